@@ -1,0 +1,1 @@
+"""What switches, and when. Private: programs use `eps`."""

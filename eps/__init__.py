@@ -1,0 +1,1 @@
+"""Extended-period simulation of water distribution networks."""

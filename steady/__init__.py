@@ -1,0 +1,1 @@
+"""One instant of a water network. Private: programs use `eps`."""

@@ -1,0 +1,1 @@
+"""The compiled Newton core. It works in SI units and knows no IDs."""
