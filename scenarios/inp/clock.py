@@ -1,0 +1,42 @@
+"""Times as EPANET spells them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from scenarios.inp.document import Document, Row, match_keyword, to_number
+from steady.checks import LARGEST, shown
+from steady.units import DAY, HOUR, MINUTE
+
+_UNITS = {"SEC": 1, "MIN": MINUTE, "HOU": HOUR, "DAY": DAY}
+_HALVES = {"AM": 0, "PM": 12 * HOUR}
+
+
+def read_time(document: Document, row: Row, fields: Sequence[str], element: str) -> float:
+    """Whole seconds, from a time and perhaps its unit."""
+    seconds = _seconds(*fields) if 1 <= len(fields) <= 2 else None
+    if seconds is None or seconds > LARGEST:
+        remedy = "Write hours (1.5), h:mm or h:mm:ss, a number and SEC, MIN, HOURS or DAYS, or 1:30 PM."
+        if any("," in field for field in fields):
+            remedy = "Use a decimal point, not a comma."
+        document.fail(row.line, element, f"{shown(' '.join(fields))} is not a time", remedy)
+        return HOUR
+    return float(int(seconds + 0.5))
+
+
+def _seconds(text: str, unit: str = "") -> float | None:
+    if not unit and text[-2:].upper() in _HALVES:
+        text, unit = text[:-2], text[-2:]
+    parts = [to_number(part) for part in text.removesuffix(":").split(":")]
+    numbers = [part for part in parts if part is not None and part >= 0]
+    if len(numbers) < len(parts) or len(parts) > 3 or text.startswith("-"):
+        return None
+    seconds = sum(number * size for number, size in zip(numbers, (HOUR, MINUTE, 1), strict=False))
+    if not unit:
+        return seconds
+    if (size := match_keyword(unit, _UNITS)) is not None:
+        if len(parts) == 1:
+            return numbers[0] * size
+        return seconds if size == HOUR else None
+    half = match_keyword(unit, _HALVES)
+    return None if half is None or seconds >= 13 * HOUR else seconds % (12 * HOUR) + half

@@ -1,0 +1,228 @@
+"""An .inp file cut into sections, lines and fields, with the problems and notes that reading it turns up."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import zip_longest
+from typing import NamedTuple, TypeVar
+
+from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS
+from steady.checks import References, shown
+from steady.errors import InputError, Problem, did_you_mean
+
+T = TypeVar("T")
+
+KEPT_SECTIONS = ("QUALITY", "SOURCES", "REACTIONS", "MIXING", "ROUGHNESS", "REPORT", "LABELS", "BACKDROP")
+SECTIONS = (
+    "TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "TAGS", "DEMANDS", "STATUS",
+    "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "LEAKAGE", "TIMES", "OPTIONS",
+    "COORDINATES", "VERTICES", *KEPT_SECTIONS,
+)  # fmt: skip
+_SWMM_SECTIONS = {"CONDUITS", "SUBCATCHMENTS", "OUTFALLS", "RAINGAGES", "XSECTIONS"}
+_HEADING = re.compile(r"\[([^\]\n;]*)(\]?).*")
+_FIELD = re.compile(r'"([^"]*)"?|(\S+)')
+_COMMENT = re.compile(r";.*")
+# Stands in for a number that could not be read, so that the rest of the file can still be checked.
+_PLACEHOLDER = 1.0
+
+
+class Row(NamedTuple):
+    line: int
+    fields: list[str]
+    text: str
+
+    @property
+    def comment(self) -> str:
+        return self.text.partition(";")[2].strip()
+
+
+def split_fields(text: str) -> list[str]:
+    """Blanks separate fields, except within double quotes; a semicolon starts a comment, even within them."""
+    data = text.partition(";")[0]
+    return [quoted or bare for quoted, bare in _FIELD.findall(data)] if '"' in data else data.split()
+
+
+def match_keyword(word: str, stems: Mapping[str, T]) -> T | None:
+    """As in EPANET, a keyword is any word that begins with its stem, in any case."""
+    word = word.upper()
+    return next((meaning for stem, meaning in stems.items() if word.startswith(stem)), None)
+
+
+def to_number(text: str) -> float | None:
+    """The finite number that a field spells, if any."""
+    try:
+        number = float(text.replace("−", "-"))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) and "_" not in text else None
+
+
+def to_numbers(texts: Sequence[str]) -> list[float] | None:
+    """A whole column at once; None if any field needs a closer look."""
+    with contextlib.suppress(ValueError):
+        numbers = list(map(float, texts))
+        if math.isfinite(sum(numbers)) and "_" not in "".join(texts):
+            return numbers
+    return None
+
+
+class Section:
+    """All the lines under one heading, however many times it appears."""
+
+    def __init__(self) -> None:
+        self.parts: list[tuple[int, str]] = []  # first line number, text
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        for first, text in self.parts:
+            yield from enumerate(text.split("\n"), first)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The lines that have fields."""
+        return [Row(line, fields, text) for line, text in self.lines() if (fields := split_fields(text))]
+
+    def columns(self, count: int) -> list[Sequence[str]]:
+        """The fields of `rows` by column, padded with "", but far faster. One more column holds any surplus."""
+        text = _COMMENT.sub("", "\n".join(text for _, text in self.parts)).strip()
+        columns: list[Sequence[str]] | None = None if '"' in text else _even_columns(text)
+        if columns is None:
+            split = split_fields if '"' in text else str.split
+            rows = [fields for fields in map(split, text.split("\n")) if fields]
+            if max(map(len, rows), default=0) > count + 1:
+                rows = [fields[: count + 1] for fields in rows]
+            columns = list(zip_longest(*rows, fillvalue=""))
+        blank = [""] * (len(columns[0]) if columns else 0)
+        return (columns + [blank] * (count + 1))[: count + 1]
+
+
+def _even_columns(text: str) -> list[Sequence[str]] | None:
+    """One split of the whole text serves if every line has as many fields as the first."""
+    width, lines = len(text[: text.find("\n") + 1].split()) + 1, text.count("\n") + 1
+    fields = text.replace("\n", " \0 ").split()
+    if len(fields) + 1 != width * lines or fields[width - 1 :: width].count("\0") != lines - 1:
+        return None
+    return [fields[column::width] for column in range(width - 1)]
+
+
+class Document:
+    def __init__(self, text: str, file: str) -> None:
+        self.file = file
+        self.sections = {name: Section() for name in SECTIONS}
+        self.problems: list[Problem] = []
+        self.notes: list[str] = []
+        self.lines: dict[str, int] = {}  # where each setting, control and rule is, by the name that problems use
+        self.kept: dict[str, list[str]] = {}
+        self.spoilt: set[str] = set()  # elements too damaged to be worth checking further
+        self.references = References()
+        self._remarks: dict[str, list[int]] = {}
+        self._split(text)
+
+    def rows(self, section: str) -> list[Row]:
+        return self.sections[section].rows
+
+    def report(self, line: int | None, found: Iterable[Problem]) -> bool:
+        """Records problems at a line, and tells whether there were any."""
+        before = len(self.problems)
+        self.problems += (replace(problem, file=self.file, line=line) for problem in found)
+        if len(self.problems) >= MAX_PROBLEMS:
+            last = Problem(f"reading stopped after {MAX_PROBLEMS:,} problems", "Mend these first.", self.file)
+            raise InputError([*self.problems, last])
+        return len(self.problems) > before
+
+    def fail(self, line: int | None, element: str, message: str, remedy: str) -> None:
+        self.report(line, [Problem(message, remedy, element=element)])
+
+    def remark(self, line: int, text: str) -> None:
+        """A note about a line. However many lines earn the same one, the user reads it once."""
+        self._remarks.setdefault(text, []).append(line)
+
+    def all_notes(self) -> list[str]:
+        remarks = (
+            f"Line {lines[0]}{f' and {len(lines) - 1:,} more' if len(lines) > 1 else ''}: {text}."
+            for text, lines in self._remarks.items()
+        )
+        return [*self.notes, *remarks]
+
+    def keep(self, section: str, text: str) -> None:
+        self.kept.setdefault(section, []).append(text.strip())
+
+    def has_fields(self, row: Row, element: str, least: int, most: float, form: str) -> bool:
+        if len(row.fields) < least:
+            self.fail(row.line, element, "the line has too few fields", f"Write: {form}.")
+        elif len(row.fields) > most:
+            self.surplus(row.line)
+        return len(row.fields) >= least
+
+    def surplus(self, line: int) -> None:
+        self.remark(line, "fields beyond those that the section has were ignored, as in EPANET")
+
+    def knows(self, row: Row, element: str, what: str, name: str, known: Collection[str]) -> bool:
+        return name in known or not self.report(row.line, self.references.check(element, what, name, known))
+
+    def number(self, row: Row, index: int, element: str, name: str, default: float = 0.0) -> float:
+        """A field as a number, or `default` if the line ends before it."""
+        if index >= len(row.fields):
+            return default
+        text = row.fields[index]
+        if (number := to_number(text)) is not None:
+            return number
+        remedy = "Write a finite number, and check that no field is missing or has a blank in it."
+        if re.search(r"[0-9],[0-9]", text):
+            remedy = "Use a decimal point, not a comma, and no separator for thousands."
+        self.fail(row.line, element, f"the {name} {shown(text)} is not a number", remedy)
+        return _PLACEHOLDER
+
+    def choice(self, row: Row, index: int, element: str, name: str, stems: Mapping[str, T]) -> T | None:
+        meaning = match_keyword(row.fields[index], stems)
+        if meaning is None:
+            message = f"{shown(row.fields[index])} is not a known {name}"
+            self.fail(row.line, element, message, f"Use one of: {', '.join(stems)}.")
+        return meaning
+
+    def _split(self, text: str) -> None:
+        if text.count("\n") > 10 * MAX_ELEMENTS:
+            message = f"the file has more than the limit of {10 * MAX_ELEMENTS:,} lines"
+            raise InputError(Problem(message, "Check that it is the right file.", self.file))
+        preamble = section = Section()
+        start, line, names = 0, 1, set()
+        for heading in _headings(text):
+            section.parts.append((line, text[start : heading.start()]))
+            line += text.count("\n", start, heading.start())
+            start, name = heading.end(), heading[1].strip().upper()
+            names.add(name)
+            if name == "END":
+                if any(map(split_fields, text[start:].split("\n"))):
+                    self.remark(line, "the text after [END] was not read")
+                break
+            section = self._open(name, heading, line)
+        else:
+            section.parts.append((line, text[start:]))
+        if names & _SWMM_SECTIONS:
+            message = "this is a SWMM model, of drainage"
+            raise InputError(Problem(message, "Give an EPANET model of a pressurised network.", self.file))
+        if names.isdisjoint(SECTIONS):
+            message = "this is not an EPANET input file: it has no section such as [JUNCTIONS] or [PIPES]"
+            raise InputError(Problem(message, "In EPANET, use File > Export > Network.", self.file))
+        if preamble.rows:
+            self.remark(preamble.rows[0].line, "the text before the first section was not read")
+
+    def _open(self, name: str, heading: re.Match[str], line: int) -> Section:
+        if name in self.sections and heading[2]:
+            if split_fields(heading.string[heading.end(2) : heading.end()]):
+                self.remark(line, "the text beside a section's name was not read")
+            return self.sections[name]
+        remedy = did_you_mean(f"[{name[:40]}]", [f"[{known}]" for known in SECTIONS], "Remove it, or rename it.")
+        self.fail(line, "", f"{shown(heading[0].strip())} is not a known section", remedy)
+        return Section()
+
+
+def _headings(text: str) -> Iterator[re.Match[str]]:
+    for heading in _HEADING.finditer(text):
+        before = text[text.rfind("\n", 0, heading.start()) + 1 : heading.start()]
+        if not before.strip():
+            yield heading

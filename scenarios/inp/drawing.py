@@ -1,0 +1,59 @@
+"""Reads [COORDINATES], [VERTICES] and [TAGS]. No result depends on them, so a bad line earns only a note."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+
+from scenarios.inp.document import Document, match_keyword, to_number, to_numbers
+from steady.checks import FINITE
+from steady.elements import Point
+from steady.network import Network
+
+
+def read_tags(document: Document) -> tuple[dict[str, str], dict[str, str]]:
+    """Of nodes, and of links."""
+    tags: dict[str, dict[str, str]] = {"NODE": {}, "LINK": {}}
+    for row in document.rows("TAGS"):
+        table = match_keyword(row.fields[0], tags)
+        if table is None or len(row.fields) < 3:
+            _skip(document, row.line, "TAGS")
+        else:
+            table[row.fields[1]] = " ".join(row.fields[2:])
+    return tags["NODE"], tags["LINK"]
+
+
+def note_stray_tags(document: Document, network: Network) -> None:
+    for row in document.rows("TAGS"):
+        known = match_keyword(row.fields[0], {"NODE": network.nodes, "LINK": network.links})
+        if known is not None and len(row.fields) >= 3 and row.fields[1] not in known:
+            _skip(document, row.line, "TAGS")
+
+
+def read_coordinates(document: Document, nodes: Collection[str]) -> dict[str, Point]:
+    return dict(_points(document, "COORDINATES", nodes))
+
+
+def read_vertices(document: Document, links: Collection[str]) -> dict[str, tuple[Point, ...]]:
+    vertices: dict[str, list[Point]] = {}
+    for link, point in _points(document, "VERTICES", links):
+        vertices.setdefault(link, []).append(point)
+    return {link: tuple(points) for link, points in vertices.items()}
+
+
+def _points(document: Document, section: str, known: Collection[str]) -> Iterable[tuple[str, Point]]:
+    ids, x_texts, y_texts, _ = document.sections[section].columns(3)
+    xs, ys = to_numbers(x_texts), to_numbers(y_texts)
+    if xs and ys and FINITE.holds_all(xs + ys) and all(map(known.__contains__, ids)):
+        return zip(ids, zip(xs, ys, strict=True), strict=True)
+    points = []
+    for row, x, y in zip(document.rows(section), map(to_number, x_texts), map(to_number, y_texts), strict=True):
+        if x is None or y is None or row.fields[0] not in known or not FINITE.holds_all((x, y)):
+            _skip(document, row.line, section)
+        else:
+            points.append((row.fields[0], (x, y)))
+    return points
+
+
+def _skip(document: Document, line: int, section: str) -> None:
+    text = f"a line of [{section}] was left out: it has an unknown ID, a missing field or a bad number"
+    document.remark(line, text + " (a decimal comma, perhaps)")

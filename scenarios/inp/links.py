@@ -1,0 +1,204 @@
+"""Reads pipes, pumps and valves, with [STATUS] and [LEAKAGE]."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from itertools import repeat
+from typing import Any, get_args
+
+from scenarios.inp.document import Document, Row, match_keyword, to_number
+from scenarios.inp.tables import Table, build, overridden, report_repeats
+from steady.checks import NOT_NEGATIVE, check_number
+from steady.elements import Link, Pipe, Pump, Valve, ValveType
+
+OPEN_CLOSED = {"OPEN": "open", "CLOSED": "closed"}
+_PIPE_STATUSES = {**OPEN_CLOSED, "CV": "cv"}
+_VALVE_TYPES = {**{name: name for name in get_args(ValveType)}, "BPV": "PSV"}
+_PUMP_KEYWORDS = {"HEAD": "curve", "POWE": "power", "SPEE": "speed", "PATT": "pattern"}
+_DEFAULT_ROUGHNESS = {"hazen-williams": 130.0, "swamee-jain": 0.0005, "manning": 0.01}
+
+
+def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str]) -> dict[str, Pipe]:
+    table = Table(document, "PIPES", "pipe", 8)
+    ids = table.ids
+    complete = all(table.columns[5])
+    for row in () if complete else document.rows("PIPES"):
+        form = "ID, start node, end node, length, diameter, roughness"
+        if document.has_fields(row, f"pipe {row.fields[0]}", 3, float("inf"), form) and len(row.fields) < 6:
+            document.remark(row.line, "a pipe lacks a length, diameter or roughness, so EPANET's default was used")
+    statuses = _pipe_statuses(table)
+    pipes = build(
+        Pipe,
+        len(ids),
+        id=ids,
+        start=table.columns[1],
+        end=table.columns[2],
+        length=table.numbers(3, "length", 100.0 if metric else 330.0),
+        diameter=table.numbers(4, "diameter", 254.0 if metric else 10.0),
+        roughness=table.numbers(5, "roughness", _DEFAULT_ROUGHNESS[law]),
+        minor_loss=table.numbers(6, "minor loss"),
+        status=statuses,
+        tag=overridden(ids, repeat(""), tags),
+    )
+    by_id = table.by_id(pipes)
+    return by_id if complete else {name: pipe for name, pipe in by_id.items() if pipe.end}
+
+
+def _pipe_statuses(table: Table) -> Iterable[str | None]:
+    losses, words = table.columns[6:8]
+    if not all(words):
+        # A status may stand in the place of the minor loss.
+        early = {text for text in set(losses) if match_keyword(text, _PIPE_STATUSES)}
+        pairs = [("", a) if a in early and not b else (a, b or "OPEN") for a, b in zip(losses, words, strict=True)]
+        table.columns[6], words = [loss for loss, _ in pairs], [word for _, word in pairs]
+    meanings = {word: match_keyword(word, _PIPE_STATUSES) for word in set(words)}
+    if not all(meanings.values()):
+        for row, word in zip(table.document.rows("PIPES"), words, strict=True):
+            if not meanings[word]:
+                table.document.choice(row, 7, f"pipe {row.fields[0]}", "status", _PIPE_STATUSES)
+    return map({word: meaning or "open" for word, meaning in meanings.items()}.get, words)
+
+
+def read_pumps(document: Document, tags: dict[str, str]) -> dict[str, Pump]:
+    report_repeats(document, "pump", "PUMPS")
+    pumps = {}
+    for row in document.rows("PUMPS"):
+        label, form = (
+            f"pump {row.fields[0]}",
+            "ID, start node, end node, and HEAD and a curve or POWER and a number",
+        )
+        if document.has_fields(row, label, 3, float("inf"), form):
+            name, start, end = row.fields[:3]
+            pumps[name] = Pump(name, start, end, tag=tags.get(name, ""), **_pump_fields(document, row, label))
+    return pumps
+
+
+def _pump_fields(document: Document, row: Row, label: str) -> dict[str, Any]:
+    stand_in = {"power": 1.0}
+    if len(row.fields) > 3 and (number := to_number(row.fields[3])) is not None:
+        if len(row.fields) == 4:
+            document.remark(row.line, "a lone number on a pump's line was read as its power, as in EPANET 1")
+            return {"power": number}
+        remedy = "Put the points in [CURVES], and write HEAD and the curve's ID here."
+        document.fail(row.line, label, "its curve is given as numbers, in the style of EPANET 1", remedy)
+        return stand_in
+    values: dict[str, Any] = {}
+    for index in range(3, len(row.fields), 2):
+        if not (name := document.choice(row, index, label, "keyword", _PUMP_KEYWORDS)):
+            return stand_in
+        if index + 1 == len(row.fields):
+            document.remark(row.line, "a pump's last keyword has no value, and was ignored as in EPANET")
+        elif name in ("power", "speed"):
+            values[name] = document.number(row, index + 1, label, name)
+        else:
+            values[name] = row.fields[index + 1]
+        if "curve" in values and "power" in values:
+            document.remark(row.line, "a pump has both HEAD and POWER, so the last was used, as in EPANET")
+            del values["power" if name == "curve" else "curve"]
+    return values
+
+
+def read_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
+    report_repeats(document, "valve", "VALVES")
+    valves = {}
+    for row in document.rows("VALVES"):
+        name, label = row.fields[0], f"valve {row.fields[0]}"
+        if not document.has_fields(row, label, 5, 8, "ID, start node, end node, diameter, type, setting"):
+            continue
+        kind = document.choice(row, 4, label, "type of valve", _VALVE_TYPES)
+        curve_field = {"GPV": row.fields[5:6], "PCV": row.fields[7:8]}.get(kind or "")
+        if len(row.fields) == 8 and kind != "PCV":
+            document.surplus(row.line)
+        valves[name] = Valve(
+            name,
+            start=row.fields[1],
+            end=row.fields[2],
+            diameter=document.number(row, 3, label, "diameter"),
+            type=kind or "TCV",
+            setting=document.number(row, 5, label, "setting") if kind and kind != "GPV" else 0.0,
+            minor_loss=document.number(row, 6, label, "minor loss"),
+            curve=curve_field[0] if curve_field else None,
+            tag=tags.get(name, ""),
+        )
+    return valves
+
+
+def apply_leakage(document: Document, pipes: dict[str, Pipe], others: Collection[str]) -> None:
+    for row in document.rows("LEAKAGE"):
+        name, label = row.fields[0], f"pipe {row.fields[0]}"
+        if name in others:
+            document.remark(row.line, "[LEAKAGE] does not apply to pumps and valves, as in EPANET")
+        elif document.knows(row, "[LEAKAGE]", "pipe", name, pipes) and document.has_fields(
+            row, label, 3, 3, "the pipe's ID, its leak area and its leak expansion"
+        ):
+            area, expansion = (
+                document.number(row, 1, label, "leak area"),
+                document.number(row, 2, label, "expansion"),
+            )
+            if not document.report(row.line, check_number(label, "leakage", min(area, expansion), NOT_NEGATIVE)):
+                pipes[name] = replace(pipes[name], leak_area=area, leak_expansion=expansion)
+
+
+def apply_statuses(document: Document, *tables: dict[str, Any]) -> None:
+    """Changes the links in place, in the tables of pipes, pumps and valves."""
+    rows = document.rows("STATUS")
+    homes: dict[str, dict[str, Any]] = {}
+    for table in tables if rows else ():
+        homes.update(dict.fromkeys(table, table))
+    for row in rows:
+        label = f"link {row.fields[0]}"
+        if not document.has_fields(row, label, 2, 3, "the link's ID, then OPEN, CLOSED or a setting"):
+            continue
+        value: str | float | None = match_keyword(row.fields[-1], OPEN_CLOSED)
+        if value is None and row.fields[-1].upper() == "ACTIVE":
+            value = "active"
+        if value is None:
+            value = document.number(row, len(row.fields) - 1, label, "status or setting")
+            if document.report(row.line, check_number(label, "setting", value, NOT_NEGATIVE)):
+                continue
+        if len(row.fields) > 2:
+            names = _in_range(row.fields[0], row.fields[1], homes)
+            if not names:
+                document.remark(row.line, "no link lies in this range of IDs")
+            for name in names:
+                homes[name][name] = _with_status(homes[name][name], value) or homes[name][name]
+        elif document.knows(row, "[STATUS]", "link", name := row.fields[0], homes):
+            link = homes[name][name]
+            if changed := _with_status(link, value):
+                homes[name][name] = changed
+            elif isinstance(link, Pipe) and link.status != "cv" and value != "active":
+                document.remark(row.line, "a number in [STATUS] does not apply to a pipe, as in EPANET")
+            else:
+                remedy = "A check valve takes no status, a GPV no number, and only a valve is ACTIVE."
+                document.fail(row.line, f"{link.kind} {name}", "it cannot be given this status", remedy)
+
+
+def _with_status(link: Link, value: Any) -> Link | None:
+    """None if the link cannot take the value."""
+    is_number = not isinstance(value, str)
+    if isinstance(link, Valve):
+        if link.type == "GPV":  # which follows its curve whenever it is not closed
+            return None if is_number else replace(link, status="closed" if value == "closed" else "active")
+        return replace(link, setting=value, status="active") if is_number else replace(link, status=value)
+    if value == "active":
+        return None
+    if isinstance(link, Pipe):
+        return None if is_number or link.status == "cv" else replace(link, status=value)
+    if value in ("closed", 0):
+        return replace(link, status="closed")
+    return replace(link, status="open", speed=value if is_number else 1.0)
+
+
+def _in_range(first: str, last: str, names: Iterable[str]) -> list[str]:
+    """IDs that begin with digits are compared by that number, and others as text."""
+    low, high = _leading_number(first), _leading_number(last)
+    if low and high:
+        return [name for name in names if low <= _leading_number(name) <= high]
+    return [name for name in names if first <= name <= last]
+
+
+def _leading_number(name: str) -> int:
+    digits = re.match(r"[0-9]{1,18}", name)
+    return int(digits[0]) if digits else 0

@@ -1,0 +1,109 @@
+"""Reads junctions, reservoirs and tanks, with [DEMANDS] and [EMITTERS]."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from itertools import repeat
+from typing import NamedTuple
+
+from scenarios.inp.document import Document, Row
+from scenarios.inp.settings import YES_NO
+from scenarios.inp.tables import Table, build, overridden, report_repeats
+from steady.checks import NOT_NEGATIVE, check_number
+from steady.elements import Demand, Junction, Reservoir, Tank
+
+_TANK_NUMBERS = ("elevation", "initial level", "minimum level", "maximum level", "diameter", "minimum volume")
+
+
+class Storage(NamedTuple):
+    """`fixed_levels` holds the level of each tank that has no diameter, and so became a reservoir."""
+
+    reservoirs: dict[str, Reservoir]
+    tanks: dict[str, Tank]
+    fixed_levels: dict[str, float]
+
+
+def read_storage(document: Document, tags: dict[str, str]) -> Storage:
+    """As in EPANET, the number of fields tells a tank from a reservoir, whichever section it is in."""
+    storage = Storage({}, {}, {})
+    report_repeats(document, "node", "RESERVOIRS", "TANKS")
+    for row in sorted(document.rows("RESERVOIRS") + document.rows("TANKS")):
+        name = row.fields[0]
+        if name in storage.reservoirs or name in storage.tanks:
+            continue
+        if len(row.fields) > 3:
+            _read_tank(document, row, tags.get(name, ""), storage)
+            continue
+        document.has_fields(row, f"reservoir {name}", 2, 3, "ID, head and perhaps a pattern")
+        head = document.number(row, 1, f"reservoir {name}", "head")
+        pattern = row.fields[2] if len(row.fields) > 2 else ""
+        storage.reservoirs[name] = Reservoir(name, head, pattern or None, tags.get(name, ""))
+    return storage
+
+
+def _read_tank(document: Document, row: Row, tag: str, storage: Storage) -> None:
+    name, label, before = row.fields[0], f"tank {row.fields[0]}", len(document.problems)
+    document.has_fields(row, label, 6, 9, f"ID, {', '.join(_TANK_NUMBERS[:5])}")
+    elevation, level, low, high, diameter, volume = (
+        document.number(row, index, label, what) for index, what in enumerate(_TANK_NUMBERS, 1)
+    )
+    curve = row.fields[7] if len(row.fields) > 7 and row.fields[7][:1] not in ("", "*") else None
+    overflow = len(row.fields) > 8 and bool(document.choice(row, 8, label, "overflow choice", YES_NO))
+    if len(document.problems) > before:
+        document.spoilt.add(label)
+    if diameter == 0:
+        storage.reservoirs[name] = Reservoir(name, elevation + level, tag=tag)
+        storage.fixed_levels[name] = level
+        document.remark(
+            row.line, "a tank with a diameter of zero is a reservoir, as in EPANET: its level is fixed"
+        )
+    else:
+        storage.tanks[name] = Tank(name, elevation, level, low, high, diameter, volume, curve, overflow, tag)
+
+
+def read_junctions(
+    document: Document, storage: Storage, patterns: Collection[str], tags: dict[str, str]
+) -> dict[str, Junction]:
+    table = Table(document, "JUNCTIONS", "junction", 4)
+    ids, pattern_names = table.ids, table.columns[3]
+    bases = table.numbers(2, "demand")
+    own = build(Demand, len(ids), base=bases, pattern=[name or None for name in pattern_names])
+    demands = [(demand,) if demand.base or demand.pattern else () for demand in own]
+
+    categories: dict[str, list[Demand]] = {}
+    for row, label in _junction_rows(document, "DEMANDS", 3, table, storage):
+        pattern = row.fields[2] if len(row.fields) > 2 else ""
+        known = pattern and document.knows(row, label, "pattern", pattern, patterns)
+        demand = Demand(document.number(row, 1, label, "demand"), pattern if known else None, row.comment)
+        categories.setdefault(row.fields[0], []).append(demand)
+    emitters = {}
+    for row, label in _junction_rows(document, "EMITTERS", 2, table, storage):
+        coefficient = document.number(row, 1, label, "emitter coefficient")
+        if not document.report(row.line, check_number(label, "emitter coefficient", coefficient, NOT_NEGATIVE)):
+            emitters[row.fields[0]] = coefficient
+
+    junctions = build(
+        Junction,
+        len(ids),
+        id=ids,
+        elevation=table.numbers(1, "elevation"),
+        demands=overridden(ids, demands, {name: tuple(listed) for name, listed in categories.items()}),
+        emitter=overridden(ids, repeat(0.0), emitters),
+        tag=overridden(ids, repeat(""), tags),
+    )
+    return table.by_id(junctions)
+
+
+def _junction_rows(
+    document: Document, section: str, width: int, junctions: Table, storage: Storage
+) -> Iterator[tuple[Row, str]]:
+    rows = document.rows(section)
+    known = dict.fromkeys(junctions.ids if rows else ())
+    for row in rows:
+        name = row.fields[0]
+        if name not in known and (name in storage.reservoirs or name in storage.tanks):
+            document.remark(row.line, f"[{section}] does not apply to tanks and reservoirs, as in EPANET")
+        elif document.knows(row, f"[{section}]", "junction", name, known):
+            label = f"junction {name}"
+            if document.has_fields(row, label, 2, width, "the junction's ID and a number"):
+                yield row, label

@@ -1,0 +1,63 @@
+"""Builds the records of a long section a column at a time, which is several times faster than line by line."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import deque
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import Any, TypeVar
+
+from scenarios.inp.document import Document, to_numbers
+
+T = TypeVar("T")
+
+
+class Table:
+    """The first `width` columns of a section, whose lines each define one `kind` of element."""
+
+    def __init__(self, document: Document, section: str, kind: str, width: int) -> None:
+        self.document, self.section, self.kind = document, section, kind
+        *self.columns, surplus = document.sections[section].columns(width)
+        self.ids = self.columns[0]
+        if any(surplus):
+            for row in document.rows(section):
+                document.has_fields(row, "", 0, width, "")
+
+    def numbers(self, index: int, name: str, default: float = 0.0) -> list[float]:
+        texts = self.columns[index]
+        if not any(texts):
+            return [default] * len(texts)
+        numbers = to_numbers(texts) or to_numbers([text or repr(default) for text in texts])
+        return numbers or [
+            self.document.number(row, index, f"{self.kind} {row.fields[0]}", name, default) if text else default
+            for row, text in zip(self.document.rows(self.section), texts, strict=True)
+        ]
+
+    def by_id(self, records: list[T]) -> dict[str, T]:
+        table = dict(zip(self.ids, records, strict=True))
+        if len(table) < len(records):
+            report_repeats(self.document, self.kind, self.section)
+        return table
+
+
+def report_repeats(document: Document, kind: str, *sections: str) -> None:
+    first_lines: dict[str, int] = {}
+    for row in sorted(row for section in sections for row in document.rows(section)):
+        if (first := first_lines.setdefault(row.fields[0], row.line)) != row.line:
+            message = f"this ID is already used on line {first}"
+            document.fail(row.line, f"{kind} {row.fields[0]}", message, "Rename or remove one of the two.")
+
+
+def build(record: type[T], count: int, **columns: Iterable[Any]) -> list[T]:
+    """Frozen records, filled through their slots: their `__init__` would take most of the time of reading."""
+    records = list(map(object.__new__, repeat(record, count)))
+    for field in dataclasses.fields(record):  # type: ignore[arg-type]
+        values = columns.get(field.name, repeat(field.default))
+        deque(map(getattr(record, field.name).__set__, records, values), maxlen=0)
+    return records
+
+
+def overridden(ids: Sequence[str], values: Iterable[T], changes: dict[str, T]) -> Iterable[T]:
+    """A column with some elements' values replaced."""
+    return map(changes.get, ids, values) if changes else values
