@@ -135,6 +135,13 @@ def parse_quantity(value: object, quantity: str, network: Network) -> float:
     return _finite(float(match[1]) * size, f"a {quantity}", remedy)
 
 
+def parse_number(value: object) -> float:
+    """A finite number that has no unit, which may come as text."""
+    if isinstance(value, str) and re.fullmatch(NUMBER, _plain(value)):
+        value = float(_plain(value))
+    return _finite(value, "a number", "Write a plain number, with a point for decimals.")
+
+
 def unit_size(unit: str, quantity: str, network: Network) -> float | None:
     """How many of the network's units one `unit` is; None if it does not measure `quantity`."""
     spelling = re.sub(r"\s|(?<=[a-z])\^", "", _plain(unit))
