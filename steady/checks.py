@@ -23,7 +23,8 @@ class Range(NamedTuple):
     wording: str
 
     def holds(self, value: Any) -> bool:
-        return isinstance(value, float | int | numbers.Real) and bool(self.low <= value <= self.high)
+        is_real = isinstance(value, (float, int, numbers.Real))
+        return is_real and bool(self.low <= value <= self.high)
 
     def holds_all(self, values: Collection[Any]) -> bool:
         """Quick on long lists. NaN can hide from `min` and `max`, but not from `sum`."""

@@ -29,7 +29,7 @@ _TABLES = {
     "junctions": Junction, "reservoirs": Reservoir, "tanks": Tank, "pipes": Pipe, "pumps": Pump, "valves": Valve,
 }  # fmt: skip
 _EXPONENT = Range(0.01, 20.0, "a number from 0.01 to 20")
-_NUMBERS = {
+_NUMBERS: dict[str, dict[str, Range]] = {
     "junctions": {"elevation": FINITE, "emitter": NOT_NEGATIVE},
     "reservoirs": {"head": FINITE},
     "tanks": {
@@ -44,7 +44,7 @@ _NUMBERS = {
     "pumps": {"speed": NOT_NEGATIVE},
     "valves": {"diameter": POSITIVE, "setting": FINITE, "minor_loss": NOT_NEGATIVE},
 }
-_CHOICES = {
+_CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "pipes": {"status": ("open", "closed", "cv")},
     "pumps": {"status": ("open", "closed"), "fit": ("epanet", "quadratic")},
     "valves": {"status": ("active", "open", "closed"), "type": get_args(ValveType)},
@@ -332,7 +332,7 @@ class _NetworkCheck:
         regulated = {"PRV": valve.end, "PSV": valve.start}.get(valve.type)
         remedy = "Put a junction and a short pipe between them."
         for node in (self.network.nodes[valve.start], self.network.nodes[valve.end]):
-            if isinstance(node, Tank) or (isinstance(node, Reservoir) and node.id == regulated):
+            if not isinstance(node, Junction):
                 yield Problem(f"this {valve.type} is joined to {_label(node)}", remedy, element=_label(valve))
         if regulated is not None and (other := regulators.setdefault(regulated, valve)) is not valve:
             message = f"it and {_label(other)} both regulate node {shown(regulated)}"

@@ -39,4 +39,6 @@ def _seconds(text: str, unit: str = "") -> float | None:
             return numbers[0] * size
         return seconds if size == HOUR else None
     half = match_keyword(unit, _HALVES)
-    return None if half is None or seconds >= 13 * HOUR else seconds % (12 * HOUR) + half
+    if half is None or seconds >= (DAY if half else 13 * HOUR):  # "20 PM" can mean only one thing
+        return None
+    return seconds % (12 * HOUR) + half

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import difflib
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS
 from steady.checks import References, shown
-from steady.errors import InputError, Problem, did_you_mean
+from steady.errors import InputError, Problem
 
 T = TypeVar("T")
 
@@ -212,13 +213,20 @@ class Document:
             self.remark(preamble.rows[0].line, "the text before the first section was not read")
 
     def _open(self, name: str, heading: re.Match[str], line: int) -> Section:
+        if split_fields(heading.string[heading.end(2) : heading.end()]):
+            self.remark(line, "the text beside a section's name was not read")
         if name in self.sections and heading[2]:
-            if split_fields(heading.string[heading.end(2) : heading.end()]):
-                self.remark(line, "the text beside a section's name was not read")
             return self.sections[name]
-        remedy = did_you_mean(f"[{name[:40]}]", [f"[{known}]" for known in SECTIONS], "Remove it, or rename it.")
-        self.fail(line, "", f"{shown(heading[0].strip())} is not a known section", remedy)
-        return Section()
+        written, joined = shown(heading[0].strip()), "".join(name.split())
+        # Early versions of EPANET took the singular, and spreadsheets split a long name between cells.
+        if heading[2] and (meant := next((s for s in (joined, joined + "S") if s in self.sections), None)):
+            self.remark(line, f"{written} was read as [{meant}]")
+            return self.sections[meant]
+        close = difflib.get_close_matches(name[:40], SECTIONS, n=1, cutoff=0.8)
+        remedy = f"Did you mean [{close[0]}]?" if close else "Remove it, or rename it."
+        self.fail(line, "", f"{written} is not a known section", remedy)
+        # Checking it as the section that was meant spares the user a problem for each ID in it.
+        return self.sections[close[0]] if close else Section()
 
 
 def _headings(text: str) -> Iterator[re.Match[str]]:

@@ -8,10 +8,10 @@ from dataclasses import replace
 from itertools import repeat
 from typing import Any, get_args
 
-from scenarios.inp.document import Document, Row, match_keyword, to_number
+from scenarios.inp.document import Document, Row, match_keyword, to_numbers
 from scenarios.inp.tables import Table, build, overridden, report_repeats
 from steady.checks import NOT_NEGATIVE, check_number
-from steady.elements import Link, Pipe, Pump, Valve, ValveType
+from steady.elements import Curve, Link, Pipe, Pump, Valve, ValveType
 
 OPEN_CLOSED = {"OPEN": "open", "CLOSED": "closed"}
 _PIPE_STATUSES = {**OPEN_CLOSED, "CV": "cv"}
@@ -61,29 +61,41 @@ def _pipe_statuses(table: Table) -> Iterable[str | None]:
     return map({word: meaning or "open" for word, meaning in meanings.items()}.get, words)
 
 
-def read_pumps(document: Document, tags: dict[str, str]) -> dict[str, Pump]:
+def read_pumps(document: Document, curves: dict[str, Curve], tags: dict[str, str]) -> dict[str, Pump]:
+    """Adds to `curves` those that are written on a pump's own line."""
     report_repeats(document, "pump", "PUMPS")
     pumps = {}
     for row in document.rows("PUMPS"):
-        label, form = (
-            f"pump {row.fields[0]}",
-            "ID, start node, end node, and HEAD and a curve or POWER and a number",
-        )
+        label = f"pump {row.fields[0]}"
+        form = "ID, start node, end node, and HEAD and a curve or POWER and a number"
         if document.has_fields(row, label, 3, float("inf"), form):
             name, start, end = row.fields[:3]
-            pumps[name] = Pump(name, start, end, tag=tags.get(name, ""), **_pump_fields(document, row, label))
+            numbers = to_numbers(row.fields[3:])
+            fields = _early_pump(document, row, numbers, curves) if numbers else _pump_fields(document, row, label)
+            pumps[name] = Pump(name, start, end, tag=tags.get(name, ""), **fields)
     return pumps
+
+
+def _early_pump(document: Document, row: Row, numbers: list[float], curves: dict[str, Curve]) -> dict[str, Any]:
+    """EPANET 1 gave a power; a head and a flow; or a shutoff head, two such pairs and perhaps a greatest flow."""
+    document.remark(row.line, "the numbers on a pump's line were read as its power or curve, as in EPANET 1")
+    if len(numbers) == 1:
+        return {"power": numbers[0]}
+    if len(numbers) not in (2, 5, 6):
+        remedy = "Put the points in [CURVES], and write HEAD and the curve's ID here."
+        document.fail(row.line, f"pump {row.fields[0]}", "its numbers do not make a curve", remedy)
+        return {"power": 1.0}
+    pairs = numbers if len(numbers) == 2 else [numbers[0], 0.0, *numbers[1:5]]
+    name = row.fields[0]
+    while name in curves:
+        name += "_"
+    curves[name] = tuple(zip(pairs[1::2], pairs[::2], strict=True))
+    document.lines[f"curve {name}"] = row.line
+    return {"curve": name}
 
 
 def _pump_fields(document: Document, row: Row, label: str) -> dict[str, Any]:
     stand_in = {"power": 1.0}
-    if len(row.fields) > 3 and (number := to_number(row.fields[3])) is not None:
-        if len(row.fields) == 4:
-            document.remark(row.line, "a lone number on a pump's line was read as its power, as in EPANET 1")
-            return {"power": number}
-        remedy = "Put the points in [CURVES], and write HEAD and the curve's ID here."
-        document.fail(row.line, label, "its curve is given as numbers, in the style of EPANET 1", remedy)
-        return stand_in
     values: dict[str, Any] = {}
     for index in range(3, len(row.fields), 2):
         if not (name := document.choice(row, index, label, "keyword", _PUMP_KEYWORDS)):
@@ -133,10 +145,8 @@ def apply_leakage(document: Document, pipes: dict[str, Pipe], others: Collection
         elif document.knows(row, "[LEAKAGE]", "pipe", name, pipes) and document.has_fields(
             row, label, 3, 3, "the pipe's ID, its leak area and its leak expansion"
         ):
-            area, expansion = (
-                document.number(row, 1, label, "leak area"),
-                document.number(row, 2, label, "expansion"),
-            )
+            area = document.number(row, 1, label, "leak area")
+            expansion = document.number(row, 2, label, "expansion")
             if not document.report(row.line, check_number(label, "leakage", min(area, expansion), NOT_NEGATIVE)):
                 pipes[name] = replace(pipes[name], leak_area=area, leak_expansion=expansion)
 

@@ -28,7 +28,8 @@ QUANTITIES = {
     "system": {"DEMAND": "system_demand", "TIME": "time", "CLOCKTIME": "clock"},
 }  # fmt: skip
 RELATIONS: dict[str, Relation] = {
-    "<>": "!=", "<=": "<=", ">=": ">=", "=": "=", "<": "<", ">": ">", "IS": "=", "NOT": "!=", "BELOW": "<", "ABOVE": ">",
+    "<>": "!=", "<=": "<=", ">=": ">=", "=": "=", "<": "<", ">": ">",
+    "IS": "=", "NOT": "!=", "BELOW": "<", "ABOVE": ">",
 }  # fmt: skip
 # The parts of a rule that each clause may follow.
 _FOLLOWS = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import repeat
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from scenarios.inp.document import Document, Row
 from scenarios.inp.settings import YES_NO
 from scenarios.inp.tables import Table, build, overridden, report_repeats
 from steady.checks import NOT_NEGATIVE, check_number
-from steady.elements import Demand, Junction, Reservoir, Tank
+from steady.elements import Curve, Demand, Junction, Reservoir, Tank
 
 _TANK_NUMBERS = ("elevation", "initial level", "minimum level", "maximum level", "diameter", "minimum volume")
 
@@ -94,6 +95,30 @@ def read_junctions(
     return table.by_id(junctions)
 
 
+def read_multiplier(document: Document, junctions: Collection[str], default: float) -> float:
+    """Until version 2.3, EPANET also took the demand multiplier from [DEMANDS]."""
+    multiplier = default
+    for row in document.rows("DEMANDS"):
+        if _multiplies(row, junctions):
+            multiplier = document.number(row, 1, "demand multiplier", "value")
+            document.lines["demand multiplier"] = row.line
+            document.remark(row.line, "MULTIPLY was read as the demand multiplier")
+    return multiplier
+
+
+def drop_flat_curves(document: Document, tanks: dict[str, Tank], curves: dict[str, Curve]) -> None:
+    """For a model of one instant, where storage plays no part, so that EPANET's users never meet the fault."""
+    for name, tank in tanks.items():
+        curve = curves.get(tank.volume_curve or "", ())
+        if len(curve) > 1 and len({volume for _, volume in curve}) == 1:
+            tanks[name] = replace(tank, volume_curve=None)
+            document.notes.append(f"The volume curve of tank {name} is flat, so its diameter is used instead.")
+
+
+def _multiplies(row: Row, junctions: Collection[str]) -> bool:
+    return row.fields[0] not in junctions and row.fields[0].upper() == "MULTIPLY" and len(row.fields) == 2
+
+
 def _junction_rows(
     document: Document, section: str, width: int, junctions: Table, storage: Storage
 ) -> Iterator[tuple[Row, str]]:
@@ -103,6 +128,8 @@ def _junction_rows(
         name = row.fields[0]
         if name not in known and (name in storage.reservoirs or name in storage.tanks):
             document.remark(row.line, f"[{section}] does not apply to tanks and reservoirs, as in EPANET")
+        elif section == "DEMANDS" and _multiplies(row, known):
+            continue
         elif document.knows(row, f"[{section}]", "junction", name, known):
             label = f"junction {name}"
             if document.has_fields(row, label, 2, width, "the junction's ID and a number"):

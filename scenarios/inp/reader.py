@@ -15,7 +15,7 @@ from scenarios.inp import drawing, links, nodes
 from scenarios.inp.document import KEPT_SECTIONS, Document, split_fields, to_numbers
 from scenarios.inp.logic import LogicReader
 from scenarios.inp.settings import Settings, read_energy, read_options, read_times
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, Times
 from scenarios.tariffs import Energy
 from scenarios.validation import problems
 from steady.elements import Curve, Point
@@ -65,9 +65,10 @@ def _scenario(document: Document, text: Text) -> Scenario:
     patterns = _patterns(document)
     settings = read_options(document, patterns)
     times = read_times(document)
-    network, energy, fixed_levels = _network(document, settings, patterns)
+    network, energy, fixed_levels = _network(document, settings, times, patterns)
     logic = LogicReader(document, network, fixed_levels)
     controls, rules = logic.controls(), logic.rules()
+    multiplier = nodes.read_multiplier(document, network.junctions, settings.demand_multiplier)
     _keep_unsimulated(document)
     return Scenario(
         network,
@@ -76,7 +77,7 @@ def _scenario(document: Document, text: Text) -> Scenario:
         times=times,
         patterns=patterns,
         default_pattern=settings.default_pattern,
-        demand_multiplier=settings.demand_multiplier,
+        demand_multiplier=multiplier,
         controls=controls,
         rules=rules,
         energy=energy,
@@ -87,14 +88,16 @@ def _scenario(document: Document, text: Text) -> Scenario:
 
 
 def _network(
-    document: Document, settings: Settings, patterns: dict[str, Pattern]
+    document: Document, settings: Settings, times: Times, patterns: dict[str, Pattern]
 ) -> tuple[Network, Energy, dict[str, float]]:
     curves = _curves(document)
     node_tags, link_tags = drawing.read_tags(document)
     storage = nodes.read_storage(document, node_tags)
+    if times.duration == 0:
+        nodes.drop_flat_curves(document, storage.tanks, curves)
     junctions = nodes.read_junctions(document, storage, patterns, node_tags)
     pipes = links.read_pipes(document, settings.units.metric, settings.options.law, link_tags)
-    pumps, valves = links.read_pumps(document, link_tags), links.read_valves(document, link_tags)
+    pumps, valves = links.read_pumps(document, curves, link_tags), links.read_valves(document, link_tags)
     links.apply_statuses(document, pipes, pumps, valves)
     links.apply_leakage(document, pipes, {*pumps, *valves})
     energy, by_pump = read_energy(document, pumps, patterns, curves)
