@@ -6,18 +6,32 @@ import importlib
 import os
 from pathlib import Path
 
-from scenarios.files import FilePath
-from scenarios.inp import read_inp
+from scenarios.files import FilePath, read_text
+from scenarios.inp import write_inp
+from scenarios.inp.reader import parse_inp
+from scenarios.nodearc import is_nodearc, parse_nodearc
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem
 
 
 def read(path: FilePath) -> Scenario:
-    """An EPANET model (.inp) or a scenario (.toml). An `InputError` lists everything wrong with it."""
+    """An EPANET model (.inp), a scenario (.toml) or a node-arc file. An `InputError` lists all its faults."""
     if _suffix(path) == ".toml":
         # Imported on demand, because pydantic is slow to load.
         return importlib.import_module("scenarios.toml").read_toml(path)
-    return read_inp(path)
+    text = read_text(path)
+    return (parse_nodearc if is_nodearc(text.text) else parse_inp)(text, os.fspath(path))
+
+
+def write(scenario: Scenario, path: FilePath) -> list[str]:
+    """Writes an .inp or a .toml file, and returns a sentence for each thing that the format cannot express."""
+    suffix = _suffix(path)
+    if suffix == ".inp":
+        return write_inp(scenario, path)
+    if suffix != ".toml":
+        raise InputError(Problem("the name does not tell the format", "End it in .inp or .toml.", os.fspath(path)))
+    importlib.import_module("scenarios.toml").write_toml(scenario, path)
+    return []
 
 
 def _suffix(path: FilePath) -> str:

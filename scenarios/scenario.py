@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -99,6 +100,12 @@ class Scenario:
     kept: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
     sources: tuple[Source, ...] = field(default=(), compare=False)
+
+    def write(self, path: str | os.PathLike[str]) -> list[str]:
+        """Saves it as .toml, or as .inp for EPANET. Returns a sentence for each thing that .inp cannot express."""
+        from scenarios.formats import write  # which imports this module
+
+        return write(self, path)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {self.times.duration / HOUR:g} h: {self.network!r}>"

@@ -9,7 +9,7 @@ from itertools import repeat
 from typing import Any, get_args
 
 from scenarios.inp.document import Document, Row, match_keyword, to_numbers
-from scenarios.inp.tables import Table, build, overridden, report_repeats
+from scenarios.inp.tables import Table, build, overridden, report_repeats, unused_name
 from steady.checks import NOT_NEGATIVE, check_number
 from steady.elements import Curve, Link, Pipe, Pump, Valve, ValveType
 
@@ -17,7 +17,7 @@ OPEN_CLOSED = {"OPEN": "open", "CLOSED": "closed"}
 _PIPE_STATUSES = {**OPEN_CLOSED, "CV": "cv"}
 _VALVE_TYPES = {**{name: name for name in get_args(ValveType)}, "BPV": "PSV"}
 _PUMP_KEYWORDS = {"HEAD": "curve", "POWE": "power", "SPEE": "speed", "PATT": "pattern"}
-_DEFAULT_ROUGHNESS = {"hazen-williams": 130.0, "swamee-jain": 0.0005, "manning": 0.01}
+DEFAULT_ROUGHNESS = {"hazen-williams": 130.0, "swamee-jain": 0.0005, "manning": 0.01}
 
 
 def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str]) -> dict[str, Pipe]:
@@ -37,7 +37,7 @@ def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str])
         end=table.columns[2],
         length=table.numbers(3, "length", 100.0 if metric else 330.0),
         diameter=table.numbers(4, "diameter", 254.0 if metric else 10.0),
-        roughness=table.numbers(5, "roughness", _DEFAULT_ROUGHNESS[law]),
+        roughness=table.numbers(5, "roughness", DEFAULT_ROUGHNESS[law]),
         minor_loss=table.numbers(6, "minor loss"),
         status=statuses,
         tag=overridden(ids, repeat(""), tags),
@@ -86,9 +86,7 @@ def _early_pump(document: Document, row: Row, numbers: list[float], curves: dict
         document.fail(row.line, f"pump {row.fields[0]}", "its numbers do not make a curve", remedy)
         return {"power": 1.0}
     pairs = numbers if len(numbers) == 2 else [numbers[0], 0.0, *numbers[1:5]]
-    name = row.fields[0]
-    while name in curves:
-        name += "_"
+    name = unused_name(row.fields[0], curves)
     curves[name] = tuple(zip(pairs[1::2], pairs[::2], strict=True))
     document.lines[f"curve {name}"] = row.line
     return {"curve": name}

@@ -43,15 +43,21 @@ _FOLLOWS = {
 }
 
 
+def joined(groups: list[list[Compare]]) -> Condition:
+    """The groups joined by AND, and the members of each by OR."""
+    terms = [group[0] if len(group) == 1 else AnyOf(tuple(group)) for group in groups]
+    return terms[0] if len(terms) == 1 else AllOf(tuple(terms))
+
+
 @dataclass
 class _Draft:
-    """A rule as far as it has been read. `alternatives` are joined by AND, and the members of each by OR."""
+    """A rule as far as it has been read."""
 
     name: str
     line: int
     problems_before: int
     part: str = "RULE"
-    alternatives: list[list[Condition]] = field(default_factory=list)
+    alternatives: list[list[Compare]] = field(default_factory=list)
     actions: dict[str, list[Action]] = field(default_factory=lambda: {"THEN": [], "ELSE": []})
     priority: float = 0.0
     enabled: bool = True
@@ -201,7 +207,5 @@ class LogicReader:
             self.document.fail(draft.line, label, "it has no THEN clause", "Finish the rule, or remove it.")
             return []
         self.document.lines.setdefault(label, draft.line)
-        terms = [group[0] if len(group) == 1 else AnyOf(tuple(group)) for group in draft.alternatives]
-        when = terms[0] if len(terms) == 1 else AllOf(tuple(terms))
         then, otherwise = (tuple(draft.actions[part]) for part in ("THEN", "ELSE"))
-        return [Rule(draft.name, when, then, otherwise, draft.priority, draft.enabled)]
+        return [Rule(draft.name, joined(draft.alternatives), then, otherwise, draft.priority, draft.enabled)]

@@ -95,12 +95,16 @@ def read_options(document: Document, patterns: Collection[str]) -> Settings:
         document.remark(document.lines["default pattern"], text)
     flow = values.get("flow", "GPM")
     return Settings(
-        Units(flow, values.get("pressure", "METERS" if FLOW_UNITS[flow].metric else "PSI")),
+        Units(flow, values.get("pressure", usual_pressure(flow))),
         Fluid(**_fields_of(Fluid, values)),
         Options(**_fields_of(Options, values)),
         default_pattern if default_pattern in patterns else None,
         values.get("demand_multiplier", 1.0),
     )
+
+
+def usual_pressure(flow: str) -> str:
+    return "METERS" if FLOW_UNITS[flow].metric else "PSI"
 
 
 def read_times(document: Document) -> Times:

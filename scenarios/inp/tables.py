@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import repeat
 from typing import Any, TypeVar
 
@@ -47,6 +47,12 @@ def report_repeats(document: Document, kind: str, *sections: str) -> None:
         if (first := first_lines.setdefault(row.fields[0], row.line)) != row.line:
             message = f"this ID is already used on line {first}"
             document.fail(row.line, f"{kind} {row.fields[0]}", message, "Rename or remove one of the two.")
+
+
+def unused_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
 
 
 def build(record: type[T], count: int, **columns: Iterable[Any]) -> list[T]:
