@@ -19,7 +19,7 @@ LINK_KINDS = ("link", "pipe", "pump", "valve")
 ON_WORDS = ("on", "open", "opened", "run", "running", "start", "started", "true", "yes")
 OFF_WORDS = ("off", "closed", "close", "shut", "stop", "stopped", "false", "no")
 
-# A scale is a quantity of `Units`, or one of: number, duration, clock, kilowatts, percent, speed, switch.
+# A scale is a quantity of `Units`, or number, duration, clock, kilowatts, per_kwh, percent, speed or switch.
 _SCALES = {
     "level": "length",
     "head": "length",
@@ -74,7 +74,7 @@ def parse_value(value: object, scale: str, network: Network) -> float:
         if text in ON_WORDS or text in OFF_WORDS or isinstance(value, bool):
             return float(text in ON_WORDS or value is True)
         return parse_number(text[:-1]) / 100 if text.endswith("%") else parse_number(value)
-    if scale in ("number", "percent"):
+    if scale in ("number", "percent", "per_kwh"):
         return parse_number(text[:-1] if scale == "percent" and text.endswith("%") else value)
     if scale == "clock" and re.fullmatch(CLOCK, text):
         return parse_clock(text)

@@ -8,3 +8,5 @@ MAX_SECONDS = 2_000_000_000  # any time: about 63 years
 MAX_RULE_DEPTH = 32  # conditions within conditions
 MAX_BASE_DEPTH = 16  # scenarios built on scenarios
 MAX_PROBLEMS = 10_000  # after which a reader gives up on a file
+MAX_SERIES_CELLS = 20_000_000  # of a CSV file or a worksheet
+MAX_SPEED = 3.0  # of a scheduled or controlled pump, so that hertz or percent are not taken for a ratio

@@ -6,7 +6,7 @@ import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Profile
@@ -106,6 +106,13 @@ class Scenario:
         from scenarios.formats import write  # which imports this module
 
         return write(self, path)
+
+    def edit(self, **tables: Any) -> Scenario:
+        """A new scenario: what a scenario file with these keys and tables would make of this one as its base."""
+        # Imported on demand, because pydantic is slow to load.
+        from scenarios.toml import edit
+
+        return edit(self, **tables)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {self.times.duration / HOUR:g} h: {self.network!r}>"

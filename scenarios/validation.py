@@ -13,6 +13,7 @@ from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS, MAX_SECONDS, MAX_STEPS
 from scenarios.scenario import Scenario, Times
 from scenarios.tariffs import Energy
 from scenarios.validation_logic import SECONDS, LogicCheck, check_window
+from scenarios.validation_operations import OPERATION_RECORDS, OperationsCheck
 from steady.checks import (
     FINITE,
     NOT_NEGATIVE,
@@ -80,7 +81,7 @@ def check_profile(element: str, profile: object) -> Problems:
 def _shape(scenario: Scenario) -> Problems:
     for name, expected in (("times", Times), ("energy", Energy), ("patterns", Mapping)):
         yield from check_type(name, getattr(scenario, name), expected)
-    for name, record in (("controls", SimpleControl), ("rules", Rule)):
+    for name, record in (("controls", SimpleControl), ("rules", Rule), *OPERATION_RECORDS.items()):
         records = getattr(scenario, name)
         if isinstance(records, tuple | list):
             yield from chain.from_iterable(check_type(name, item, record) for item in records)
@@ -105,6 +106,7 @@ def _scenario_problems(scenario: Scenario) -> Problems:
         yield from logic.control(f"control {number}", control)
     for rule in scenario.rules:
         yield from logic.rule(rule)
+    yield from OperationsCheck(logic, check_profile).problems()
 
 
 def _check_times(scenario: Scenario) -> Problems:

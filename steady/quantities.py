@@ -156,6 +156,13 @@ def unit_size(unit: str, quantity: str, network: Network) -> float | None:
     return None if size is None else size / (1e-6 if quantity == "area" else network.si(quantity))
 
 
+def is_unit(text: str) -> bool:
+    """Whether this is a unit of any quantity, of time, or of a pump's speed."""
+    if _plain(text) in ("%", "hz", "rpm", *TIME_UNITS):
+        return True
+    return bool(text.strip()) and any(unit_size(text, quantity, Network()) for quantity in _SUGGESTED)
+
+
 def number_text(value: float) -> str:
     """The shortest text that reads back as the same number."""
     return repr(float(value)).removesuffix(".0")
