@@ -3,6 +3,7 @@
 MAX_FILE_BYTES = 200 * 2**20
 MAX_UNPACKED_BYTES = 500 * 2**20  # of an .xlsx workbook
 MAX_ELEMENTS = 2_000_000  # nodes and links together
+MAX_LINES = 20_000_000  # of an .inp file
 MAX_STEPS = 50_000_000  # the duration over any one step
 MAX_SECONDS = 2_000_000_000  # any time: about 63 years
 MAX_RULE_DEPTH = 32  # conditions within conditions

@@ -53,7 +53,9 @@ def problems(scenario: Scenario) -> list[Problem]:
         return found[:MAX_PROBLEMS]
     network = scenario.network
     if len(network.nodes) + len(network.links) > MAX_ELEMENTS:
-        return [Problem(f"the network has more than {MAX_ELEMENTS:,} nodes and links", "Skeletonise it.")]
+        return [
+            Problem(f"the network has more than the limit of {MAX_ELEMENTS:,} nodes and links", "Skeletonise it.")
+        ]
     found = network_problems(network, MAX_PROBLEMS)
     found += islice(_scenario_problems(scenario), MAX_PROBLEMS - len(found))
     vars(scenario)[_CHECKED] = not found

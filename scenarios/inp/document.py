@@ -9,10 +9,10 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple, TypeVar
 
-from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS
+from scenarios.bounds import MAX_ELEMENTS, MAX_LINES, MAX_PROBLEMS
 from steady.checks import References, shown
 from steady.errors import InputError, Problem
 
@@ -24,9 +24,11 @@ SECTIONS = (
     "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "LEAKAGE", "TIMES", "OPTIONS",
     "COORDINATES", "VERTICES", *KEPT_SECTIONS,
 )  # fmt: skip
+_ELEMENT_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES")
 _SWMM_SECTIONS = {"CONDUITS", "SUBCATCHMENTS", "OUTFALLS", "RAINGAGES", "XSECTIONS"}
 _HEADING = re.compile(r"\[([^\]\n;]*)(\]?).*")
 _FIELD = re.compile(r'"([^"]*)"?|(\S+)')
+_DATA_LINE = re.compile(r"\n[^\S\n]*[^\s;]")
 _COMMENT = re.compile(r";.*")
 # Stands in for a number that could not be read, so that the rest of the file can still be checked.
 _PLACEHOLDER = 1.0
@@ -103,8 +105,9 @@ class Section:
 
 def _even_columns(text: str) -> list[Sequence[str]] | None:
     """One split of the whole text serves if every line has as many fields as the first."""
-    width, lines = len(text[: text.find("\n") + 1].split()) + 1, text.count("\n") + 1
-    fields = text.replace("\n", " \0 ").split()
+    marked = text.replace("\n", " \0 ")
+    width, lines = len(text[: text.find("\n") + 1].split()) + 1, (len(marked) - len(text)) // 2 + 1
+    fields = marked.split()
     if len(fields) + 1 != width * lines or fields[width - 1 :: width].count("\0") != lines - 1:
         return None
     return [fields[column::width] for column in range(width - 1)]
@@ -122,6 +125,7 @@ class Document:
         self.references = References()
         self._remarks: dict[str, list[int]] = {}
         self._split(text)
+        self._check_size()
 
     def rows(self, section: str) -> list[Row]:
         return self.sections[section].rows
@@ -178,6 +182,14 @@ class Document:
         self.fail(row.line, element, f"the {name} {shown(text)} is not a number", remedy)
         return _PLACEHOLDER
 
+    def setting(self, row: Row, index: int, element: str) -> float:
+        """A number, in a field that could also have been a status."""
+        if not row.fields[index].isalpha():
+            return self.number(row, index, element, "setting")
+        message = f"{shown(row.fields[index])} is not a status or a setting"
+        self.fail(row.line, element, message, "Write OPEN, CLOSED or a number.")
+        return _PLACEHOLDER
+
     def choice(self, row: Row, index: int, element: str, name: str, stems: Mapping[str, T]) -> T | None:
         meaning = match_keyword(row.fields[index], stems)
         if meaning is None:
@@ -186,8 +198,8 @@ class Document:
         return meaning
 
     def _split(self, text: str) -> None:
-        if text.count("\n") > 10 * MAX_ELEMENTS:
-            message = f"the file has more than the limit of {10 * MAX_ELEMENTS:,} lines"
+        if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
+            message = f"the file has more than the limit of {MAX_LINES:,} lines"
             raise InputError(Problem(message, "Check that it is the right file.", self.file))
         preamble = section = Section()
         start, line, names = 0, 1, set()
@@ -211,6 +223,15 @@ class Document:
             raise InputError(Problem(message, "In EPANET, use File > Export > Network.", self.file))
         if preamble.rows:
             self.remark(preamble.rows[0].line, "the text before the first section was not read")
+
+    def _check_size(self) -> None:
+        """Before any record is built, so that the refusal costs little time and memory."""
+        texts = [text for name in _ELEMENT_SECTIONS for _, text in self.sections[name].parts]
+        if sum(map(len, texts)) > 2 * MAX_ELEMENTS:
+            lines = chain.from_iterable(map(_DATA_LINE.finditer, texts))
+            if next(islice(lines, MAX_ELEMENTS, None), None):
+                message = f"the network has more than the limit of {MAX_ELEMENTS:,} nodes and links"
+                raise InputError(Problem(message, "Skeletonise it.", self.file))
 
     def _open(self, name: str, heading: re.Match[str], line: int) -> Section:
         if split_fields(heading.string[heading.end(2) : heading.end()]):

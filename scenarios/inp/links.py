@@ -163,7 +163,7 @@ def apply_statuses(document: Document, *tables: dict[str, Any]) -> None:
         if value is None and row.fields[-1].upper() == "ACTIVE":
             value = "active"
         if value is None:
-            value = document.number(row, len(row.fields) - 1, label, "status or setting")
+            value = document.setting(row, len(row.fields) - 1, label)
             if document.report(row.line, check_number(label, "setting", value, NOT_NEGATIVE)):
                 continue
         if len(row.fields) > 2:

@@ -96,7 +96,8 @@ class LogicReader:
         document, fields = self.document, row.fields
         form = "LINK id status, then AT TIME t, AT CLOCKTIME t, or IF NODE id ABOVE or BELOW a value"
         clock = match_keyword(fields[4], {"TIME": "time", "CLOCKTIME": "clock"}) if len(fields) > 4 else None
-        if not document.has_fields(row, "control", 6 if clock else 8, 8, form):
+        least, most = (6, 7) if clock else (8, 8)
+        if not document.has_fields(row, "control", least, most, form):
             return None
         action = self._action(row, "control", 1, 2, OPEN_CLOSED)
         when: Compare | None
@@ -132,7 +133,7 @@ class LogicReader:
         link = row.fields[link_at]
         value: str | float | None = match_keyword(row.fields[value_at], statuses)
         if value is None:
-            value = self.document.number(row, value_at, label, "status or setting")
+            value = self.document.setting(row, value_at, label)
             if link in self.network.pipes and value >= 0:
                 value = "open" if value else "closed"
         return Action(link, value) if self.document.knows(row, label, "link", link, self.network.links) else None
