@@ -14,7 +14,7 @@ from scenarios.inp.tables import unused_name
 from steady.elements import ROUGHNESS_HEIGHT_LAWS, Curve, Law, Pipe, Pump
 from steady.network import Fluid, Network
 
-_NEARLY_ZERO = 1e-6
+NEARLY_ZERO = 1e-6  # for the numbers that EPANET wants above zero
 _SAMPLES = 21  # along a curve that EPANET has no formula for
 
 
@@ -66,11 +66,11 @@ def _pipes(network: Network, losses: list[str]) -> tuple[Law, dict[str, Pipe]]:
         elif laws[name] != law:
             fates.append(f"the {laws[name]} law was replaced by {law}, which is close to it")
         if not (pipe.length and roughness):
-            fates.append(f"a length or roughness of zero was written as {_NEARLY_ZERO:g}")
+            fates.append(f"a length or roughness of zero was written as {NEARLY_ZERO:g}")
         for fate in fates:
             affected.setdefault(fate, []).append(name)
         pipes[name] = replace(
-            pipe, law=None, exponent=2.0, length=pipe.length or _NEARLY_ZERO, roughness=roughness or _NEARLY_ZERO
+            pipe, law=None, exponent=2.0, length=pipe.length or NEARLY_ZERO, roughness=roughness or NEARLY_ZERO
         )
     losses += (f"In {listed('pipe', names)}, {fate}." for fate, names in affected.items())
     return law, pipes

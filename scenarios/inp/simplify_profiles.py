@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from controls.profiles import Pattern, Series, Timetable
-from scenarios.inp.simplify_network import listed
+from scenarios.inp.simplify_network import NEARLY_ZERO, listed
 from scenarios.inp.tables import unused_name
 from scenarios.scenario import Scenario, Times
 from scenarios.tariffs import Tariff
@@ -19,6 +19,9 @@ _TARIFF_EXTRAS = ("currency", "blocks", "demand_charge", "fixed_charge", "carbon
 
 def simplify_profiles(scenario: Scenario, losses: list[str]) -> Scenario:
     scenario = _without_tariffs(scenario, losses)
+    if scenario.demand_multiplier == 0:
+        scenario = replace(scenario, demand_multiplier=NEARLY_ZERO)
+        losses.append(f"The demand multiplier of zero was written as {NEARLY_ZERO:g}.")
     times = scenario.times
     unrolled = {
         name: steps(profile, times)

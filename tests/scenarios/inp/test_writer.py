@@ -213,6 +213,7 @@ LOSSES = {
     "NPSH": lambda s: with_link(s, "pumps", "P3", npsh_curve="booster_eff"),
     "price of pump P3": lambda s: with_link(s, "pumps", "P3", price=0.0),
     "tag": lambda s: with_link(s, "pumps", "P3", tag="a;b\n[END]"),
+    "multiplier of zero": lambda s: replace(s, demand_multiplier=0.0),
     "title": lambda s: replace(s, title="[END]"),
     "gravity": lambda s: replace(s, network=replace(s.network, fluid=Fluid(gravity=9.81))),
     "no such node": lambda s: replace(s, kept={"QUALITY": ("gone 1",)}),
