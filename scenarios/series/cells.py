@@ -21,6 +21,7 @@ from steady.errors import InputError, did_you_mean
 from steady.quantities import number_text
 
 _DELIMITERS = "\t;|,"  # the comma last, because it is also a decimal mark
+_PLAIN = {0x200B: None, **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}}  # zero- and full-width forms
 _SAMPLE_LINES = 200
 _EXCEL_DAY_ZERO = datetime.datetime(1899, 12, 31)
 
@@ -89,7 +90,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _trimmed(cell: str) -> str:
-    return " ".join(cell.replace("\u200b", "").split())
+    return " ".join((cell if cell.isascii() else cell.translate(_PLAIN)).split())
 
 
 def _kept(rows: Iterator[Row]) -> list[Row]:
@@ -128,10 +129,14 @@ def _chosen_sheet(book: Any, name: str | None) -> Any:
         if name not in sheets:
             raise fault(f"there is no sheet {name!r:.60}", did_you_mean(name, sheets, f"It has {list(sheets)}."))
         return sheets[name]
-    used = [title for title, sheet in sheets.items() if any(any(row.cells) for row in _worksheet_rows(sheet))]
+    used = [title for title, sheet in sheets.items() if any(map(_has_data, _worksheet_rows(sheet)))]
     if len(used) > 1:
         raise fault(f"the workbook has several sheets: {used!r:.200}", f"Choose one, like sheet = {used[0]!r}.")
     return sheets[used[0]] if used else book.worksheets[0]
+
+
+def _has_data(row: Row) -> bool:
+    return sum(map(bool, row.cells)) > 1 and any(cell[:1].isdigit() for cell in row.cells)
 
 
 def _worksheet_rows(sheet: Any) -> Iterator[Row]:

@@ -15,7 +15,7 @@ from steady.errors import did_you_mean
 from steady.quantities import is_unit
 
 _SAMPLE_ROWS = 500
-_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _QUALITY = re.compile(r"qual|\bflags?\b|validity", re.IGNORECASE)
 
 
@@ -75,7 +75,10 @@ class Table:
         if len(found) < 2:
             return found[0] if found else None
         beside = values + (-1 if found[0] == self.times[-1] + 1 else 1)
-        return beside if beside in found else None
+        if beside in found:
+            return beside
+        self.notes += (f"No quality column is beside column {values + 1}, so its readings are all taken.",)
+        return None
 
     @cached_property
     def _width(self) -> int:
@@ -94,8 +97,8 @@ class Table:
 
 def heading_unit(heading: str) -> str:
     """From "Flow (L/s)", "Flow [L/s]", "Flow in L/s" or "flow_lps"."""
-    if bracketed := _BRACKETED.search(heading):
-        return bracketed[1].strip()
+    if bracketed := [text.strip() for text in _BRACKETED.findall(heading)]:
+        return next(filter(is_unit, bracketed), bracketed[-1])
     last = re.split(r"[ _,]", heading)[-1]
     # "Flow in" is not in inches.
     return last if "/" in last or (is_unit(last) and last.lower() not in ("in", "w")) else ""

@@ -14,7 +14,7 @@ from scenarios import formats, validation
 from scenarios.bounds import MAX_BASE_DEPTH
 from scenarios.files import FilePath, Text, read_text
 from scenarios.scenario import Scenario
-from scenarios.toml import controllers, demand, elements, incidents, removal, settings, syntax, tariffs
+from scenarios.toml import controllers, demand, elements, incidents, recordings, removal, settings, syntax, tariffs
 from scenarios.toml.draft import Draft, refusal
 from scenarios.toml.fields import as_list, as_text, known_keys
 from steady.errors import InputError, Problem
@@ -101,6 +101,8 @@ def _build(tables: Mapping[str, Any], draft: Draft, chain: tuple[str, ...], file
     demand.note_unused_patterns(draft)
     _validate(draft)
     _stop_at_faults(draft)
+    if "time" in tables:
+        recordings.note_inherited_coverage(draft)
     return draft.scenario
 
 

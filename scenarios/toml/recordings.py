@@ -6,6 +6,7 @@ import datetime
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 from controls.clock_text import EPOCH, calendar_text
@@ -15,10 +16,12 @@ from scenarios.series.layout import DateOrder, Decimal, Repeated
 from scenarios.toml.draft import Draft, refusal
 from scenarios.toml.fields import Names, Table, Text, as_list, as_text, checked, one_of
 from scenarios.toml.settings import start_seconds
+from scenarios.toml.syntax import key_text
 from steady.quantities import duration_text, is_unit, unit_size
 
 # Of the currency, or of a kilogram of carbon.
 _SMALL_AMOUNTS = {r"p|pence|c|ct|cents?|¢": 0.01, r"g ?(co[2₂].*)?": 0.001, r"t ?(co[2₂].*)?": 1000.0}
+_MEASURED = ("flow", "length", "pressure")
 _ENERGIES = {"kwh": 1.0, "mwh": 1000.0}
 
 
@@ -53,6 +56,10 @@ def recorded_series(table: FileTable, scale: str, draft: Draft, scaled: bool, no
     draft.update(sources=tuple(dict.fromkeys((*draft.scenario.sources, recording.source))))
     draft.note(*recording.notes)
     unit = recording.unit if table.unit is None else table.unit
+    if not recording.unit and table.unit is None and not (scaled or normalised) and scale in _MEASURED:
+        draft.note(
+            f"{Path(str(table.file)).name} states no unit, so it is taken in {draft.network.units.label(scale)}."
+        )
     size = 1.0 if normalised or not unit else _size(unit, scale, draft)
     if size is None and not scaled:
         if scale == "number":
@@ -66,7 +73,21 @@ def recorded_series(table: FileTable, scale: str, draft: Draft, scaled: bool, no
     return replace(recording.series, values=tuple(value * (size or 1.0) for value in recording.series.values))
 
 
-def check_coverage(label: str, series: Series, draft: Draft) -> None:
+def note_inherited_coverage(draft: Draft) -> None:
+    """A new start or duration may leave the base's dated series behind."""
+    scenario = draft.scenario
+    profiles: dict[tuple[str, ...], object] = {
+        **{("patterns", name): profile for name, profile in scenario.patterns.items()},
+        **{("schedules", schedule.link): schedule.profile for schedule in scenario.schedules},
+        **{("tariffs", t.name, key): getattr(t, key) for t in scenario.tariffs for key in ("price", "carbon")},
+    }
+    for key, profile in profiles.items():
+        inherited = f"{key[0].removesuffix('s')} {key[1]}" not in draft.origins
+        if inherited and isinstance(profile, Series) and (profile.origin, profile.period) == ("calendar", None):
+            check_coverage(key_text(key), profile, draft, may_miss=True)
+
+
+def check_coverage(label: str, series: Series, draft: Draft, may_miss: bool = False) -> None:
     """Outside a series its end values hold, which is seldom what a recording is meant for."""
     times = draft.scenario.times
     begins = 0.0 if series.origin == "start" else start_seconds(times, series.origin)
@@ -76,7 +97,7 @@ def check_coverage(label: str, series: Series, draft: Draft) -> None:
         return
     spell = calendar_text if series.origin == "calendar" else duration_text
     spans = f"runs from {spell(first)} to {spell(last)}"
-    if first > begins + times.duration or ends < begins:
+    if not may_miss and (first > begins + times.duration or ends < begins):
         raise refusal(f"the series {spans}, wholly outside the run", "Change start under [time], or add repeat.")
     draft.note(f"The series of {label} {spans}, which is not the whole run; its end values hold beyond.")
 

@@ -157,13 +157,15 @@ def _wrapped(value: Any) -> str:
 
 
 def _inline(value: Any) -> str:
+    if isinstance(value, float):
+        return number_text(value)
+    if isinstance(value, str) and value.isprintable() and '"' not in value and "\\" not in value:
+        return f'"{value}"'
     if isinstance(value, Mapping):
         pairs = ", ".join(f"{_name(name)} = {_inline(part)}" for name, part in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_inline, value))}]"
-    if isinstance(value, float):
-        return number_text(value)
     # The reader would take an unescaped byte-order mark for a join between files.
     return tomli_w.dumps({"v": value})[4:-1].replace("\ufeff", "\\ufeff")
 

@@ -15,6 +15,7 @@ from scenarios.series import Layout, read_series
 from steady.errors import InputError
 from tests.mutation import mutations
 
+TOWN = Path(scenarios.__file__).parent / "examples" / "town.inp"
 HOUR = 3600
 SIX = pd.Timestamp("2027-01-13 06:00").timestamp()
 CLEAN = Series((SIX, SIX + HOUR, SIX + 2 * HOUR), (1.5, 1200.25, 3.0), "calendar")
@@ -147,9 +148,10 @@ def test_workbooks(load):
     rows = [["Report"], [], ["Date", "Time", "Flow"], [None, None, "L/s"]]
     rows += [[day, datetime.time(6 + n), value] for n, value in enumerate((1.5, "1200,25", 3))]
     assert load(workbook(rows), "a.xlsx")[:2] == (CLEAN, "L/s")
+    assert load(workbook([["Read me"]], rows), "a.xlsx").series == CLEAN
     with pytest.raises(InputError, match="several sheets"):
-        load(workbook([[1]], rows), "a.xlsx")
-    assert load(workbook([[1]], rows), "a.xlsx", sheet="Other").series == CLEAN
+        load(workbook([[1, 2]], rows), "a.xlsx")
+    assert load(workbook([[1, 2]], rows), "a.xlsx", sheet="Other").series == CLEAN
     speeds = load(
         workbook([["t", "speed (%)"], [datetime.timedelta(hours=25), 0.85]], number_format="0%"), "a.xlsx"
     )
@@ -164,7 +166,7 @@ def test_a_workbook_that_unpacks_too_large_is_refused(load, monkeypatch):
 
 @pytest.fixture
 def edit(tmp_path):
-    town = read(Path(scenarios.__file__).parent / "examples" / "town.inp")
+    town = read(TOWN)
 
     def edit(table, heading, values=(36, 108), start="2027-01-13", **keys):
         path = tmp_path / "scada.csv"
@@ -183,6 +185,7 @@ def edit(tmp_path):
 
 def test_units_in_headings_are_converted(edit):
     assert edit("patterns", "Flow [m³/h]", quantity="flow") == pytest.approx((10, 30))
+    assert edit("patterns", "Flow （m3/h） mean (north)", quantity="flow") == pytest.approx((10, 30))
     assert edit("patterns", "Flow (m3/h)", normalise=True) == (0.5, 1.5)
     assert edit("schedules", "Speed %") == pytest.approx((0.36, 1.08))
     assert edit("schedules", "Speed (Hz)", (0, 45), scale=1 / 50) == (0, 0.9)
@@ -206,6 +209,14 @@ def test_units_in_headings_are_converted(edit):
 def test_a_series_that_does_not_suit_its_use(edit, table, heading, keys, says):
     with pytest.raises(InputError, match=says):
         edit(table, heading, **keys)
+
+
+def test_a_run_that_outlasts_its_series_is_told(tmp_path):
+    (tmp_path / "a.csv").write_text(EXPORTS["plain"])
+    time = {"start": "2027-01-13 06:00", "duration": "3 h"}
+    covered = read(TOWN).edit(time=time, patterns={"shops": {"file": tmp_path / "a.csv"}})
+    longer = covered.edit(time={"duration": "4 h"})
+    assert [sum("not the whole run" in note for note in case.notes) for case in (covered, longer)] == [0, 1]
 
 
 def test_mutated_text_is_read_or_refused(load):
