@@ -49,12 +49,12 @@ def _timetable_steps(timetable: Timetable, times: Times) -> Steps:
     unrolled = []
     for moment in sorted(moment for moment in moments if start <= moment <= start + times.duration):
         day, clock = divmod(moment, DAY)
-        values = [value for window, value in timetable.entries if _is_open(window, first, int(day), clock)]
+        values = [value for window, value in timetable.entries if is_open(window, first, int(day), clock)]
         unrolled.append((moment - start, values[-1] if values else timetable.default))
     return unrolled
 
 
-def _is_open(window: Window, first: datetime.date, day: int, clock: float) -> bool:
+def is_open(window: Window, first: datetime.date, day: int, clock: float) -> bool:
     wraps = window.end < window.start
     if wraps and clock < window.end:
         day -= 1

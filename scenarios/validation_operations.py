@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from itertools import chain, pairwise, product
@@ -14,6 +15,7 @@ from controls.rules import Action, During, Measure, walk
 from scenarios.bounds import MAX_SECONDS, MAX_SPEED, MAX_STEPS
 from scenarios.scenario import Incident, Limit
 from scenarios.tariffs import Block, Period, Tariff
+from scenarios.timeline import is_open
 from scenarios.validation_logic import SECONDS, LogicCheck, check_window
 from steady.checks import FINITE, NOT_NEGATIVE, POSITIVE, Problems, Range, check_choice, check_number, check_type
 from steady.elements import Pump
@@ -48,6 +50,9 @@ _RUNNING_SPEED = _SPEED._replace(low=0.01)
 _DURATION = Range(1e-3, MAX_SECONDS, "a time above zero")
 _INTERVAL = Range(1.0, MAX_SECONDS, "a time of 1 second or more")
 _STARTS = Range(1, 3600, "a whole number from 1 to 3600")
+_ONE_WEEK = [datetime.date(2001, 1, day) for day in range(1, 8)]
+# Each weekday of each month, both after a change of month and not.
+_EVERY_KIND_OF_DAY = [datetime.date(*parts) for parts in product(range(2001, 2013), range(1, 13), (1, 2))]
 _CONTINUOUS = ("level", "pressure", "head", "demand", "flow", "setting", "power", "system_demand")
 
 
@@ -269,28 +274,19 @@ def _band(element: str, start: SetPoint, stop: SetPoint) -> Problems:
     tables = [point if isinstance(point, Timetable) else Timetable((), point) for point in (start, stop)]
     windows = [window for table in tables for window, _ in table.entries]
     edges = {0.0, *(edge % DAY for window in windows for edge in (window.start, window.end))}
-    days = range(7) if any(window.days for window in windows) else [0]
-    # A window that wraps may have opened in this month or the one before.
-    months = [(m, before) for m in range(1, 13) for before in (m, m - 1 or 12)]
-    for moment in product(sorted(edges), days, months if any(w.months for w in windows) else months[:1]):
-        low, high = (_value_at(table, *moment) for table in tables)
+    dates = _EVERY_KIND_OF_DAY if any(window.months for window in windows) else _ONE_WEEK
+    for clock, date in product(sorted(edges), dates if windows else dates[:1]):
+        low, high = (_value_at(table, date, clock) for table in tables)
         if low >= high:
-            when = f" at {clock_text(moment[0])}" if windows else ""
+            when = f" at {clock_text(clock)}" if windows else ""
             message = f"start_below {low:g} is not below stop_above {high:g}{when}"
             yield Problem(message, "Leave a band between them.", element=element)
             return
 
 
-def _value_at(table: Timetable, clock: float, day: int, months: tuple[int, int]) -> float:
-    """`months` are today's and yesterday's."""
-    for window, value in reversed(table.entries):
-        wraps = window.end <= window.start
-        opened_today = window.start <= clock and (wraps or clock < window.end)
-        if opened_today or (wraps and clock < window.end):
-            weekday, month = (day, months[0]) if opened_today else ((day - 1) % 7, months[1])
-            if weekday in (window.days or [weekday]) and month in (window.months or [month]):
-                return value
-    return table.default
+def _value_at(table: Timetable, date: datetime.date, clock: float) -> float:
+    values = (value for window, value in reversed(table.entries) if is_open(window, date, 0, clock))
+    return next(values, table.default)
 
 
 def _records(element: str, items: Any, record: type) -> Problems:
