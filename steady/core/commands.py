@@ -1,0 +1,56 @@
+"""Telling a link what to do."""
+
+from __future__ import annotations
+
+import math
+
+from steady.core.curves import NO_CURVE, extended
+from steady.core.jit import kernel
+from steady.core.model import ACTIVE, CLOSED, FCV, OPEN, PCV, PRV, PSV, TCV, Hydraulics
+
+_GREATEST_MINOR = 1e8 / 0.3048**5  # EPANET's cap on a PCV's resistance
+
+
+@kernel
+def _capacity(hyd: Hydraulics, k: int) -> float:
+    """A PCV's share of its full capacity. Its curve runs on to (0, 0) and (100, 100)."""
+    percent, curve, curves = min(hyd.links.setting[k], 100.0), hyd.links.part[k], hyd.curves
+    if curve == NO_CURVE or percent == 100:
+        return percent / 100
+    first, last = curves.first[curve], curves.first[curve + 1] - 1
+    if percent < curves.x[first]:
+        return curves.y[first] * percent / curves.x[first] / 100
+    if percent > curves.x[last]:
+        return 1 - (100 - curves.y[last]) * (100 - percent) / (100 - curves.x[last]) / 100
+    return min(extended(curves, curve, percent)[0] / 100, 1.0)
+
+
+@kernel
+def same_setting(a: float, b: float) -> bool:
+    return a == b or (math.isnan(a) and math.isnan(b))
+
+
+@kernel
+def command_link(hyd: Hydraulics, k: int, command: int, setting: float) -> None:
+    links = hyd.links
+    kind, was = links.kind[k], links.state[k]
+    regulating = (kind == PRV or kind == PSV or kind == FCV) and command == ACTIVE
+    if command != links.command[k] or kind == PCV:
+        # An FCV starts open, since an active one may leave heads undetermined.
+        links.state[k] = OPEN if regulating and kind == FCV else command
+    links.command[k], links.setting[k], links.minor[k] = command, setting, links.open_minor[k]
+    if command == ACTIVE and kind == TCV:
+        links.minor[k] = setting * links.unit_minor[k]
+    elif command == ACTIVE and kind == PCV:
+        if setting <= 0:
+            links.state[k] = CLOSED
+        else:
+            links.minor[k] = min(links.open_minor[k] / max(_capacity(hyd, k), 1e-6) ** 2, _GREATEST_MINOR)
+    closing = (links.state[k] == CLOSED) - (was == CLOSED)
+    if k >= links.core:
+        links.conducts[k] = 0.0 if links.state[k] == CLOSED else 1.0
+        hyd.closed_tree_links += closing
+        hyd.loads_stale = True
+    elif closing and not hyd.zones.switchable[k]:
+        hyd.zones.switchable[k] = hyd.zones_stale = True
+    hyd.connections_stale = hyd.unsolved = True

@@ -1,0 +1,143 @@
+"""Compiles kernels: one signature each, taken from the annotations, and cached by the kernels' source."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+from numba.core import caching
+from numba.core.registry import CPUDispatcher
+
+from steady.core.block_types import numba_type
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reordering sums lets loops vectorise. No flag here assumes that NaN and infinity are absent.
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+_PACKAGES = ("steady", "controls", "eps")
+_building = threading.Lock()
+
+
+def _argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
+    hints = typing.get_type_hints(function)
+    return tuple(numba_type(kind) for name, kind in hints.items() if name != "return")
+
+
+class _Kernel(CPUDispatcher):
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        declared = _argument_types(self.py_func)
+        if len(args) != len(declared):
+            raise TypeError(f"{self.py_func.__name__} takes {len(declared)} arguments")
+        return super().get_call_template(declared, {})
+
+    def __call__(self, *args: Any) -> Any:
+        """Python has no way into the machine code of a kernel, so it runs the source."""
+        return self.py_func(*args)
+
+
+def _kernel(function: F, **options: Any) -> F:
+    return typing.cast(F, _Kernel(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True} | options))
+
+
+def kernel(function: F) -> F:
+    """Compiled code for other compiled code."""
+    return _kernel(function)
+
+
+def inlined(function: F) -> F:
+    """A kernel that is always merged into its caller, as the body of a vector loop must be."""
+    return _kernel(function, forceinline=True)
+
+
+def summing(function: F) -> F:
+    """A kernel whose sums may be reordered, which lets them vectorise."""
+    return _kernel(function, fastmath={"contract", "reassoc"})
+
+
+def entry(function: F) -> F:
+    """Compiled code that Python calls, with blocks and numbers. It is cached, and releases the GIL."""
+    if os.environ.get("NUMBA_DISABLE_JIT") == "1":
+        return function
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            with _building:
+                compiled = compiled or _build(function)
+        return compiled(*args)
+
+    return typing.cast(F, call)
+
+
+def _build(function: Callable[..., Any]) -> Any:
+    dispatcher = CPUDispatcher(function, targetoptions=_OPTIONS | {"nogil": True})
+    dispatcher._cache = _Cache(function)
+    return dispatcher.compile(_argument_types(function))
+
+
+@functools.cache
+def _cache_folder() -> str:
+    """numba would miss a change in a callee's file, so the folder is named for all the kernels' source."""
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {numba.config.BOUNDSCHECK}".encode())
+    root = Path(__file__).resolve().parents[2]
+    for path in sorted(path for package in _PACKAGES for path in (root / package / "core").glob("*.py")):
+        digest.update(path.read_bytes())
+    digest.update((root / "steady" / "units.py").read_bytes())
+    home = os.environ.get("EPS_CACHE_DIR") or platformdirs.user_cache_dir("water-eps", appauthor=False)
+    for parent in (Path(home), Path(__file__).parent / "__pycache__"):
+        folder = parent / digest.hexdigest()[:16]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    print(f"eps: cannot keep compiled code in {home}. Set EPS_CACHE_DIR to a writable folder.", file=sys.stderr)
+    return tempfile.mkdtemp(prefix="water-eps-")
+
+
+class _Locator(caching._CacheLocator):
+    def get_cache_path(self) -> str:
+        return _cache_folder()
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> _Locator:
+        return cls()
+
+
+class _CacheFiles(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheFiles
+    announced = False
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            found = super().load_overload(signature, context)
+        except Exception:  # a damaged cache is only a missing one
+            self.flush()
+            found = None
+        if found is None and not _Cache.announced:
+            _Cache.announced = True
+            print("eps: compiling the solver. This happens once, and takes under a minute.", file=sys.stderr)
+        return found

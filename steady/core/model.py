@@ -1,0 +1,209 @@
+"""The arrays that describe a network to the solver, in SI units and in the solver's order."""
+
+from __future__ import annotations
+
+from steady.core.blocks import Block, Codes, Flags, Ints, Longs, Reals, scratch, state
+from steady.core.curves import Curves
+from steady.core.factor import Matrix
+
+HEAD_TOLERANCE = 0.0005 * 0.3048  # m; heads closer than this do not switch a valve, as in EPANET
+FLOW_TOLERANCE = 1e-7  # m³/s
+ROUND_OFF = 1e-9  # m; heads closer than this are equal
+ABSURD_HEAD = 1e4  # m
+
+PIPE, CHECK_VALVE, PUMP, PRV, PSV, FCV, PBV, TCV, GPV, PCV = range(10)
+POWER_LAW, SWAMEE_JAIN, COLEBROOK, CHURCHILL = range(4)
+POWER_CURVE, PIECEWISE, QUADRATIC, CONSTANT_POWER, CONSTANT_FLOW = range(5)
+
+# A link is commanded to be CLOSED, OPEN or ACTIVE (working to its setting). The water may leave it CHECKED
+# (shut against reverse flow), FORCED (open, since it cannot hold its setting) or STALLED (a pump that has
+# nowhere to deliver).
+CLOSED, OPEN, ACTIVE, CHECKED, FORCED, STALLED = range(6)
+
+# A tank at a limit holds back the links that would take it further: it blocks or throttles their ports.
+MOVING, HELD_FULL, HELD_EMPTY, SPILLING = 0, 1, -1, 2
+FREE, BLOCKED, THROTTLED = range(3)
+
+# An isolated zone is DRY, or has a SURPLUS of inflow, or is PRESSED on by a stalled pump.
+SUPPLIED, DRY, SURPLUS, PRESSED = range(4)
+
+
+class Nodes(Block):
+    count: int
+    core: int  # the others lie on dead-end trees
+    elevation: Reals
+    head: Reals = state()
+    demand: Reals = state("count")  # as requested
+    load: Reals = state("count")  # demand, with that of the trees beyond
+    share: Reals = state("count", 1)  # of the demand that is delivered
+    leakage: Reals = state("count")
+    cut: Flags = state("count")  # off from every source
+    saved_head: Reals = scratch("core")
+
+
+class Links(Block):
+    count: int
+    core: int
+    common_law: int  # evaluated for all links at once; `special` ones are then put right
+    start: Ints
+    end: Ints
+    kind: Codes
+    law: Codes
+    part: Ints  # a pump's number, or a valve's curve
+    resistance: Reals
+    exponent: Reals
+    unit_reynolds: Reals  # at 1 m³/s
+    roughness: Reals  # relative
+    unit_minor: Reals  # loss at 1 m³/s for a coefficient of 1
+    open_minor: Reals
+    typical_flow: Reals
+    ports: Ints  # at each link's start and end, or -1
+    special: Ints
+    automatic: Ints  # links whose state the water can change
+    minor: Reals = state()
+    command: Codes = state()
+    setting: Reals = state()  # speed, head, flow, coefficient or percent; NaN if there is none
+    conducts: Reals = state("count", 1)  # 1 if the flow follows the loss law, else 0
+    flow: Reals = state()
+    loss: Reals = state("count")
+    conductance: Reals = state("count")  # dQ/dH
+    anchor: Reals = state("specials")  # where a special link was last linearised
+    predicted: Reals = scratch("core")  # the flow if no head moved
+    step: Reals = state("core")  # the last change of flow
+    state: Codes = state()
+
+
+class Pumps(Block):
+    """A power curve is a - b·Q^c, a quadratic a + b·Q + c·Q², a constant power a/Q, a constant flow a."""
+
+    link: Ints
+    form: Codes
+    a: Reals
+    b: Reals
+    c: Reals
+    curve: Ints
+    shutoff: Reals  # the greatest lift at full speed
+    runout: Reals  # the greatest flow on the curve
+
+
+class Stores(Block):
+    """Reservoirs, then tanks. A port is a link's end at a store."""
+
+    count: int
+    first_tank: int
+    float_valves: bool  # a tank at a limit throttles its links, rather than only blocking them
+    span: float  # if not 0, tank heads are unknowns, with volume = base + span·inflow
+    node: Ints
+    area: Reals
+    curve: Ints  # volume against head
+    lowest: Reals  # heads
+    highest: Reals
+    least: Reals  # volumes
+    most: Reals
+    can_spill: Flags
+    first_port: Ints
+    port_link: Ints
+    port_sign: Reals  # 1 if the link's flow enters the store, -1 if it leaves
+    gate: Codes = state("ports")
+    hold: Codes = state("count")
+    throttle: Reals = state("count")  # head lost in each throttled port
+    inflow: Reals = state("count")
+    base: Reals = scratch("count")
+
+
+class Outlets(Block):
+    """Outflows that depend on pressure: orifices (emitters, leaks, bursts) and pressure-driven demands."""
+
+    pressure_driven: bool
+    least_pressure: float
+    pressure_range: float
+    demand_exponent: float
+    driven_count: int
+    node: Ints  # of each orifice, whose flow is coefficient·pressure^exponent
+    exponent: Reals
+    two_way: Flags
+    coefficient: Reals = state()
+    flow: Reals = state("orifices")
+    driven: Ints = state("core")  # nodes whose demand depends on pressure just now
+    predicted: Reals = scratch("outlets")  # orifices, then driven nodes
+    conductance: Reals = scratch("outlets")
+
+
+class Zones(Block):
+    """A zone is a set of core nodes joined by links that never close. It is named after one of them."""
+
+    count: int
+    switch_count: int
+    floating_count: int
+    isolated_count: int
+    zone: Ints = state("core")
+    names: Ints = state("core")
+    switchable: Flags = state()
+    switches: Ints = state("core_links")
+    region: Ints = state("core")  # zones that water can pass between just now
+    supply: Codes = state("core")  # by region
+    wanted: Reals = state("core")  # an isolated region's net demand
+    rationed: Flags = state("core")  # by zone: fed only by what passes through an empty tank
+    floating: Ints = state("core")  # a node of each group that nothing ties to a known head
+    isolated: Ints = state("core")
+    grounded: Flags = scratch("core")
+    starved: Flags = scratch("core")
+
+
+class Border(Block):
+    """Unknowns beside the heads: the flow in each regulating valve, and each held tank's throttle."""
+
+    count: int
+    used: int
+    owner: Ints = scratch("most")  # a link, or -1 - a store
+    value: Reals = scratch("most")
+    saved: Reals = scratch("most")
+    dense: Reals = scratch("most_squared")
+    # Sparse vectors, one item at a time: the border's rows and columns after forward substitution.
+    item_unknown: Ints = scratch("items")
+    item_node: Ints = scratch("items")
+    item_row: Reals = scratch("items")
+    item_column: Reals = scratch("items")
+    item_next: Ints = scratch("items")  # the previous row item at the same node
+    last_item: Ints = scratch("core", -1)
+
+
+class Proposals(Block):
+    """Changes of state that a solution calls for. Those of one `group` are made together."""
+
+    count: int
+    groups: int
+    subject: Codes = scratch("most")
+    index: Ints = scratch("most")
+    value: Codes = scratch("most")
+    group: Ints = scratch("most")
+    history: Longs = scratch("rounds")  # the combinations of states that this solve has met
+
+
+class Hydraulics(Block):
+    accuracy: float
+    head_error: float
+    flow_change: float
+    iterations: int  # in all
+    culprit: int  # the link furthest from its law when a solve fails
+    forced_signature: int  # the states for which FORCED ones were last confirmed
+    # What has changed since it was last worked out.
+    zones_stale: bool
+    connections_stale: bool
+    loads_stale: bool
+    losses_stale: bool
+    trees_stale: bool
+    unsolved: bool
+    trees_reduced: bool  # some tree gets less than its demand
+    closed_tree_links: int
+    nodes: Nodes
+    links: Links
+    pumps: Pumps
+    stores: Stores
+    outlets: Outlets
+    zones: Zones
+    border: Border
+    proposals: Proposals
+    matrix: Matrix
+    curves: Curves
+    trace: Reals = scratch()  # if it has room: each iteration's flow error, and rounds of changes before it

@@ -1,0 +1,89 @@
+"""One step of the global gradient method (Todini and Pilati, 1988), in increments of head."""
+
+from __future__ import annotations
+
+from steady.core.border import list_unknowns, solve_border, update_border
+from steady.core.factor import factorise, substitute_back
+from steady.core.jit import kernel, summing
+from steady.core.model import Hydraulics
+from steady.core.outlets import assemble_outlets, update_outlets
+from steady.core.stores import KNOWN_HEAD, assemble_stores, sum_inflows
+
+# m²/s. Keeps the matrix regular where nothing ties heads down, and carries nothing once they stop moving.
+PHANTOM = 1e-10
+_RELATIVE_ROUND_OFF = 1e-11
+
+
+@summing
+def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float, float]:
+    """Predicts each flow from its energy residual.
+
+    Returns the total flow, the total change that another step would make, and the total by which
+    residuals exceed the tolerance.
+    """
+    links, head = hyd.links, hyd.nodes.head
+    start, end, flow, loss, step = links.start, links.end, links.flow, links.loss, links.step
+    conductance, conducts, predicted = links.conductance, links.conducts, links.predicted
+    total, change, excess = 0.0, 0.0, 0.0
+    for k in range(links.core):
+        upstream = head[start[k]]
+        residual = (loss[k] - upstream + head[end[k]]) * conducts[k]
+        correction = conductance[k] * residual
+        predicted[k] = flow[k] - correction
+        total += abs(flow[k])
+        # A link that is nearly at rest has a huge conductance, but its neighbours keep it from moving that much.
+        change += step[k] if step[k] < abs(correction) else abs(correction)
+        over = abs(residual) - head_tolerance - _RELATIVE_ROUND_OFF * abs(upstream)
+        excess += 0.0 if over < 0 else over
+    return total, change, excess
+
+
+@kernel
+def _assemble(hyd: Hydraulics) -> None:
+    links, matrix, zones = hyd.links, hyd.matrix, hyd.zones
+    value, weight, load = matrix.value, matrix.weight, hyd.nodes.load
+    start, end, slot, predicted, conductance = links.start, links.end, matrix.slot, links.predicted, links.conductance
+    weight[:] = 0.0
+    matrix.ground[:] = 0.0
+    for node in range(matrix.size):
+        value[node] = -load[node]
+    for k in range(links.core):
+        flow = predicted[k]
+        weight[slot[k]] += conductance[k]
+        value[start[k]] -= flow
+        value[end[k]] += flow
+    for i in range(zones.floating_count):
+        matrix.ground[zones.floating[i]] = PHANTOM
+    assemble_outlets(hyd)
+    assemble_stores(hyd)
+    for i in range(zones.isolated_count):
+        matrix.ground[zones.isolated[i]] = KNOWN_HEAD
+
+
+@kernel
+def find_step(hyd: Hydraulics) -> None:
+    """Leaves the rise of each head in the matrix's `value`, and the other changes in the border's."""
+    _assemble(hyd)
+    list_unknowns(hyd)
+    factorise(hyd.matrix)
+    if hyd.border.count:
+        solve_border(hyd)
+    substitute_back(hyd.matrix)
+    hyd.iterations += 1
+
+
+@kernel
+def take_step(hyd: Hydraulics, damping: float) -> None:
+    links, head, rise = hyd.links, hyd.nodes.head, hyd.matrix.value
+    update_border(hyd, damping)
+    update_outlets(hyd, damping)
+    start, end, flow, step = links.start, links.end, links.flow, links.step
+    predicted, conductance = links.predicted, links.conductance
+    for k in range(links.core):
+        change = predicted[k] + conductance[k] * (rise[start[k]] - rise[end[k]]) - flow[k]
+        flow[k] += damping * change
+        step[k] = abs(change)
+    for node in range(len(rise)):
+        head[node] += damping * rise[node]
+    sum_inflows(hyd)
+    hyd.losses_stale = True

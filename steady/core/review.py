@@ -1,0 +1,104 @@
+"""Tests every state against a solution, and finds a way out when no set of states has one."""
+
+from __future__ import annotations
+
+from steady.core.jit import kernel
+from steady.core.model import (
+    ACTIVE,
+    BLOCKED,
+    CONSTANT_FLOW,
+    CONSTANT_POWER,
+    FORCED,
+    HELD_FULL,
+    MOVING,
+    OPEN,
+    PUMP,
+    SPILLING,
+    STALLED,
+    SURPLUS,
+    Hydraulics,
+)
+from steady.core.proposals import LINK_STATE, end_group, propose, signature
+from steady.core.pump_laws import stalling_flow
+from steady.core.stores import is_full
+from steady.core.tank_states import release, review_tank
+from steady.core.valve_states import called_for
+from steady.core.zones import has_form, is_shut, region_of
+
+RUNAWAY = 1e3  # a change of this many metres, or m³/s, in what nothing holds down
+
+
+@kernel
+def review(hyd: Hydraulics, running_away: bool) -> int:
+    """Proposes the changes of state that the present heads and flows call for, and counts them."""
+    hyd.proposals.count = hyd.proposals.groups = 0
+    for i in range(len(hyd.links.automatic)):
+        k = hyd.links.automatic[i]
+        state = called_for(hyd, k, running_away)
+        if state != hyd.links.state[k]:
+            propose(hyd, LINK_STATE, k, state)
+            end_group(hyd)
+    for store in range(hyd.stores.first_tank, hyd.stores.count):
+        review_tank(hyd, store, running_away)
+        end_group(hyd)
+    return hyd.proposals.groups
+
+
+@kernel
+def give_way(hyd: Hydraulics) -> int:
+    """Heads run away and no state is wrong: some valve, pump or tank cannot do as it is told."""
+    links, stores, rise = hyd.links, hyd.stores, hyd.matrix.value
+    for i in range(len(links.automatic)):
+        k = links.automatic[i]
+        strained = rise[links.start[k]] - rise[links.end[k]]
+        if has_form(hyd, k, CONSTANT_FLOW):
+            if not is_shut(hyd, k) and abs(strained) > RUNAWAY:
+                propose(hyd, LINK_STATE, k, STALLED)
+        elif links.state[k] == ACTIVE and (strained > RUNAWAY or abs(links.flow[k]) > RUNAWAY):
+            propose(hyd, LINK_STATE, k, FORCED)
+        end_group(hyd)
+    for store in range(stores.first_tank, stores.count):
+        if stores.hold[store] == HELD_FULL and stores.throttle[store] > RUNAWAY:
+            release(hyd, store, SPILLING)
+            end_group(hyd)
+    return hyd.proposals.groups
+
+
+@kernel
+def review_last(hyd: Hydraulics) -> int:
+    """Changes that are right only when nothing else is left to change."""
+    links, stores = hyd.links, hyd.stores
+    for pump in range(len(hyd.pumps.link)):
+        k = hyd.pumps.link[pump]
+        driving = links.conducts[k] > 0 and has_form(hyd, k, CONSTANT_POWER)
+        if driving and links.flow[k] < stalling_flow(hyd, pump, links.setting[k]):
+            propose(hyd, LINK_STATE, k, STALLED)
+            end_group(hyd)
+    for store in range(stores.first_tank, stores.count if hyd.zones.isolated_count else 0):
+        for port in range(stores.first_port[store], stores.first_port[store + 1]):
+            k = stores.port_link[port]
+            far = links.start[k] + links.end[k] - stores.node[store]
+            forced_in = stores.gate[port] == BLOCKED and hyd.zones.supply[region_of(hyd, far)] == SURPLUS
+            if forced_in and is_full(hyd, store):
+                release(hyd, store, SPILLING)
+                end_group(hyd)
+                break
+    return hyd.proposals.groups
+
+
+@kernel
+def reconsider(hyd: Hydraulics) -> int:
+    """Whatever gave way gets another chance if other states have changed since."""
+    links, stores = hyd.links, hyd.stores
+    for i in range(len(links.automatic)):
+        k = links.automatic[i]
+        if links.state[k] == FORCED or (links.state[k] == STALLED and has_form(hyd, k, CONSTANT_FLOW)):
+            propose(hyd, LINK_STATE, k, OPEN if links.kind[k] == PUMP else ACTIVE)
+    for store in range(stores.first_tank, stores.count):
+        if stores.hold[store] == SPILLING and not stores.can_spill[store]:
+            release(hyd, store, MOVING)
+    if hyd.proposals.count == 0 or hyd.forced_signature == signature(hyd):
+        return 0
+    hyd.forced_signature = signature(hyd)
+    end_group(hyd)
+    return 1

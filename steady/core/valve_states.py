@@ -1,0 +1,101 @@
+"""The state that a solution calls for in each valve, check valve and pump."""
+
+from __future__ import annotations
+
+from steady.core.border import target_head
+from steady.core.jit import kernel
+from steady.core.model import (
+    ACTIVE,
+    CHECK_VALVE,
+    CHECKED,
+    CLOSED,
+    CONSTANT_FLOW,
+    CONSTANT_POWER,
+    FCV,
+    FLOW_TOLERANCE,
+    FORCED,
+    FREE,
+    HEAD_TOLERANCE,
+    OPEN,
+    PRV,
+    PUMP,
+    STALLED,
+    SURPLUS,
+    Hydraulics,
+)
+from steady.core.pump_laws import greatest_lift, stalling_flow
+from steady.core.zones import VIRTUAL_HEAD, felt_head, gate_of, has_form, region_of
+
+
+@kernel
+def _pressure_valve(state: int, reverse: bool, excess: float, room: float, drop: float) -> int:
+    """PRVs and PSVs mirror each other.
+
+    `excess` is how far the regulated head is on the wrong side of the target. `room` is the head that the
+    valve would have to burn to hold the target.
+    """
+    if state == CHECKED:
+        if drop > HEAD_TOLERANCE and excess < -HEAD_TOLERANCE:
+            return ACTIVE if room > 0 else OPEN
+        return CHECKED
+    if reverse:
+        return CHECKED
+    if state == ACTIVE:
+        return OPEN if room < -HEAD_TOLERANCE else ACTIVE
+    if excess > HEAD_TOLERANCE:
+        return FORCED if state == FORCED else ACTIVE
+    return OPEN
+
+
+@kernel
+def _flow_valve(state: int, excess: float, room: float) -> int:
+    if state == ACTIVE:
+        return OPEN if room < -HEAD_TOLERANCE else ACTIVE
+    if excess > FLOW_TOLERANCE:
+        return FORCED if state == FORCED else ACTIVE
+    return OPEN
+
+
+@kernel
+def _stalled_pump(hyd: Hydraulics, k: int) -> int:
+    links, nodes, zones = hyd.links, hyd.nodes, hyd.zones
+    start, end = links.start[k], links.end[k]
+    least = stalling_flow(hyd, links.part[k], links.setting[k])
+    source = region_of(hyd, start)
+    can_draw = not nodes.cut[start] or (zones.supply[source] == SURPLUS and -zones.wanted[source] > least)
+    can_deliver = not nodes.cut[end] or zones.wanted[region_of(hyd, end)] > least
+    return OPEN if can_draw and can_deliver else STALLED
+
+
+@kernel
+def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
+    """While heads run away, only a regulating valve's flow can be trusted."""
+    links = hyd.links
+    kind, state = links.kind[k], links.state[k]
+    if state == CLOSED or gate_of(hyd, k) != FREE:
+        return state
+    upstream, downstream = felt_head(hyd, links.start[k]), felt_head(hyd, links.end[k])
+    if hyd.nodes.cut[links.start[k]] and hyd.nodes.cut[links.end[k]] and upstream <= downstream:
+        return state
+    flow = 0.0 if running_away and state != ACTIVE else links.flow[k]
+    reverse, drop = flow < -FLOW_TOLERANCE, upstream - downstream
+    if kind == CHECK_VALVE or kind == PUMP:
+        if state == STALLED:
+            return _stalled_pump(hyd, k) if has_form(hyd, k, CONSTANT_POWER) else state
+        if has_form(hyd, k, CONSTANT_POWER) or has_form(hyd, k, CONSTANT_FLOW):
+            return state
+        if state == OPEN:
+            return CHECKED if reverse else OPEN
+        return OPEN if drop + (greatest_lift(hyd, k) if kind == PUMP else 0.0) > HEAD_TOLERANCE else CHECKED
+    if links.command[k] != ACTIVE:
+        return state
+    open_loss = links.minor[k] * flow * flow
+    if kind == FCV:
+        return _flow_valve(state, flow - links.setting[k], drop - open_loss)
+    target = target_head(hyd, k)
+    if kind == PRV:
+        return _pressure_valve(state, reverse, downstream - target, upstream - open_loss - target, drop)
+    if state == CHECKED and downstream == -VIRTUAL_HEAD and upstream > downstream:
+        # No other source serves the far side, which opening must be tried for.
+        return OPEN if hyd.zones.wanted[region_of(hyd, links.end[k])] > 0 or upstream > target else CHECKED
+    return _pressure_valve(state, reverse, target - upstream, target - downstream - open_loss, drop)
