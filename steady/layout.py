@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     node_place: Ints  # and the reverse
     link_place: Ints
     core_links: int
+    height: int  # of the elimination tree
     matrix: Matrix
 
 
@@ -52,7 +53,8 @@ def lay_out_network(start: Ints, end: Ints, kept: Flags) -> Layout:
         slot=np.zeros(len(core_links), np.int32),
     )
     lay_out(matrix, Pattern(size=len(core), low=np.minimum(a, b)[core_links], high=high[core_links]))
-    return Layout(node_order, link_order, node_place, _inverse(link_order), len(core_links), matrix)
+    height = int(graph.level.max()) + 1
+    return Layout(node_order, link_order, node_place, _inverse(link_order), len(core_links), height, matrix)
 
 
 def _ordered(start: Ints, end: Ints, kept: Flags) -> Graph:

@@ -80,8 +80,7 @@ def _follow_tank(hyd: Hydraulics, unknown: int, store: int) -> None:
             border.dense[unknown * (border.count + 1)] -= pushed * (1 + _REGULARITY)
             far_port = links.ports[2 * k] + links.ports[2 * k + 1] - port
             for other in range(border.count if far_port >= 0 and pushed != 0 else 0):
-                far = -1 - border.owner[other]
-                if far >= 0 and stores.first_port[far] <= far_port < stores.first_port[far + 1]:
+                if border.owner[other] == -1 - stores.port_store[far_port]:
                     border.dense[other * border.count + unknown] += pushed
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from steady.core.curves import NO_CURVE, extended
-from steady.core.jit import kernel
-from steady.core.model import ACTIVE, CLOSED, FCV, OPEN, PCV, PRV, PSV, TCV, Hydraulics
+from steady.core.jit import entry, kernel
+from steady.core.model import ACTIVE, CLOSED, FCV, OPEN, PCV, PIPE, PRV, PSV, TCV, Hydraulics
 
 _GREATEST_MINOR = 1e8 / 0.3048**5  # EPANET's cap on a PCV's resistance
 
@@ -54,3 +54,14 @@ def command_link(hyd: Hydraulics, k: int, command: int, setting: float) -> None:
     elif closing and not hyd.zones.switchable[k]:
         hyd.zones.switchable[k] = hyd.zones_stale = True
     hyd.connections_stale = hyd.unsolved = True
+
+
+@entry
+def apply_commands(hyd: Hydraulics) -> None:
+    """Gives effect to the commands and settings in the arrays, for links whose state is still OPEN."""
+    links = hyd.links
+    for k in range(links.count):
+        command = links.command[k]
+        if command != OPEN or links.kind[k] != PIPE:
+            links.command[k] = OPEN
+            command_link(hyd, k, command, links.setting[k])

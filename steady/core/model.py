@@ -36,7 +36,6 @@ class Nodes(Block):
     demand: Reals = state("count")  # as requested
     load: Reals = state("count")  # demand, with that of the trees beyond
     share: Reals = state("count", 1)  # of the demand that is delivered
-    leakage: Reals = state("count")
     cut: Flags = state("count")  # off from every source
     saved_head: Reals = scratch("core")
 
@@ -76,6 +75,8 @@ class Links(Block):
 class Pumps(Block):
     """A power curve is a - b·Q^c, a quadratic a + b·Q + c·Q², a constant power a/Q, a constant flow a."""
 
+    weight: float  # of the fluid, N/m³
+    atmosphere: float  # its head above the vapour pressure
     link: Ints
     form: Codes
     a: Reals
@@ -84,6 +85,12 @@ class Pumps(Block):
     curve: Ints
     shutoff: Reals  # the greatest lift at full speed
     runout: Reals  # the greatest flow on the curve
+    design: Reals  # a typical flow
+    efficiency: Reals
+    efficiency_curve: Ints
+    best_flow: Reals  # of peak efficiency; NaN if there is no peak
+    npsh_curve: Ints
+    turbine: Flags
 
 
 class Stores(Block):
@@ -102,6 +109,7 @@ class Stores(Block):
     most: Reals
     can_spill: Flags
     first_port: Ints
+    port_store: Ints
     port_link: Ints
     port_sign: Reals  # 1 if the link's flow enters the store, -1 if it leaves
     gate: Codes = state("ports")

@@ -27,7 +27,7 @@ def _full_speed_head(hyd: Hydraulics, pump: int, flow: float) -> tuple[float, fl
         return a / flow, -a / (flow * flow)
     if flow < 0:
         # Reverse flow shuts the pump. Until then, any steady rise in head will do.
-        slope = -max(abs(pumps.shutoff[pump]), 1.0) / pumps.runout[pump]
+        slope = -max(abs(pumps.shutoff[pump]), 1.0) / (2 * pumps.design[pump])
         return pumps.shutoff[pump] + slope * flow, slope
     if form == POWER_CURVE:
         secant = b * power(max(flow, _TRICKLE), c - 1)
