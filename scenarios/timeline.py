@@ -7,6 +7,7 @@ import datetime
 import math
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,8 @@ def is_open(window: Window, first: datetime.date, day: int, clock: float) -> boo
     )
 
 
-def _series_steps(series: Series, times: Times) -> Steps:
+def knots_of(series: Series, times: Times) -> tuple[Any, Any]:
+    """The series' times, as seconds into the run, and its values, repeated until they cover the run."""
     first = times.date or _FIRST_MONDAY
     days = first.weekday() if series.origin == "clock" else (first - _EPOCH).days
     start = 0.0 if series.origin == "start" else days * DAY + times.clock_start
@@ -75,7 +77,11 @@ def _series_steps(series: Series, times: Times) -> Steps:
     if series.period is not None:
         cycles = np.arange(start // series.period - 1, (start + times.duration) // series.period + 2)
         knots, values = np.add.outer(cycles * series.period, knots).ravel(), np.tile(values, len(cycles))
-    knots -= start
+    return knots - start, values
+
+
+def _series_steps(series: Series, times: Times) -> Steps:
+    knots, values = knots_of(series, times)
     moments = np.union1d([0.0], knots[(knots > 0) & (knots <= times.duration)])
     if series.interpolate:
         moments = np.union1d(moments, np.arange(0.0, times.duration, times.hydraulic_step))

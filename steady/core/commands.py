@@ -46,7 +46,7 @@ def command_link(hyd: Hydraulics, k: int, command: int, setting: float) -> None:
             links.state[k] = CLOSED
         else:
             links.minor[k] = min(links.open_minor[k] / max(_capacity(hyd, k), 1e-6) ** 2, _GREATEST_MINOR)
-    closing = (links.state[k] == CLOSED) - (was == CLOSED)
+    closing = int(links.state[k] == CLOSED) - int(was == CLOSED)
     if k >= links.core:
         links.conducts[k] = 0.0 if links.state[k] == CLOSED else 1.0
         hyd.closed_tree_links += closing

@@ -54,7 +54,8 @@ def lay_out(matrix: Matrix, pattern: Pattern) -> None:
             pattern.mark[column] = row
             matrix.row[first[column] + pattern.filled[column]] = row
             pattern.filled[column] += 1
-            column = matrix.parent[column] = matrix.row[first[column]]
+            matrix.parent[column] = matrix.row[first[column]]
+            column = matrix.parent[column]
         matrix.slot[k] = first[pattern.low[k]] + pattern.filled[pattern.low[k]] - 1
     pair = 0
     for column in range(matrix.size):

@@ -31,6 +31,8 @@ SUPPLIED, DRY, SURPLUS, PRESSED = range(4)
 class Nodes(Block):
     count: int
     core: int  # the others lie on dead-end trees
+    wanted: float  # the sum of positive demands
+    offered: float  # and of negative ones, as a positive number
     elevation: Reals
     head: Reals = state()
     demand: Reals = state("count")  # as requested

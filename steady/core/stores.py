@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from steady.core.curves import NO_CURVE, extended, inverted
 from steady.core.jit import kernel
 from steady.core.model import MOVING, ROUND_OFF, Hydraulics
 
 KNOWN_HEAD = 1e30  # the conductance to ground that fixes a node's head
+_STILL = 1e-6 * 0.3048**3  # m³/s, as in EPANET
 
 
 @kernel
@@ -24,6 +27,16 @@ def head_at(hyd: Hydraulics, store: int, volume: float) -> float:
     if stores.curve[store] != NO_CURVE:
         return inverted(hyd.curves, stores.curve[store], volume)
     return stores.lowest[store] + (volume - stores.least[store]) / stores.area[store]
+
+
+@kernel
+def time_to_head(hyd: Hydraulics, store: int, head: float) -> float:
+    """At the present inflow. Negative if the level is moving away, and infinite if it is still."""
+    stores = hyd.stores
+    if store < stores.first_tank or abs(stores.inflow[store]) <= _STILL:
+        return math.inf
+    present = volume_at(hyd, store, hyd.nodes.head[stores.node[store]])[0]
+    return (volume_at(hyd, store, head)[0] - present) / stores.inflow[store]
 
 
 @kernel

@@ -1,0 +1,149 @@
+"""Measures the network, and decides which tests and conditions are true."""
+
+from __future__ import annotations
+
+import math
+
+from controls.core.model import (
+    ABOVE,
+    ALL,
+    ANY,
+    BELOW,
+    CLOCK,
+    DEMAND,
+    DRAIN_TIME,
+    EQUAL,
+    FILL_TIME,
+    FLOW,
+    HEAD,
+    LEVEL,
+    NOT,
+    POWER,
+    SETTING,
+    SIGNAL,
+    STATUS,
+    TEST,
+    TIME,
+    Controls,
+)
+from controls.core.signals import MOMENT
+from steady.core.jit import kernel
+from steady.core.model import FLOW_TOLERANCE, ROUND_OFF
+from steady.core.pump_power import pump_power
+from steady.core.readings import link_status, node_outflow
+from steady.core.stores import volume_at
+from steady.units import DAY
+
+
+@kernel
+def _time_to_limit(controls: Controls, store: int, filling: bool) -> float:
+    hyd = controls.hydraulics
+    stores, inflow = hyd.stores, hyd.stores.inflow[store]
+    if store < stores.first_tank or (inflow if filling else -inflow) <= FLOW_TOLERANCE:
+        return math.nan
+    volume = volume_at(hyd, store, hyd.nodes.head[stores.node[store]])[0]
+    return ((stores.most[store] if filling else stores.least[store]) - volume) / inflow
+
+
+@kernel
+def measure(controls: Controls, test: int) -> float:
+    """NaN where there is nothing to measure. An isolated node has no pressure."""
+    hyd, tests = controls.hydraulics, controls.tests
+    quantity, element = tests.quantity[test], tests.element[test]
+    if quantity == LEVEL:
+        return hyd.nodes.head[hyd.stores.node[element]] - tests.datum[test]
+    if quantity == SIGNAL:
+        return controls.signals.value[element]
+    if quantity == SETTING:
+        return hyd.links.setting[element]
+    if not controls.solved:
+        return math.nan
+    if quantity == HEAD:
+        head = hyd.nodes.elevation[element] if hyd.nodes.cut[element] else hyd.nodes.head[element]
+        return head - tests.datum[test]
+    if quantity == DEMAND:
+        return node_outflow(hyd, element)
+    if quantity == FILL_TIME or quantity == DRAIN_TIME:
+        return _time_to_limit(controls, element, quantity == FILL_TIME)
+    if quantity == FLOW:
+        return abs(hyd.links.flow[element])
+    if quantity == STATUS:
+        return float(link_status(hyd, element))
+    if quantity == POWER:
+        return pump_power(hyd, element)
+    return hyd.nodes.wanted
+
+
+@kernel
+def threshold_of(controls: Controls, test: int) -> float:
+    return controls.tests.threshold[test] * controls.signals.value[controls.tests.signal[test]]
+
+
+@kernel
+def _time_test(controls: Controls, test: int) -> bool:
+    tests = controls.tests
+    relation, daily = tests.relation[test], tests.quantity[test] == CLOCK
+    now = (controls.now + MOMENT + controls.clock_start) % DAY if daily else controls.now + MOMENT
+    past = now - tests.threshold[test]
+    if relation == EQUAL or relation == BELOW + ABOVE:
+        return (0 <= (past % DAY if daily else past) < controls.pulse) == (relation == EQUAL)
+    if not tests.exact[test] and abs(past) < 2 * MOMENT:
+        return relation & EQUAL != 0
+    return relation & (ABOVE if past >= 0 else BELOW) != 0
+
+
+@kernel
+def is_true(controls: Controls, test: int) -> bool:
+    tests, hyd = controls.tests, controls.hydraulics
+    quantity, relation = tests.quantity[test], tests.relation[test]
+    if quantity == TIME or quantity == CLOCK:
+        return _time_test(controls, test)
+    value = measure(controls, test)
+    excess = value - threshold_of(controls, test)
+    if abs(excess) > ROUND_OFF:
+        excess -= tests.shift[test]
+        if controls.stepped and quantity == LEVEL and tests.exact[test]:
+            # Steps end on whole seconds, so a level that is a second away counts as reached.
+            store = tests.element[test]
+            slack = abs(hyd.stores.inflow[store]) / volume_at(hyd, store, value + tests.datum[test])[1]
+            excess += slack if relation & ABOVE else -slack
+        return relation & (ABOVE if excess > 0 else BELOW) != 0
+    return not math.isnan(excess) and relation & EQUAL != 0
+
+
+@kernel
+def sense(controls: Controls, stop: int) -> bool:
+    """Decides the tests before `stop`, and all conditions. True if anything decisive has changed."""
+    tests, logic, changed = controls.tests, controls.logic, False
+    for test in range(stop):
+        truth = is_true(controls, test)
+        changed |= truth != tests.truth[test] and test >= tests.of_rules
+        tests.truth[test] = truth
+    for i in range(logic.count):
+        operation, operands = logic.operation[i], logic.operand[logic.first[i] : logic.first[i + 1]]
+        if operation == TEST:
+            truth = tests.truth[operands[0]]
+        elif operation == ALL or operation == ANY:
+            true = 0
+            for j in range(len(operands)):
+                true += logic.truth[operands[j]]
+            truth = true == len(operands) if operation == ALL else true > 0
+        elif operation == NOT:
+            truth = not logic.truth[operands[0]]
+        else:
+            holds = logic.truth[operands[0]] and (controls.solved or not logic.needs_solution[i])
+            logic.since[i] = min(logic.since[i], controls.now) if holds else math.inf
+            truth = controls.now + MOMENT >= logic.since[i] + logic.seconds[i]
+        changed |= logic.decisive[i] and truth != logic.truth[i]
+        logic.truth[i] = truth
+    return changed
+
+
+@kernel
+def any_crossed(controls: Controls) -> bool:
+    """Whether an armed test has changed since it was last sensed."""
+    tests = controls.tests
+    for test in range(tests.count):  # noqa: SIM110
+        if tests.armed[test] and tests.quantity[test] > CLOCK and is_true(controls, test) != tests.truth[test]:
+            return True
+    return False

@@ -1,0 +1,120 @@
+"""Pump stations: bands call for pumps, and timers and rotation say which may answer."""
+
+from __future__ import annotations
+
+import math
+
+from controls.core.model import NOBODY, Controls
+from controls.core.orders import wish_value
+from controls.core.signals import MOMENT
+from steady.core.jit import kernel
+from steady.core.model import CLOSED
+from steady.units import HOUR
+
+IN_ORDER, IN_TURN, LEAST_HOURS = range(3)
+
+
+@kernel
+def _has_failed(controls: Controls, pump: int) -> bool:
+    k = controls.stations.link[pump]
+    return controls.orders.incident[k] != NOBODY or controls.orders.hand_command[k] == CLOSED
+
+
+@kernel
+def _free_at(controls: Controls, station: int, pump: int) -> float:
+    """When the pump may next be switched."""
+    stations = controls.stations
+    if stations.on[pump]:
+        return stations.switched_at[pump] + stations.min_run[station]
+    rested = stations.switched_at[pump] + stations.min_rest[station]
+    if stations.most_starts[station]:
+        return max(rested, stations.started_at[stations.first_start[pump]] + HOUR)
+    return rested
+
+
+@kernel
+def _rank(controls: Controls, station: int, pump: int) -> float:
+    """The lowest rank is the next to start, and the highest the next to stop."""
+    stations, rotation = controls.stations, controls.stations.rotation[station]
+    if rotation == IN_ORDER:
+        return float(pump)
+    running = controls.now - max(stations.switched_at[pump], 0.0) if stations.on[pump] else 0.0
+    if rotation == LEAST_HOURS:
+        return stations.run_time[pump] + running
+    size = stations.first_pump[station + 1] - stations.first_pump[station]
+    turn = (pump - stations.first_pump[station] - stations.last_started[station] - 1) % size
+    return running if stations.on[pump] else float(turn)
+
+
+@kernel
+def _switch(controls: Controls, station: int, pump: int) -> None:
+    stations, now = controls.stations, controls.now
+    if stations.on[pump]:
+        stations.run_time[pump] += now - max(stations.switched_at[pump], 0.0)
+    else:
+        stations.last_started[station] = pump - stations.first_pump[station]
+        starts = stations.started_at[stations.first_start[pump] : stations.first_start[pump + 1]]
+        for i in range(len(starts)):
+            starts[i] = starts[i + 1] if i + 1 < len(starts) else now
+    # A pump that is found running at the start, and is not wanted, has not just stopped.
+    stations.switched_at[pump] = -math.inf if stations.on[pump] and now == 0 else now
+    stations.on[pump] = not stations.on[pump]
+
+
+@kernel
+def _lacking(controls: Controls, station: int) -> int:
+    stations, lacking = controls.stations, 0
+    for band in range(stations.first_band[station], stations.first_band[station + 1]):
+        lacking += stations.calling[band]
+    for pump in range(stations.first_pump[station], stations.first_pump[station + 1]):
+        lacking -= stations.on[pump]
+    return lacking
+
+
+@kernel
+def _choose(controls: Controls, station: int, starting: bool) -> int:
+    stations, chosen, best = controls.stations, NOBODY, math.inf
+    for pump in range(stations.first_pump[station], stations.first_pump[station + 1]):
+        free = _free_at(controls, station, pump) <= controls.now + MOMENT and not _has_failed(controls, pump)
+        if free and stations.on[pump] != starting:
+            rank = _rank(controls, station, pump) * (1 if starting else -1)
+            if rank < best or (rank == best and not starting):
+                chosen, best = pump, rank
+    return chosen
+
+
+@kernel
+def run_stations(controls: Controls) -> None:
+    stations, truth = controls.stations, controls.tests.truth
+    for station in range(stations.count):
+        first, stop = stations.first_pump[station], stations.first_pump[station + 1]
+        for band in range(stations.first_band[station], stations.first_band[station + 1]):
+            test = stations.start_test[band]
+            stations.calling[band] = truth[test] or (stations.calling[band] and not truth[test + 1])
+        for pump in range(first, stop):
+            if stations.on[pump] and _has_failed(controls, pump):
+                _switch(controls, station, pump)
+        for _ in range(stop - first):
+            lacking = _lacking(controls, station)
+            pump = _choose(controls, station, lacking > 0) if lacking else NOBODY
+            if pump != NOBODY:
+                _switch(controls, station, pump)
+        for pump in range(first, stop):
+            speed = stations.speed[station] if stations.on[pump] else 0.0
+            wish_value(controls, stations.link[pump], speed, stations.cause[station], False)
+
+
+@kernel
+def arm_stations(controls: Controls) -> float:
+    """Returns when a station that is waiting on a timer may act."""
+    stations, armed, soonest = controls.stations, controls.tests.armed, math.inf
+    for station in range(stations.count):
+        for band in range(stations.first_band[station], stations.first_band[station + 1]):
+            test = stations.start_test[band]
+            armed[test], armed[test + 1] = not stations.calling[band], stations.calling[band]
+        lacking = _lacking(controls, station)
+        for pump in range(stations.first_pump[station], stations.first_pump[station + 1] if lacking else 0):
+            free_at = _free_at(controls, station, pump)
+            if stations.on[pump] == (lacking < 0) and free_at > controls.now + MOMENT:
+                soonest = min(soonest, free_at)
+    return soonest

@@ -1,0 +1,65 @@
+"""When the controls will next need attention."""
+
+from __future__ import annotations
+
+import math
+
+from controls.core.model import ABOVE, BELOW, CLOCK, EQUAL, HELD, LEVEL, NOBODY, TIME, Controls
+from controls.core.orders import would_change
+from controls.core.sensing import measure, threshold_of
+from controls.core.signals import MOMENT, next_multiple
+from controls.core.stations import arm_stations
+from steady.core.jit import kernel
+from steady.core.stores import time_to_head
+from steady.units import DAY
+
+
+@kernel
+def _next_moment(controls: Controls, test: int) -> float:
+    tests, now = controls.tests, controls.now
+    if tests.quantity[test] == TIME:
+        return tests.threshold[test] if tests.threshold[test] > now + MOMENT else math.inf
+    moment = next_multiple(now, DAY, tests.threshold[test] - controls.clock_start)
+    if tests.relation[test] == EQUAL or tests.relation[test] == BELOW + ABOVE:
+        return moment
+    return min(moment, next_multiple(now, DAY, -controls.clock_start))  # an inequality also turns at midnight
+
+
+@kernel
+def arm(controls: Controls) -> float:
+    """Marks the tests whose change could matter, and returns the next time that is known in advance."""
+    tests, logic, orders, later = controls.tests, controls.logic, controls.orders, controls.now + MOMENT
+    soonest = math.inf
+    for test in range(tests.count):
+        action = tests.control[test]
+        armed = tests.exact[test] and tests.relation[test] != 0
+        if action != NOBODY:
+            # One that is true may be holding off another control, which takes over when it lets go.
+            armed = would_change(controls, action) or (tests.truth[test] and not controls.stepped)
+            armed |= not controls.stepped and tests.quantity[test] <= CLOCK
+        tests.armed[test] = armed
+        if armed and tests.quantity[test] <= CLOCK:
+            soonest = min(soonest, _next_moment(controls, test))
+    for i in range(logic.count):
+        if logic.operation[i] == HELD and logic.since[i] + logic.seconds[i] > later:
+            soonest = min(soonest, logic.since[i] + logic.seconds[i])
+    for loop in range(controls.loops.count):
+        soonest = min(soonest, controls.loops.due[loop])
+    for i in range(0 if controls.stepped else orders.count):
+        if orders.locked_until[orders.link[i]] > later:
+            soonest = min(soonest, orders.locked_until[orders.link[i]])
+    return min(soonest, arm_stations(controls))
+
+
+@kernel
+def time_to_level(controls: Controls, least: float) -> float:
+    """How long until an armed level is reached, if flows stay as they are. Times under `least` are ignored."""
+    tests, hyd, soonest = controls.tests, controls.hydraulics, math.inf
+    for test in range(tests.count):
+        if tests.armed[test] and tests.quantity[test] == LEVEL:
+            threshold = threshold_of(controls, test)
+            becoming_true = tests.relation[test] & (ABOVE if measure(controls, test) < threshold else BELOW)
+            if becoming_true or not controls.stepped:
+                seconds = time_to_head(hyd, tests.element[test], threshold + tests.datum[test])
+                soonest = min(soonest, seconds) if seconds >= least else soonest
+    return soonest
