@@ -132,6 +132,8 @@ class Orders(Block):
     hand_command: Codes = state("links", NOBODY)
     hand_setting: Reals = state("links")
     incident: Ints = state("links", NOBODY)  # its cause
+    override: Ints = state("links", PHYSICS)  # the cause of whichever of those two is in force
+    released: Flags = state("links")  # it has ended in this instant
     applied_cause: Ints = state("links", PHYSICS)
     flips: Codes = state("links")  # in this instant
     haste: Codes = state("links")  # switches in quick succession

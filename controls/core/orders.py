@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from controls.core.model import BY_HAND, NOBODY, Controls
+from controls.core.model import BY_HAND, NOBODY, PHYSICS, Controls
 from controls.core.signals import MOMENT
 from steady.core.commands import command_link, same_setting
 from steady.core.jit import kernel
@@ -78,8 +78,11 @@ def commit(controls: Controls) -> bool:
             command, setting, cause = CLOSED, 0.0 if links.kind[k] == PUMP else math.nan, orders.incident[k]
         elif orders.hand_command[k] != NOBODY:
             command, setting, cause = orders.hand_command[k], orders.hand_setting[k], BY_HAND
+        elif orders.override[k] != PHYSICS:
+            cause, orders.released[k] = orders.override[k], True
         elif orders.locked_until[k] > controls.now + MOMENT:
             continue
+        orders.override[k] = cause if is_overridden(controls, k) else PHYSICS
         if command != links.command[k] or not same_setting(setting, links.setting[k]):
             command_link(hyd, k, command, setting)
             orders.applied_cause[k], changed = cause, True

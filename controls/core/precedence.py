@@ -9,7 +9,7 @@ from controls.core.model import HEAD, NOBODY, Controls
 from controls.core.orders import is_overridden, note_conflict, wish, wish_value
 from controls.core.sensing import is_true
 from controls.core.stations import run_stations
-from steady.core.commands import same_setting
+from steady.core.commands import command_link, same_setting
 from steady.core.jit import kernel
 from steady.core.model import CLOSED, OPEN
 from steady.core.zones import is_shut
@@ -72,6 +72,17 @@ def follow_signals(controls: Controls, first: int, stop: int) -> None:
         k, signal = drives.link[drive], drives.signal[drive]
         wish_value(controls, k, signals.value[signal], drives.cause[drive], drive < drives.first_schedule)
         controls.orders.gradual[k] = not signals.is_pattern[signal] and signals.slope[signals.piece[signal]] != 0
+
+
+@kernel
+def slide_schedules(controls: Controls) -> None:
+    """Between instants, keeps each link that an interpolated schedule is driving on that schedule."""
+    drives, orders, links = controls.drives, controls.orders, controls.hydraulics.links
+    for drive in range(drives.first_schedule, drives.first_incident):
+        k, value = drives.link[drive], controls.signals.value[drives.signal[drive]]
+        driving = orders.cause[k] == drives.cause[drive] and orders.gradual[k] and math.isnan(orders.trim[k])
+        if driving and value > 0 and links.setting[k] > 0 and not is_overridden(controls, k):
+            command_link(controls.hydraulics, k, links.command[k], value)
 
 
 @kernel

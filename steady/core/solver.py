@@ -11,6 +11,7 @@ from steady.core.model import FLOW_TOLERANCE, Hydraulics
 from steady.core.newton import find_step, measure_links, take_step
 from steady.core.outlets import engage_outlets, measure_outlets
 from steady.core.proposals import ALL, adopt, signature
+from steady.core.restart import restart
 from steady.core.review import RUNAWAY, give_way, reconsider, review, review_last
 from steady.core.stores import levels_agree
 from steady.core.trees import gather_loads
@@ -175,3 +176,16 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
             rounds, steps, balanced = rounds + 1, 0, False
     _blame(hyd)
     return DIVERGED
+
+
+@kernel
+def solve_surely(hyd: Hydraulics) -> int:
+    """Like `solve`, but tries fresh starts before it gives up."""
+    verdict = SOLVED
+    for attempt in range(3):
+        if attempt:
+            restart(hyd, attempt == 2)
+        verdict = solve(hyd, False)
+        if verdict == SOLVED:
+            break
+    return verdict

@@ -1,0 +1,164 @@
+"""Steps whose error is controlled, and which end where something happens.
+
+Tank levels are unknowns of the same Newton solve as the heads, so the method stays stable however closely
+tanks are coupled. Valves, pumps and tanks keep their states within a step.
+"""
+
+from __future__ import annotations
+
+import math
+
+from controls.core.sensing import any_crossed
+from controls.core.timers import time_to_level
+from eps.core.accounts import hold_rates, measure_rates, stage_rates
+from eps.core.euler import time_to_limit
+from eps.core.model import Run
+from eps.core.stages import DIAGONAL, MIDDLE, OUTER, amount_until, keep_stage, move_within, slide
+from steady.core.factor import substitute_back, substitute_forward
+from steady.core.jit import kernel
+from steady.core.model import MOVING, ROUND_OFF
+from steady.core.review import review
+from steady.core.solver import SOLVED, solve
+from steady.core.stores import is_floating, volume_at
+
+LONGEST_STEP = 7200.0
+_LONGEST_SLOPING = 600.0  # energy has no error control of its own
+_SHORTEST = 1e-3
+_BLIND_STEP = 10.0  # an Euler step, for where the present states allow no other
+_LOCAL_SHARE = 0.1  # of the tolerance, allowed in one step
+_PRECISION = 1e-6  # s, of an event's time
+_LEAST_PATIENCE, _MOST_PATIENCE = 1e-4, 30.0
+_PROBES = 4  # places in a step where events are looked for
+
+
+@kernel
+def _is_still(run: Run, seconds: float) -> bool:
+    stores = run.hydraulics.stores
+    for store in range(stores.first_tank, stores.count):
+        if stores.hold[store] == MOVING and abs(stores.inflow[store]) * seconds > ROUND_OFF * stores.area[store]:
+            return False
+    return not run.controls.signals.sloping
+
+
+@kernel
+def _time_to_event(run: Run) -> float:
+    return min(time_to_limit(run.hydraulics), time_to_level(run.controls, _PRECISION))
+
+
+@kernel
+def adaptive_end(run: Run) -> float:
+    """Aims a little beyond the next level that matters, since a step is most accurate near its end."""
+    now = run.controls.now
+    if _is_still(run, run.boundary - now):
+        return run.boundary
+    seconds = min(run.step, 1.1 * _time_to_event(run) + 1 + run.patience)
+    if run.controls.signals.sloping:
+        seconds = min(seconds, _LONGEST_SLOPING)
+    return run.boundary if now + 1.1 * seconds >= run.boundary else now + seconds
+
+
+@kernel
+def _level_error(run: Run, seconds: float) -> float:
+    """From the embedded third-order formula (Hosea and Shampine, 1996), as a share of what is allowed.
+
+    The plain estimate overstates errors that die away within the step. If it fails, it is passed through
+    the step's own matrix, which damps them as the method does.
+    """
+    hyd, allowed, worst = run.hydraulics, _LOCAL_SHARE * run.tolerance, 0.0
+    stores, first, second, third = hyd.stores, stage_rates(run, 0), stage_rates(run, 1), stage_rates(run, 2)
+    hyd.matrix.value[:] = 0.0
+    for store in range(stores.first_tank, stores.count):
+        if is_floating(hyd, store):
+            node = stores.node[store]
+            error = seconds / 3 * ((4 * OUTER - 1) * first[store] - second[store] + 2 * DIAGONAL * third[store])
+            hyd.matrix.value[node] = error / stores.span
+            worst = max(worst, abs(error) / volume_at(hyd, store, hyd.nodes.head[node])[1])
+    if worst > allowed:
+        substitute_forward(hyd.matrix)
+        substitute_back(hyd.matrix)
+        worst = 0.0
+        for store in range(stores.first_tank, stores.count):
+            worst = max(worst, abs(hyd.matrix.value[stores.node[store]]))
+    return worst / allowed
+
+
+@kernel
+def _attempt(run: Run, seconds: float) -> float:
+    """Solves both stages. Returns the step's error, which is infinite if they have no solution."""
+    hyd, first, second = run.hydraulics, stage_rates(run, 0), stage_rates(run, 1)
+    stores = hyd.stores
+    stores.span = DIAGONAL * seconds
+    for stage in range(1, 3):
+        for store in range(stores.first_tank, stores.count):
+            earlier = DIAGONAL * first[store] if stage == 1 else OUTER * (first[store] + second[store])
+            stores.base[store] = run.accounts.volume[store] + seconds * earlier
+        slide(run, run.controls.now + (MIDDLE * seconds if stage == 1 else seconds))
+        if solve(hyd, True) != SOLVED:
+            return math.inf
+        keep_stage(run, stage)
+        measure_rates(run, stage)
+    return _level_error(run, seconds)
+
+
+@kernel
+def _has_happened(run: Run, seconds: float, share: float) -> bool:
+    hyd, stores = run.hydraulics, run.hydraulics.stores
+    move_within(run, seconds, share, False)
+    for store in range(stores.first_tank, stores.count):
+        head = hyd.nodes.head[stores.node[store]]
+        if head > stores.highest[store] + ROUND_OFF or head < stores.lowest[store] - ROUND_OFF:
+            return True
+    return any_crossed(run.controls) or review(hyd, False) > 0
+
+
+@kernel
+def _first_event(run: Run, seconds: float) -> float:
+    """The share of the step at which something first happens, or infinity."""
+    before = earliest = min(run.patience / seconds, 1.0)
+    for probe in range(1, _PROBES + 1):
+        after = earliest + (1 - earliest) * probe / _PROBES
+        if _has_happened(run, seconds, after):
+            while (after - before) * seconds > _PRECISION:
+                middle = (before + after) / 2
+                if _has_happened(run, seconds, middle):
+                    after = middle
+                else:
+                    before = middle
+            return after
+        before = after
+    return math.inf
+
+
+@kernel
+def adaptive_step(run: Run, end: float) -> float:
+    """Works out the amounts of a step, leaves the network as it is at its end, and returns where that is."""
+    hyd, now = run.hydraulics, run.controls.now
+    seconds = whole = end - now
+    if _is_still(run, seconds):
+        hold_rates(run, seconds)
+        return end
+    keep_stage(run, 0)
+    while True:
+        error = _attempt(run, seconds)
+        hyd.stores.span = 0.0
+        factor = min(max(0.85 * math.pow(error + 1e-9, -1 / 3), 0.1), 5.0)
+        if error <= 1 or (seconds <= _SHORTEST and error < math.inf):
+            break
+        move_within(run, seconds, 0.0, True)
+        if not error < math.inf and seconds <= 1:
+            seconds = min(whole, _BLIND_STEP, _time_to_event(run) + _PRECISION)
+            hold_rates(run, seconds)
+            return end if seconds == whole else now + seconds
+        run.step = seconds = max(seconds * (factor if error < math.inf else 0.25), _SHORTEST)
+    run.step = min(max(seconds * factor, run.step if factor > 1 else 0.0), LONGEST_STEP)
+
+    event = _first_event(run, seconds)
+    share = min(event, 1.0)
+    move_within(run, seconds, share, True)
+    run.crossed = event <= 1 and review(hyd, False) > 0
+    # Events that follow ever more closely would never let time pass, so each is put off for longer.
+    hurried = event * seconds <= 2 * run.patience + 0.01
+    run.patience = min(max(4 * run.patience, _LEAST_PATIENCE), _MOST_PATIENCE) if hurried else 0.0
+    for i in range(run.accounts.size):
+        run.accounts.amount[i] = amount_until(run, i, seconds, share)
+    return end if share * seconds == whole else now + share * seconds

@@ -1,0 +1,110 @@
+"""Takes a run forward, step by step, until Python is needed."""
+
+from __future__ import annotations
+
+from controls.core.signals import MOMENT
+from controls.core.timers import arm
+from eps.core.accounts import book, measure_rates
+from eps.core.adaptive import adaptive_end, adaptive_step
+from eps.core.euler import euler_end, euler_step
+from eps.core.extremes import audit_energy, note_extremes
+from eps.core.instant import settle
+from eps.core.journal import log_changes
+from eps.core.meters import note_peaks, window_end
+from eps.core.model import UNSERVED, Run
+from eps.core.record import record
+from eps.core.spells import extend_spells, mark_spells
+from steady.core.jit import entry, kernel
+from steady.core.pump_power import is_running
+from steady.core.trees import complete_trees, gather_loads
+
+# What `advance` is asked to do: stop short of a step that would pass `until`, cut that step, or close the run.
+APPROACH, CUT, CLOSE = range(3)
+# And why it returns.
+REACHED, NEAR, EVENT, BUSY, FULL_LOG, FAILED = range(6)
+
+
+@kernel
+def _has_room(run: Run) -> bool:
+    journal = run.journal
+    most = len(journal.watched) + run.controls.orders.count + run.hydraulics.stores.count
+    return journal.count + most <= len(journal.time) and run.traces.rows + 2 <= len(run.traces.time)
+
+
+@kernel
+def _conclude_instant(run: Run) -> bool:
+    """True if it had events."""
+    controls = run.controls
+    complete_trees(run.hydraulics)
+    measure_rates(run, 0)
+    eventful = log_changes(run)
+    record(run, eventful, controls.now >= run.duration)
+    run.boundary = min(arm(controls), controls.signals.next_change, run.reports.next_time, run.duration)
+    for meter in range(0 if controls.stepped else run.meters.count):
+        if run.meters.window[meter] > 0:
+            run.boundary = min(run.boundary, window_end(run, meter, controls.now))
+    run.pending = False
+    return eventful
+
+
+@kernel
+def _observe(run: Run) -> None:
+    """A solution counts once time moves on from it, since until then a change by hand may replace it."""
+    if not run.watch.fresh:
+        note_extremes(run)
+    mark_spells(run)
+    audit_energy(run)
+
+
+@kernel
+def _take_step(run: Run, end: float) -> None:
+    controls, accounts, hyd = run.controls, run.accounts, run.hydraulics
+    _observe(run)
+    note_peaks(run)
+    for pump in range(len(accounts.starts)):
+        running = is_running(hyd, pump)
+        accounts.starts[pump] += running and not accounts.was_running[pump] and run.steps > 0
+        accounts.was_running[pump] = running
+    iterations = hyd.iterations
+    end = euler_step(run, end) if controls.stepped else adaptive_step(run, end)
+    book(run, end - controls.now)
+    extend_spells(run, end - controls.now, accounts.amount[accounts.first_system + UNSERVED])
+    controls.now, run.steps, run.pending = end, run.steps + 1, True
+    if hyd.iterations > iterations:  # the network as it is just before the next instant may be the extreme
+        if hyd.loads_stale:
+            gather_loads(hyd)
+        complete_trees(hyd)
+        measure_rates(run, 0)
+        note_extremes(run)
+        note_peaks(run)
+
+
+@entry
+def advance(run: Run, until: float, task: int, budget: int) -> int:
+    """Returns BUSY after about `budget` steps and Newton iterations, so that Python can hear Ctrl-C."""
+    controls, hyd = run.controls, run.hydraulics
+    first_step, limit = run.steps, run.steps + hyd.iterations + budget
+    while True:
+        if run.pending:
+            if not _has_room(run):
+                return FULL_LOG
+            run.failure = settle(run)
+            if run.failure:
+                return FAILED
+            if _conclude_instant(run) and run.stop_at_events and run.steps > first_step:
+                return EVENT
+        if task == CLOSE:
+            _observe(run)
+            extend_spells(run, 0.0, 0.0)
+            record(run, False, True)
+            if run.steps == 0:
+                note_peaks(run)
+            return REACHED
+        if controls.now >= until:
+            return REACHED
+        if run.steps + hyd.iterations > limit:
+            return BUSY
+        end = euler_end(run) if controls.stepped else adaptive_end(run)
+        if end > until + MOMENT and task == APPROACH:
+            return NEAR
+        _take_step(run, until if end > until + MOMENT else end)
