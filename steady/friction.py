@@ -54,7 +54,9 @@ def unit_minor_loss(network: Network, diameter: Reals) -> Reals:
 def pipe_friction(network: Network, pipes: Sequence[Pipe], diameter: Reals, roughness: Reals) -> Friction:
     """`diameter` is in metres, and `roughness` as in the file."""
     count, length = len(pipes), column(pipes, "length") * network.si("length")
-    friction = Friction(np.zeros(count, np.int8), np.zeros(count), np.full(count, 2.0), np.ones(count), np.zeros(count))
+    friction = Friction(
+        np.zeros(count, np.int8), np.zeros(count), np.full(count, 2.0), np.ones(count), np.zeros(count)
+    )
     laws = list(map(attrgetter("law"), pipes))
     distinct = set(laws)
     for law in distinct:

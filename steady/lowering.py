@@ -24,7 +24,7 @@ from steady.pump_curves import lower_pumps
 from steady.units import FOOT
 
 _PIPE_STATUSES = {"open": 0, "cv": 1, "closed": 2}
-_COMMANDS = {"closed": model.CLOSED, "open": model.OPEN, "active": model.ACTIVE}
+COMMANDS = {"closed": model.CLOSED, "open": model.OPEN, "active": model.ACTIVE}
 
 
 class Lowered(NamedTuple):
@@ -68,7 +68,7 @@ def lower_command(network: Network, link: Link, value: float | str) -> tuple[int
     if isinstance(link, Pipe) or link.type == "GPV":
         return model.CLOSED if value in ("closed", 0) else model.OPEN, math.nan
     if value in ("open", "closed"):
-        return _COMMANDS[str(value)], math.nan
+        return COMMANDS[str(value)], math.nan
     return model.ACTIVE, (link.setting if isinstance(value, str) else value) * setting_unit(network, link)
 
 
@@ -206,7 +206,9 @@ def _nodes(network: Network, layout: Layout) -> Nodes:
     elevation = np.concatenate([ground, reservoirs, [tank.elevation for tank in tanks]])
     head = np.concatenate([np.full(len(ground), max(surfaces)), surfaces])
     order, unit = layout.node_order, network.si("length")
-    return Nodes(count=len(order), core=layout.matrix.size, elevation=elevation[order] * unit, head=head[order] * unit)
+    return Nodes(
+        count=len(order), core=layout.matrix.size, elevation=elevation[order] * unit, head=head[order] * unit
+    )
 
 
 def _tank_shape(network: Network, tank: Tank, curves: CurveList) -> tuple[float, ...]:

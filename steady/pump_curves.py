@@ -72,7 +72,9 @@ def _parabola(points: Curve) -> Characteristic:
     return Characteristic(QUADRATIC, a, b, c, a, max(zero_head, q2), q1)
 
 
-def lower_pumps(network: Network, pumps: Sequence[Pump], link: Ints, curves: CurveList, efficiency: float) -> Pumps:
+def lower_pumps(
+    network: Network, pumps: Sequence[Pump], link: Ints, curves: CurveList, efficiency: float
+) -> Pumps:
     """`efficiency` (%) serves the pumps that have none of their own."""
     flow_unit, head_unit = network.si("flow"), network.si("length")
 

@@ -38,7 +38,7 @@ def sample_loops(controls: Controls) -> bool:
             if loops.curve[loop] == NO_CURVE:
                 _sample_speed(controls, loop, value)
             elif not math.isnan(value):
-                loops.output[loop] = clamped(controls.hydraulics.curves, loops.curve[loop], value)
+                loops.output[loop] = clamped(loops.curves, loops.curve[loop], value)
             loops.due[loop], sampled = next_multiple(controls.now, loops.interval[loop], 0.0), True
     return sampled
 

@@ -6,10 +6,13 @@ import math
 
 from controls.core.signals import Signals
 from steady.core.blocks import Block, Codes, Flags, Ints, Reals, scratch, state
+from steady.core.curves import Curves
 from steady.core.model import Hydraulics
 
 # What a test measures. From HEAD on, the network must have been solved.
-TIME, CLOCK, SIGNAL, LEVEL, SETTING, HEAD, DEMAND, FILL_TIME, DRAIN_TIME, FLOW, STATUS, POWER, SYSTEM_DEMAND = range(13)
+TIME, CLOCK, SIGNAL, LEVEL, SETTING, HEAD, DEMAND, FILL_TIME, DRAIN_TIME, FLOW, STATUS, POWER, SYSTEM_DEMAND = (
+    range(13)
+)
 BELOW, EQUAL, ABOVE = 1, 2, 4  # a relation is the sum of those that satisfy it
 TEST, ALL, ANY, NOT, HELD = range(5)
 
@@ -72,6 +75,7 @@ class Drives(Block):
     first_incident: int
     link: Ints
     signal: Ints
+    unit: Reals
     cause: Ints
 
 
@@ -110,6 +114,7 @@ class Loops(Block):
     least: Reals
     most: Reals
     cause: Ints
+    curves: Curves
     output: Reals = state()
     error: Reals = state("count", math.nan)
     due: Reals = state()

@@ -32,7 +32,12 @@ def wish(controls: Controls, k: int, command: int, setting: float, cause: int, r
     differs = command != orders.command[k] or not same_setting(setting, orders.setting[k])
     if differs and rival and orders.wished_in[k] == orders.turn and orders.cause[k] != cause:
         note_conflict(controls, orders.cause[k], cause, k)
-    orders.command[k], orders.setting[k], orders.cause[k], orders.wished_in[k] = command, setting, cause, orders.turn
+    orders.command[k], orders.setting[k], orders.cause[k], orders.wished_in[k] = (
+        command,
+        setting,
+        cause,
+        orders.turn,
+    )
     orders.gradual[k] = False
     controls.causes.fired[cause] = True
 

@@ -43,7 +43,9 @@ def follow_rules(controls: Controls, first: int, stop: int) -> bool:
     actions, logic, orders, acted = controls.actions, controls.logic, controls.orders, False
     for action in range(first, stop):
         condition, k = actions.trigger[action], actions.link[action]
-        if logic.truth[condition] != actions.when[action] or (logic.needs_solution[condition] and not controls.solved):
+        if logic.truth[condition] != actions.when[action] or (
+            logic.needs_solution[condition] and not controls.solved
+        ):
             continue
         controls.causes.fired[actions.cause[action]] = True
         winner = orders.claimed_by[k]
@@ -56,7 +58,9 @@ def follow_rules(controls: Controls, first: int, stop: int) -> bool:
                 acted = True
             elif actions.command[action] == orders.command[k]:  # content as things are, and so a rival to change
                 orders.cause[k], orders.wished_in[k] = actions.cause[action], orders.turn
-        elif actions.priority[winner] == actions.priority[action] and actions.cause[winner] != actions.cause[action]:
+        elif (
+            actions.priority[winner] == actions.priority[action] and actions.cause[winner] != actions.cause[action]
+        ):
             same = same_setting(actions.setting[winner], actions.setting[action])
             if not same or actions.command[winner] != actions.command[action]:
                 note_conflict(controls, actions.cause[action], actions.cause[winner], k)
@@ -70,7 +74,13 @@ def follow_signals(controls: Controls, first: int, stop: int) -> None:
     drives, signals = controls.drives, controls.signals
     for drive in range(first, stop):
         k, signal = drives.link[drive], drives.signal[drive]
-        wish_value(controls, k, signals.value[signal], drives.cause[drive], drive < drives.first_schedule)
+        wish_value(
+            controls,
+            k,
+            drives.unit[drive] * signals.value[signal],
+            drives.cause[drive],
+            drive < drives.first_schedule,
+        )
         controls.orders.gradual[k] = not signals.is_pattern[signal] and signals.slope[signals.piece[signal]] != 0
 
 
@@ -79,7 +89,7 @@ def slide_schedules(controls: Controls) -> None:
     """Between instants, keeps each link that an interpolated schedule is driving on that schedule."""
     drives, orders, links = controls.drives, controls.orders, controls.hydraulics.links
     for drive in range(drives.first_schedule, drives.first_incident):
-        k, value = drives.link[drive], controls.signals.value[drives.signal[drive]]
+        k, value = drives.link[drive], drives.unit[drive] * controls.signals.value[drives.signal[drive]]
         driving = orders.cause[k] == drives.cause[drive] and orders.gradual[k] and math.isnan(orders.trim[k])
         if driving and value > 0 and links.setting[k] > 0 and not is_overridden(controls, k):
             command_link(controls.hydraulics, k, links.command[k], value)

@@ -143,7 +143,7 @@ def sense(controls: Controls, stop: int) -> bool:
 def any_crossed(controls: Controls) -> bool:
     """Whether an armed test has changed since it was last sensed."""
     tests = controls.tests
-    for test in range(tests.count):  # noqa: SIM110
+    for test in range(tests.count):
         if tests.armed[test] and tests.quantity[test] > CLOCK and is_true(controls, test) != tests.truth[test]:
             return True
     return False

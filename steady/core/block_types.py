@@ -20,6 +20,7 @@ from numba.extending import (
     register_model,
     unbox,
 )
+
 from numba.core.typing.templates import infer_global  # isort: skip
 
 from steady.core.blocks import DTYPES

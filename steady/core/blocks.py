@@ -77,7 +77,9 @@ class Block:
     def __init_subclass__(cls) -> None:
         from steady.core.block_types import block_type
 
-        hints = typing.get_type_hints(type("Own", (), {"__annotations__": cls.__annotations__, "__module__": cls.__module__}))
+        hints = typing.get_type_hints(
+            type("Own", (), {"__annotations__": cls.__annotations__, "__module__": cls.__module__})
+        )
         numbers = [name for name, kind in hints.items() if kind in (int, float, bool)]
         cls.fields, cls._numbers = {}, len(numbers)
         for word, name in enumerate(numbers):
@@ -97,7 +99,9 @@ class Block:
                 setattr(self, name, values[name])
             elif field.storage and field.storage.length:
                 length, fill = values[field.storage.length], field.storage.fill
-                self._attach(name, field, np.full(length, fill, field.dtype) if fill else np.zeros(length, field.dtype))
+                self._attach(
+                    name, field, np.full(length, fill, field.dtype) if fill else np.zeros(length, field.dtype)
+                )
             elif field.word >= self._numbers:
                 raise TypeError(f"{type(self).__name__} needs {name}")
 

@@ -92,7 +92,7 @@ def _cache_folder() -> str:
     """numba would miss a change in a callee's file, so the folder is named for all the kernels' source."""
     digest = hashlib.sha256(f"{numba.__version__} {sys.version} {numba.config.BOUNDSCHECK}".encode())
     root = Path(__file__).resolve().parents[2]
-    for path in sorted(path for package in _PACKAGES for path in (root / package / "core").glob("*.py")):
+    for path in sorted(path for package in _PACKAGES for path in (root / package).glob("*core/*.py")):
         digest.update(path.read_bytes())
     digest.update((root / "steady" / "units.py").read_bytes())
     home = os.environ.get("EPS_CACHE_DIR") or platformdirs.user_cache_dir("water-eps", appauthor=False)

@@ -42,7 +42,13 @@ def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float,
 def _assemble(hyd: Hydraulics) -> None:
     links, matrix, zones = hyd.links, hyd.matrix, hyd.zones
     value, weight, load = matrix.value, matrix.weight, hyd.nodes.load
-    start, end, slot, predicted, conductance = links.start, links.end, matrix.slot, links.predicted, links.conductance
+    start, end, slot, predicted, conductance = (
+        links.start,
+        links.end,
+        matrix.slot,
+        links.predicted,
+        links.conductance,
+    )
     weight[:] = 0.0
     matrix.ground[:] = 0.0
     for node in range(matrix.size):

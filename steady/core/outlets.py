@@ -61,10 +61,20 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
     for i in range(orifices + outlets.driven_count):
         if i < orifices:
             node, flow, coefficient = outlets.node[i], outlets.flow[i], outlets.coefficient[i]
-            pressure, exponent, cap, two_way = _pressure(hyd, node), outlets.exponent[i], math.inf, outlets.two_way[i]
+            pressure, exponent, cap, two_way = (
+                _pressure(hyd, node),
+                outlets.exponent[i],
+                math.inf,
+                outlets.two_way[i],
+            )
         else:
             node = outlets.driven[i - orifices]
-            cap, pressure, exponent, two_way = nodes.load[node], _pressure(hyd, node) - least, demand_exponent, False
+            cap, pressure, exponent, two_way = (
+                nodes.load[node],
+                _pressure(hyd, node) - least,
+                demand_exponent,
+                False,
+            )
             flow, coefficient = nodes.share[node] * cap, cap * unit_coefficient
         if coefficient <= 0 or nodes.cut[node]:
             outlets.predicted[i], outlets.conductance[i] = 0.0 if i < orifices else cap, 0.0

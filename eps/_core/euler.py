@@ -8,8 +8,8 @@ from controls.core.precedence import follow_rules
 from controls.core.sensing import sense
 from controls.core.signals import next_multiple
 from controls.core.timers import time_to_level
-from eps.core.accounts import hold_rates, place_tank
-from eps.core.model import Run
+from eps._core.accounts import hold_rates, place_tank
+from eps._core.model import Run
 from steady.core.jit import kernel
 from steady.core.model import MOVING, Hydraulics
 from steady.core.stores import is_empty, is_full, time_to_head
@@ -22,7 +22,9 @@ def time_to_limit(hyd: Hydraulics) -> float:
     for store in range(stores.first_tank, stores.count):
         filling = stores.inflow[store] > 0
         if stores.hold[store] == MOVING and not (is_full(hyd, store) if filling else is_empty(hyd, store)):
-            soonest = min(soonest, time_to_head(hyd, store, stores.highest[store] if filling else stores.lowest[store]))
+            soonest = min(
+                soonest, time_to_head(hyd, store, stores.highest[store] if filling else stores.lowest[store])
+            )
     return soonest
 
 
@@ -36,11 +38,14 @@ def euler_end(run: Run) -> float:
 
 
 @kernel
-def euler_step(run: Run, end: float) -> float:
+def euler_step(run: Run, end: float, cut: bool) -> float:
     """Works out the amounts of a step, and returns where it ends: early, if a rule acts."""
     controls, stores, start = run.controls, run.hydraulics.stores, run.controls.now
     while run.rule_step > 0 and controls.now < end:
-        poll = min(next_multiple(controls.now, run.rule_step, 0.0), end)
+        poll = next_multiple(controls.now, run.rule_step, 0.0)
+        if poll > end and cut:  # a pause is no reason to poll
+            break
+        poll = min(poll, end)
         controls.pulse, controls.now = poll - controls.now, poll
         for store in range(stores.first_tank, stores.count):
             place_tank(run, store, stores.inflow[store] * (poll - start))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from controls.core.model import BY_HAND, PHYSICS
 from controls.core.orders import note_switch
-from eps.core.model import (
+from eps._core.model import (
     BETWEEN_LIMITS,
     EMPTY,
     FULL,
@@ -69,7 +69,11 @@ def _log_link(run: Run, k: int) -> None:
         journal.released[row] = ordered and orders.released[k]
     if ordered and orders.override[k] == PHYSICS and not orders.released[k]:
         note_switch(run.controls, k)
-    journal.shown[k], journal.shown_command[k], journal.shown_setting[k] = after, links.command[k], links.setting[k]
+    journal.shown[k], journal.shown_command[k], journal.shown_setting[k] = (
+        after,
+        links.command[k],
+        links.setting[k],
+    )
     orders.flips[k], orders.released[k] = 0, False
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from eps.core.meters import charge
-from eps.core.model import DELIVERED, LEAKED, OFFERED, PUMP_FLOW, PUMP_LIFT, PUMP_POWER, PUMP_RATES, UNSERVED, Run
+from eps._core.meters import charge
+from eps._core.model import DELIVERED, LEAKED, OFFERED, PUMP_FLOW, PUMP_LIFT, PUMP_POWER, PUMP_RATES, UNSERVED, Run
 from steady.core.blocks import Reals
 from steady.core.jit import kernel
 from steady.core.model import MOVING, ROUND_OFF, SPILLING, Hydraulics

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from controls.core.orders import HASTY
-from eps.core import model
-from eps.core.accounts import is_rationing
-from eps.core.journal import shown_state, shown_tank
-from eps.core.model import Run
+from eps._core import model
+from eps._core.accounts import is_rationing
+from eps._core.journal import shown_state, shown_tank
+from eps._core.model import Run
 from steady.core.border import target_head
 from steady.core.jit import kernel
 from steady.core.model import ACTIVE, CLOSED, FCV, FLOW_TOLERANCE, FORCED, OPEN, PRV

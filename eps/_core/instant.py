@@ -7,8 +7,8 @@ from controls.core.orders import commit
 from controls.core.precedence import follow_model, follow_pressure_controls, follow_scenario
 from controls.core.sensing import sense
 from controls.core.signals import MOMENT, move_signals
-from eps.core.inputs import apply_inputs
-from eps.core.model import Run
+from eps._core.inputs import apply_inputs
+from eps._core.model import Run
 from steady.core.jit import kernel
 from steady.core.proposals import ALL, adopt
 from steady.core.solver import SOLVED, solve_surely

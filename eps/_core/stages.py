@@ -6,8 +6,8 @@ import math
 
 from controls.core.precedence import slide_schedules
 from controls.core.signals import slide_signals
-from eps.core.inputs import apply_inputs
-from eps.core.model import Run
+from eps._core.inputs import apply_inputs
+from eps._core.model import Run
 from steady.core.blocks import Ints, Reals
 from steady.core.jit import kernel
 from steady.core.model import MOVING

@@ -10,10 +10,10 @@ import math
 
 from controls.core.sensing import any_crossed
 from controls.core.timers import time_to_level
-from eps.core.accounts import hold_rates, measure_rates, stage_rates
-from eps.core.euler import time_to_limit
-from eps.core.model import Run
-from eps.core.stages import DIAGONAL, MIDDLE, OUTER, amount_until, keep_stage, move_within, slide
+from eps._core.accounts import hold_rates, measure_rates, stage_rates
+from eps._core.euler import time_to_limit
+from eps._core.model import Run
+from eps._core.stages import DIAGONAL, MIDDLE, OUTER, amount_until, keep_stage, move_within, slide
 from steady.core.factor import substitute_back, substitute_forward
 from steady.core.jit import kernel
 from steady.core.model import MOVING, ROUND_OFF

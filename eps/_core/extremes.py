@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from eps.core.accounts import is_rationing
-from eps.core.model import (
+from eps._core.accounts import is_rationing
+from eps._core.model import (
     FROM_PUMPS,
     FROM_SOURCES,
     PUMP_LIFT,

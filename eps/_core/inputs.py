@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from eps.core.model import Run
+from eps._core.model import Run
 from steady.core.blocks import Reals
 from steady.core.jit import kernel, summing
 

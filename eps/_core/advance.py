@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from controls.core.signals import MOMENT
 from controls.core.timers import arm
-from eps.core.accounts import book, measure_rates
-from eps.core.adaptive import adaptive_end, adaptive_step
-from eps.core.euler import euler_end, euler_step
-from eps.core.extremes import audit_energy, note_extremes
-from eps.core.instant import settle
-from eps.core.journal import log_changes
-from eps.core.meters import note_peaks, window_end
-from eps.core.model import UNSERVED, Run
-from eps.core.record import record
-from eps.core.spells import extend_spells, mark_spells
+from eps._core.accounts import book, measure_rates
+from eps._core.adaptive import adaptive_end, adaptive_step
+from eps._core.euler import euler_end, euler_step
+from eps._core.extremes import audit_energy, note_extremes
+from eps._core.instant import settle
+from eps._core.journal import log_changes
+from eps._core.meters import note_peaks, window_end
+from eps._core.model import UNSERVED, Run
+from eps._core.record import record
+from eps._core.spells import extend_spells, mark_spells
 from steady.core.jit import entry, kernel
 from steady.core.pump_power import is_running
 from steady.core.trees import complete_trees, gather_loads
 
-# What `advance` is asked to do: stop short of a step that would pass `until`, cut that step, or close the run.
-APPROACH, CUT, CLOSE = range(3)
+# What `advance` is asked to do: stop short of a step that would pass `until`, or cut that step; record the
+# present moment; or record it and close the run.
+APPROACH, CUT, PEEK, CLOSE = range(4)
 # And why it returns.
 REACHED, NEAR, EVENT, BUSY, FULL_LOG, FAILED = range(6)
 
@@ -57,7 +58,7 @@ def _observe(run: Run) -> None:
 
 
 @kernel
-def _take_step(run: Run, end: float) -> None:
+def _take_step(run: Run, end: float, cut: bool) -> None:
     controls, accounts, hyd = run.controls, run.accounts, run.hydraulics
     _observe(run)
     note_peaks(run)
@@ -66,7 +67,7 @@ def _take_step(run: Run, end: float) -> None:
         accounts.starts[pump] += running and not accounts.was_running[pump] and run.steps > 0
         accounts.was_running[pump] = running
     iterations = hyd.iterations
-    end = euler_step(run, end) if controls.stepped else adaptive_step(run, end)
+    end = euler_step(run, end, cut) if controls.stepped else adaptive_step(run, end)
     book(run, end - controls.now)
     extend_spells(run, end - controls.now, accounts.amount[accounts.first_system + UNSERVED])
     controls.now, run.steps, run.pending = end, run.steps + 1, True
@@ -96,15 +97,17 @@ def advance(run: Run, until: float, task: int, budget: int) -> int:
         if task == CLOSE:
             _observe(run)
             extend_spells(run, 0.0, 0.0)
-            record(run, False, True)
             if run.steps == 0:
                 note_peaks(run)
+        if task >= PEEK:
+            record(run, False, True)
             return REACHED
         if controls.now >= until:
             return REACHED
         if run.steps + hyd.iterations > limit:
             return BUSY
         end = euler_end(run) if controls.stepped else adaptive_end(run)
-        if end > until + MOMENT and task == APPROACH:
+        cut = end > until + MOMENT
+        if cut and task == APPROACH:
             return NEAR
-        _take_step(run, until if end > until + MOMENT else end)
+        _take_step(run, until if cut else end, cut)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from controls.core.signals import MOMENT, next_multiple
-from eps.core.accounts import is_rationing
-from eps.core.model import PUMP_FLOW, PUMP_POWER, PUMP_RATES, SYSTEM_RATES, UNSERVED, Run
+from eps._core.accounts import is_rationing
+from eps._core.model import PUMP_FLOW, PUMP_POWER, PUMP_RATES, SYSTEM_RATES, UNSERVED, Run
 from steady.core.blocks import Ints, Reals
 from steady.core.jit import kernel
 from steady.core.model import SPILLING
-from steady.core.pump_power import is_running, pump_head
+from steady.core.pump_power import is_running, pump_efficiency, pump_head
 from steady.core.readings import link_status, orifice_flow
 
 
@@ -82,9 +82,15 @@ def _trace(run: Run, row: int) -> None:
     for i in range(len(traces.pumps)):
         pump, cell = traces.pumps[i], row * len(traces.pumps) + i
         own = accounts.first_pump + PUMP_RATES * pump
-        traces.pump_flow[cell], traces.pump_power[cell] = accounts.rates[own + PUMP_FLOW], accounts.rates[own + PUMP_POWER]
+        traces.pump_flow[cell], traces.pump_power[cell] = (
+            accounts.rates[own + PUMP_FLOW],
+            accounts.rates[own + PUMP_POWER],
+        )
         traces.pump_speed[cell] = hyd.links.setting[hyd.pumps.link[pump]] if is_running(hyd, pump) else 0.0
-        traces.pump_head[cell] = pump_head(hyd, pump)
+        traces.pump_head[cell], traces.pump_efficiency[cell] = (
+            pump_head(hyd, pump),
+            100 * pump_efficiency(hyd, pump),
+        )
         traces.pump_energy[cell], traces.pump_cost[cell] = accounts.total[own + PUMP_POWER], accounts.cost[pump]
 
 

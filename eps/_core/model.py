@@ -35,6 +35,7 @@ class Inputs(Block):
 
     stale: bool
     first_burst: int  # among the orifices
+    first_fire: int  # among the further demands
     base: Reals = scratch()
     signal: Ints = scratch()
     more_node: Ints
@@ -175,6 +176,7 @@ class Traces(Block):
     pump_flow: Reals = scratch("pump_room")
     pump_head: Reals = scratch("pump_room")
     pump_speed: Reals = scratch("pump_room")
+    pump_efficiency: Reals = scratch("pump_room")
     pump_power: Reals = scratch("pump_room")
     pump_energy: Reals = scratch("pump_room")
     pump_cost: Reals = scratch("pump_room")

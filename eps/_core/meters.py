@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from controls.core.signals import MOMENT, next_multiple, signal_at
-from eps.core.model import PUMP_POWER, PUMP_RATES, Meters, Run
+from eps._core.model import PUMP_POWER, PUMP_RATES, Meters, Run
 from steady.core.jit import kernel
 from steady.units import HOUR
 

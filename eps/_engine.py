@@ -1,0 +1,88 @@
+"""Drives the compiled run: pausing it anywhere without changing its course, and copying it."""
+
+from __future__ import annotations
+
+from controls.core.model import NOBODY
+from eps._core import advance as core
+from eps._core.model import Run
+from eps._failure import solve_error
+from eps._lowering.recording import Record, make_room, select
+from eps._lowering.run import Key, lower_run
+from eps._settings import Settings
+from scenarios.scenario import Scenario
+from steady.core.snapshots import Snapshots, snapshots_of, transfer_state
+
+_WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a tenth of a second
+
+
+class Engine:
+    """A pause that falls within a step cuts a trial copy of that step, which is undone unless it is `keep`-ed."""
+
+    def __init__(self, run: Run, key: Key) -> None:
+        self.run, self.key = run, key
+        hyd = run.hydraulics
+        self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
+        self._snapshots: Snapshots | None = None
+        self._on_trial = False
+
+    @classmethod
+    def start(cls, scenario: Scenario, settings: Settings, record: Record = None) -> Engine:
+        return cls(*lower_run(scenario, settings, select(scenario.network, record)))
+
+    @property
+    def now(self) -> float:
+        return self.run.controls.now
+
+    def advance(self, until: float) -> bool:
+        """Goes towards `until`, but returns now and then on the way. True if it has stopped at an event."""
+        seen = self.now
+        if until > seen:
+            self._undo_trial()
+        while True:
+            reason = self.call(until, core.CUT if self._on_trial else core.APPROACH)
+            if reason == core.NEAR:
+                self._snapshots = self._snapshots or snapshots_of(self.run, 1)
+                transfer_state(self._snapshots, 0, False)
+                self._on_trial = True
+            elif reason == core.REACHED or (self.now > seen and not (reason == core.BUSY and self._on_trial)):
+                return reason == core.EVENT
+
+    def reach(self, until: float) -> None:
+        self.advance(until)
+        while self.now < until:
+            self.advance(until)
+
+    def call(self, until: float, task: int) -> int:
+        while (reason := core.advance(self.run, until, task, self._budget)) == core.FULL_LOG:
+            make_room(self.run)
+        if reason == core.FAILED:
+            raise solve_error(self.run, self.key)
+        return reason
+
+    def keep(self) -> None:
+        """Makes the present moment a real instant, to be worked out again after a change."""
+        self._on_trial, self.run.pending = False, True
+
+    def fork(self) -> Engine:
+        now, on_trial = self.now, self._on_trial
+        self._undo_trial()
+        twin = Engine(self.run.copy(), self.key)
+        if on_trial:
+            self.reach(now)
+            twin.reach(now)
+        return twin
+
+    def command(self, k: int, command: int = NOBODY, setting: float = 0.0) -> None:
+        """Overrides the controls of a link; with no command, hands it back to them."""
+        self.keep()
+        orders = self.run.controls.orders
+        if not orders.listed[k]:
+            orders.listed[k], orders.link[orders.count] = True, k
+            orders.count += 1
+        orders.hand_command[k], orders.hand_setting[k] = command, setting
+
+    def _undo_trial(self) -> None:
+        if self._on_trial and self._snapshots:
+            listening = self.run.stop_at_events
+            transfer_state(self._snapshots, 0, True)
+            self._on_trial, self.run.stop_at_events = False, listening

@@ -1,0 +1,1 @@
+"""Turns a scenario into the arrays of a run."""

@@ -1,0 +1,127 @@
+"""Energy and money: by pump, by meter and by period."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from eps._core import model
+from eps._core.model import Run
+from eps._lowering.meters import Rate
+from eps._lowering.run import Key
+from eps._lowering.signals import STANDARD_PERIOD, tariff_pieces
+from eps._results.series import durations
+from steady.core.blocks import Reals
+from steady.units import DAY, HOUR
+
+DEMAND_CHARGE, FIXED_CHARGE = "demand charge", "fixed charge"
+_MOST_PRICES = 6  # a model's pattern with more prices than this is billed in three bands
+
+
+def pump_totals(run: Run) -> Reals:
+    """A row for each kind of rate, a column for each pump."""
+    accounts = run.accounts
+    return accounts.total[accounts.first_pump : accounts.first_system].reshape(-1, model.PUMP_RATES).T
+
+
+def energy_table(run: Run, key: Key) -> pd.DataFrame:
+    network, accounts, watch = key.scenario.network, run.accounts, run.watch
+    totals = pump_totals(run)
+    energy, volume = totals[model.PUMP_POWER] / HOUR, totals[model.PUMP_FLOW] / network.si("volume")
+    hours = watch.seconds[watch.first[model.RUNNING] : watch.first[model.RUNNING + 1]] / HOUR
+    in_water = 1e-3 * network.fluid.weight * np.abs(totals[model.PUMP_LIFT]) / HOUR
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {
+            "energy_kwh": energy,
+            "cost": accounts.cost.copy(),
+            "hours": hours,
+            "starts": accounts.starts.astype(int),
+            "peak_kw": accounts.pump_peak.copy(),
+            "mean_kw": energy / hours,
+            "volume": volume,
+            "mean_head": totals[model.PUMP_LIFT] / totals[model.PUMP_FLOW] / network.si("length"),
+            "efficiency": 100 * np.where(energy < 0, -energy / in_water, in_water / energy),
+            "npsh_margin": np.where(np.isinf(watch.npsh_margin), math.nan, watch.npsh_margin)
+            / network.si("length"),
+            "meter": [key.metering.tariffs[rate.meter].name for rate in key.metering.rates],
+        }
+    return pd.DataFrame(columns, pd.Index(list(network.pumps), name="pump", dtype=object))
+
+
+def meter_table(run: Run, key: Key) -> pd.DataFrame:
+    meters, tariffs = run.meters, key.metering.tariffs
+    energy_cost = np.bincount(meters.meter, run.accounts.cost, meters.count).astype(float)
+    demand_charge = meters.peak * [tariff.demand_charge for tariff in tariffs]
+    fixed_charge = np.array([tariff.fixed_charge for tariff in tariffs]) * run.controls.now / DAY
+    columns = {
+        "energy_kwh": meters.energy.copy(),
+        "peak_kw": meters.peak.copy(),
+        "peak_time": durations(meters.peak_at),
+        "energy_cost": energy_cost,
+        "demand_charge": demand_charge,
+        "fixed_charge": fixed_charge,
+        "cost": energy_cost + demand_charge + fixed_charge,
+        "carbon_kg": meters.carbon.copy(),
+    }
+    return pd.DataFrame(columns, pd.Index([tariff.name for tariff in tariffs], name="meter", dtype=object))
+
+
+def bill_table(run: Run, key: Key) -> pd.DataFrame:
+    """A row for each period of each meter, then its other charges. The costs add up to the whole bill."""
+    meters, first = run.meters, 0
+    sums: list[dict[str, Reals]] = [defaultdict(lambda: np.zeros(2)) for _ in key.metering.tariffs]
+    for rate in dict.fromkeys(key.metering.rates):
+        names = _period_names(run, key, rate)
+        for name, energy, cost in zip(
+            names, meters.bucket_energy[first:], meters.bucket_cost[first:], strict=False
+        ):
+            sums[rate.meter][name] += energy, cost
+        first += len(names)
+    rows = []
+    for (name, meter), periods in zip(meter_table(run, key).iterrows(), sums, strict=True):
+        rows += [(name, period, energy, cost) for period, (energy, cost) in periods.items()]
+        charges = {DEMAND_CHARGE: meter["demand_charge"], FIXED_CHARGE: meter["fixed_charge"]}
+        rows += [(name, item, 0.0, cost) for item, cost in charges.items() if cost]
+    return pd.DataFrame(rows, columns=["meter", "item", "energy_kwh", "cost"]).astype(
+        {"energy_kwh": float, "cost": float}
+    )
+
+
+def _period_names(run: Run, key: Key, rate: Rate) -> list[str]:
+    """For each piece of a rate's signal. The model's own prices have no names, so they go by their size."""
+    scenario = key.scenario
+    if rate.meter != key.metering.own:
+        return tariff_pieces(key.metering.tariffs[rate.meter], scenario.times)[1]
+    if rate.pattern is None:
+        return [STANDARD_PERIOD]
+    signals, signal = run.controls.signals, run.meters.signal[key.metering.rates.index(rate)]
+    prices = rate.price * signals.level[signals.first[signal] : signals.first[signal + 1]]
+    if len(np.unique(prices)) <= _MOST_PRICES:
+        return [f"{price:.6g} per kWh" for price in prices]
+    bands = np.minimum(3 * (prices - prices.min()) // np.ptp(prices), 2).astype(int)
+    return [("low prices", "middle prices", "high prices")[band] for band in bands]
+
+
+def value_of_storage(run: Run, key: Key) -> float:
+    """What the water gained by the tanks would cost to put there: negative if they have been drawn down.
+
+    A volume is priced at this run's energy cost per volume supplied. If nothing was pumped, it is priced by
+    the lift from the highest reservoir, at the model's efficiency and the pumps' mean price.
+    """
+    hyd, accounts, network = run.hydraulics, run.accounts, key.scenario.network
+    stores = hyd.stores
+    gained = (accounts.volume - key.first_volume)[stores.first_tank :]
+    supplied = accounts.total[accounts.first_system + model.OFFERED] - accounts.total[: stores.first_tank].sum()
+    if run.meters.energy.sum() > 0 and supplied > 0:
+        return float(gained.sum() * accounts.cost.sum() / supplied)
+    if not network.pumps or not network.reservoirs:
+        return 0.0
+    middles = (stores.lowest[stores.first_tank :] + stores.highest[stores.first_tank :]) / 2
+    lifts = np.maximum(middles - run.inputs.reservoir_head.max(), 0.0)
+    energy = 1e-3 * network.fluid.weight * (gained * lifts).sum() / HOUR / (key.scenario.energy.efficiency / 100)
+    signals, meters = run.controls.signals, run.meters
+    levels = [signals.level[signals.first[signal] : signals.first[signal + 1]].mean() for signal in meters.signal]
+    return float(energy * np.mean(meters.price * levels))

@@ -1,0 +1,84 @@
+"""The tables that results are made of, by name, and the quantity that each holds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from eps._core.model import Run
+from eps._lowering.run import Key
+from eps._results import costs, events, totals
+from eps._results.series import Series
+from scenarios.scenario import Scenario
+from steady.lowering import setting_unit
+from steady.units import Units
+
+Makers = dict[str, Callable[[], Any]]
+
+_TOTALS = {
+    "energy": costs.energy_table,
+    "meters": costs.meter_table,
+    "bill": costs.bill_table,
+    "events": events.event_table,
+    "controls": events.control_table,
+    "balance": totals.balance,
+    "audit": totals.audit,
+    "figures": totals.figures,
+    "spells": totals.spells,
+    "extremes.nodes": totals.node_extremes,
+    "extremes.links": totals.link_extremes,
+    "extremes.tanks": totals.tank_extremes,
+}
+
+# The quantity of each series, and of each column of the other tables, that depends on the units.
+QUANTITY_OF = {
+    name: quantity
+    for quantity, names in {
+        "length": "head headloss level mean_head npsh_margin start_level end_level min_level max_level",
+        "pressure": "pressure min_pressure max_pressure",
+        "flow": "flow demand delivered shortfall leakage inflow overflow max_flow",
+        "velocity": "velocity max_velocity",
+        "volume": "volume balance unserved capacity min_reserve volume_in volume_out spilled",
+    }.items()
+    for name in names.split()
+}
+
+
+def makers_of(run: Run, key: Key) -> Makers:
+    """The run must not change afterwards."""
+    series = Series(key, run.reports, run.traces)
+    makers: Makers = {name: partial(series.frame, name) for name in key.selection}
+    return makers | {name: partial(make, run, key) for name, make in _TOTALS.items()} | {"system": series.system}
+
+
+def in_units(name: str, table: Any, scenario: Scenario, units: Units) -> Any:
+    """A table that is in the scenario's own units, in other units."""
+    network = scenario.network
+
+    def factor(quantity: str | None) -> float:
+        return network.si(quantity) / units.si(quantity, network.fluid.relative_weight) if quantity else 1.0
+
+    last = name.rpartition(".")[2]
+    if last == "setting":
+        other = replace(network, units=units)
+        links = [network.links[link] for link in table.columns]
+        return table * [setting_unit(network, link) / setting_unit(other, link) for link in links]
+    if last in QUANTITY_OF:
+        return table * factor(QUANTITY_OF[last])
+    if isinstance(table, pd.Series) or name.startswith(("links.", "pumps.")):
+        return table
+    return table.assign(
+        **{column: table[column] * factor(QUANTITY_OF[column]) for column in table if column in QUANTITY_OF}
+    )
+
+
+def with_dates(table: Any, start: pd.Timestamp) -> Any:
+    if isinstance(table.index, pd.TimedeltaIndex):
+        return table.set_axis(start + table.index)
+    if isinstance(table, pd.Series):
+        return table
+    return table.assign(**{column: start + table[column] for column in table.select_dtypes("timedelta")})
