@@ -10,7 +10,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from eps import design
+    from eps._batch import batch
+    from eps._compare import compare
+    from eps._design import solve
+    from eps._optimize import optimize
     from eps._results.results import Results
+    from eps._results.storage import load
     from eps._simulation import Simulation, simulate
     from scenarios.formats import read
     from scenarios.scenario import Scenario
@@ -18,7 +24,22 @@ if TYPE_CHECKING:
     from steady.errors import InputError, SolveError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Results", "Scenario", "Simulation", "SolveError", "define", "read", "simulate"]
+__all__ = [
+    "InputError",
+    "Results",
+    "Scenario",
+    "Simulation",
+    "SolveError",
+    "batch",
+    "compare",
+    "define",
+    "design",
+    "load",
+    "optimize",
+    "read",
+    "simulate",
+    "solve",
+]
 
 # Each name is imported when it is first used, so that `eps --help` loads neither numba nor pandas.
 _HOMES = {
@@ -27,13 +48,20 @@ _HOMES = {
     "Scenario": "scenarios.scenario",
     "Simulation": "eps._simulation",
     "SolveError": "steady.errors",
+    "batch": "eps._batch",
+    "compare": "eps._compare",
     "define": "scenarios.toml",
+    "load": "eps._results.storage",
+    "optimize": "eps._optimize",
     "read": "scenarios.formats",
     "simulate": "eps._simulation",
+    "solve": "eps._design",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "design":
+        return importlib.import_module("eps.design")
     if name not in _HOMES:
         raise AttributeError(f"module 'eps' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)

@@ -75,7 +75,11 @@ def set_demand(engine: Engine, name: str, flow: Any) -> None:
     if flow is None:
         base, signal, more = key.demands.base[node], key.demands.signal[node], key.demands.more_base[further]
     else:
-        base, signal, more = parse_quantity(flow, "flow", network) * network.si("flow"), ONE, 0.0
+        base, signal, more = (
+            parse_quantity(flow, "flow", network) * network.si("flow"),
+            ONE,
+            np.zeros(len(further)),
+        )
     if (base, signal) != (inputs.base[node], inputs.signal[node]) or (inputs.more_base[further] != more).any():
         engine.keep()
         inputs.base[node], inputs.signal[node], inputs.more_base[further], inputs.stale = base, signal, more, True

@@ -115,7 +115,8 @@ class Simulation:
             raise InputError(Problem(f"the run cannot go to {stop:g} s", remedy, key="until"))
         if self._running:
             raise RuntimeError("A controller cannot run its own simulation. To look ahead, run a fork.")
-        self._running, errors = True, []
+        errors: list[BaseException] = []
+        self._running = True
         try:
             self._env.run(self._env.process(self._hydraulics(stop, errors)))
             if errors:
@@ -187,8 +188,8 @@ class Simulation:
                 self._on_progress(engine.now)
                 yield env.timeout(max(engine.now - env.now, 0.0))
                 if eventful and self._event:
-                    self._event, waiting = None, self._event
-                    waiting.succeed()
+                    self._event.succeed()
+                    self._event = None
         except (SolveError, InputError, KeyboardInterrupt) as error:  # simpy would pass on only a bare copy
             errors.append(error)
 

@@ -64,8 +64,8 @@ def pipe_friction(network: Network, pipes: Sequence[Pipe], diameter: Reals, roug
         name = law or network.options.law
         exponent = column(pipes, "exponent")[chosen] if name == "power" else 2.0
         values = _coefficients(network, name, length[chosen], diameter[chosen], roughness[chosen], exponent)
-        for array, value in zip(friction, values, strict=True):
-            array[chosen] = value
+        for field, value in zip(friction._fields, values, strict=True):
+            getattr(friction, field)[chosen] = value
     return friction
 
 

@@ -189,7 +189,7 @@ def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dic
     frictionless = (model.POWER_LAW, 0.0, 2.0, 1.0, 0.0)
     columns = {
         name: np.concatenate([values, np.full(count - first_device, fill, values.dtype)])
-        for name, values, fill in zip(friction._fields, friction, frictionless, strict=True)
+        for name, values, fill in zip(friction._fields, map(np.asarray, friction), frictionless, strict=True)
     }
     typical_flow = FOOT * math.pi / 4 * diameter * diameter
     diameter[kind == model.PUMP] = math.nan
@@ -231,7 +231,7 @@ def _stores(
 ) -> tuple[Stores, Ints]:
     """Also returns the port at each end of each link."""
     first_store, first_tank = len(network.junctions), len(network.reservoirs)
-    shapes = [(math.inf, NO_CURVE, -math.inf, math.inf, -math.inf, math.inf)] * first_tank
+    shapes: list[tuple[float, ...]] = [(math.inf, NO_CURVE, -math.inf, math.inf, -math.inf, math.inf)] * first_tank
     shapes += [_tank_shape(network, tank, curves) for tank in network.tanks.values()]
     area, curve, lowest, highest, least, most = np.array(shapes).T
     sides = np.concatenate([2 * touching, 2 * touching + 1])

@@ -29,7 +29,7 @@ class Characteristic(NamedTuple):
 
 
 def characteristic(network: Network, pump: Pump) -> Characteristic:
-    flow_unit, head_unit = network.si("flow"), network.si("length")
+    flow_unit, metre = network.si("flow"), network.si("length")
     if pump.power is not None:
         weight = network.fluid.specific_weight or WATER_WEIGHT  # EPANET leaves out the specific gravity
         lift = pump.power * network.si("power") / weight
@@ -39,8 +39,8 @@ def characteristic(network: Network, pump: Pump) -> Characteristic:
         return Characteristic(CONSTANT_FLOW, flow, 0, 0, math.inf, math.inf, flow)
     if pump.formula is not None:
         shutoff, b, c = pump.formula
-        return _power_curve(shutoff * head_unit, b * head_unit / flow_unit**c, c)
-    points = tuple((flow * flow_unit, head * head_unit) for flow, head in network.curves[pump.curve or ""])
+        return _power_curve(shutoff * metre, b * metre / flow_unit**c, c)
+    points = tuple((flow * flow_unit, head * metre) for flow, head in network.curves[pump.curve or ""])
     return _parabola(points) if pump.fit == "quadratic" else _as_epanet(points)
 
 
@@ -76,7 +76,7 @@ def lower_pumps(
     network: Network, pumps: Sequence[Pump], link: Ints, curves: CurveList, efficiency: float
 ) -> Pumps:
     """`efficiency` (%) serves the pumps that have none of their own."""
-    flow_unit, head_unit = network.si("flow"), network.si("length")
+    flow_unit, metre = network.si("flow"), network.si("length")
 
     def add(name: object, unit: float) -> int:
         return curves.add(network.curves[name], flow_unit, unit) if isinstance(name, str) else NO_CURVE
@@ -94,10 +94,10 @@ def lower_pumps(
         weight=fluid.weight,
         atmosphere=1000 * (fluid.atmospheric_pressure - fluid.vapour_pressure) / fluid.weight,
         link=link, form=form, a=a, b=b, c=c, shutoff=shutoff, runout=runout, design=design,
-        curve=[add(p.curve if fit.form == PIECEWISE else None, head_unit) for p, fit in zip(pumps, fits, strict=True)],
+        curve=[add(p.curve if f.form == PIECEWISE else None, metre) for p, f in zip(pumps, fits, strict=True)],
         efficiency=[(p.efficiency if isinstance(p.efficiency, int | float) else efficiency) / 100 for p in pumps],
         efficiency_curve=[add(pump.efficiency, 0.01) for pump in pumps],
         best_flow=[best_flow(pump) for pump in pumps],
-        npsh_curve=[add(pump.npsh_curve, head_unit) for pump in pumps],
+        npsh_curve=[add(pump.npsh_curve, metre) for pump in pumps],
         turbine=[pump.turbine for pump in pumps],
     )  # fmt: skip

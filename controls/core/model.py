@@ -54,7 +54,7 @@ class Logic(Block):
 
 
 class Actions(Block):
-    """The .inp file's rules (highest priority first), its simple controls, then the scenario's rules (likewise)."""
+    """The .inp file's rules, its simple controls, then the scenario's rules. Rules go by falling priority."""
 
     first_simple: int
     first_text: int

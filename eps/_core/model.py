@@ -31,7 +31,7 @@ BETWEEN_LIMITS = -1
 
 
 class Inputs(Block):
-    """Demands, reservoir heads and bursts, each a base times a signal. Each node has one demand, and maybe more."""
+    """Demands, reservoir heads and bursts, each a base times a signal. A node may have more demands than one."""
 
     stale: bool
     first_burst: int  # among the orifices

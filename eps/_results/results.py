@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Generic, TypeVar
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -11,9 +13,14 @@ from eps._clock import start_of
 from eps._lowering.recording import QUANTITIES
 from eps._results.tables import QUANTITY_OF, Makers, in_units, with_dates
 from eps._settings import Settings
+from scenarios.files import FilePath
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem, did_you_mean
 from steady.units import FLOW_UNITS, HOUR, PRESSURE_UNITS, Units
+
+if TYPE_CHECKING:
+    from eps._findings import Finding
+    from eps._results.limits import Check
 
 T = TypeVar("T")
 _SYSTEMS = {"SI": "CMS", "US": "GPM"}
@@ -149,6 +156,56 @@ class Results:
     def balance(self) -> pd.Series:
         """Volumes: supplied (net) = delivered + leaked + spilled + stored + error. Also unserved."""
         return self._table("balance")
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What deserves attention, worst first."""
+        from eps._findings import findings_of
+
+        return findings_of(self)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The key figures as plain values, as `eps run --json` prints them."""
+        from eps._results.summary import summary_of
+
+        return summary_of(self)
+
+    def check(self) -> Check:
+        """Tests the scenario's limits against every hydraulic step: `assert results.check()`."""
+        from eps._results.limits import check_limits
+
+        return check_limits(self)
+
+    def report(self, path: FilePath) -> Path:
+        """Writes the report: one HTML file that works offline."""
+        from eps._report import write_report
+
+        return write_report(self, path)
+
+    @property
+    def figures(self) -> Mapping[str, Any]:
+        """The report's Plotly figures, by name."""
+        from eps._report import figures_of
+
+        return figures_of(self)
+
+    def export(self, path: FilePath, format: str | None = None) -> list[Path]:
+        """Writes every table: to an .xlsx workbook, or to a folder as "csv" (the default) or "parquet"."""
+        from eps._results.export import export
+
+        return export(self, path, format)
+
+    def save(self, path: FilePath) -> Path:
+        """Writes one file that `eps.load` opens again, in this and every later version."""
+        from eps._results.storage import save
+
+        return save(self, path)
+
+    def _repr_html_(self) -> str:
+        from eps._report import notebook_html
+
+        return notebook_html(self)
 
     def to_units(self, system: str, pressure: str | None = None) -> Results:
         """The same results in "SI" (m³/s, m), "US" (gpm, psi, ft), or an EPANET flow unit such as "LPS".

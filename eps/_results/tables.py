@@ -27,7 +27,7 @@ _TOTALS = {
     "controls": events.control_table,
     "balance": totals.balance,
     "audit": totals.audit,
-    "figures": totals.figures,
+    "totals": totals.overall,
     "spells": totals.spells,
     "extremes.nodes": totals.node_extremes,
     "extremes.links": totals.link_extremes,

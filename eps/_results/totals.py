@@ -50,7 +50,7 @@ def audit(run: Run, key: Key) -> pd.Series:
     return terms
 
 
-def figures(run: Run, key: Key) -> pd.Series:
+def overall(run: Run, key: Key) -> pd.Series:
     meters = meter_table(run, key)
     names = ["energy_kwh", "cost", "energy_cost", "demand_charge", "fixed_charge", "carbon_kg"]
     totals = meters[names].sum()

@@ -130,8 +130,8 @@ class Block:
                     setattr(twin, name, self.__dict__[name].copy(copies))
         return typing.cast(Self, copies[id(self)])
 
-    def segments(self) -> Longs:
-        """The address and size in bytes of each piece of state, in turn. Stale once a `state` array is replaced."""
+    def state_segments(self) -> Longs:
+        """The address and size in bytes of each piece of state. Stale once a `state` array is replaced."""
         pieces = dict(piece for piece in self._pieces() if piece[1])
         return np.array(list(pieces.items()), np.int64).ravel()
 

@@ -1,4 +1,4 @@
-"""Decides, once for a network, the order of its equations: dead-end trees set aside, the rest by minimum degree."""
+"""Orders a network's equations once: dead-end trees are set aside, and the rest go by minimum degree."""
 
 from __future__ import annotations
 

@@ -24,7 +24,7 @@ class Snapshots(Block):
 
 def snapshots_of(block: Block, slots: int) -> Snapshots:
     """The slots belong to this very block, which must outlive them, and not to its copies."""
-    segments = block.segments()
+    segments = block.state_segments()
     size = int(segments[1::2].sum())
     memory = np.zeros(size * slots, np.int8)
     return Snapshots(size=size, origin=memory.ctypes.data, segments=segments, memory=memory)
