@@ -19,11 +19,13 @@ from numba.core import caching
 from numba.core.registry import CPUDispatcher
 
 from steady.core.block_types import numba_type
+from steady.core.linking import EntryCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. No flag here assumes that NaN and infinity are absent.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+_OPTIONS["no_rewrites"] = True
 _PACKAGES = ("steady", "controls", "eps")
 _building = threading.Lock()
 
@@ -46,7 +48,8 @@ class _Kernel(CPUDispatcher):
 
 
 def _kernel(function: F, **options: Any) -> F:
-    return typing.cast(F, _Kernel(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True} | options))
+    options = _OPTIONS | {"no_cpython_wrapper": True} | options
+    return typing.cast(F, _Kernel(function, targetoptions=options, pipeline_class=KernelCompiler))
 
 
 def kernel(function: F) -> F:
@@ -82,7 +85,7 @@ def entry(function: F) -> F:
 
 
 def _build(function: Callable[..., Any]) -> Any:
-    dispatcher = CPUDispatcher(function, targetoptions=_OPTIONS | {"nogil": True})
+    dispatcher = CPUDispatcher(function, targetoptions=_OPTIONS | {"nogil": True}, pipeline_class=EntryCompiler)
     dispatcher._cache = _Cache(function)
     return dispatcher.compile(_argument_types(function))
 
