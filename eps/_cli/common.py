@@ -1,0 +1,132 @@
+"""What commands share: options, exit statuses, and output in which users' text stays text."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import sys
+import time
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.text import Text
+
+LIMIT_BROKEN, BAD_INPUT, NO_SOLUTION, INTERRUPTED = 1, 2, 3, 130
+
+File = Annotated[Path, typer.Argument(help="An EPANET model (.inp) or a scenario (.toml).", show_default=False)]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="adaptive|epanet", help="Error-controlled steps, or EPANET's own to reproduce its numbers."
+    ),
+]
+Duration = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="How long to simulate, like 36h or 7d.", show_default="the file's"),
+]
+
+_PATIENCE = 1.0  # s before a progress bar appears
+_PIPED_WIDTH = 120
+_INVISIBLE = ("Cc", "Cs", "Zl", "Zp")
+_REORDERING = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
+_PLAIN_SPELLINGS = {"²": "2", "³": "3", "Δ": "d", "·": "*", "−": "-", "–": "-", "…": "..."}
+
+
+def plain(text: object, stream: Any = None) -> str:
+    """With escapes in place of what a terminal would obey, or what the stream's encoding lacks."""
+    encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+    return "".join(_spelling(character, encoding) for character in str(text))
+
+
+@functools.cache
+def _spelling(character: str, encoding: str) -> str:
+    if character != "\n" and (unicodedata.category(character) in _INVISIBLE or ord(character) in _REORDERING):
+        return ascii(character)[1:-1]
+    try:
+        character.encode(encoding)
+    except UnicodeEncodeError:
+        return _PLAIN_SPELLINGS.get(character, ascii(character)[1:-1])
+    return character
+
+
+def console(stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    piped = not (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(
+        stderr=stderr, markup=False, emoji=False, highlight=False, width=_PIPED_WIDTH if piped else None
+    )
+
+
+def styled(text: object, style: str = "") -> Text:
+    """For a table's cell."""
+    from rich.text import Text
+
+    return Text(plain(text), style)
+
+
+def say(text: object = "", style: str = "") -> None:
+    console().print(styled(text, style), soft_wrap=True)
+
+
+def warn(text: object) -> None:
+    """To standard error, which leaves JSON on standard output whole."""
+    print(plain(text, sys.stderr), file=sys.stderr)
+
+
+def tell_notes(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        warn(f"Note: {note}")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(
+    headings: Sequence[str] | None, rows: Iterable[Sequence[object]], right: Collection[int] = (), title: str = ""
+) -> None:
+    """`right` numbers the columns to align right. Cells wrap and are never cut short."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    cells = [[cell if isinstance(cell, Text) else styled(cell) for cell in row] for row in rows]
+    frame = box.SIMPLE_HEAD if plain("─") == "─" else box.MARKDOWN
+    table = Table(box=frame if headings else None, show_header=bool(headings), show_edge=False, pad_edge=False)
+    for i, heading in enumerate(headings or [""] * max(map(len, cells), default=0)):
+        table.add_column(styled(heading), justify="right" if i in right else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    if title:
+        say(f"\n{title}", "bold")
+    console().print(table)
+
+
+@contextlib.contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yields a function to tell how much is done. A bar appears on a terminal if the work takes a while."""
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    bar = Progress(*columns, TimeRemainingColumn(), console=console(stderr=True), transient=True)
+    task, due = bar.add_task(plain(label, sys.stderr), total=total), time.monotonic() + _PATIENCE
+
+    def update(done: float) -> None:
+        bar.update(task, completed=done)
+        if not bar.live.is_started and time.monotonic() >= due and sys.stderr.isatty():
+            bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
