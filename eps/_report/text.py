@@ -1,0 +1,50 @@
+"""Numbers, as an operator reads them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from steady.units import DAY, HOUR, MINUTE
+
+MISSING = "–"
+_MOST_DECIMALS = 6
+
+
+def decimals_for(value: float, digits: int = 3) -> int:
+    """The decimal places that show so many significant digits."""
+    if not value or not math.isfinite(value):
+        return 0
+    return min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), _MOST_DECIMALS)
+
+
+def number(value: Any, decimals: int | None = None) -> str:
+    """With thousands marked; by default to three significant digits, or to the whole number."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if abs(value) >= 1e15:
+        return f"{value:.3g}"
+    if decimals is None:
+        decimals = decimals_for(round(value, _MOST_DECIMALS))
+    return f"{value:z,.{decimals}f}"
+
+
+def amount(value: Any, unit: str, decimals: int | None = None) -> str:
+    text = number(value, decimals)
+    return text if text == MISSING else f"{text} {unit}".rstrip()
+
+
+def titled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span_text(seconds: float) -> str:
+    """A length of time: "45 s", "20 min", "36 h", "7 days"."""
+    size, unit = (DAY, "days") if seconds > 4 * DAY else (HOUR, "h") if seconds >= HOUR else (MINUTE, "min")
+    if seconds < MINUTE:
+        size, unit = 1, "s"
+    return f"{round(seconds / size, 2):g} {unit}"
