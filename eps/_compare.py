@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -78,7 +78,7 @@ def compare_with(runs: tuple[Run, ...], run: Callable[[Scenario], Results]) -> C
         raise InputError(Problem("a comparison needs at least two runs", "Give the baseline, then the others."))
     opened = [open_run(each) for each in runs]  # so that a fault in the last shows before the first is run
     results: dict[str, Results] = {}
-    for name, each in zip(_names(runs, opened), opened, strict=True):
+    for name, each in zip(names_of(runs, opened), opened, strict=True):
         try:
             results[name] = each if isinstance(each, Results) else run(each)
         except SolveError as error:
@@ -94,7 +94,7 @@ def open_run(run: Run) -> Scenario | Results:
     return read(run)
 
 
-def _names(runs: tuple[Run, ...], opened: list[Scenario | Results]) -> list[str]:
+def names_of(runs: tuple[Run, ...], opened: Sequence[Scenario | Results]) -> list[str]:
     """Each scenario's own name. Those that share one go by their paths, or failing that by number."""
     own = [(each.scenario if isinstance(each, Results) else each).name or "run" for each in opened]
     names: list[str] = []

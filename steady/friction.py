@@ -52,10 +52,10 @@ def unit_minor_loss(network: Network, diameter: Reals) -> Reals:
 
 
 def pipe_friction(network: Network, pipes: Sequence[Pipe], diameter: Reals, roughness: Reals) -> Friction:
-    """`diameter` is in metres, and `roughness` as in the file."""
-    count, length = len(pipes), column(pipes, "length") * network.si("length")
+    """`diameter` is in metres, and `roughness` as in the file. Rows of `roughness` give rows of coefficients."""
+    shape, length = np.shape(roughness), column(pipes, "length") * network.si("length")
     friction = Friction(
-        np.zeros(count, np.int8), np.zeros(count), np.full(count, 2.0), np.ones(count), np.zeros(count)
+        np.zeros(shape, np.int8), np.zeros(shape), np.full(shape, 2.0), np.ones(shape), np.zeros(shape)
     )
     laws = list(map(attrgetter("law"), pipes))
     distinct = set(laws)
@@ -63,9 +63,9 @@ def pipe_friction(network: Network, pipes: Sequence[Pipe], diameter: Reals, roug
         chosen: Any = slice(None) if len(distinct) == 1 else np.array([each == law for each in laws])
         name = law or network.options.law
         exponent = column(pipes, "exponent")[chosen] if name == "power" else 2.0
-        values = _coefficients(network, name, length[chosen], diameter[chosen], roughness[chosen], exponent)
+        values = _coefficients(network, name, length[chosen], diameter[chosen], roughness[..., chosen], exponent)
         for field, value in zip(friction._fields, values, strict=True):
-            getattr(friction, field)[chosen] = value
+            getattr(friction, field)[..., chosen] = value
     return friction
 
 

@@ -51,11 +51,18 @@ def energy_table(run: Run, key: Key) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(list(network.pumps), name="pump", dtype=object))
 
 
-def meter_table(run: Run, key: Key) -> pd.DataFrame:
+def meter_charges(run: Run, key: Key) -> tuple[Reals, Reals, Reals]:
+    """Each meter's energy cost, demand charge and fixed charge."""
     meters, tariffs = run.meters, key.metering.tariffs
     energy_cost = np.bincount(meters.meter, run.accounts.cost, meters.count).astype(float)
     demand_charge = meters.peak * [tariff.demand_charge for tariff in tariffs]
     fixed_charge = np.array([tariff.fixed_charge for tariff in tariffs]) * run.controls.now / DAY
+    return energy_cost, demand_charge, fixed_charge
+
+
+def meter_table(run: Run, key: Key) -> pd.DataFrame:
+    meters, tariffs = run.meters, key.metering.tariffs
+    energy_cost, demand_charge, fixed_charge = meter_charges(run, key)
     columns = {
         "energy_kwh": meters.energy.copy(),
         "peak_kw": meters.peak.copy(),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,23 @@ import pandas as pd
 
 from eps._clock import moment_text
 from eps._words import amount
+from scenarios.scenario import Scenario
 from steady.units import MINUTE
 
 if TYPE_CHECKING:
     from eps._results.results import Results
 
 START = pd.Timedelta(0)
+
+
+def customers_of(scenario: Scenario, lacking: Iterable[str] = ()) -> list[str]:
+    """The junctions that draw water. Those `lacking` it at some time do, whatever their base demand."""
+    drawing = {*lacking, *(name for each in scenario.incidents if each.kind == "fire" for name in each.elements)}
+    return [
+        name
+        for name, junction in scenario.network.junctions.items()
+        if name in drawing or any(demand.base > 0 for demand in junction.demands)
+    ]
 
 
 class Facts:
@@ -38,14 +50,7 @@ class Facts:
 
     @cached_property
     def customers(self) -> list[str]:
-        """The junctions that draw water."""
-        drawing = set(self.spells("isolated", "short").index)
-        drawing.update(name for each in self.scenario.incidents if each.kind == "fire" for name in each.elements)
-        return [
-            name
-            for name, junction in self.network.junctions.items()
-            if name in drawing or any(demand.base > 0 for demand in junction.demands)
-        ]
+        return customers_of(self.scenario, self.spells("isolated", "short").index)
 
     @cached_property
     def lowest_pressures(self) -> pd.DataFrame:

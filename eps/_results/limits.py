@@ -11,15 +11,15 @@ from eps._clock import start_of
 from eps._results.facts import Facts
 from eps._results.tables import with_dates
 from eps._words import amount, counted, named, number
-from scenarios.scenario import Limit
+from scenarios.scenario import Limit, Scenario
 from scenarios.validation_operations import LIMIT_KINDS
 
 if TYPE_CHECKING:
     from eps._results.results import Results
 
-_FLOORS = ("min_pressure", "min_level", "end_level")
-_TOTALS = ("max_unserved", "max_cost")
-_ROUND_OFF = 1e-6  # so that a level which a control stops at keeps a limit of the same value
+FLOORS = ("min_pressure", "min_level", "end_level")
+TOTALS = ("max_unserved", "max_cost")
+ROUND_OFF = 1e-6  # so that a level which a control stops at keeps a limit of the same value
 _COLUMNS = ["limit", "applies_to", "bound", "worst", "unit", "element", "time", "isolated", "holds"]
 
 
@@ -74,13 +74,13 @@ def outcomes_of(facts: Facts) -> list[Outcome]:
     return [_outcome(facts, limit) for limit in facts.scenario.limits]
 
 
-def _covered(facts: Facts, limit: Limit) -> list[str]:
+def covered(scenario: Scenario, limit: Limit, customers: list[str]) -> list[str]:
     if limit.elements:
         return list(limit.elements)
-    network, kind = facts.network, LIMIT_KINDS[limit.kind][1]
+    network, kind = scenario.network, LIMIT_KINDS[limit.kind][1]
     groups = {"link": [*network.pipes, *network.valves], "tank": network.tanks, "pump": network.pumps}
-    special = {name for other in facts.scenario.limits if other.kind == limit.kind for name in other.elements}
-    return [name for name in groups.get(kind, facts.customers) if name not in special]
+    special = {name for other in scenario.limits if other.kind == limit.kind for name in other.elements}
+    return [name for name in groups.get(kind, customers) if name not in special]
 
 
 def _readings(facts: Facts, kind: str) -> tuple[pd.Series, pd.Series | None]:
@@ -107,8 +107,8 @@ def _outcome(facts: Facts, limit: Limit) -> Outcome:
     scope = named(noun, limit.elements) if limit.elements else ""
     blank = Outcome(kind, scope, bound, math.nan, unit, "", pd.NaT, False, True)
     readings, times = _readings(facts, kind)
-    values = readings.loc[_covered(facts, limit)].dropna()
-    if kind in _TOTALS:
+    values = readings.loc[covered(facts.scenario, limit, facts.customers)].dropna()
+    if kind in TOTALS:
         return _total(facts, blank, values)
     if values.empty:
         return blank._replace(text=f"{kind} applies to nothing")
@@ -117,10 +117,10 @@ def _outcome(facts: Facts, limit: Limit) -> Outcome:
         facts.table("extremes.tanks")["start_level"] if limit.value is None else pd.Series(bound, values.index)
     )
     bounds = bounds.loc[values.index]
-    excess = (bounds - values if kind in _FLOORS else values - bounds) - _ROUND_OFF
+    excess = (bounds - values if kind in FLOORS else values - bounds) - ROUND_OFF
     isolated = facts.lowest_pressures["isolated"].loc[values.index] if kind == "min_pressure" else None
     if isolated is not None:
-        excess = excess.mask(isolated, excess.clip(lower=_ROUND_OFF))
+        excess = excess.mask(isolated, excess.clip(lower=ROUND_OFF))
     excess = excess.sort_values(ascending=False, kind="stable")
     name, offenders = excess.index[0], tuple(excess.index[excess > 0])
     outcome = blank._replace(
@@ -135,8 +135,8 @@ def _total(facts: Facts, blank: Outcome, values: pd.Series) -> Outcome:
     """These bound a sum. The general limit on cost takes the whole bill, with its charges."""
     whole_bill = blank.limit == "max_cost" and not blank.applies_to
     total = float(facts.table("totals")["cost"] if whole_bill else values.sum())
-    holds = total <= blank.bound + _ROUND_OFF
-    shares = values[values > _ROUND_OFF].sort_values(ascending=False, kind="stable")
+    holds = total <= blank.bound + ROUND_OFF
+    shares = values[values > ROUND_OFF].sort_values(ascending=False, kind="stable")
     outcome = blank._replace(worst=total, holds=holds, offenders=() if holds else tuple(shares.index))
     return outcome._replace(text=_text(facts, outcome))
 
@@ -149,15 +149,15 @@ def telling_digits(worst: float, bound: float) -> int:
 def _text(facts: Facts, outcome: Outcome) -> str:
     kind, name, digits = outcome.limit, outcome.element, telling_digits(outcome.worst, outcome.bound)
     worst, noun = amount(outcome.worst, outcome.unit, digits), LIMIT_KINDS[kind][1]
-    if kind in _TOTALS:
+    if kind in TOTALS:
         what = f"{worst} goes unserved" if kind == "max_unserved" else f"the cost is {worst}"
         what += f" at {outcome.applies_to}" if outcome.applies_to else ""
     else:
         verbs = {"end_level": f"ends at {worst}", "max_starts": f"starts {counted(int(outcome.worst), 'time')}"}
-        verb = verbs.get(kind, f"{'falls to' if kind in _FLOORS else 'reaches'} {worst}")
+        verb = verbs.get(kind, f"{'falls to' if kind in FLOORS else 'reaches'} {worst}")
         what = f"{facts.network.links[name].kind if noun == 'link' else noun} {name} "
         what += "is cut off" if outcome.isolated else verb
         what += "" if kind in verbs else f" at {facts.clock(outcome.time)}"
     others = f", and is broken at {counted(len(outcome.offenders), noun)} in all"
-    many = len(outcome.offenders) > 1 and kind not in _TOTALS
+    many = len(outcome.offenders) > 1 and kind not in TOTALS
     return f"{what} ({kind} is {amount(outcome.bound, outcome.unit, max(digits, 4))}{others * many})"
