@@ -21,6 +21,7 @@ from steady.elements import Link, Pump, Valve
 from steady.lowering import setting_unit
 from steady.network import Network, setting_quantity
 
+BY_HAND_TEXT = "change by hand"
 _TANK_WORDS = {model.FULL: "full", model.EMPTY: "empty", model.OVERFLOWING: "spilling"}
 _TANK_CAUSES = {
     model.FULL: "it reached its top level",
@@ -56,7 +57,7 @@ def cause_text(cause: Cause, network: Network) -> str:
 def event_table(run: Run, key: Key) -> pd.DataFrame:
     journal, network = run.journal, key.scenario.network
     links, stores = list(network.links.values()), [*network.reservoirs, *network.tanks]
-    causes = dict(enumerate(cause_text(cause, network) for cause in key.causes)) | {BY_HAND: "change by hand"}
+    causes = dict(enumerate(cause_text(cause, network) for cause in key.causes)) | {BY_HAND: BY_HAND_TEXT}
     fields = ("subject", "before", "after", "setting_before", "setting_after", "cause", "released")
     rows = []
     for subject, before, after, old, new, cause, released in zip(

@@ -160,4 +160,4 @@ def _text(facts: Facts, outcome: Outcome) -> str:
         what += "" if kind in verbs else f" at {facts.clock(outcome.time)}"
     others = f", and is broken at {counted(len(outcome.offenders), noun)} in all"
     many = len(outcome.offenders) > 1 and kind not in TOTALS
-    return f"{what} ({kind} is {amount(outcome.bound, outcome.unit, max(digits, 4))}{others * many})"
+    return f"{what} ({kind} is {amount(outcome.bound, outcome.unit, max(digits, 4))}{others if many else ''})"

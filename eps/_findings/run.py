@@ -1,0 +1,57 @@
+"""Findings on the run as a whole: whether it ended, kept its limits and met its incidents."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from eps._findings.evidence import Evidence, Spell
+from eps._findings.finding import Finding
+from eps._results.limits import outcomes_of
+from eps._words import capital, span
+
+_REMEDIES = {
+    "min_pressure": "Keep more head in that zone at that time: a fuller tank, another pump or a higher setting.",
+    "max_pressure": "Lower the pump's speed or the valve's setting for that zone.",
+    "max_velocity": "Spread the flow over more hours or more mains.",
+    "min_level": "Start its pumps sooner, or at a higher level.",
+    "max_level": "Stop its pumps sooner, or at a lower level.",
+    "end_level": "Pump for longer towards the end of the run.",
+    "max_starts": "Widen the band between start and stop, or share the duty among more pumps.",
+    "max_unserved": "Restore the supply sooner, or hold more in storage.",
+    "max_cost": "Move pumping to cheaper hours.",
+}
+
+
+def unfinished(run: Evidence) -> Iterator[Finding]:
+    if not run.results.complete:
+        part = (
+            f", after {span(run.end.total_seconds())} of {span(run.scenario.times.duration)}"
+            if run.days > 0
+            else ""
+        )
+        message = f"The run stopped at {run.clock(run.end)}{part}. Its figures say nothing of the rest."
+        yield Finding(
+            "critical", "unfinished", (), run.end, run.end, message, "Run it to its end before using it."
+        )
+
+
+def broken_limits(run: Evidence) -> Iterator[Finding]:
+    for outcome in outcomes_of(run):
+        if not outcome.holds:
+            start, end, _ = run.whole if pd.isna(outcome.time) else Spell.at(outcome.time)
+            message = f"{capital(outcome.text)}."
+            yield Finding("critical", "limit", outcome.offenders, start, end, message, _REMEDIES[outcome.limit])
+
+
+def missed_incidents(run: Evidence) -> Iterator[Finding]:
+    """A test of an incident that never happens would pass."""
+    for incident in run.scenario.incidents:
+        if incident.at > 0 and incident.at >= run.scenario.times.duration:
+            name = f"The incident {incident.name!r}" if incident.name else f"The {incident.kind}"
+            yield Finding(
+                "warning", "incident_missed", incident.elements, run.end, run.end,
+                f"{name} is due at {run.clock(pd.Timedelta(seconds=incident.at))}, when the run is over.",
+                "Lengthen the run, or bring the incident forward.",
+            )  # fmt: skip
