@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from steady.elements import Curve, Junction, Law, Link, Node, Pipe, Point, Pump, Reservoir, Tank, Valve
-from steady.units import KPA_PER_PSI, PSI_PER_METRE, WATER_WEIGHT, Units
+from steady.units import KPA_PER_PSI, PRESSURE_UNITS, PSI_PER_METRE, WATER_WEIGHT, Units
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,12 @@ class Network:
         """Pipes, then pumps, then valves."""
         return {**self.pipes, **self.pumps, **self.valves}
 
-    def si(self, quantity: str) -> float:
-        """The size in SI of one of this network's units; see `Units`."""
-        return self.units.si(quantity, self.fluid.relative_weight)
+    def si(self, quantity: str, units: Units | None = None) -> float:
+        """The size in SI of one of this network's units, or of one of `units` for its fluid; see `Units`."""
+        units, weight = units or self.units, self.fluid.specific_weight
+        if quantity == "pressure" and weight and (pascals := PRESSURE_UNITS[units.pressure].pascals):
+            return pascals / weight
+        return units.si(quantity, self.fluid.relative_weight)
 
     def __repr__(self) -> str:
         kinds = ("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves")

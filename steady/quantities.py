@@ -150,7 +150,7 @@ def unit_size(unit: str, quantity: str, network: Network) -> float | None:
     if quantity != "pressure":
         size = _SIZES[quantity].get(spelling)
     elif spelling in _PRESSURES:
-        size = Units(pressure=_PRESSURES[spelling]).si("pressure", network.fluid.relative_weight)
+        size = network.si("pressure", Units(pressure=_PRESSURES[spelling]))
     else:
         size = None
     return None if size is None else size / (1e-6 if quantity == "area" else network.si(quantity))

@@ -46,15 +46,15 @@ FLOW_UNITS = {
 class PressureUnit(NamedTuple):
     label: str
     metres: float  # of water
-    is_head: bool  # a height of the fluid itself, whatever it weighs
+    pascals: float | None = None  # exactly; None for a height of the fluid itself, whatever it weighs
 
 
 PRESSURE_UNITS = {
-    "PSI": PressureUnit("psi", 1 / PSI_PER_METRE, False),
-    "KPA": PressureUnit("kPa", 1 / (PSI_PER_METRE * KPA_PER_PSI), False),
-    "BAR": PressureUnit("bar", 1 / (PSI_PER_METRE * 0.068948), False),
-    "METERS": PressureUnit("m", 1.0, True),
-    "FEET": PressureUnit("ft", FOOT, True),
+    "PSI": PressureUnit("psi", 1 / PSI_PER_METRE, 6894.757293168),
+    "KPA": PressureUnit("kPa", 1 / (PSI_PER_METRE * KPA_PER_PSI), 1e3),
+    "BAR": PressureUnit("bar", 1 / (PSI_PER_METRE * 0.068948), 1e5),
+    "METERS": PressureUnit("m", 1.0),
+    "FEET": PressureUnit("ft", FOOT),
 }
 
 # quantity: (metric label and size, US label and size)
@@ -89,7 +89,7 @@ class Units:
     def si(self, quantity: str, specific_gravity: float = 1.0) -> float:
         """The size of one unit in SI. Pressure comes out as metres of the fluid."""
         size = self._unit(quantity)[1]
-        by_weight = quantity == "pressure" and not PRESSURE_UNITS[self.pressure].is_head
+        by_weight = quantity == "pressure" and PRESSURE_UNITS[self.pressure].pascals
         return size / specific_gravity if by_weight else size
 
     def _unit(self, quantity: str) -> tuple[str, float]:

@@ -253,4 +253,4 @@ class Results:
     def _factor(self, quantity: str) -> float:
         """Takes a number of the scenario's into the units of these results."""
         network = self._scenario.network
-        return network.si(quantity) / self._units.si(quantity, network.fluid.relative_weight)
+        return network.si(quantity) / network.si(quantity, self._units)

@@ -60,7 +60,7 @@ def in_units(name: str, table: Any, scenario: Scenario, units: Units) -> Any:
     network = scenario.network
 
     def factor(quantity: str | None) -> float:
-        return network.si(quantity) / units.si(quantity, network.fluid.relative_weight) if quantity else 1.0
+        return network.si(quantity) / network.si(quantity, units) if quantity else 1.0
 
     last = name.rpartition(".")[2]
     if last == "setting":

@@ -32,7 +32,9 @@ def minor_loss(flow: float, minor: float) -> tuple[float, float]:
 def power_loss(flow: float, resistance: float, exponent: float, minor: float) -> tuple[float, float]:
     """loss = R·Q^n: Hazen-Williams (n = 1.852), Manning and a fixed friction factor (n = 2), and any other n."""
     secant = resistance * power(abs(flow) + NO_FLOW, exponent - 1)
-    return _with_minor_loss(flow, secant, exponent * secant, minor)
+    loss, gradient = _with_minor_loss(flow, secant, exponent * secant, minor)
+    # A law that is linear already keeps its own slope, however slight.
+    return flow * (secant + minor * abs(flow)) if exponent == 1 else loss, gradient
 
 
 @inlined

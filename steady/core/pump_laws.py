@@ -20,7 +20,7 @@ def stalling_flow(hyd: Hydraulics, pump: int, speed: float) -> float:
 
 
 @kernel
-def _full_speed_head(hyd: Hydraulics, pump: int, flow: float) -> tuple[float, float]:
+def full_speed_head(hyd: Hydraulics, pump: int, flow: float) -> tuple[float, float]:
     pumps = hyd.pumps
     a, b, c, form = pumps.a[pump], pumps.b[pump], pumps.c[pump], pumps.form[pump]
     if form == CONSTANT_POWER:
@@ -41,7 +41,7 @@ def _full_speed_head(hyd: Hydraulics, pump: int, flow: float) -> tuple[float, fl
 @kernel
 def pump_loss(hyd: Hydraulics, pump: int, speed: float, flow: float) -> tuple[float, float]:
     """The negative of the head, and its gradient, kept positive where a curve is flat or rises."""
-    head, slope = _full_speed_head(hyd, pump, flow / speed)
+    head, slope = full_speed_head(hyd, pump, flow / speed)
     return -speed * speed * head, max(-speed * slope, LEAST_GRADIENT)
 
 
