@@ -1,0 +1,93 @@
+"""One moment of a run, which can be solved again and again with something changed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from eps._clock import moment_text
+from eps._core.advance import APPROACH
+from eps._design.arguments import moment, network_of, peaking_factor
+from eps._engine import Engine
+from eps._settings import Duration, settle_arguments
+from scenarios.scenario import Scenario
+from steady.core.blocks import Ints, Reals
+from steady.core.model import FORCED, POWER_CURVE
+from steady.core.snapshots import snapshots_of, transfer_state
+
+ACCURACY = 1e-6
+
+
+class Instant:
+    """The run goes to `at` as usual, which sets the tanks' levels; only then are demands scaled by `peaking`.
+
+    Controls answer each change, as they would within a run. Nothing has been solved until `solve` is called.
+    """
+
+    def __init__(
+        self, scenario: Scenario, at: Duration, peaking: float, accuracy: float | None = ACCURACY
+    ) -> None:
+        self.network, self.time = network_of(scenario), moment(at, scenario)
+        self.peaking = peaking_factor(peaking)
+        settings = settle_arguments(scenario, "adaptive", None, accuracy, None)[1]
+        duration = max(scenario.times.duration, self.time)
+        self.engine = Engine.start(*settle_arguments(scenario, "adaptive", duration, None, None), record=())
+        self.scenario, self.run, self.lowered = scenario, self.engine.run, self.engine.key.lowered
+        self.run.stop_at_events = False
+        if self.time > 0:
+            self.engine.reach(self.time)
+        self.engine.keep()
+        self.hyd, inputs = self.run.hydraulics, self.run.inputs
+        if accuracy is not None:
+            self.hyd.accuracy = settings.accuracy
+        inputs.base[:] *= self.peaking
+        inputs.more_base[: inputs.first_fire] *= self.peaking
+        self._saved = snapshots_of(self.run, 1)
+        transfer_state(self._saved, 0, False)
+
+    @property
+    def when(self) -> str:
+        return moment_text(self.time, self.engine.key.scenario.times)
+
+    def solve(self) -> Instant:
+        self.run.pending = self.run.inputs.stale = True
+        self.engine.call(self.engine.now, APPROACH)
+        return self
+
+    def rewind(self) -> None:
+        """Forgets what controls and valves did in answer to a trial. Changed inputs stay as they are."""
+        transfer_state(self._saved, 0, True)
+
+    def nodes(self, names: Iterable[str]) -> Ints:
+        return np.array([self.lowered.node(name) for name in names], np.int32)
+
+    def links(self, names: Iterable[str]) -> Ints:
+        return np.array([self.lowered.link(name) for name in names], np.int32)
+
+    def pressures(self, places: Ints | slice = slice(None)) -> Reals:
+        """In metres; NaN where a node is cut off."""
+        nodes = self.hyd.nodes
+        return np.where(nodes.cut[places], math.nan, nodes.head[places] - nodes.elevation[places])
+
+    def pressure(self, place: int) -> float:
+        return float(self.pressures(slice(place, place + 1))[0])
+
+    def overwhelmed(self) -> list[str]:
+        """The valves that let more through than their settings allow, because a fixed demand leaves no choice."""
+        if FORCED not in self.hyd.links.state:
+            return []
+        return [name for name in self.network.valves if self.hyd.links.state[self.lowered.link(name)] == FORCED]
+
+
+def fix_pump_head(engine: Engine, name: str, head: float) -> None:
+    """From now on the pump adds so many metres at full speed, whatever its flow."""
+    hyd = engine.run.hydraulics
+    pump = hyd.links.part[engine.key.lowered.link(name)]
+    flat = {"form": POWER_CURVE, "a": head, "b": 0.0, "c": 1.0, "shutoff": head, "runout": math.inf}
+    for field, value in flat.items():
+        values = getattr(hyd.pumps, field).copy()  # copies of a run share these
+        values[pump] = value
+        setattr(hyd.pumps, field, values)
+    hyd.connections_stale = hyd.unsolved = True

@@ -1,0 +1,25 @@
+"""Questions about a network's layout, and about what it can do at one moment.
+
+Those that solve the network take `at` and `peaking` as `eps.solve` does. Values are in the model's units, which
+each table names in `attrs["units"]`. A question that has no answer raises `eps.SolveError`, which says why.
+"""
+
+from eps._design.fire import fire_flow
+from eps._design.least import least_setting
+from eps._design.pumps import npsh, system_curve
+from eps._design.sensitivity import sensitivity
+from eps._design.topology import dead_ends, degrees, loops, pressure_zones, redundant_loops, shortest_path
+
+__all__ = [
+    "dead_ends",
+    "degrees",
+    "fire_flow",
+    "least_setting",
+    "loops",
+    "npsh",
+    "pressure_zones",
+    "redundant_loops",
+    "sensitivity",
+    "shortest_path",
+    "system_curve",
+]
