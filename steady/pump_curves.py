@@ -72,6 +72,14 @@ def _parabola(points: Curve) -> Characteristic:
     return Characteristic(QUADRATIC, a, b, c, a, max(zero_head, q2), q1)
 
 
+def best_flow(network: Network, pump: Pump) -> float:
+    """The flow in m³/s at which its efficiency peaks at full speed; NaN if it has no peak."""
+    points = network.curves[pump.efficiency] if isinstance(pump.efficiency, str) else ()
+    best = max((value for _, value in points), default=0.0)
+    peaks = [flow for flow, value in points if value == best]
+    return network.si("flow") * (peaks[0] + peaks[-1]) / 2 if len(peaks) < len(points) else math.nan
+
+
 def lower_pumps(
     network: Network, pumps: Sequence[Pump], link: Ints, curves: CurveList, efficiency: float
 ) -> Pumps:
@@ -80,12 +88,6 @@ def lower_pumps(
 
     def add(name: object, unit: float) -> int:
         return curves.add(network.curves[name], flow_unit, unit) if isinstance(name, str) else NO_CURVE
-
-    def best_flow(pump: Pump) -> float:
-        points = network.curves[pump.efficiency] if isinstance(pump.efficiency, str) else ()
-        best = max((value for _, value in points), default=0.0)
-        peaks = [flow for flow, value in points if value == best]
-        return flow_unit * (peaks[0] + peaks[-1]) / 2 if len(peaks) < len(points) else math.nan
 
     fits = [characteristic(network, pump) for pump in pumps]
     form, a, b, c, shutoff, runout, design = np.array(fits).reshape(-1, 7).T
@@ -97,7 +99,7 @@ def lower_pumps(
         curve=[add(p.curve if f.form == PIECEWISE else None, metre) for p, f in zip(pumps, fits, strict=True)],
         efficiency=[(p.efficiency if isinstance(p.efficiency, int | float) else efficiency) / 100 for p in pumps],
         efficiency_curve=[add(pump.efficiency, 0.01) for pump in pumps],
-        best_flow=[best_flow(pump) for pump in pumps],
+        best_flow=[best_flow(network, pump) for pump in pumps],
         npsh_curve=[add(pump.npsh_curve, metre) for pump in pumps],
         turbine=[pump.turbine for pump in pumps],
     )  # fmt: skip

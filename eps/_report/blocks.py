@@ -52,7 +52,7 @@ class Alert:
     tone: Tone
     message: str
     action: str = ""
-    elements: Sequence[str] = ()
+    places: Sequence[int] = ()  # on the map
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class Alerts:
 @dataclass(frozen=True)
 class Facts:
     facts: Sequence[tuple[str, str]]
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Table:
     shown: int = 12
     total: int = 0
     searchable: bool = False
+    on_paper: int = 100  # a table of no more rows is printed whole
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,7 @@ class Gallery:
 
     label: str
     cards: Mapping[str, Sequence[Block]]
+    kind: str = ""  # of element, if the map is to show these cards too
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
+import eps
 from eps._clock import start_of
 from eps._lowering.recording import QUANTITIES
 from eps._results.tables import QUANTITY_OF, Makers, in_units, with_dates
@@ -70,6 +71,8 @@ class Results:
         # A view in other units or with dates keeps the plain results that it was made from.
         self._plain: Results | None = None
         self._units, self._dated = scenario.network.units, False
+        # Loaded results keep the version that simulated them, and count their own file as an input.
+        self._version, self._inputs = eps.__version__, scenario.sources
 
     @property
     def scenario(self) -> Scenario:
@@ -248,6 +251,7 @@ class Results:
     def _view(self, units: Units, dated: bool) -> Results:
         view = Results(self._scenario, self._settings, self._reached, self._complete, self._makers)
         view._plain, view._units, view._dated = self._plain or self, units, dated
+        view._version, view._inputs = self._version, self._inputs
         return view
 
     def _factor(self, quantity: str) -> float:

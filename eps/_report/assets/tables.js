@@ -5,7 +5,7 @@ for (const table of report.all(".table")) {
   const search = table.querySelector("input");
   if (!search) continue;
   const STEP = 500;
-  const ON_PAPER = 100;
+  const onPaper = Number(table.dataset.onPaper);
   const rows = report.all("tbody tr", table);
   const more = table.querySelector(".more");
   let shown = Number(table.dataset.shown);
@@ -26,7 +26,7 @@ for (const table of report.all(".table")) {
 
   search.addEventListener("input", () => refresh());
   more.addEventListener("click", () => refresh((shown += STEP)));
-  addEventListener("beforeprint", () => refresh(rows.length <= ON_PAPER ? ON_PAPER : shown));
+  addEventListener("beforeprint", () => refresh(rows.length <= onPaper ? onPaper : shown));
   addEventListener("afterprint", () => refresh());
   refresh();
 }
