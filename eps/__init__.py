@@ -9,6 +9,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from eps._shadowing import refuse_shadows as _refuse_shadows
+
 if TYPE_CHECKING:
     from eps import design
     from eps._batch import batch
@@ -60,6 +62,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in __all__:
+        _refuse_shadows()
     if name == "design":
         return importlib.import_module("eps.design")
     if name not in _HOMES:

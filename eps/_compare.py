@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+import zipfile
+from collections.abc import Callable, Mapping, Sequence, Sequence
 from pathlib import Path
 
 import pandas as pd
 
+import eps
 from eps._results.results import Results
 from eps._results.summary import key_figures
 from eps._settings import Duration, Method
@@ -68,17 +70,18 @@ def compare(*runs: Run, method: Method = "adaptive", duration: Duration | None =
 
     `method` and `duration` apply to those that have yet to be simulated.
     """
-    return compare_with(runs, lambda scenario: simulate(scenario, method, duration=duration))
-
-
-def compare_with(runs: tuple[Run, ...], run: Callable[[Scenario], Results]) -> Comparison:
     if len(runs) == 1 and isinstance(runs[0], list | tuple):
         runs = tuple(runs[0])
+    opened = [open_run(each) for each in runs]  # so that a fault in the last shows before the first is run
+    named = dict(zip(names_of(runs, opened), opened, strict=True))
+    return compare_with(named, lambda scenario: simulate(scenario, method, duration=duration))
+
+
+def compare_with(runs: Mapping[str, Scenario | Results], run: Callable[[Scenario], Results]) -> Comparison:
     if len(runs) < 2:
         raise InputError(Problem("a comparison needs at least two runs", "Give the baseline, then the others."))
-    opened = [open_run(each) for each in runs]  # so that a fault in the last shows before the first is run
     results: dict[str, Results] = {}
-    for name, each in zip(names_of(runs, opened), opened, strict=True):
+    for name, each in runs.items():
         try:
             results[name] = each if isinstance(each, Results) else run(each)
         except SolveError as error:
@@ -91,7 +94,7 @@ def open_run(run: Run) -> Scenario | Results:
         return run
     if not isinstance(run, str | os.PathLike):
         raise InputError(Problem(f"a {type(run).__name__} is not a run", "Give a scenario, results or a path."))
-    return read(run)
+    return eps.load(run) if zipfile.is_zipfile(run) else read(run)
 
 
 def names_of(runs: tuple[Run, ...], opened: Sequence[Scenario | Results]) -> list[str]:

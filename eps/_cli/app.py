@@ -9,8 +9,8 @@ import typer
 
 import eps
 from eps._cli import batch, design, optimize, runs
-
-BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
+from eps._cli.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, warn
+from steady.errors import InputError, SolveError
 
 app = typer.Typer(
     help="Simulates water distribution networks over time. Start with: eps demo",
@@ -35,12 +35,14 @@ def _options(
     pass
 
 
-def main() -> None:
+def run_command() -> None:
     try:
         app(prog_name="eps")
-    except eps.InputError as error:
-        print(error, file=sys.stderr)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except MemoryError:
+        warn("There is not enough memory. Shorten the run, or keep fewer series with --record.")
         sys.exit(BAD_INPUT)
-    except eps.SolveError as error:
-        print(error, file=sys.stderr)
-        sys.exit(NO_SOLUTION)
+    except (InputError, SolveError, OSError) as error:
+        warn(error)
+        sys.exit(NO_SOLUTION if isinstance(error, SolveError) else BAD_INPUT)

@@ -12,7 +12,7 @@ import pandas as pd
 import eps
 from eps._clock import start_of
 from eps._lowering.recording import QUANTITIES
-from eps._results.tables import QUANTITY_OF, Makers, in_units, with_dates
+from eps._results.tables import QUANTITY_OF, Makers, in_units, units_named, with_dates
 from eps._settings import Settings
 from scenarios.files import FilePath
 from scenarios.scenario import Scenario
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from eps._results.limits import Check
 
 T = TypeVar("T")
-_SYSTEMS = {"SI": "CMS", "US": "GPM"}
 
 
 class Group(Mapping[str, T], Generic[T]):
@@ -215,17 +214,7 @@ class Results:
 
         `pressure` is "meters", "feet", "psi", "kPa" or "bar".
         """
-        flow = _SYSTEMS.get(str(system).upper(), str(system).upper())
-        if flow not in FLOW_UNITS:
-            raise InputError(
-                Problem(f"{system!r} names no units", f"Choose from {', '.join([*_SYSTEMS, *FLOW_UNITS])}.")
-            )
-        name = str(pressure).upper() if pressure else "METERS" if FLOW_UNITS[flow].metric else "PSI"
-        if name not in PRESSURE_UNITS:
-            raise InputError(
-                Problem(f"{pressure!r} is no pressure unit", f"Choose from {', '.join(PRESSURE_UNITS)}.")
-            )
-        return self._view(Units(flow, name), self._dated)
+        return self._view(units_named(system, pressure), self._dated)
 
     def with_dates(self) -> Results:
         """The same results with calendar dates in place of times since the start."""

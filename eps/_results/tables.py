@@ -15,10 +15,12 @@ from eps._results import costs, events, totals
 from eps._results.series import Series
 from scenarios.scenario import Scenario
 from steady.lowering import setting_unit
-from steady.units import Units
+from steady.errors import InputError, Problem
+from steady.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
 Makers = dict[str, Callable[[], Any]]
 
+_SYSTEMS = {"SI": "CMS", "US": "GPM"}
 _TOTALS = {
     "energy": costs.energy_table,
     "meters": costs.meter_table,
@@ -53,6 +55,20 @@ def makers_of(run: Run, key: Key) -> Makers:
     series = Series(key, run.reports, run.traces)
     makers: Makers = {name: partial(series.frame, name) for name in key.selection}
     return makers | {name: partial(make, run, key) for name, make in _TOTALS.items()} | {"system": series.system}
+
+
+def units_named(system: str, pressure: str | None) -> Units:
+    flow = _SYSTEMS.get(str(system).upper(), str(system).upper())
+    if flow not in FLOW_UNITS:
+        raise InputError(
+            Problem(f"{system!r} names no units", f"Choose from {', '.join([*_SYSTEMS, *FLOW_UNITS])}.")
+        )
+    name = str(pressure).upper() if pressure else "METERS" if FLOW_UNITS[flow].metric else "PSI"
+    if name not in PRESSURE_UNITS:
+        raise InputError(
+            Problem(f"{pressure!r} is no pressure unit", f"Choose from {', '.join(PRESSURE_UNITS)}.")
+        )
+    return Units(flow, name)
 
 
 def in_units(name: str, table: Any, scenario: Scenario, units: Units) -> Any:
