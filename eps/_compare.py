@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import zipfile
-from collections.abc import Callable, Mapping, Sequence, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -97,7 +97,7 @@ def open_run(run: Run) -> Scenario | Results:
     return eps.load(run) if zipfile.is_zipfile(run) else read(run)
 
 
-def names_of(runs: tuple[Run, ...], opened: Sequence[Scenario | Results]) -> list[str]:
+def names_of(runs: Sequence[Run], opened: Sequence[Scenario | Results]) -> list[str]:
     """Each scenario's own name. Those that share one go by their paths, or failing that by number."""
     own = [(each.scenario if isinstance(each, Results) else each).name or "run" for each in opened]
     names: list[str] = []

@@ -24,9 +24,7 @@ File = Annotated[Path, typer.Argument(help="An EPANET model (.inp) or a scenario
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Method = Annotated[
     str,
-    typer.Option(
-        metavar="adaptive|epanet", help="Error-controlled steps, or EPANET's own to reproduce its numbers."
-    ),
+    typer.Option(metavar="NAME", help="adaptive, or epanet to reproduce EPANET's numbers."),
 ]
 Duration = Annotated[
     str | None,
@@ -108,7 +106,12 @@ def print_table(
         table.add_row(*row)
     if title:
         say(f"\n{title}", "bold")
-    console().print(table)
+    terminal = console()
+    if terminal.is_terminal:
+        terminal.print(table)
+    else:
+        for line in terminal.render_lines(table, pad=False):
+            print("".join(segment.text for segment in line).rstrip())
 
 
 @contextlib.contextmanager

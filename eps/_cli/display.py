@@ -13,7 +13,7 @@ from eps._findings import Finding
 from eps._results.facts import Facts
 from eps._results.limits import Outcome, outcomes_of, telling_digits
 from eps._results.summary import FORMAT, json_value, key_figures, verdict_of
-from eps._words import amount, capital, counted, listing, number, span
+from eps._words import amount, capital, counted, number, span
 
 if TYPE_CHECKING:
     from eps._compare import Comparison
@@ -69,7 +69,11 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
         yield "Delivered", facts.amount(system["delivered"].iloc[0], "flow")
     if figures["min_pressure"] is not None:
         place = f"junction {figures['min_pressure_node']}, {clock('min_pressure_seconds')}"
-        cut = f" ({counted(figures['isolated_junctions'], 'junction')} cut off)" if figures["isolated_junctions"] else ""
+        cut = (
+            f" ({counted(figures['isolated_junctions'], 'junction')} cut off)"
+            if figures["isolated_junctions"]
+            else ""
+        )
         yield "Lowest pressure", f"{facts.amount(figures['min_pressure'], 'pressure')} at {place}{cut}"
     if figures["min_reserve_percent"] is not None:
         place = f"tank {figures['min_reserve_tank']}, {clock('min_reserve_seconds')}"

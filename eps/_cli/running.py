@@ -66,7 +66,9 @@ def simulate(
 ) -> Results:
     if isinstance(source, Results):
         return source
-    simulation = Simulation(source, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record)
+    simulation = Simulation(
+        source, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record
+    )
     _start(simulation)
     with progress(source.name, simulation._engine.run.duration) as simulation._on_progress:
         return simulation._finish()

@@ -79,8 +79,12 @@ def run(
     units: Annotated[
         str | None, typer.Option(metavar="NAME", help="SI, US or a flow unit like LPS.", show_default="the file's")
     ] = None,
-    pressure_unit: Annotated[str | None, typer.Option(metavar="NAME", help="meters, feet, psi, kPa or bar.")] = None,
-    format: Annotated[TableFormat, typer.Option(help="Of the tables.")] = TableFormat.csv,
+    pressure_unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help="meters, feet, psi, kPa or bar.")
+    ] = None,
+    format: Annotated[
+        TableFormat, typer.Option(metavar="NAME", help="Of the tables: csv, xlsx, parquet or none.")
+    ] = TableFormat.csv,
 ) -> None:
     """Simulate a model or a scenario, and print its key figures and findings."""
     from eps._cli import display, outputs, running

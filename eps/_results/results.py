@@ -17,7 +17,7 @@ from eps._settings import Settings
 from scenarios.files import FilePath
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem, did_you_mean
-from steady.units import FLOW_UNITS, HOUR, PRESSURE_UNITS, Units
+from steady.units import HOUR, Units
 
 if TYPE_CHECKING:
     from eps._findings import Finding

@@ -14,8 +14,8 @@ from eps._lowering.run import Key
 from eps._results import costs, events, totals
 from eps._results.series import Series
 from scenarios.scenario import Scenario
-from steady.lowering import setting_unit
 from steady.errors import InputError, Problem
+from steady.lowering import setting_unit
 from steady.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
 Makers = dict[str, Callable[[], Any]]
@@ -65,9 +65,7 @@ def units_named(system: str, pressure: str | None) -> Units:
         )
     name = str(pressure).upper() if pressure else "METERS" if FLOW_UNITS[flow].metric else "PSI"
     if name not in PRESSURE_UNITS:
-        raise InputError(
-            Problem(f"{pressure!r} is no pressure unit", f"Choose from {', '.join(PRESSURE_UNITS)}.")
-        )
+        raise InputError(Problem(f"{pressure!r} is no pressure unit", f"Choose from {', '.join(PRESSURE_UNITS)}."))
     return Units(flow, name)
 
 
