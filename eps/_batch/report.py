@@ -14,6 +14,7 @@ from eps._report import charts
 from eps._report.blocks import Block, Chart, Facts, Gallery, Page, Section, Text, Tile, Tiles, Verdict, table
 from eps._report.charts import Panel
 from eps._report.text import titled
+from eps._results.limits import ROUND_OFF
 from eps._words import amount, capital, counted, number
 from scenarios.scenario import Times
 
@@ -58,7 +59,7 @@ def percent(share: float) -> str:
 
 
 def _verdict(batch: Batch) -> Verdict:
-    risk, failed = batch.risk, batch.risk.loc[FAILED, "broken"]
+    risk, failed = batch.risk, int(batch.risk.loc[FAILED, "broken"])
     solved, waiting = len(batch.table) - failed, batch._header["members"] - len(batch.table)
     detail = f"{counted(failed, 'member')} failed, and no figure counts them. " * bool(failed)
     detail += f"The batch is unfinished: {counted(waiting, 'member')} remain to be run. " * bool(waiting)
@@ -68,7 +69,7 @@ def _verdict(batch: Batch) -> Verdict:
         oftenest = risk["broken"].drop([ANY_LIMIT, FAILED]).idxmax()
         headline = f"A limit is broken in {broken:,} of {counted(solved, 'member')} ({percent(broken / solved)})."
         return Verdict(headline, f"Most often it is {oftenest}. {detail}", "critical")
-    if short := np.count_nonzero(batch.table["unserved"] > 1e-6):
+    if short := np.count_nonzero(batch.table["unserved"] > ROUND_OFF):
         return Verdict(f"Demand goes unserved in {short:,} of {counted(solved, 'member')}.", detail, "critical")
     if ANY_LIMIT not in risk.index:
         detail += "The scenario sets no limits, so none was tested."

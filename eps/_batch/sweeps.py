@@ -49,15 +49,15 @@ def _sweep(key: str, given: Any) -> Sweep:
     # A set has no order that would last from one run to the next.
     if isinstance(given, str | bytes | Set) or not isinstance(given, Iterable):
         raise InputError(Problem(f"{key} needs a list of values", _EXAMPLE, key="sweep"))
-    named = isinstance(given, Mapping)
+    names = list(given) if isinstance(given, Mapping) else None
     values = [
         value.tolist() if isinstance(value, np.ndarray | np.number) else value
-        for value in (given.values() if named else given)
+        for value in (given.values() if isinstance(given, Mapping) else given)
     ]
     if not values:
         raise InputError(Problem(f"{key} has no values", _EXAMPLE, key="sweep"))
     path = tuple(part.strip() for part in next(csv.reader([key], delimiter=".")))
-    return Sweep(key, path, values, _labels(list(given) if named else values))
+    return Sweep(key, path, values, _labels(names or values))
 
 
 def _labels(values: list[Any]) -> list[float] | list[str]:
