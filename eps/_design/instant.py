@@ -14,7 +14,7 @@ from eps._engine import Engine
 from eps._settings import Duration, settle_arguments
 from scenarios.scenario import Scenario
 from steady.core.blocks import Ints, Reals
-from steady.core.model import FORCED, POWER_CURVE
+from steady.core.model import FORCED, OPEN, POWER_CURVE, STALLED
 from steady.core.snapshots import snapshots_of, transfer_state
 
 ACCURACY = 1e-6
@@ -81,11 +81,13 @@ class Instant:
         return [name for name in self.network.valves if self.hyd.links.state[self.lowered.link(name)] == FORCED]
 
 
-def fix_pump_head(engine: Engine, name: str, head: float) -> None:
-    """From now on the pump adds so many metres at full speed, whatever its flow."""
-    hyd = engine.run.hydraulics
-    pump = hyd.links.part[engine.key.lowered.link(name)]
-    flat = {"form": POWER_CURVE, "a": head, "b": 0.0, "c": 1.0, "shutoff": head, "runout": math.inf}
+def fix_pump_head(engine: Engine, name: str, head: float, droop: float = 0.0) -> None:
+    """From now on the pump adds so many metres at full speed, less `droop` times its flow."""
+    hyd, k = engine.run.hydraulics, engine.key.lowered.link(name)
+    pump = hyd.links.part[k]
+    if hyd.links.state[k] == STALLED:
+        hyd.links.state[k] = OPEN
+    flat = {"form": POWER_CURVE, "a": head, "b": droop, "c": 1.0, "shutoff": head, "runout": math.inf}
     for field, value in flat.items():
         values = getattr(hyd.pumps, field).copy()  # copies of a run share these
         values[pump] = value

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -60,7 +60,7 @@ def system_curve(scenario: Scenario, pumps: Names, *, at: Duration = 0, peaking:
     for two of its kind. Each runs at its speed of that moment or, if it is off, at the speed in the model.
     """
     instant = Instant(scenario, at, peaking).solve()
-    network, hyd = instant.network, instant.hyd
+    network = instant.network
     names = some_of(pumps, network.pumps, "pump", "pumps")
     units = [_characteristic(instant, name) for name in names]
     arrangements = {f"{name} alone": unit for name, unit in zip(names, units, strict=True)}
@@ -68,36 +68,20 @@ def system_curve(scenario: Scenario, pumps: Names, *, at: Duration = 0, peaking:
         together = " + ".join(names)
         arrangements |= {f"{together} in parallel": in_parallel(units), f"{together} in series": in_series(units)}
 
-    k = instant.lowered.link(names[0])
-    ends = [hyd.links.start[k], hyd.links.end[k]]
-    _run_only(instant, names, None)
-    static = math.nan if hyd.nodes.cut[ends].any() else float(np.diff(hyd.nodes.head[ends])[0])
-    flow_at = functools.cache(functools.partial(_run_only, instant, names))
-    lowest = 0.0 if math.isnan(static) else static
-    if flow_at(lowest + 100) <= FLOW_TOLERANCE:
-        raise SolveError(
-            f"Pump {names[0]} has no system curve at {instant.when}: no head sends water through it. Look for an"
-            " outage, a closed link, or a full or empty tank on either side.",
-            instant.time,
-            names[:1],
-        )
-    found = [_operating_point(pump, flow_at, lowest) for pump in arrangements.values()]
+    system = _System(instant, names)
+    found = [system.crossing(pump) for pump in arrangements.values()]
     flows, heads, notes = zip(*found, strict=True)
     points = table(network, "arrangement", arrangements, {"flow": flows, "head": heads, "note": notes})
 
-    def curve(flows: Any, heads: Any) -> pd.DataFrame:
-        return table(network, "", map(str, range(len(flows))), {"flow": flows, "head": heads}).reset_index(
-            drop=True
-        )
+    def curve(pairs: Iterable[tuple[float, float]]) -> pd.DataFrame:
+        flows, heads = zip(*pairs, strict=True)
+        return table(network, "", [""] * len(flows), {"flow": flows, "head": heads}).reset_index(drop=True)
 
-    reached = [head for head in heads if not math.isnan(head)]
-    top = lowest + max(1.5 * (max(reached, default=lowest) - lowest), 0.1 * abs(lowest), 1.0)
-    levels = sorted([*(lowest + (top - lowest) * np.linspace(0, 1, _POINTS) ** 2), *reached])
-    curves = {"system": curve(list(map(flow_at, levels)), levels)}
+    traced = system.through([(flow, head) for flow, head, _ in found if not math.isnan(head)])
+    curves = {"system": curve(traced)}
     for name, pump in arrangements.items():
-        bounded = pump.runout < math.inf
-        span = np.linspace(0, pump.runout, _POINTS) if bounded else np.linspace(0.3, 1, _POINTS) * flow_at(top)
-        curves[name] = curve(span, list(map(pump.head, span)))
+        span = (0.0, pump.runout) if pump.runout < math.inf else (0.3 * traced[-1][0], traced[-1][0])
+        curves[name] = curve((flow, pump.head(flow)) for flow in np.linspace(*span, _POINTS))
     title = f"{scenario.name}: in the place of pump {names[0]} at {instant.when}"
     return SystemCurve(points, curves, title, scenario.sources)
 
@@ -111,35 +95,70 @@ def _characteristic(instant: Instant, name: str) -> Characteristic:
     return alone(instant.hyd.copy(), links.part[k], float(links.setting[k]) or pump.speed or 1.0)
 
 
-def _run_only(instant: Instant, names: list[str], head: float | None) -> float:
-    """The flow while the first pump adds `head` and the others are off. With None, it is off too."""
-    instant.rewind()
-    for k in instant.links(names):
-        instant.engine.command(k, CLOSED, 0.0)
-    first = instant.lowered.link(names[0])
-    if head is not None:
-        fix_pump_head(instant.engine, names[0], head)
-        instant.engine.command(first, OPEN, 1.0)
-    return float(instant.solve().hyd.links.flow[first])
+class _System:
+    """The network as the first pump sees it, with the others off.
 
+    It is probed with a pump whose head falls in a straight line from some `shutoff`. Unlike a set flow or a set
+    head, that also finds a curve which is upright (a closed zone) or level (a lift from tank to tank).
+    """
 
-def _operating_point(
-    pump: Characteristic, flow_at: Callable[[float], float], lowest: float
-) -> tuple[float, float, str]:
-    """The crossing with the greatest flow, which is the stable one where a rising curve has two."""
+    def __init__(self, instant: Instant, names: list[str]) -> None:
+        self._instant, self._names, self._link = instant, names, instant.lowered.link(names[0])
+        links, nodes = instant.hyd.links, instant.hyd.nodes
+        self._droop = 10 / float(links.typical_flow[self._link])
+        self._probe = functools.cache(self._solve)
+        self._solve(None)
+        ends = [links.start[self._link], links.end[self._link]]
+        self._static = 0.0 if nodes.cut[ends].any() else float(np.diff(nodes.head[ends])[0])
+        if all(self._probe(self._static + extra)[0] <= FLOW_TOLERANCE for extra in (10, 100, _GREATEST_HEAD)):
+            raise self._failure(
+                "no head sends water through it. Look for an outage, a closed link, or a full or empty tank."
+            )
 
-    def surplus(head: float) -> float:
-        return pump.head(min(flow_at(head), pump.last)) - head
+    def crossing(self, pump: Characteristic) -> tuple[float, float, str]:
+        """The one with the greatest flow, which is the stable one where a rising curve has two."""
 
-    above = max(min(pump.greatest_head, _GREATEST_HEAD), lowest) + 1
-    for below in lowest + (above - lowest) * np.linspace(1, 0, _POINTS)[1:] ** 2:
-        if surplus(below) > 0 > surplus(above):
-            head = brentq(surplus, below, above, xtol=1e-9)
-            return flow_at(head), head, "Beyond the end of the curve." if flow_at(head) > pump.runout else ""
-        above = below
-    if flow_at(lowest + 1e-3) > pump.runout:
-        return math.nan, math.nan, "No operating point: the network draws more than the curve reaches."
-    return 0.0, math.nan, "No flow: the curve stays below the head that the network asks."
+        def surplus(shutoff: float) -> float:
+            flow, head = self._probe(shutoff)
+            return pump.head(min(flow, pump.last)) - head
+
+        top = min(pump.greatest_head, _GREATEST_HEAD) + self._droop * min(pump.last, 10 * pump.runout)
+        above = max(min(top, 10 * _GREATEST_HEAD), self._static) + 1
+        for below in self._static + (above - self._static) * np.linspace(1, 0, _POINTS)[1:] ** 2:
+            if surplus(below) > 0:
+                flow, head = self._probe(brentq(surplus, below, above, xtol=1e-9) if surplus(above) < 0 else above)
+                if flow >= pump.last or abs(pump.head(flow) - head) > 0.01:
+                    return math.nan, math.nan, "No operating point: the curves do not meet."
+                if flow > FLOW_TOLERANCE:
+                    return flow, head, "Beyond the end of the curve." if flow > pump.runout else ""
+                break
+            above = below
+        return 0.0, math.nan, "No flow: the curve stays below the head that the network asks."
+
+    def through(self, points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        """The curve, from no flow to well beyond these points of it."""
+        shutoffs = [head + self._droop * flow for flow, head in points]
+        reach = max(1.5 * (max(shutoffs, default=self._static) - self._static), 20.0)
+        return list(map(self._probe, sorted([*(self._static + np.linspace(0, reach, _POINTS)), *shutoffs])))
+
+    def _solve(self, shutoff: float | None) -> tuple[float, float]:
+        """The flow and head. With no `shutoff`, the first pump is off too."""
+        instant = self._instant
+        instant.rewind()
+        for k in instant.links(self._names):
+            instant.engine.command(k, CLOSED, 0.0)
+        if shutoff is not None:
+            fix_pump_head(instant.engine, self._names[0], shutoff, self._droop)
+            instant.engine.command(self._link, OPEN, 1.0)
+        try:
+            flow = float(instant.solve().hyd.links.flow[self._link])
+        except SolveError as error:
+            raise self._failure(f"at some heads the network cannot be solved. {error}") from None
+        return flow, (shutoff or 0.0) - self._droop * flow
+
+    def _failure(self, reason: str) -> SolveError:
+        name, instant = self._names[0], self._instant
+        return SolveError(f"Pump {name} has no system curve at {instant.when}: {reason}", instant.time, [name])
 
 
 def npsh(scenario: Scenario, *, at: Duration = 0, peaking: float = 1.0) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 
 from steady.classical.formulations import FORMULATIONS, Iteration, Newton
 from steady.classical.system import NotSolved, System
-from steady.core.model import ACTIVE, CHECKED, CLOSED, OPEN, Hydraulics
+from steady.core.model import ACTIVE, CHECKED, CLOSED, FCV, FORCED, OPEN, Hydraulics
 from steady.core.valve_states import called_for
 
 __all__ = ["FORMULATIONS", "Iteration", "NotSolved", "solve_classically"]
@@ -38,8 +38,10 @@ def _change_one(hyd: Hydraulics, wrong: dict[int, int], tried: set[bytes]) -> Sy
     """Valves begin to regulate before anything shuts, since an open one may be what drives the reverse flow."""
     state = hyd.links.state
     changes = sorted(wrong.items(), key=lambda change: change[1] != ACTIVE)
-    # A valve that cannot move the head which it is to hold has to shut instead.
-    for k, new in changes + [(k, CHECKED) for k, new in changes if new == ACTIVE]:
+    # A valve that cannot move the head which it is to hold has to shut instead, or else to give way.
+    waking = [k for k, new in changes if new == ACTIVE]
+    changes += [(k, CHECKED) for k in waking if hyd.links.kind[k] != FCV] + [(k, FORCED) for k in waking]
+    for k, new in changes:
         old, state[k] = state[k], new
         if state.tobytes() not in tried and (system := System(hyd)).is_determined():
             return system

@@ -118,7 +118,7 @@ def _head_equations(system: System, guess: Reals) -> Equations:
         flows[devices] = unknowns[count:]
         flows, gradient = system.pipe_flows(drop, flows)
         conductance = sparse.diags_array(np.where(system.is_pipe, 1 / gradient, 0.0))
-        flow_gradient = sparse.hstack([conductance @ system.drop, own])
+        flow_gradient = sparse.hstack([conductance @ system.drop, own], format="csr")
         loss, gradient = system.loss(flows, ~system.is_pipe)
         energy = sparse.hstack([-system.drop[devices], sparse.diags_array(gradient[devices])])
         residual = np.concatenate([system.outflow @ flows + system.demand, weight @ (loss - drop)[devices]])

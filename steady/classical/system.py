@@ -126,7 +126,7 @@ class System:
         ones = np.where(self.regulating, 0.0, 1.0)
         matrix = sparse.block_array([[sparse.diags_array(ones), -self.drop], [self.outflow, None]])
         try:
-            return bool(np.abs(splu(matrix.tocsc()).U.diagonal()).min() > 1e-10)
+            return bool(np.abs(splu(matrix.tocsc()).U.diagonal()).min(initial=1) > 1e-10)
         except RuntimeError:
             return False
 
