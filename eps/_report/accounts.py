@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from eps._report import charts
 from eps._report.blocks import Block, Chart, table
-from eps._report.text import titled
+from eps._report.text import money_decimals, titled
 from eps._report.view import View
 from eps._words import amount, capital
 
@@ -22,12 +22,14 @@ def bill_chart(view: View) -> Chart:
     costs = bill.groupby("item", sort=False)["cost"].sum()
     if len(costs) > _MOST_BARS:
         costs = bill.groupby("meter", sort=False)["cost"].sum()
-    panel = charts.bars(titled("Cost", view.currency), [*map(capital, costs.index)], costs, view.currency)
-    return Chart("bill", "The bill", [panel])
+    panel = charts.bars(
+        "", [*map(capital, costs.index)], costs, view.currency, decimals=money_decimals(costs.sum())
+    )
+    return Chart("bill", titled("Cost", view.currency), [panel])
 
 
 def bill_tables(view: View) -> list[Block]:
-    bill, meters, money = view.table("bill"), view.table("meters"), view.currency
+    bill, meters, cost = view.table("bill"), view.table("meters"), titled("Cost", view.currency)
     if meters.empty:
         return []
     energy = bill["energy_kwh"].where(bill["energy_kwh"] != 0)
@@ -36,7 +38,7 @@ def bill_tables(view: View) -> list[Block]:
         "Period or charge": bill["item"],
         "Energy (kWh)": bill["energy_kwh"],
         titled("Mean price", view.prices.unit): bill["cost"] / energy,
-        titled("Cost", money): bill["cost"],
+        cost: bill["cost"],
     }
     totals = {
         "Meter": meters.index,
@@ -47,7 +49,10 @@ def bill_tables(view: View) -> list[Block]:
     }
     if not bill["cost"].any():
         return [table(totals, "By meter", "Nothing is charged: give the model a price or a tariff to get a bill.")]
-    return [table(periods, "By period"), table(totals | {titled("Cost", money): meters["cost"]}, "By meter")]
+    return [
+        table(periods, "By period", money=cost),
+        table(totals | {cost: meters["cost"]}, "By meter", money=cost),
+    ]
 
 
 def energy_chart(view: View) -> Chart:
@@ -62,7 +67,7 @@ def energy_chart(view: View) -> Chart:
         f"It comes from electricity ({amount(electricity, 'kWh')}) and from the height of the sources"
         f" ({amount(audit['sources'], 'kWh')}). Heights count from the lowest ground in the network."
     )
-    panel = charts.bars("Energy (kWh)", list(uses), list(uses.values()), "kWh", colors)
+    panel = charts.bars("", list(uses), list(uses.values()), "kWh", colors)
     return Chart("energy", "Where the energy goes", [panel], caption)
 
 
@@ -79,5 +84,5 @@ def balance_chart(view: View) -> Chart:
     ]
     names, volumes, colors = zip(*(row for row in rows if row[1] or not row[0].endswith("net")), strict=True)
     caption = f"What comes in and what goes out differ by {amount(abs(balance['error']), unit, 2)}."
-    panel = charts.bars(titled("Volume", unit), names, volumes, unit, colors)
+    panel = charts.bars("", names, volumes, unit, colors)
     return Chart("balance", "Where the water goes", [panel], caption)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eps._report.charts import THINNED, Panel
-from eps._report.text import MISSING, decimals_for, number
+from eps._report.text import MISSING, decimals_for, money_decimals, number
 
 Tone = Literal["", "good", "note", "warning", "critical"]
 MOST_ROWS = 20_000  # of a table
@@ -150,21 +150,23 @@ class Page:
         return _walk([*self.top, *(block for section in self.sections for block in section.blocks)])
 
 
-def table(columns: Mapping[str, Any] | pd.DataFrame, title: str = "", caption: str = "", **options: Any) -> Table:
+def table(
+    columns: Mapping[str, Any] | pd.DataFrame, title: str = "", caption: str = "", money: str = "", **options: Any
+) -> Table:
     """A table of columns, each named with its unit. The numbers of a column get the same decimal places.
 
-    A DataFrame's index is not shown.
+    A DataFrame's index is not shown. `money` names a column of costs.
     """
     series = [pd.Series(values) for _, values in columns.items()]
     numeric = [each.dtype.kind in "iuf" for each in series]
-    cells = [_cells(each.iloc[:MOST_ROWS]) for each in series]
+    cells = [_cells(each.iloc[:MOST_ROWS], name == money) for name, each in zip(columns, series, strict=True)]
     options = {"total": len(series[0]) if series else 0, **options}
     return Table(
         [str(name) for name in columns], list(zip(*cells, strict=True)), numeric, title, caption, **options
     )
 
 
-def _cells(column: pd.Series) -> list[str]:
+def _cells(column: pd.Series, is_money: bool) -> list[str]:
     if column.dtype.kind == "b":
         return ["yes" if value else "no" for value in column]
     if column.dtype.kind not in "iuf":
@@ -172,6 +174,8 @@ def _cells(column: pd.Series) -> list[str]:
     values = column.to_numpy(float, na_value=np.nan)
     sizes = np.abs(values[np.isfinite(values) & (np.abs(values) > 1e-6)])
     decimals = decimals_for(np.quantile(sizes, 0.75)) if len(sizes) and column.dtype.kind == "f" else 0
+    if is_money:
+        decimals = money_decimals(sizes.sum())
     return [number(value, decimals) for value in values.tolist()]
 
 

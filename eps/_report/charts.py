@@ -27,6 +27,7 @@ _UNDATED = np.datetime64("2001-01-01", "ms")  # so that the day of the year is t
 # Plotly reads tags, %{fields} and $mathematics$ in any text.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 _AXIS = {"gridcolor": GRID, "linecolor": "#c5ced6", "zerolinecolor": "#c5ced6", "automargin": True}
+_TICKS = {"ticks": "outside", "ticklen": 4, "tickcolor": "#c5ced6"}
 STYLE = {
     "font": {"family": FONT, "size": 12, "color": INK},
     "colorway": PALETTE,
@@ -35,8 +36,8 @@ STYLE = {
     "margin": {"l": 56, "r": 24, "t": 8, "b": 36},
     "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
     "hoverlabel": {"namelength": -1, "align": "left"},
-    "xaxis": _AXIS,
-    "yaxis": _AXIS | {"exponentformat": "none", "separatethousands": True},
+    "xaxis": _AXIS | _TICKS,
+    "yaxis": _AXIS | {"exponentformat": "none", "separatethousands": True, "ticklabelstandoff": 4},
 }
 
 
@@ -104,10 +105,10 @@ def extreme_rows(values: Any, most: int) -> Any:
     return np.unique(np.r_[0, first + lowest, first + highest, len(values) - 1].clip(0, len(values) - 1))
 
 
-def hover_value(field: str, values: Any, unit: str) -> str:
+def hover_value(field: str, values: Any, unit: str, decimals: int | None = None) -> str:
     """Part of a hover template: a number to four digits of the largest, and its unit."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-    return f"%{{{field}:,.{decimals_for(largest, 4)}f}} {label(unit)}".rstrip()
+    return f"%{{{field}:,.{decimals_for(largest, 4) if decimals is None else decimals}f}} {label(unit)}".rstrip()
 
 
 def line(
@@ -131,7 +132,14 @@ def line(
     }
 
 
-def bars(title: str, names: Sequence[str], values: Any, unit: str, colors: str | Sequence[str] = BLUE) -> Panel:
+def bars(
+    title: str,
+    names: Sequence[str],
+    values: Any,
+    unit: str,
+    colors: str | Sequence[str] = BLUE,
+    decimals: int | None = None,
+) -> Panel:
     """Horizontal bars from the top down, each with its value written beside it."""
     values = np.asarray(values, float)
     finite = values[np.isfinite(values)]
@@ -143,7 +151,7 @@ def bars(title: str, names: Sequence[str], values: Any, unit: str, colors: str |
         "x": values,
         "y": list(range(len(names))),
         "marker": {"color": colors},
-        "texttemplate": hover_value("x", values, unit),
+        "texttemplate": hover_value("x", values, unit, decimals),
         "textposition": "outside",
         "cliponaxis": False,
         "hoverinfo": "skip",
@@ -162,5 +170,4 @@ def rows_axis(names: Sequence[str], longest: int = 32) -> dict[str, Any]:
         "fixedrange": True,
         "zeroline": False,
         "showgrid": False,
-        "ticklabelstandoff": 4,
     }

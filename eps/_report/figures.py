@@ -62,7 +62,12 @@ def plotly_figure(chart: Chart) -> Any:
             for shape in own.pop("shapes", ())
         ]
         layout["annotations"].append(
-            {"text": f"<b>{label(panel.title)}</b>", "showarrow": False, "xref": "paper", "yref": "paper"}
+            {
+                "text": f"<b>{label(panel.title)}</b>" if panel.title else " ",
+                "showarrow": False,
+                "xref": "paper",
+                "yref": "paper",
+            }
             | {"x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
         )
         layout = own | layout

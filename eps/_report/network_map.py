@@ -12,6 +12,7 @@ from eps._report import charts
 from eps._report.blocks import Chart, NetworkMap
 from eps._report.charts import Panel, label
 from eps._report.layout import positions
+from eps._report.pressure import served
 from eps._report.text import titled
 from eps._report.view import View, seconds_of
 from eps._words import counted, number
@@ -46,6 +47,7 @@ def network_map(view: View) -> NetworkMap:
         "firstBend": np.cumsum([0, *map(len, bends)]),
         "series": series, "moments": moments, "instants": view.at(first),
         "frame": max(int(np.searchsorted(first, seconds_of(worst).sum(), "right")) - 1, 0),
+        "served": nodes.index.isin(served(view)),
         "lowest": lowest, "highest": nodes["max_pressure"].to_numpy(), "fastest": fastest,
         "units": {"pressure": view.unit("pressure"), "flow": view.unit("flow"), "demand": view.unit("flow")},
         "scales": {"pressure": _pressure_scale(view), "flow": _flow_scale(fastest)},
@@ -146,7 +148,7 @@ def _scale(edges: list[float], colours: list[str], lowest_word: str = "") -> dic
 
 def _pressure_scale(view: View) -> dict[str, Any]:
     """Red is kept for pressure below the limit, or below zero if there is none."""
-    nodes = view.table("extremes.nodes").loc[view.customers or list(view.network.junctions)].dropna()
+    nodes = view.table("extremes.nodes").loc[served(view)].dropna()
     floor = view.limit("min_pressure", "pressure") or 0.0
     low = high = floor
     if len(nodes):

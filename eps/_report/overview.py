@@ -8,7 +8,7 @@ import pandas as pd
 
 from eps._report.blocks import Alert, Alerts, Block, Text, Tile, Tiles, Tone, Verdict, table
 from eps._report.network_map import places_of
-from eps._report.text import MISSING
+from eps._report.text import MISSING, money_decimals
 from eps._report.text import number as fixed
 from eps._report.view import View
 from eps._results.limits import outcomes_of, telling_digits
@@ -124,8 +124,9 @@ def _energy_tiles(view: View, figures: dict[str, Any]) -> list[Tile]:
     if not view.network.pumps:
         return []
     money, cost, adjusted = view.currency, figures["cost"], figures["adjusted_cost"]
-    detail = f"{amount(adjusted, money)} with the tanks put back as they began" if adjusted != cost else ""
-    priced = Tile("Cost", fixed(cost, 2 if abs(cost) < 1000 else 0), money, detail)
+    decimals = money_decimals(cost)
+    detail = f"{fixed(adjusted, decimals)} {money} if tanks ended as they began" if adjusted != cost else ""
+    priced = Tile("Cost", fixed(cost, decimals), money, detail)
     scale, volume = (1, "m³") if view.results._units.metric else (1000, "1,000 ft³")
     intensity = figures["kwh_per_volume"] and figures["kwh_per_volume"] * scale
     carbon = f", {amount(figures['carbon_kg'], 'kg CO₂')}" if figures["carbon_kg"] else ""

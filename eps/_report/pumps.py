@@ -39,13 +39,17 @@ def pump_table(view: View) -> Table:
         **({titled("Cost", view.currency): pumps["cost"]} if pumps["cost"].any() else {}),
         "Peak (kW)": pumps["peak_kw"],
         "Efficiency (%)": pumps["efficiency"],
-        "kWh/m³ per 100 m": (pumps["energy_kwh"] / lifted).where(lifted > 0),
-        "Near best flow (% of running)": (100 - 100 * astray / pumps["hours"]).clip(0, 100).where(has_peak),
+        "Per 100 m lift (kWh/m³)": (pumps["energy_kwh"] / lifted).where(lifted > 0),
+        "Near best flow (% of time)": (100 - 100 * astray / pumps["hours"]).clip(0, 100).where(has_peak),
     }
     caption = "Near best flow means within 70 to 120 % of the flow at best efficiency."
     if not has_peak.all():
         caption += " It needs an efficiency curve with a peak; without one, efficiency is the model's assumption."
-    return table(columns, caption=f"{caption} A perfect pump would need 0.272 kWh/m³ per 100 m.")
+    return table(
+        columns,
+        caption=f"{caption} A perfect pump would need 0.272 kWh/m³ per 100 m.",
+        money=titled("Cost", view.currency),
+    )
 
 
 def pump_chart(view: View, pump: str) -> Chart:
@@ -62,7 +66,7 @@ def pump_chart(view: View, pump: str) -> Chart:
     for name, title, unit, scale in () if view.is_instant else series:
         stepped = name not in ("cost", "energy")
         lines = view.line(f"pumps.{name}", pump, title, unit, scale=scale, stepped=stepped)
-        panels += view.timed(titled(title, unit), lines, 170 if name != "flow" else 250)
+        panels += view.timed(titled(title, unit), lines, 230 if name == "flow" else 150)
     caption = "It did not run." if len(speeds) and not view.values("pumps.flow", pump).any() else ""
     return Chart(f"pump {pump}", f"Pump {pump}", panels, caption, grid=True)
 
@@ -97,9 +101,14 @@ def curve_panels(view: View, name: str) -> list[Panel]:
         )
     if running.any():
         traces.append(common | _dots(flows[running], heads[running]))
-    layout = {"xaxis": {"title": {"text": titled("Flow", flow_unit), "standoff": 6}, "rangemode": "tozero"}}
+    layout = {
+        "xaxis": {
+            "title": {"text": titled("Flow", flow_unit), "standoff": 6, "font": {"size": 12}},
+            "rangemode": "tozero",
+        }
+    }
     title = titled("Operating points: head", head_unit) + " against flow"
-    return [Panel(title, traces, layout | {"yaxis": {"rangemode": "tozero"}}, 250)]
+    return [Panel(title, traces, layout | {"yaxis": {"rangemode": "tozero"}}, 230)]
 
 
 def head_curve(network: Network, pump: Pump, seen: Any) -> tuple[Any, Any]:

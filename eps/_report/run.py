@@ -90,7 +90,7 @@ def _period_sections(view: View) -> tuple[list[Section], list[Section]]:
         Section("Pumps", _devices(view, "pump", busiest_pumps(view, MOST_CARDS), pump_table, pump_chart)),
         Section("Tanks", _devices(view, "tank", list(network.tanks), tank_table, tank_chart)),
         Section("Valves", _devices(view, "valve", valves, valve_table, valve_chart)),
-        Section("Bill", [Columns([bill[:1], bill[1:]])] if bill else []),
+        Section("Bill", [Columns([bill[:1], bill[1:2]]), *bill[2:]] if bill else []),
         Section("Energy and water", [flows]),
     ]
 

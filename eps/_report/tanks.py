@@ -58,7 +58,7 @@ def tank_chart(view: View, tank: str) -> Chart:
     flows = view.line("tanks.inflow", tank, "Net inflow", unit, stepped=True)
     if view.values("tanks.overflow", tank).any():
         flows += view.line("tanks.overflow", tank, "Spilling", unit, charts.RED, stepped=True)
-    panels = [*level_panels(view, tank), *view.timed(titled("Flow in; below zero is out", unit), flows, 210)]
+    panels = [*level_panels(view, tank), *view.timed(titled("Flow in; below zero is out", unit), flows, 230)]
     return Chart(f"tank {tank}", f"Tank {tank}", panels, grid=True)
 
 
@@ -82,7 +82,7 @@ def level_panels(view: View, name: str) -> list[Panel]:
         listed.add(legend)
     room = 0.06 * (tank.max_level - tank.min_level) or 1.0
     span = [view.given(level, "length") for level in (tank.min_level - room, tank.max_level + room)]
-    return view.timed(titled(f"Level in tank {name}", unit), lines, 210, yaxis={"range": span, "zeroline": False})
+    return view.timed(titled(f"Level in tank {name}", unit), lines, 230, yaxis={"range": span, "zeroline": False})
 
 
 def fullness_lines(view: View, names: Sequence[str]) -> list[Trace]:

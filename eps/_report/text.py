@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from steady.units import DAY, HOUR, MINUTE
-
 MISSING = "–"
 _MOST_DECIMALS = 6
 
@@ -29,22 +27,9 @@ def number(value: Any, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals}f}"
 
 
-def amount(value: Any, unit: str, decimals: int | None = None) -> str:
-    text = number(value, decimals)
-    return text if text == MISSING else f"{text} {unit}".rstrip()
-
-
 def titled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def span_text(seconds: float) -> str:
-    """A length of time: "45 s", "20 min", "36 h", "7 days"."""
-    size, unit = (DAY, "days") if seconds > 4 * DAY else (HOUR, "h") if seconds >= HOUR else (MINUTE, "min")
-    if seconds < MINUTE:
-        size, unit = 1, "s"
-    return f"{round(seconds / size, 2):g} {unit}"
+def money_decimals(value: float) -> int:
+    return 2 if abs(value) < 10_000 else 0

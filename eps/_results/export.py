@@ -2,18 +2,52 @@
 
 from __future__ import annotations
 
+import importlib.util
 import numbers
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from eps._clock import start_of
+from eps._lowering.recording import QUANTITIES
 from eps._results.sheets import NUMBER, flat, is_missing, plain_text, row_texts
+from eps._results.summary import key_figures, verdict_of
+from eps._results.tables import with_dates
 from scenarios.files import FilePath, atomic_output
 from scenarios.scenario import Source
+from steady.errors import InputError, Problem, did_you_mean
+
+if TYPE_CHECKING:
+    from eps._results.results import Results
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_FORMATS = ("csv", "parquet", "xlsx")
+# Besides the series: each table's name in an export, and its name in the results.
+_TABLES = {
+    **{name: name for name in ("energy", "meters", "bill", "balance", "events", "system")},
+    "energy_audit": "audit",
+    **{f"extremes_{group}": f"extremes.{group}" for group in ("nodes", "links", "tanks")},
+}
+_OTHER_UNITS = {
+    "volume": "supplied leaked spilled stored",
+    "cost": "adjusted_cost energy_cost demand_charge fixed_charge",
+}
+
+
+def export(results: Results, path: FilePath, format: str | None = None) -> list[Path]:
+    format = _format_of(path, format)
+    if format == "xlsx":
+        from eps._results.workbook import write_workbook  # openpyxl is slow to load
+
+        with atomic_output(path, results._inputs) as temporary:
+            write_workbook(((name, flat(table)) for name, table in _tables(results)), temporary)
+        return [Path(path)]
+    write = write_csv if format == "csv" else _write_parquet
+    return [write(table, Path(path, f"{name}.{format}"), results._inputs) for name, table in _tables(results)]
 
 
 def write_csv(
@@ -44,3 +78,73 @@ def _csv_cell(value: Any) -> str:
     if text.lstrip().startswith(_FORMULA_STARTS):
         text = f"'{text}"
     return '"{}"'.format(text.replace('"', '""')) if any(mark in text for mark in ',;"\t\r\n') else text
+
+
+def _write_parquet(table: pd.DataFrame, path: Path, inputs: Iterable[Source]) -> Path:
+    """A series gets a row for each time and element, as Parquet is slow with thousands of columns."""
+    group, _, quantity = path.stem.partition("_")
+    if group in QUANTITIES:
+        rows, columns = table.shape
+        element = pd.Categorical.from_codes(np.tile(np.arange(columns), rows), table.columns)
+        table = pd.DataFrame({"time": table.index.repeat(columns), "element": element, quantity: np.ravel(table)})
+    with atomic_output(path, inputs) as temporary:
+        table.to_parquet(temporary, engine="pyarrow")
+    return path
+
+
+def _format_of(path: FilePath, format: str | None) -> str:
+    name, suffix = os.fspath(path), Path(path).suffix.lower()[1:]
+    format = ("xlsx" if suffix == "xlsx" else "csv") if format is None else str(format).lower()
+    if format not in _FORMATS:
+        remedy = did_you_mean(format, _FORMATS, 'Choose "csv", "parquet" or "xlsx".')
+        raise InputError(Problem(f"there is no format {format!r}", remedy, key="format"))
+    if format == "xlsx":
+        if suffix != "xlsx":
+            raise InputError(Problem("a workbook is one file", "End its name in .xlsx.", name))
+    elif os.path.isfile(name) or (suffix in (*_FORMATS, "xls") and not os.path.isdir(name)):
+        remedy = "Name a folder, or for a single file an .xlsx workbook."
+        raise InputError(Problem(f"a {format} export is a folder, with a file for each table", remedy, name))
+    if format == "parquet" and not importlib.util.find_spec("pyarrow"):
+        raise InputError(Problem("Parquet needs pyarrow", 'Install it: pip install "water-eps[parquet]".'))
+    return format
+
+
+def _tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The most read come first, for the order of a workbook's sheets."""
+    run = {"name": results.scenario.name, "method": results.method, "verdict": verdict_of(results)}
+    yield "summary", pd.DataFrame([run | key_figures(results)])
+    yield from _findings(results)
+    yield "limits", results.check().table
+    yield "units", _units(results)
+    series = [name for name in results._makers if name.startswith(("tanks.", "pumps."))]
+    series += [name for name in results._makers if name.startswith(("nodes.", "links."))]
+    for name, own in (_TABLES | {name.replace(".", "_"): name for name in series}).items():
+        table = results._table(own)
+        yield name, table.rename_axis("term").to_frame() if isinstance(table, pd.Series) else table
+
+
+def _findings(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Their elements have a table of their own: one finding can name more than a cell holds."""
+    findings, columns = results.findings, ["severity", "kind", "start", "end", "message", "action"]
+    table = pd.DataFrame({name: [getattr(finding, name) for finding in findings] for name in columns})
+    table = table.assign(**{name: pd.to_timedelta(table[name].tolist()) for name in ("start", "end")})
+    table.insert(0, "finding", range(1, len(findings) + 1))
+    yield (
+        "findings",
+        with_dates(table, pd.Timestamp(start_of(results.scenario.times))) if results._dated else table,
+    )
+    pairs = [(number, name) for number, finding in enumerate(findings, 1) for name in finding.elements]
+    yield "findings_elements", pd.DataFrame(pairs, columns=["finding", "element"])
+
+
+def _units(results: Results) -> pd.DataFrame:
+    units = results.units
+    rows = [(name, unit) for name, unit in units.items() if unit]
+    rows += [(name, units[like]) for like, names in _OTHER_UNITS.items() for name in names.split() if units[like]]
+    rows += [
+        ("delivered (in summary and balance)", units["volume"]),
+        ("speed", "fraction of full speed"),
+        ("status", "0 closed, 1 open, 2 active"),
+        ("setting", "a pump's speed; a valve's pressure, flow, loss coefficient or % open"),
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "unit"])

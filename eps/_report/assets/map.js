@@ -56,14 +56,19 @@ const networkMap = (() => {
       const flow = of === "flow" ? value(link) : undefined;
       (of === "flow" ? classOf(flow && Math.abs(flow)) : pipes).links.push(link);
     }
-    for (let node = 0; of === "pressure" && view.kinds[node] === "junction"; node++) classOf(value(node)).nodes.push(node);
+    // The limit does not apply where nobody draws water, such as at a pump's inlet; only suction is a fault there.
+    const exempt = layer("#7b8794", "low, but no demand");
+    for (let node = 0; of === "pressure" && view.kinds[node] === "junction"; node++) {
+      const pressure = value(node);
+      (!data.served[node] && pressure >= 0 && pressure < edges[0] ? exempt : classOf(pressure)).nodes.push(node);
+    }
     // What needs attention is drawn last: low pressures, and high flows.
-    const layers = [pipes, unknown, ...(of === "flow" ? classes : [...classes].reverse()), cutOff];
+    const layers = [pipes, unknown, exempt, ...(of === "flow" ? classes : [...classes].reverse()), cutOff];
     const direction = (link) => Math.abs(value(link)) > 1e-3 * edges[0] && Math.sign(value(link));
     view.paint = { layers, direction: of === "flow" && timed ? direction : null };
     view.draw();
 
-    const used = [cutOff, unknown].filter(({ nodes, links }) => nodes.length + links.length);
+    const used = [cutOff, exempt, unknown].filter(({ nodes, links }) => nodes.length + links.length);
     part(".key").replaceChildren(make("b", { textContent: `${mode().name} (${data.units[of]})` }));
     for (const { colour, label } of [...classes, ...used]) {
       const entry = part(".key").appendChild(make("span"));
