@@ -6,12 +6,16 @@ from eps._report import charts
 from eps._report.blocks import Block, Chart, table
 from eps._report.text import money_decimals, titled
 from eps._report.view import View
-from eps._words import amount, capital
+from eps._words import amount, capital, listing
 
 _USES = {
-    "delivered": "Reaches customers", "friction": "Pipe friction", "valves": "Valves", "leaks": "Leaks",
-    "tanks": "Into tanks, net",
-}  # fmt: skip
+    "delivered": ("Reaches customers", "inflows at junctions"),
+    "friction": ("Pipe friction", "the pipes"),
+    "valves": ("Valves", "the valves"),
+    "leaks": ("Leaks", "inflow at leaks"),
+    "tanks": ("Into tanks, net", "drawing the tanks down"),
+}
+_LOSSES = ("Lost in pumps", "Pipe friction", "Valves", "Leaks")
 _MOST_BARS = 16
 
 
@@ -57,16 +61,21 @@ def bill_tables(view: View) -> list[Block]:
 
 def energy_chart(view: View) -> Chart:
     audit, electricity = view.table("audit"), view.table("totals")["energy_kwh"]
-    uses = {"Lost in pumps": electricity - audit["pumps"], **{text: audit[name] for name, text in _USES.items()}}
-    uses = {name: value for name, value in uses.items() if abs(value) > 1e-6 * audit.abs().max()}
+    # A term that gives energy is negative, and goes by its second name.
+    signed = {
+        ("Generated", "electricity"): -electricity,
+        ("Into reservoirs", "the height of the sources"): -audit["sources"],
+        ("Lost in pumps", "the pumps"): electricity - audit["pumps"],
+        **{names: audit[term] for term, names in _USES.items()},
+    }
+    terms = {names[bool(value < 0)]: value for names, value in signed.items()}
+    least = 1e-6 * audit.abs().max()
+    uses = {name: value for name, value in terms.items() if value > least}
     if not uses:
         return Chart("energy", "", [])
-    useful = (_USES["delivered"], _USES["tanks"])
-    colors = [charts.BLUE if name in useful else charts.ORANGE for name in uses]
-    caption = (
-        f"It comes from electricity ({amount(electricity, 'kWh')}) and from the height of the sources"
-        f" ({amount(audit['sources'], 'kWh')}). Heights count from the lowest ground in the network."
-    )
+    colors = [charts.ORANGE if name in _LOSSES else charts.BLUE for name in uses]
+    origins = [f"{name} ({amount(-value, 'kWh')})" for name, value in terms.items() if value < -least]
+    caption = f"It comes from {listing(origins, len(origins))}. Heights count from the network's lowest ground."
     panel = charts.bars("", list(uses), list(uses.values()), "kWh", colors)
     return Chart("energy", "Where the energy goes", [panel], caption)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from eps._report.charts import THINNED, Panel
+from eps._report.charts import STYLE, THINNED, Panel
 from eps._report.text import MISSING, decimals_for, money_decimals, number
 
 Tone = Literal["", "good", "note", "warning", "critical"]
@@ -94,6 +95,18 @@ class Chart:
     panels: Sequence[Panel]
     caption: str = ""
     grid: bool = False
+    hint: str = ""  # how to use it; not printed
+
+    @property
+    def figures(self) -> list[dict[str, Any]]:
+        """One for each panel. All leave room for the longest name on any axis, so that their times line up."""
+        figures = [panel.figure for panel in self.panels]
+        names = [name for each in figures for name in each["layout"].get("yaxis", {}).get("ticktext", ())]
+        if names and len(figures) > 1 and not self.grid:
+            left = max(12 + 8 * max(len(html.unescape(name)) for name in names), STYLE["margin"]["l"])
+            for each in figures:
+                each["layout"]["margin"] = {"l": left, **each["layout"].get("margin", {})}
+        return figures
 
     @property
     def thinned(self) -> bool:

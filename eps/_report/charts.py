@@ -28,12 +28,12 @@ _UNDATED = np.datetime64("2001-01-01", "ms")  # so that the day of the year is t
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 _AXIS = {"gridcolor": GRID, "linecolor": "#c5ced6", "zerolinecolor": "#c5ced6", "automargin": True}
 _TICKS = {"ticks": "outside", "ticklen": 4, "tickcolor": "#c5ced6"}
-STYLE = {
+STYLE: dict[str, Any] = {
     "font": {"family": FONT, "size": 12, "color": INK},
     "colorway": PALETTE,
     "paper_bgcolor": "white",
     "plot_bgcolor": "white",
-    "margin": {"l": 56, "r": 24, "t": 8, "b": 36},
+    "margin": {"l": 60, "r": 24, "t": 8, "b": 36},
     "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
     "hoverlabel": {"namelength": -1, "align": "left"},
     "xaxis": _AXIS | _TICKS,
@@ -165,7 +165,9 @@ def rows_axis(names: Sequence[str], longest: int = 32) -> dict[str, Any]:
     """An axis with a named row at 0, 1, 2... from the top."""
     return {
         "tickvals": list(range(len(names))),
-        "ticktext": [label(name if len(name) <= longest else f"{name[: longest - 1]}…") for name in names],
+        "ticktext": [
+            label(name if len(name) <= longest else f"{name[: longest - 6]}…{name[-5:]}") for name in names
+        ],
         "range": [len(names) - 0.4, -0.6],
         "fixedrange": True,
         "zeroline": False,

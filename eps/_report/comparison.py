@@ -26,7 +26,7 @@ from eps._report.charts import Panel, Trace
 from eps._report.page import write_page
 from eps._report.pressure import envelope, limit_lines
 from eps._report.states import pump_row, state_panels
-from eps._report.text import MISSING, decimals_for, titled
+from eps._report.text import MISSING, decimals_for, money_decimals, titled
 from eps._report.text import number as fixed
 from eps._report.view import View
 from eps._results.summary import verdict_of
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 # For each key figure: its name, its unit or the key of that in `Results.units`, and the sign of a gain.
 _FIGURES = {
     "cost": ("Cost", "cost", -1),
-    "adjusted_cost": ("Cost with the tanks put back", "cost", -1),
+    "adjusted_cost": ("Cost, allowing for storage", "cost", -1),
     "energy_kwh": ("Energy", "kWh", -1),
     "peak_kw": ("Peak power", "kW", -1),
     "carbon_kg": ("Carbon", "kg CO₂", -1),
@@ -105,11 +105,11 @@ def _verdict(comparison: Comparison, name: str, baseline: str) -> Verdict:
         headline = f"{name} {verb} {size}{share} {'more' if difference > 0 else 'less'} than {baseline}."
     results = comparison.results[name]
     severities = {finding.severity for finding in results.findings}
-    tone: Tone = "critical" if "critical" in severities else "good" if difference < 0 else "note"
-    fair = "Each cost allows for putting the tanks back as they began. " * bool(
-        priced and not math.isnan(difference)
-    )
-    return Verdict(headline, f"{fair}{name}: {verdict_of(results)}", tone)
+    tone: Tone = "good" if difference < 0 and "warning" not in severities else "note"
+    if "critical" in severities:
+        tone = "critical"
+    fair = "This allows for the water left in the tanks. " * bool(priced and not math.isnan(difference))
+    return Verdict(headline, f"{fair}{verdict_of(results)}", tone)
 
 
 def _tiles(comparison: Comparison, name: str) -> list[Tile]:
@@ -119,7 +119,7 @@ def _tiles(comparison: Comparison, name: str) -> list[Tile]:
         if math.isnan(change) or not (table[figure].any() if figure in _HEADLINE else abs(change) > 1e-6):
             continue
         unit, (before, after) = _unit(comparison, name, figure), (table[figure].iloc[0], table[figure][name])
-        tone: Tone = "" if abs(change) <= 1e-3 * abs(before) else "good" if change * gain > 0 else "warning"
+        tone: Tone = "" if abs(change) <= 0.01 * abs(before) else "good" if change * gain > 0 else "warning"
         detail = f"from {number(before)} to {amount(after, unit)}"
         tiles.append(Tile(title, _signed(change), unit.replace("% full", "points"), detail, tone))
     return tiles
@@ -132,6 +132,8 @@ def _figures_table(comparison: Comparison) -> Table:
         if values.isna().all() or (not values.any() and figure not in ("unserved", "broken_limits")):
             continue
         decimals = decimals_for(values.abs().max(), 4) if values.dtype.kind == "f" else 0
+        if figure.endswith("cost"):
+            decimals = money_decimals(values.abs().max())
         units = [_unit(comparison, name, figure) for name in names]
         cells = []
         for name, unit in zip(names, units, strict=True):

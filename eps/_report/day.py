@@ -5,6 +5,7 @@ from __future__ import annotations
 from eps._report import charts
 from eps._report.blocks import Chart
 from eps._report.charts import Panel
+from eps._report.records import incident_text
 from eps._report.states import pump_row, state_panels
 from eps._report.tanks import fullness_lines, level_panels
 from eps._report.text import titled
@@ -12,28 +13,34 @@ from eps._report.view import View
 
 MOST_PUMPS = 80  # rows of the on/off chart
 MOST_TANKS = 40  # lines in one panel
+_PUMPS_WITH_IDLE = 12  # with more, those that never run are left out
 _TANKS_APART = 3  # with more, they share a panel
 
 
 def day_chart(view: View) -> Chart:
     network, prices = view.network, view.prices
     pumps, tanks = busiest_pumps(view, MOST_PUMPS), list(network.tanks)
+    if len(pumps) > _PUMPS_WITH_IDLE:
+        pumps = [pump for pump in pumps if view.table("energy")["hours"][pump] > 0]
     panels = [*_demand(view), *view.timed(titled("Price of electricity", prices.unit), prices.lines(), 130)]
     panels += state_panels(view, "Pumps running", [pump_row(view, pump) for pump in pumps])
-    notes = [prices.caption, "Point at the end of a bar to see why the pump switched." * bool(pumps)]
+    notes = [prices.caption, *(incident_text(view, each) for each in view.scenario.incidents[:3])]
     if len(pumps) < len(network.pumps):
-        notes.append(f"The {len(pumps)} pumps that use most energy are shown.")
+        why = "never run" if len(pumps) < MOST_PUMPS else "use less energy"
+        notes.append(f"{len(pumps)} of {len(network.pumps)} pumps are shown; the others {why}.")
     if len(tanks) <= _TANKS_APART:
         panels += [panel for tank in tanks for panel in level_panels(view, tank)]
-    elif lines := fullness_lines(view, tanks[:MOST_TANKS]):
-        title = "Tank levels (% of the way from lowest to top level)"
+    elif lines := fullness_lines(view, MOST_TANKS):
+        title = "Tank levels (% of their range)"
         panels += view.timed(title, lines, 260, yaxis={"range": [-3, 103], "dtick": 25})
         notes.append("Each tank's limits and set points are under Tanks.")
-        notes.append(f"The first {MOST_TANKS} tanks are shown." * (len(tanks) > MOST_TANKS))
+        notes.append("The tanks that fall lowest are in colour." * (len(tanks) > len(charts.PALETTE)))
+        notes.append(f"The lowest {MOST_TANKS} of {len(tanks)} are drawn." * (len(tanks) > MOST_TANKS))
     if network.pumps:
         power = view.line("system", "power", "Power", "kW", charts.PURPLE, stepped=True, **_filled(charts.PURPLE))
         panels += view.timed("Power (kW)", power, 150)
-    return Chart("day", "", panels, " ".join(filter(None, [*notes, "Drag across a chart to zoom them all."])))
+    hint = "Point at the end of a bar to see why the pump switched. " * bool(pumps)
+    return Chart("day", "", panels, " ".join(filter(None, notes)), hint=f"{hint}Drag across a chart to zoom in.")
 
 
 def busiest_pumps(view: View, most: int) -> list[str]:

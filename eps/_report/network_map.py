@@ -153,8 +153,7 @@ def _pressure_scale(view: View) -> dict[str, Any]:
     low = high = floor
     if len(nodes):
         low, high = (
-            max(each, floor)
-            for each in (nodes["min_pressure"].quantile(0.03), nodes["max_pressure"].quantile(0.95))
+            max(each, floor) for each in (nodes["min_pressure"].min(), nodes["max_pressure"].quantile(0.95))
         )
     step = _round_step(max(high - low, view.metres(1, "pressure")) / 7)
     edges = (math.floor(low / step + 1e-9) + np.arange(1, len(_PRESSURE_COLOURS))) * step

@@ -117,7 +117,7 @@ def recording_note(view: View) -> list[Block]:
 
 
 def _when(view: View, seconds: float | None) -> str:
-    return "" if view.is_instant or seconds is None else f", {view.clock(pd.Timedelta(seconds=seconds))}"
+    return "" if view.is_instant or seconds is None else f"\n{view.clock(pd.Timedelta(seconds=seconds))}"
 
 
 def _energy_tiles(view: View, figures: dict[str, Any]) -> list[Tile]:
@@ -125,16 +125,16 @@ def _energy_tiles(view: View, figures: dict[str, Any]) -> list[Tile]:
         return []
     money, cost, adjusted = view.currency, figures["cost"], figures["adjusted_cost"]
     decimals = money_decimals(cost)
-    detail = f"{fixed(adjusted, decimals)} {money} if tanks ended as they began" if adjusted != cost else ""
-    priced = Tile("Cost", fixed(cost, decimals), money, detail)
+    detail = f"{fixed(adjusted, decimals)} {money}".strip() + ", allowing for the change in storage"
+    priced = Tile("Cost", fixed(cost, decimals), money or "at the model's prices", detail * (adjusted != cost))
     scale, volume = (1, "m³") if view.results._units.metric else (1000, "1,000 ft³")
     intensity = figures["kwh_per_volume"] and figures["kwh_per_volume"] * scale
-    carbon = f", {amount(figures['carbon_kg'], 'kg CO₂')}" if figures["carbon_kg"] else ""
+    carbon = f"\n{amount(figures['carbon_kg'], 'kg CO₂')}" if figures["carbon_kg"] else ""
     return [
         priced if cost or not figures["energy_kwh"] else Tile("Cost", MISSING, "", "the model has no prices"),
         Tile("Energy", number(figures["energy_kwh"]), "kWh", counted(figures["starts"], "pump start") + carbon),
         Tile("Energy per volume", number(intensity), f"kWh per {volume}", "of water delivered"),
-        Tile("Peak power", number(figures["peak_kw"]), "kW", _when(view, figures["peak_seconds"])[2:]),
+        Tile("Peak power", number(figures["peak_kw"]), "kW", _when(view, figures["peak_seconds"]).strip()),
     ]
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from eps._report.blocks import MOST_ROWS, Block, Facts, Text, table
 from eps._report.text import titled
 from eps._report.view import View, seconds_of
-from eps._words import capital, counted, number, span
+from eps._words import capital, counted, listing, number, span
+from scenarios.scenario import Incident
 
 _METHODS = {"adaptive": "adaptive (error-controlled steps)", "epanet": "epanet (EPANET's own steps)"}
 _STATES = {0: "closed", 1: "open", 2: "throttling"}
@@ -22,8 +23,7 @@ def event_blocks(view: View) -> list[Block]:
     columns = {
         "Time": [view.moment(time) for time in seconds_of(events["time"]).tolist()],
         "Element": events["kind"] + " " + events["element"],
-        "From": events["before"],
-        "To": events["after"],
+        "Change": events["before"] + " → " + events["after"],
         "Cause": events["cause"],
     }
     return [table(columns, total=len(every), searchable=True)]
@@ -61,11 +61,18 @@ def provenance(view: View, title: str = "") -> Facts:
         ("Network", ", ".join(counted(len(getattr(network, f"{kind}s")), kind) for kind in kinds)),
         ("Time", "" if view.is_instant else f"{steps}, reported every {span(scenario.times.report_step)}"),
         ("Demand", demand[network.options.demand_model]),
+        *(("Incident", incident_text(view, incident)) for incident in scenario.incidents),
         ("Method", method),
         ("Version", f"eps {view.results._version}"),
         *(("Note", note) for note in scenario.notes),
     ]
     return Facts([fact for fact in facts if fact[1]], title)
+
+
+def incident_text(view: View, incident: Incident) -> str:
+    lasting = "to the end" if incident.duration is None else f"for {span(incident.duration)}"
+    what = f"{incident.kind} at {listing(incident.elements)}, from {view.moment(incident.at)} {lasting}."
+    return f"{incident.name}: {what}" if incident.name else capital(what)
 
 
 def _instant_table(view: View, noun: str, elements: Any, group: str, series: list[tuple[str, str]]) -> list[Block]:

@@ -55,10 +55,10 @@ def valve_rows(view: View, valve: str) -> list[Row]:
 
 def state_panels(view: View, title: str, rows: Sequence[Row]) -> list[Panel]:
     most = max(_MOST_CHANGES // max(len(rows), 1), _FEWEST_CHANGES)
-    pitch = ROW_HEIGHT if len(rows) <= 20 else 14
+    pitch = ROW_HEIGHT if len(rows) <= 20 else 16
     traces = [trace for y, row in enumerate(rows) for trace in _traces(view, row, y, most, 0.6 * pitch)]
     yaxis = charts.rows_axis([row.name if row.tick is None else row.tick for row in rows], 16) | {"showgrid": True}
-    return view.timed(title, traces, pitch * len(rows) + 56, yaxis=yaxis, showlegend=False, hovermode="closest")
+    return view.timed(title, traces, pitch * len(rows) + 60, yaxis=yaxis, showlegend=False, hovermode="closest")
 
 
 def _spans(view: View, changes: Sequence[Change], inside: Sequence[bool]) -> Any:

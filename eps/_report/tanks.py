@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -58,13 +58,13 @@ def tank_chart(view: View, tank: str) -> Chart:
     flows = view.line("tanks.inflow", tank, "Net inflow", unit, stepped=True)
     if view.values("tanks.overflow", tank).any():
         flows += view.line("tanks.overflow", tank, "Spilling", unit, charts.RED, stepped=True)
-    panels = [*level_panels(view, tank), *view.timed(titled("Flow in; below zero is out", unit), flows, 230)]
-    return Chart(f"tank {tank}", f"Tank {tank}", panels, grid=True)
+    panels = [*level_panels(view, tank), *view.timed(titled("Flow in; below zero is out", unit), flows, 160)]
+    return Chart(f"tank {tank}", f"Tank {tank}", panels)
 
 
 def level_panels(view: View, name: str) -> list[Panel]:
     tank, unit = view.network.tanks[name], view.unit("length")
-    lines = view.line("tanks.level", name, "Level", unit, width=2.2)
+    lines = view.line("tanks.level", name, "Level", unit, width=2.2, showlegend=False)
     if not lines:
         return []
     marks: list[tuple[str, str, str, SetPoint]] = [
@@ -82,17 +82,29 @@ def level_panels(view: View, name: str) -> list[Panel]:
         listed.add(legend)
     room = 0.06 * (tank.max_level - tank.min_level) or 1.0
     span = [view.given(level, "length") for level in (tank.min_level - room, tank.max_level + room)]
-    return view.timed(titled(f"Level in tank {name}", unit), lines, 230, yaxis={"range": span, "zeroline": False})
+    return view.timed(
+        titled(f"Level in tank {name}", unit),
+        lines,
+        230,
+        yaxis={"range": span, "zeroline": False},
+        showlegend=True,
+    )
 
 
-def fullness_lines(view: View, names: Sequence[str]) -> list[Trace]:
-    lines = []
-    for position, name in enumerate(names):
+def fullness_lines(view: View, most: int) -> list[Trace]:
+    """Of many tanks, only the few that fall lowest get a colour and a place in the legend."""
+    tanks, lines = view.table("extremes.tanks"), []
+    ranked = list((tanks["min_reserve"] / tanks["capacity"]).sort_values(kind="stable").index[:most])
+    named = list(tanks.index) if len(tanks) <= len(charts.PALETTE) else ranked[:4]
+    for name in [*(name for name in ranked if name not in named), *named]:
         tank, levels = view.network.tanks[name], view.values("tanks.level", name)
         if len(levels) and tank.max_level > tank.min_level:
             share = 100 * (view.own(levels, "length") - tank.min_level) / (tank.max_level - tank.min_level)
-            x, color = view.instants("tanks.level"), charts.colour(position)
-            lines.append(charts.line(x, share, name, "%", color, width=1.3, most=view.most_points))
+            x, color = (
+                view.instants("tanks.level"),
+                charts.colour(named.index(name)) if name in named else "#c5ced6",
+            )
+            lines.append(charts.line(x, share, name, "%", color, most=view.most_points, showlegend=name in named))
     return lines
 
 

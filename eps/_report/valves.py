@@ -48,7 +48,8 @@ def valve_chart(view: View, name: str) -> Chart:
     panels = view.timed(titled("Pressure either side", pressure), sides, 200)
     panels += view.timed(titled("Flow", flow), view.line("links.flow", name, "Flow", flow), 200)
     panels += state_panels(view, "State", valve_rows(view, name))
-    return Chart(f"valve {name}", f"Valve {name}, {VALVE_TYPES[valve.type]}", panels, grid=True)
+    caption = "Pressures and flow are those at report times; changes of state are exact."
+    return Chart(f"valve {name}", f"Valve {name}, {VALVE_TYPES[valve.type]}", panels, caption, grid=True)
 
 
 def setting_text(view: View, valve: Valve) -> str:

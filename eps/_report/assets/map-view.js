@@ -140,7 +140,7 @@ class MapView {
     for (const { kind, x, y, angle } of devices) if (!(crowded && kind === "valve")) this.symbol(pen, kind, x, y, angle, size);
     const stores = devices.filter(({ element }) => element < this.nodes);
     const chosen = this.marked.length === 1 ? inView.filter(({ element }) => element === this.marked[0]) : [];
-    const others = inView.length <= 90 ? [...devices, ...inView] : devices.length <= 30 ? devices : [];
+    const others = inView.length <= 90 && room > 60 ? [...devices, ...inView] : devices.length <= 30 ? devices : [];
     this.labels(pen, new Set([...chosen, ...(stores.length <= 15 ? stores : []), ...others]));
   }
 

@@ -140,7 +140,7 @@ const networkMap = (() => {
     part(".picked .panels").replaceChildren();
     const own = cardPanels(element);
     for (const { heading, figure } of own.length ? own : seriesPanels(element)) {
-      const plot = make("div", { className: "plot", style: `height: ${figure.layout.height}px` });
+      const plot = make("div", { className: "plot", style: `--height: ${figure.layout.height}px` });
       part(".picked .panels").appendChild(make("div", { className: "panel" })).append(make("h4", { textContent: heading }), plot);
       report.draw(plot, figure);
     }

@@ -37,8 +37,13 @@ const report = (() => {
   const item = (number) => unpack(data.items[number]);
   const isTimed = (plot) => plot.layout?.xaxis?.type === "date";
 
+  function size(plot) {
+    const small = plot.clientWidth < 420 || plot.closest(".paper");
+    return { width: plot.clientWidth, height: plot.clientHeight, font: { size: small ? 10 : 12 } };
+  }
+
   function draw(plot, figure = item(plot.dataset.item)) {
-    const layout = { ...figure.layout, width: plot.clientWidth, template: { layout: data.style } };
+    const layout = { ...figure.layout, ...size(plot), template: { layout: data.style } };
     // On a touch screen, dragging over a chart should scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     Plotly.newPlot(plot, figure.data, layout, CONFIG);
@@ -58,7 +63,7 @@ const report = (() => {
   function fit(plot) {
     if (!plot.clientWidth) return;
     if (!plot.layout) draw(plot);
-    else if (plot.layout.width !== plot.clientWidth) Plotly.update(plot, {}, { width: plot.clientWidth });
+    else if (plot.layout.width !== plot.clientWidth) Plotly.update(plot, {}, size(plot));
   }
 
   const nearby = new IntersectionObserver(
