@@ -15,24 +15,24 @@ _LN10 = math.log(10)
 
 
 @inlined
-def _with_minor_loss(flow: float, secant: float, gradient: float, minor: float) -> tuple[float, float]:
-    """Adds minor·Q·|Q| to a friction loss of secant·Q."""
+def _with_minor_loss(flow: float, secant: float, gradient: float, minor: float, least: float) -> tuple[float, float]:
+    """Adds minor·Q·|Q| to a friction loss of secant·Q. The sum is at least least·Q."""
     fittings = minor * abs(flow)
     secant, gradient = secant + fittings, gradient + 2 * fittings
-    linear = secant < LEAST_GRADIENT
-    return flow * (LEAST_GRADIENT if linear else secant), LEAST_GRADIENT if linear else gradient
+    linear = secant < least
+    return flow * (least if linear else secant), least if linear else gradient
 
 
 @inlined
 def minor_loss(flow: float, minor: float) -> tuple[float, float]:
-    return _with_minor_loss(flow, 0.0, 0.0, minor)
+    return _with_minor_loss(flow, 0.0, 0.0, minor, LEAST_GRADIENT)
 
 
 @inlined
 def power_loss(flow: float, resistance: float, exponent: float, minor: float) -> tuple[float, float]:
     """loss = R·Q^n: Hazen-Williams (n = 1.852), Manning and a fixed friction factor (n = 2), and any other n."""
     secant = resistance * power(abs(flow) + NO_FLOW, exponent - 1)
-    loss, gradient = _with_minor_loss(flow, secant, exponent * secant, minor)
+    loss, gradient = _with_minor_loss(flow, secant, exponent * secant, minor, LEAST_GRADIENT)
     # A law that is linear already keeps its own slope, however slight.
     return flow * (secant + minor * abs(flow)) if exponent == 1 else loss, gradient
 
@@ -94,7 +94,8 @@ def _all_regimes(reynolds: float, factor: float, slope: float) -> tuple[float, f
 @inlined
 def _darcy_loss(flow: float, resistance: float, scaled: float, slope: float, minor: float) -> tuple[float, float]:
     """loss = f·(L/D)·V²/2g = resistance·(f·Re)·Q."""
-    return _with_minor_loss(flow, resistance * scaled, resistance * (2 * scaled + slope), minor)
+    least = 0.01 * LEAST_GRADIENT if resistance > 0 else LEAST_GRADIENT  # laminar flow is linear of itself
+    return _with_minor_loss(flow, resistance * scaled, resistance * (2 * scaled + slope), minor, least)
 
 
 @inlined

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from steady.core.curves import extended
 from steady.core.jit import kernel
 from steady.core.laws import (
@@ -59,6 +61,29 @@ def _curve_loss(hyd: Hydraulics, curve: int, flow: float) -> tuple[float, float]
 
 
 @kernel
+def _jump(hyd: Hydraulics, k: int) -> float:
+    """The flow at which a GPV's or a PBV's loss may change abruptly."""
+    links = hyd.links
+    if links.kind[k] == GPV:
+        return 0.0
+    return -math.sqrt(links.setting[k] / links.minor[k]) if links.minor[k] > 0 else -math.inf
+
+
+@kernel
+def _breaker_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
+    """A PBV imposes its drop whichever way water flows, until its open loss is larger.
+
+    In reverse the loss then changes sign, and a steep ramp joins the two.
+    """
+    drop, minor, beyond = hyd.links.setting[k], hyd.links.minor[k], flow - _jump(hyd, k)
+    if abs(beyond) <= FLOW_TOLERANCE and drop > 0:
+        return drop * beyond / FLOW_TOLERANCE, drop / FLOW_TOLERANCE
+    if minor * flow * flow < drop:
+        return drop + LEAST_GRADIENT * flow, LEAST_GRADIENT
+    return minor_loss(flow, minor)
+
+
+@kernel
 def link_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
     """The loss in any one link that is passing water freely, and its gradient."""
     links = hyd.links
@@ -67,9 +92,9 @@ def link_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
         return pump_loss(hyd, links.part[k], links.setting[k], flow)
     if kind == GPV:
         return _curve_loss(hyd, links.part[k], flow)
+    if kind == PBV and links.command[k] == ACTIVE:
+        return _breaker_loss(hyd, k, flow)
     if kind == PBV:
-        if links.command[k] == ACTIVE and minor * flow * flow < links.setting[k]:
-            return links.setting[k] + LEAST_GRADIENT * flow, LEAST_GRADIENT
         return minor_loss(flow, minor)
     if law == POWER_LAW:
         return power_loss(flow, resistance, links.exponent[k], minor)
@@ -96,8 +121,10 @@ def evaluate_links(hyd: Hydraulics) -> bool:
             point = max(flow, 0.5 * links.anchor[i])
             exact = exact and point <= max(flow, stalling_flow(hyd, links.part[k], links.setting[k]))
             point = max(point, stalling_flow(hyd, links.part[k], links.setting[k]))
-        elif links.kind[k] == GPV and flow * links.anchor[i] < 0 and abs(flow) > FLOW_TOLERANCE:
-            point, exact = 0.0, False  # or it would leap to and fro over a step at the origin
+        elif links.kind[k] == GPV or links.kind[k] == PBV:
+            jump = _jump(hyd, k)
+            if (flow - jump) * (links.anchor[i] - jump) < 0 and abs(flow - jump) > FLOW_TOLERANCE:
+                point, exact = jump, False  # or it would leap to and fro over the step in its law
         links.anchor[i] = point
         loss, gradient = link_loss(hyd, k, point)
         links.loss[k], links.conductance[k] = loss + gradient * (flow - point), 1 / gradient

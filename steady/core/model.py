@@ -10,6 +10,7 @@ HEAD_TOLERANCE = 0.0005 * 0.3048  # m; heads closer than this do not switch a va
 FLOW_TOLERANCE = 1e-7  # m³/s
 ROUND_OFF = 1e-9  # m; heads closer than this are equal
 ABSURD_HEAD = 1e4  # m
+RUNAWAY = 1e3  # a change of this many metres, or m³/s, in what nothing holds down
 
 PIPE, CHECK_VALVE, PUMP, PRV, PSV, FCV, PBV, TCV, GPV, PCV = range(10)
 POWER_LAW, SWAMEE_JAIN, COLEBROOK, CHURCHILL = range(4)

@@ -47,9 +47,9 @@ def signature(hyd: Hydraulics) -> int:
     links, stores = hyd.links, hyd.stores
     total = 0
     for i in range(hyd.zones.switch_count):
-        total = (total * 31 + links.state[hyd.zones.switches[i]]) % _PRIME
+        total = (total * 31 + int(links.state[hyd.zones.switches[i]])) % _PRIME
     for port in range(len(stores.gate)):
-        total = (total * 31 + stores.gate[port]) % _PRIME
+        total = (total * 31 + int(stores.gate[port])) % _PRIME
     for store in range(stores.count):
-        total = (total * 31 + stores.hold[store] + 1) % _PRIME
+        total = (total * 31 + int(stores.hold[store]) + 1) % _PRIME
     return total

@@ -13,19 +13,19 @@ from steady.core.model import (
     MOVING,
     OPEN,
     PUMP,
+    RUNAWAY,
     SPILLING,
     STALLED,
     SURPLUS,
+    THROTTLED,
     Hydraulics,
 )
-from steady.core.proposals import LINK_STATE, end_group, propose, signature
+from steady.core.proposals import LINK_STATE, PORT_GATE, end_group, propose, signature
 from steady.core.pump_laws import stalling_flow
 from steady.core.stores import is_full
 from steady.core.tank_states import release, review_tank
 from steady.core.valve_states import called_for
 from steady.core.zones import has_form, is_shut, region_of
-
-RUNAWAY = 1e3  # a change of this many metres, or m³/s, in what nothing holds down
 
 
 @kernel
@@ -60,7 +60,11 @@ def give_way(hyd: Hydraulics) -> int:
     for store in range(stores.first_tank, stores.count):
         if stores.hold[store] == HELD_FULL and stores.throttle[store] > RUNAWAY:
             release(hyd, store, SPILLING)
-            end_group(hyd)
+        elif abs(stores.throttle[store]) > RUNAWAY:  # all that it takes in is its own water, coming round again
+            for port in range(stores.first_port[store], stores.first_port[store + 1]):
+                if stores.gate[port] == THROTTLED:
+                    propose(hyd, PORT_GATE, port, BLOCKED)
+        end_group(hyd)
     return hyd.proposals.groups
 
 

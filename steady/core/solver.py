@@ -7,12 +7,12 @@ import math
 from steady.core.border import try_border
 from steady.core.jit import kernel
 from steady.core.losses import evaluate_links
-from steady.core.model import FLOW_TOLERANCE, Hydraulics
+from steady.core.model import FLOW_TOLERANCE, RUNAWAY, Hydraulics
 from steady.core.newton import find_step, measure_links, take_step
 from steady.core.outlets import engage_outlets, measure_outlets
 from steady.core.proposals import ALL, adopt, signature
 from steady.core.restart import restart
-from steady.core.review import RUNAWAY, give_way, reconsider, review, review_last
+from steady.core.review import give_way, reconsider, review, review_last
 from steady.core.stores import levels_agree
 from steady.core.trees import gather_loads
 from steady.core.zones import connect, weigh_isolated

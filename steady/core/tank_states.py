@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from steady.core.jit import kernel
 from steady.core.model import (
     ACTIVE,
@@ -96,6 +98,14 @@ def _gate_called_for(hyd: Hydraulics, store: int, port: int, side: int, passing:
 
 
 @kernel
+def _throttled_ports(hyd: Hydraulics, store: int) -> int:
+    count = 0
+    for port in range(hyd.stores.first_port[store], hyd.stores.first_port[store + 1]):
+        count += hyd.stores.gate[port] == THROTTLED
+    return count
+
+
+@kernel
 def _review_float_valve(hyd: Hydraulics, store: int, running_away: bool) -> None:
     stores = hyd.stores
     side, inflow = stores.hold[store], stores.inflow[store]
@@ -110,11 +120,22 @@ def _review_float_valve(hyd: Hydraulics, store: int, running_away: bool) -> None
         return
     first, stop = stores.first_port[store], stores.first_port[store + 1]
     relief, throttling, proposed = 0.0, False, hyd.proposals.count
+    keenest, greatest = -1, -math.inf
     for port in range(first, stop):
         if stores.gate[port] == FREE:
             relief += max(-side * _entering(hyd, port), 0.0)
+        elif stores.gate[port] == BLOCKED:
+            if side * _drive(hyd, port) > greatest and not has_set_flow(hyd, stores.port_link[port]):
+                keenest, greatest = port, side * _drive(hyd, port)
+        elif side * _entering(hyd, port) < -FLOW_TOLERANCE and not running_away:
+            propose(hyd, PORT_GATE, port, BLOCKED)
+    if hyd.proposals.count > proposed and _throttled_ports(hyd, store) > hyd.proposals.count - proposed:
+        return  # a throttled port that runs backwards distorts the flows in all the others
+    hyd.proposals.count = proposed
     for port in range(first, stop):
         gate = _gate_called_for(hyd, store, port, side, relief > FLOW_TOLERANCE, running_away)
+        if gate == THROTTLED and stores.gate[port] == BLOCKED and port != keenest:
+            gate = BLOCKED
         throttling |= gate == THROTTLED
         if gate != stores.gate[port]:
             propose(hyd, PORT_GATE, port, gate)

@@ -19,12 +19,15 @@ from steady.core.model import (
     OPEN,
     PRV,
     PUMP,
+    RUNAWAY,
     STALLED,
     SURPLUS,
     Hydraulics,
 )
 from steady.core.pump_laws import greatest_lift, stalling_flow
 from steady.core.zones import VIRTUAL_HEAD, felt_head, gate_of, has_form, region_of
+
+_LEAST_ROOM = 1e-6  # m; in wide pipes a very small head drives more than an FCV's setting
 
 
 @kernel
@@ -50,7 +53,7 @@ def _pressure_valve(state: int, reverse: bool, excess: float, room: float, drop:
 @kernel
 def _flow_valve(state: int, excess: float, room: float) -> int:
     if state == ACTIVE:
-        return OPEN if room < -HEAD_TOLERANCE else ACTIVE
+        return OPEN if room < -_LEAST_ROOM else ACTIVE
     if excess > FLOW_TOLERANCE:
         return FORCED if state == FORCED else ACTIVE
     return OPEN
@@ -78,7 +81,9 @@ def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
     if hyd.nodes.cut[links.start[k]] and hyd.nodes.cut[links.end[k]] and upstream <= downstream:
         return state
     flow = 0.0 if running_away and state != ACTIVE else links.flow[k]
-    reverse, drop = flow < -FLOW_TOLERANCE, upstream - downstream
+    drop = upstream - downstream
+    # A valve whose far side is running dry must give way instead, since shutting would cut that side off.
+    reverse = flow < -FLOW_TOLERANCE and not (running_away and drop > RUNAWAY)
     if kind == CHECK_VALVE or kind == PUMP:
         if state == STALLED:
             return _stalled_pump(hyd, k) if has_form(hyd, k, CONSTANT_POWER) else state
