@@ -140,7 +140,7 @@ def lower(
         outlets=_outlets(network, orifices, layout.node_place[[position[o.junction] for o in orifices]], core),
         zones=Zones(core=core, core_links=layout.core_links, switchable=switchable[order]),
         border=_border(layout, kind, stores),
-        proposals=Proposals(most=len(automatic) + 2 * (len(stores.gate) + stores.count), rounds=MOST_ROUNDS + 1),
+        proposals=Proposals(most=len(automatic) + 2 * (len(stores.gate) + stores.count), rounds=MOST_ROUNDS + 1, links=layout.core_links),
         matrix=layout.matrix,
         curves=curves.block(),
         trace=np.zeros(0),

@@ -74,7 +74,8 @@ def _outflow_faults(network, junction, leak, now):
     def emitted(p):
         return leak + junction.emitter * math.copysign(abs(p) ** options.emitter_exponent, p)
 
-    if not between(now["leakage"][name], emitted):
+    starved = pressure < 0 and abs(now["leakage"][name]) < FLOW and _may_starve(network, now)
+    if not between(now["leakage"][name], emitted) and not starved:
         yield f"leakage at {name} is off its law"
     wanted = delivered + now["shortfall"][name]
     if options.demand_model == "PDA" and wanted > 0:
@@ -83,6 +84,11 @@ def _outflow_faults(network, junction, leak, now):
             yield f"demand at {name} is off its law"
     elif wanted - delivered > FLOW and (pressure > 1 + HEAD or not any(_is_empty(network, t, now) for t in network.tanks)):
         yield f"{name} is short of water for no reason"
+
+
+def _may_starve(network, now):
+    """Emitters draw no water into a zone that only a regulating valve or an empty tank feeds."""
+    return ACTIVE in now["status"].values() or any(_is_empty(network, tank, now) for tank in network.tanks)
 
 
 def _is_empty(network, name, now):
@@ -131,8 +137,9 @@ def _should_open(network, link, kind, setting, now):
     up, down = now["head"][link.start], now["head"][link.end]
     if math.isnan(up):
         return False
-    if math.isnan(down):  # only if someone there is thirsty
-        return now["shortfall"][link.end] > FLOW and kind != "pump" and not _restrained(network, link, 1, now)
+    if math.isnan(down):  # only if someone there is thirsty, and no inflow there could be pushing back
+        fed = any(demand.base < 0 for junction in network.junctions.values() for demand in junction.demands)
+        return now["shortfall"][link.end] > FLOW and not fed and kind != "pump" and not _restrained(network, link, 1, now)
     drive = up - down - _loss(network, link, kind, 0.0, setting)
     if kind == "PRV" and now["pressure"][link.end] > setting - HEAD:
         return False
@@ -147,7 +154,7 @@ def _loss(network, link, kind, flow, setting):
     if kind == "pump":
         return -_pump_head(network, link, max(flow, 0), setting)
     q, d = flow / 1000, link.diameter / 1000
-    velocity_head = q * abs(q) / (2 * G * (math.pi * d * d / 4) ** 2)
+    velocity_head = 0.02517 / FOOT * q * abs(q) / d**4
     minor = link.minor_loss * velocity_head
     if kind in ("pipe", "CV"):
         return minor + math.copysign(_friction(network.options.law, link, abs(q), d), q)

@@ -154,6 +154,8 @@ class Zones(Block):
     region: Ints = state("core")  # zones that water can pass between just now
     supply: Codes = state("core")  # by region
     wanted: Reals = state("core")  # an isolated region's net demand
+    vented: Flags = state("core")  # by isolated region: it has an orifice
+    adrift: Flags = state("core")  # by zone: nothing ties it to a known head
     rationed: Flags = state("core")  # by zone: fed only by what passes through an empty tank
     floating: Ints = state("core")  # a node of each group that nothing ties to a known head
     isolated: Ints = state("core")
@@ -188,6 +190,8 @@ class Proposals(Block):
     index: Ints = scratch("most")
     value: Codes = scratch("most")
     group: Ints = scratch("most")
+    changes: Ints = scratch("links")  # of each link's state, in this solve
+    kicks: int
     history: Longs = scratch("rounds")  # the combinations of states that this solve has met
 
 

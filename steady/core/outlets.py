@@ -67,6 +67,8 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
                 math.inf,
                 outlets.two_way[i],
             )
+            # A zone that a valve is starving may not make up the difference through its emitters.
+            two_way = two_way and not hyd.zones.adrift[hyd.zones.zone[node]]
         else:
             node = outlets.driven[i - orifices]
             cap, pressure, exponent, two_way = (

@@ -34,6 +34,7 @@ def adopt(hyd: Hydraulics, group: int) -> None:
             subject, index, value = proposals.subject[i], proposals.index[i], proposals.value[i]
             if subject == LINK_STATE:
                 hyd.links.state[index] = value
+                proposals.changes[index] += 1
             elif subject == PORT_GATE:
                 hyd.stores.gate[index] = value
             else:

@@ -6,6 +6,8 @@ from steady.core.jit import kernel
 from steady.core.model import (
     ACTIVE,
     BLOCKED,
+    CHECKED,
+    FCV,
     CONSTANT_FLOW,
     CONSTANT_POWER,
     FORCED,
@@ -106,3 +108,24 @@ def reconsider(hyd: Hydraulics) -> int:
     hyd.forced_signature = signature(hyd)
     end_group(hyd)
     return 1
+
+
+@kernel
+def kick(hyd: Hydraulics, forcing: bool) -> None:
+    """No proposal leads out of a cycle, so each regulating valve in turn is put in a state that none called for.
+
+    Valves that have changed in this solve go first. `forcing` lets one give up its setting altogether.
+    """
+    links, proposals = hyd.links, hyd.proposals
+    proposals.kicks += 1
+    for anyone in range(2):
+        for i in range(len(links.automatic)):
+            k = links.automatic[(proposals.kicks // 2 + i) % len(links.automatic)]
+            if links.command[k] == ACTIVE and (anyone or proposals.changes[k] or proposals.kicks % 3 == 0):
+                other = OPEN if links.state[k] == ACTIVE else ACTIVE
+                if proposals.kicks % 2 and links.kind[k] != FCV and links.state[k] != CHECKED:
+                    other = CHECKED
+                proposals.count = proposals.groups = 0
+                propose(hyd, LINK_STATE, k, FORCED if forcing else other)
+                end_group(hyd)
+                return

@@ -12,7 +12,7 @@ from steady.core.newton import find_step, measure_links, take_step
 from steady.core.outlets import engage_outlets, measure_outlets
 from steady.core.proposals import ALL, adopt, signature
 from steady.core.restart import restart
-from steady.core.review import give_way, reconsider, review, review_last
+from steady.core.review import give_way, kick, reconsider, review, review_last
 from steady.core.stores import levels_agree
 from steady.core.trees import gather_loads
 from steady.core.zones import connect, weigh_isolated
@@ -23,6 +23,7 @@ _MOST_ITERATIONS = 3000
 _PATIENCE = 30  # iterations with unchanged states, after which steps are damped
 _EAGER_ROUNDS = 4  # in which states are reviewed before the flows have converged
 _SECOND_CHANCES = 3
+_FORCING_ROUNDS = 250
 
 # EPANET's ACCURACY bounds the last step taken; we bound the next one, so we ask for more.
 _FLOW_MARGIN = 0.1
@@ -116,6 +117,8 @@ def _change_states(hyd: Hydraulics, rounds: int, singly: bool) -> int:
     visits = 0
     for earlier in range(_EAGER_ROUNDS, rounds):
         visits += proposals.history[earlier] == proposals.history[rounds]
+    if visits > 2 * proposals.groups + 1:
+        kick(hyd, rounds > _FORCING_ROUNDS)
     adopt(hyd, visits % proposals.groups if singly or visits > 1 else ALL)
     _refresh(hyd)
     return visits
@@ -135,7 +138,9 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
     """Solves from the last solution. If `frozen`, no state changes. Returns SOLVED, or why not."""
     _refresh(hyd)
     balanced, singly = False, False  # whether the flows conserve mass; whether states are cycling
-    rounds = steps = chances = 0
+    rounds = steps = chances = hyd.proposals.kicks = 0
+    for i in range(0 if frozen else len(hyd.links.automatic)):
+        hyd.proposals.changes[hyd.links.automatic[i]] = 0
     for iteration in range(_MOST_ITERATIONS):
         error, converged = _measure(hyd)
         converged = converged and balanced
@@ -149,7 +154,7 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
             proposals = review(hyd, False)
             if converged and not proposals:
                 proposals = review_last(hyd)
-            if converged and not proposals and chances < _SECOND_CHANCES:
+            if converged and not proposals and chances < _SECOND_CHANCES and rounds <= _FORCING_ROUNDS:
                 proposals = reconsider(hyd)
                 chances += proposals
                 rounds = min(rounds, _EAGER_ROUNDS) if proposals else rounds

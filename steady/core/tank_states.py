@@ -8,6 +8,7 @@ from steady.core.jit import kernel
 from steady.core.model import (
     ACTIVE,
     BLOCKED,
+    CHECK_VALVE,
     CHECKED,
     CLOSED,
     FLOW_TOLERANCE,
@@ -47,6 +48,13 @@ def _entering(hyd: Hydraulics, port: int) -> float:
 
 
 @kernel
+def _is_backing(hyd: Hydraulics, port: int) -> bool:
+    """A pump or check valve that runs backwards is about to shut of itself."""
+    k = hyd.stores.port_link[port]
+    return hyd.links.flow[k] < 0 and (hyd.links.kind[k] == PUMP or hyd.links.kind[k] == CHECK_VALVE)
+
+
+@kernel
 def _is_idle(hyd: Hydraulics, port: int) -> bool:
     state = hyd.links.state[hyd.stores.port_link[port]]
     return state == CLOSED or state == CHECKED or state == STALLED
@@ -71,7 +79,7 @@ def _review_blocking(hyd: Hydraulics, store: int, running_away: bool) -> None:
             barred = (full and drive > -HEAD_TOLERANCE) or (empty and drive < HEAD_TOLERANCE)
             if not barred or _is_idle(hyd, port):
                 propose(hyd, PORT_GATE, port, FREE)
-        elif not running_away:
+        elif not running_away and not _is_backing(hyd, port):
             entering = _entering(hyd, port)
             if (full and entering > FLOW_TOLERANCE) or (empty and entering < -FLOW_TOLERANCE):
                 propose(hyd, PORT_GATE, port, BLOCKED)
@@ -93,7 +101,7 @@ def _gate_called_for(hyd: Hydraulics, store: int, port: int, side: int, passing:
         return gate
     pressing = side * _entering(hyd, port)
     if gate == FREE:
-        return restrained if pressing > FLOW_TOLERANCE else FREE
+        return restrained if pressing > FLOW_TOLERANCE and not _is_backing(hyd, port) else FREE
     return BLOCKED if pressing < -FLOW_TOLERANCE else restrained
 
 

@@ -27,6 +27,7 @@ from steady.core.model import (
 from steady.core.pump_laws import greatest_lift, stalling_flow
 from steady.core.zones import VIRTUAL_HEAD, felt_head, gate_of, has_form, region_of
 
+_MOST_TRIES = 6
 _LEAST_ROOM = 1e-6  # m; in wide pipes a very small head drives more than an FCV's setting
 
 
@@ -71,6 +72,13 @@ def _stalled_pump(hyd: Hydraulics, k: int) -> int:
 
 
 @kernel
+def _borders_vent(hyd: Hydraulics, k: int) -> bool:
+    """An isolated region with an orifice may push back whenever a link to it opens, whatever it seemed to want."""
+    start, end, cut, vented = hyd.links.start[k], hyd.links.end[k], hyd.nodes.cut, hyd.zones.vented
+    return (cut[start] and vented[region_of(hyd, start)]) or (cut[end] and vented[region_of(hyd, end)])
+
+
+@kernel
 def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
     """While heads run away, only a regulating valve's flow can be trusted."""
     links = hyd.links
@@ -79,6 +87,8 @@ def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
         return state
     upstream, downstream = felt_head(hyd, links.start[k]), felt_head(hyd, links.end[k])
     if hyd.nodes.cut[links.start[k]] and hyd.nodes.cut[links.end[k]] and upstream <= downstream:
+        return state
+    if state == CHECKED and hyd.proposals.changes[k] > _MOST_TRIES and _borders_vent(hyd, k):
         return state
     flow = 0.0 if running_away and state != ACTIVE else links.flow[k]
     drop = upstream - downstream

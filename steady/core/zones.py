@@ -134,7 +134,7 @@ def _find_floating(hyd: Hydraulics) -> bool:
         group = _root(zones.region, name)
         rationed = zones.starved[group] and not zones.grounded[group]
         changed |= rationed != zones.rationed[name]
-        zones.rationed[name] = rationed
+        zones.rationed[name], zones.adrift[name] = rationed, not zones.grounded[group]
         if group == name and not zones.grounded[group]:
             zones.floating[zones.floating_count] = name
             zones.floating_count += 1
@@ -210,7 +210,11 @@ def weigh_isolated(hyd: Hydraulics) -> None:
     """Finds whether each isolated region would draw water in or push it out."""
     zones, links = hyd.zones, hyd.links
     for i in range(zones.isolated_count):
-        zones.wanted[region_of(hyd, zones.isolated[i])] = 0.0
+        region = region_of(hyd, zones.isolated[i])
+        zones.wanted[region], zones.vented[region] = 0.0, False
+    for orifice in range(len(hyd.outlets.node)):
+        if hyd.nodes.cut[hyd.outlets.node[orifice]] and hyd.outlets.coefficient[orifice] > 0:
+            zones.vented[region_of(hyd, hyd.outlets.node[orifice])] = True
     for i in range(zones.isolated_count):
         zones.wanted[region_of(hyd, zones.isolated[i])] += hyd.nodes.load[zones.isolated[i]]
     for i in range(zones.isolated_count):
