@@ -91,18 +91,19 @@ def _may_starve(network, now):
     return ACTIVE in now["status"].values() or any(_is_empty(network, tank, now) for tank in network.tanks)
 
 
-def _is_empty(network, name, now):
-    return name in network.tanks and now["pressure"][name] <= network.tanks[name].min_level + 1e-6
+def _is_empty(network, name, now, band=1e-6):
+    return name in network.tanks and now["pressure"][name] <= network.tanks[name].min_level + band
 
 
-def _is_full(network, name, now):
-    return name in network.tanks and now["pressure"][name] >= network.tanks[name].max_level - 1e-6
+def _is_full(network, name, now, band):
+    return name in network.tanks and now["pressure"][name] >= network.tanks[name].max_level - band
 
 
 def _restrained(network, link, direction, now):
     """Whether a tank at its limit may hold back flow in this direction."""
     source, sink = (link.start, link.end)[:: 1 if direction > 0 else -1]
-    return _is_empty(network, source, now) or _is_full(network, sink, now)
+    band = 0.0101 if now["status"][link.id] == CLOSED else 1e-6  # an inlet that cannot throttle has a dead band
+    return _is_empty(network, source, now, band) or _is_full(network, sink, now, band)
 
 
 def _link_faults(network, link, now):
@@ -139,6 +140,7 @@ def _should_open(network, link, kind, setting, now):
         return False
     if math.isnan(down):  # only if someone there is thirsty, and no inflow there could be pushing back
         fed = any(demand.base < 0 for junction in network.junctions.values() for demand in junction.demands)
+        fed |= any(junction.emitter and junction.elevation > up for junction in network.junctions.values())
         return now["shortfall"][link.end] > FLOW and not fed and kind != "pump" and not _restrained(network, link, 1, now)
     drive = up - down - _loss(network, link, kind, 0.0, setting)
     if kind == "PRV" and now["pressure"][link.end] > setting - HEAD:

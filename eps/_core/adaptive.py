@@ -104,19 +104,23 @@ def _attempt(run: Run, seconds: float) -> float:
 def _has_happened(run: Run, seconds: float, share: float) -> bool:
     hyd, stores = run.hydraulics, run.hydraulics.stores
     move_within(run, seconds, share, False)
+    waited = share * seconds >= run.patience
     for store in range(stores.first_tank, stores.count):
-        head = hyd.nodes.head[stores.node[store]]
-        if head > stores.highest[store] + ROUND_OFF or head < stores.lowest[store] - ROUND_OFF:
+        head, start = hyd.nodes.head[stores.node[store]], run.stages.head[stores.node[store]]
+        # Water would be lost or made up if reaching a limit were put off.
+        if head > stores.highest[store] + ROUND_OFF and (waited or start < stores.highest[store] - ROUND_OFF):
             return True
-    return any_crossed(run.controls) or review(hyd, False) > 0
+        if head < stores.lowest[store] - ROUND_OFF and (waited or start > stores.lowest[store] + ROUND_OFF):
+            return True
+    return waited and (any_crossed(run.controls) or review(hyd, False) > 0)
 
 
 @kernel
 def _first_event(run: Run, seconds: float) -> float:
     """The share of the step at which something first happens, or infinity."""
-    before = earliest = min(run.patience / seconds, 1.0)
+    before = 0.0
     for probe in range(1, _PROBES + 1):
-        after = earliest + (1 - earliest) * probe / _PROBES
+        after = probe / _PROBES
         if _has_happened(run, seconds, after):
             while (after - before) * seconds > _PRECISION:
                 middle = (before + after) / 2

@@ -30,7 +30,8 @@ def shown_state(hyd: Hydraulics, k: int) -> int:
     port = hyd.links.ports[2 * k + 1]
     if port < 0 or hyd.stores.gate[port] != gate:
         port = hyd.links.ports[2 * k]
-    if is_full(hyd, hyd.stores.port_store[port]):
+    stores, store = hyd.stores, hyd.stores.port_store[port]
+    if 2 * hyd.nodes.head[stores.node[store]] >= stores.lowest[store] + stores.highest[store]:
         return SHUT_BY_FULL if gate == BLOCKED else THROTTLED_BY_FULL
     return SHUT_BY_EMPTY if gate == BLOCKED else THROTTLED_BY_EMPTY
 

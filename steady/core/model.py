@@ -154,7 +154,7 @@ class Zones(Block):
     region: Ints = state("core")  # zones that water can pass between just now
     supply: Codes = state("core")  # by region
     wanted: Reals = state("core")  # an isolated region's net demand
-    vented: Flags = state("core")  # by isolated region: it has an orifice
+    vent: Reals = state("core")  # by isolated region: the head below which an orifice there lets water in
     adrift: Flags = state("core")  # by zone: nothing ties it to a known head
     rationed: Flags = state("core")  # by zone: fed only by what passes through an empty tank
     floating: Ints = state("core")  # a node of each group that nothing ties to a known head

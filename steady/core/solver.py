@@ -83,13 +83,13 @@ def _drift(hyd: Hydraulics) -> float:
 
 
 @kernel
-def _review_runaway(hyd: Hydraulics) -> tuple[int, bool]:
+def _review_runaway(hyd: Hydraulics, engaging: bool) -> tuple[int, bool]:
     """Reviews the states at the absurd heads that the step would give, which show what must change.
 
     Returns the number of proposals, and whether they are alternatives. -1 means that outlets will take the strain.
     """
     nodes, rise = hyd.nodes, hyd.matrix.value
-    if engage_outlets(hyd):
+    if engaging and engage_outlets(hyd):
         return -1, False
     nodes.saved_head[:] = nodes.head[: nodes.core]
     for node in range(nodes.core):
@@ -138,7 +138,7 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
     """Solves from the last solution. If `frozen`, no state changes. Returns SOLVED, or why not."""
     _refresh(hyd)
     balanced, singly = False, False  # whether the flows conserve mass; whether states are cycling
-    rounds = steps = chances = hyd.proposals.kicks = 0
+    rounds = steps = chances = engagements = hyd.proposals.kicks = 0
     for i in range(0 if frozen else len(hyd.links.automatic)):
         hyd.proposals.changes[hyd.links.automatic[i]] = 0
     for iteration in range(_MOST_ITERATIONS):
@@ -165,10 +165,10 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
             find_step(hyd)
             drift = _drift(hyd)
             if drift > RUNAWAY:
-                proposals, alternatives = (0, False) if frozen else _review_runaway(hyd)
+                proposals, alternatives = (0, False) if frozen else _review_runaway(hyd, engagements < _PATIENCE)
                 if proposals == 0:
                     return UNBALANCED
-                balanced = False
+                balanced, engagements = False, engagements + 1 if proposals < 0 else 0
             else:
                 damped = steps > _PATIENCE and steps % _PATIENCE < _PATIENCE - 5
                 take_step(hyd, 1 / (1 + steps // _PATIENCE) if damped else 1.0)

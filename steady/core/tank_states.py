@@ -11,6 +11,7 @@ from steady.core.model import (
     CHECK_VALVE,
     CHECKED,
     CLOSED,
+    CONSTANT_POWER,
     FLOW_TOLERANCE,
     FREE,
     HEAD_TOLERANCE,
@@ -25,9 +26,12 @@ from steady.core.model import (
     Hydraulics,
 )
 from steady.core.proposals import PORT_GATE, TANK_HOLD, propose
-from steady.core.pump_laws import greatest_lift
+from steady.core.pump_laws import greatest_lift, stalling_flow
 from steady.core.stores import is_empty, is_full
-from steady.core.zones import felt_head, has_set_flow
+from steady.core.zones import felt_head, has_form, has_set_flow
+
+_LATCH = 0.01  # m
+_MOST_KICKS = 20  # after which no port is throttled, in case that is what cycles
 
 
 @kernel
@@ -86,12 +90,23 @@ def _review_blocking(hyd: Hydraulics, store: int, running_away: bool) -> None:
 
 
 @kernel
-def _gate_called_for(hyd: Hydraulics, store: int, port: int, side: int, passing: bool, running_away: bool) -> int:
-    """`side` is 1 at a full tank and -1 at an empty one; `passing` says that water moves the other way."""
+def _can_throttle(hyd: Hydraulics, port: int, relief: float) -> bool:
+    """Whether the port's flow can be cut down to match `relief`, which is what moves the other way."""
+    k = hyd.stores.port_link[port]
+    if has_set_flow(hyd, k) or hyd.proposals.kicks > _MOST_KICKS:
+        return False
+    if has_form(hyd, k, CONSTANT_POWER):
+        return relief > 2 * stalling_flow(hyd, hyd.links.part[k], hyd.links.setting[k])
+    return relief > FLOW_TOLERANCE
+
+
+@kernel
+def _gate_called_for(hyd: Hydraulics, store: int, port: int, side: int, relief: float, running_away: bool) -> int:
+    """`side` is 1 at a full tank and -1 at an empty one."""
     gate = hyd.stores.gate[port]
-    restrained = THROTTLED if passing and not has_set_flow(hyd, hyd.stores.port_link[port]) else BLOCKED
     if _is_idle(hyd, port):
         return FREE
+    restrained = THROTTLED if _can_throttle(hyd, port, relief) else BLOCKED
     if gate == BLOCKED:
         drive = side * _drive(hyd, port)
         if drive < -HEAD_TOLERANCE:
@@ -106,11 +121,55 @@ def _gate_called_for(hyd: Hydraulics, store: int, port: int, side: int, passing:
 
 
 @kernel
-def _throttled_ports(hyd: Hydraulics, store: int) -> int:
-    count = 0
-    for port in range(hyd.stores.first_port[store], hyd.stores.first_port[store + 1]):
-        count += hyd.stores.gate[port] == THROTTLED
-    return count
+def _block_reversed(hyd: Hydraulics, store: int, side: int) -> bool:
+    """A throttled port that runs backwards distorts the flows in the others, so it is dealt with alone."""
+    stores, proposed, sound = hyd.stores, hyd.proposals.count, False
+    for port in range(stores.first_port[store], stores.first_port[store + 1]):
+        if stores.gate[port] == THROTTLED:
+            if side * _entering(hyd, port) < -FLOW_TOLERANCE:
+                propose(hyd, PORT_GATE, port, BLOCKED)
+            else:
+                sound = True
+    if not sound:
+        hyd.proposals.count = proposed
+    return hyd.proposals.count > proposed
+
+
+@kernel
+def _review_gates(hyd: Hydraulics, store: int, side: int, running_away: bool) -> None:
+    stores, proposed = hyd.stores, hyd.proposals.count
+    first, stop = stores.first_port[store], stores.first_port[store + 1]
+    relief, keenest, greatest = 0.0, -1, -math.inf
+    for port in range(first, stop):
+        if stores.gate[port] == FREE:
+            relief += max(-side * _entering(hyd, port), 0.0)
+    for port in range(first, stop):
+        if stores.gate[port] == BLOCKED and side * _drive(hyd, port) > greatest and _can_throttle(hyd, port, relief):
+            keenest, greatest = port, side * _drive(hyd, port)
+    throttling = False
+    for port in range(first, stop):
+        gate = _gate_called_for(hyd, store, port, side, relief, running_away)
+        if gate == THROTTLED and stores.gate[port] == BLOCKED and port != keenest:
+            continue
+        throttling |= gate == THROTTLED
+        if gate != stores.gate[port]:
+            propose(hyd, PORT_GATE, port, gate)
+    if not throttling and stores.throttle[store] != 0:
+        propose(hyd, TANK_HOLD, store, side)  # which clears the throttle
+    elif not throttling and hyd.proposals.count == proposed and relief > FLOW_TOLERANCE:
+        propose(hyd, TANK_HOLD, store, MOVING)
+
+
+@kernel
+def _review_latches(hyd: Hydraulics, store: int) -> None:
+    """A port that cannot be throttled stays shut until the level has left the limit by a little."""
+    stores, head = hyd.stores, hyd.nodes.head[hyd.stores.node[store]]
+    for port in range(stores.first_port[store], stores.first_port[store + 1]):
+        if stores.gate[port] == BLOCKED:
+            drive = _drive(hyd, port)
+            near = head > stores.highest[store] - _LATCH if drive > 0 else head < stores.lowest[store] + _LATCH
+            if _is_idle(hyd, port) or not near or abs(drive) <= HEAD_TOLERANCE:
+                propose(hyd, PORT_GATE, port, FREE)
 
 
 @kernel
@@ -120,37 +179,15 @@ def _review_float_valve(hyd: Hydraulics, store: int, running_away: bool) -> None
     full, empty = is_full(hyd, store) and not stores.can_spill[store], is_empty(hyd, store)
     if side == MOVING:
         if running_away or not ((full and inflow > FLOW_TOLERANCE) or (empty and inflow < -FLOW_TOLERANCE)):
+            _review_latches(hyd, store)
             return
         side = HELD_FULL if inflow > 0 else HELD_EMPTY
         propose(hyd, TANK_HOLD, store, side)
     elif not (full if side == HELD_FULL else empty) or stores.throttle[store] < -HEAD_TOLERANCE:
         release(hyd, store, MOVING)
         return
-    first, stop = stores.first_port[store], stores.first_port[store + 1]
-    relief, throttling, proposed = 0.0, False, hyd.proposals.count
-    keenest, greatest = -1, -math.inf
-    for port in range(first, stop):
-        if stores.gate[port] == FREE:
-            relief += max(-side * _entering(hyd, port), 0.0)
-        elif stores.gate[port] == BLOCKED:
-            if side * _drive(hyd, port) > greatest and not has_set_flow(hyd, stores.port_link[port]):
-                keenest, greatest = port, side * _drive(hyd, port)
-        elif side * _entering(hyd, port) < -FLOW_TOLERANCE and not running_away:
-            propose(hyd, PORT_GATE, port, BLOCKED)
-    if hyd.proposals.count > proposed and _throttled_ports(hyd, store) > hyd.proposals.count - proposed:
-        return  # a throttled port that runs backwards distorts the flows in all the others
-    hyd.proposals.count = proposed
-    for port in range(first, stop):
-        gate = _gate_called_for(hyd, store, port, side, relief > FLOW_TOLERANCE, running_away)
-        if gate == THROTTLED and stores.gate[port] == BLOCKED and port != keenest:
-            gate = BLOCKED
-        throttling |= gate == THROTTLED
-        if gate != stores.gate[port]:
-            propose(hyd, PORT_GATE, port, gate)
-    if not throttling and stores.throttle[store] != 0:
-        propose(hyd, TANK_HOLD, store, side)  # which clears the throttle
-    elif not throttling and hyd.proposals.count == proposed and relief > FLOW_TOLERANCE:
-        release(hyd, store, MOVING)
+    if running_away or not _block_reversed(hyd, store, side):
+        _review_gates(hyd, store, side, running_away)
 
 
 @kernel

@@ -74,8 +74,10 @@ def _stalled_pump(hyd: Hydraulics, k: int) -> int:
 @kernel
 def _borders_vent(hyd: Hydraulics, k: int) -> bool:
     """An isolated region with an orifice may push back whenever a link to it opens, whatever it seemed to want."""
-    start, end, cut, vented = hyd.links.start[k], hyd.links.end[k], hyd.nodes.cut, hyd.zones.vented
-    return (cut[start] and vented[region_of(hyd, start)]) or (cut[end] and vented[region_of(hyd, end)])
+    start, end, nodes, vent = hyd.links.start[k], hyd.links.end[k], hyd.nodes, hyd.zones.vent
+    if nodes.cut[start]:
+        return vent[region_of(hyd, start)] >= -VIRTUAL_HEAD
+    return nodes.cut[end] and vent[region_of(hyd, end)] > nodes.head[start]
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from steady.core.blocks import Ints
 from steady.core.jit import kernel
 from steady.core.model import (
@@ -211,10 +213,12 @@ def weigh_isolated(hyd: Hydraulics) -> None:
     zones, links = hyd.zones, hyd.links
     for i in range(zones.isolated_count):
         region = region_of(hyd, zones.isolated[i])
-        zones.wanted[region], zones.vented[region] = 0.0, False
+        zones.wanted[region], zones.vent[region] = 0.0, -math.inf
     for orifice in range(len(hyd.outlets.node)):
-        if hyd.nodes.cut[hyd.outlets.node[orifice]] and hyd.outlets.coefficient[orifice] > 0:
-            zones.vented[region_of(hyd, hyd.outlets.node[orifice])] = True
+        node = hyd.outlets.node[orifice]
+        if hyd.nodes.cut[node] and hyd.outlets.coefficient[orifice] > 0:
+            height = hyd.nodes.elevation[node] if hyd.outlets.two_way[orifice] else -VIRTUAL_HEAD
+            zones.vent[region_of(hyd, node)] = max(zones.vent[region_of(hyd, node)], height)
     for i in range(zones.isolated_count):
         zones.wanted[region_of(hyd, zones.isolated[i])] += hyd.nodes.load[zones.isolated[i]]
     for i in range(zones.isolated_count):
