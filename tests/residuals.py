@@ -18,10 +18,15 @@ def faults(scenario, results):
     tables = {**results.nodes, **results.links}
     forced = results._table("spells").query("condition == 'overwhelmed'")  # each is reported as a finding
     for row, time in enumerate(results.nodes["head"].index):
-        now = {name: dict(zip(table.columns, table.to_numpy()[row], strict=True)) for name, table in tables.items()}
+        now = {
+            name: dict(zip(table.columns, table.to_numpy()[row], strict=True)) for name, table in tables.items()
+        }
         now["excused"] = set(forced.element[(forced.start <= time) & (time <= forced.end)])
         now["off"] = _commanded_off(network, results.events, time)
-        wrong = [*_node_faults(network, now), *(fault for link in network.links.values() for fault in _link_faults(network, link, now))]
+        wrong = [
+            *_node_faults(network, now),
+            *(fault for link in network.links.values() for fault in _link_faults(network, link, now)),
+        ]
         found += [f"{time}: {fault}" for fault in wrong]
     return found
 
@@ -82,7 +87,9 @@ def _outflow_faults(network, junction, leak, now):
         low, high = options.minimum_pressure, options.required_pressure
         if not between(delivered, lambda p: wanted * np.clip((p - low) / (high - low), 0, 1) ** 0.5):
             yield f"demand at {name} is off its law"
-    elif wanted - delivered > FLOW and (pressure > 1 + HEAD or not any(_is_empty(network, t, now) for t in network.tanks)):
+    elif wanted - delivered > FLOW and (
+        pressure > 1 + HEAD or not any(_is_empty(network, t, now) for t in network.tanks)
+    ):
         yield f"{name} is short of water for no reason"
 
 
@@ -141,7 +148,12 @@ def _should_open(network, link, kind, setting, now):
     if math.isnan(down):  # only if someone there is thirsty, and no inflow there could be pushing back
         fed = any(demand.base < 0 for junction in network.junctions.values() for demand in junction.demands)
         fed |= any(junction.emitter and junction.elevation > up for junction in network.junctions.values())
-        return now["shortfall"][link.end] > FLOW and not fed and kind != "pump" and not _restrained(network, link, 1, now)
+        return (
+            now["shortfall"][link.end] > FLOW
+            and not fed
+            and kind != "pump"
+            and not _restrained(network, link, 1, now)
+        )
     drive = up - down - _loss(network, link, kind, 0.0, setting)
     if kind == "PRV" and now["pressure"][link.end] > setting - HEAD:
         return False
@@ -173,7 +185,11 @@ def _friction(law, pipe, q, d):
     if law == "hazen-williams":
         return 10.667 * pipe.length * (q / pipe.roughness) ** 1.852 / d**4.871
     if law == "manning":
-        return pipe.length * (4 * pipe.roughness * q / FOOT / (1.49 * math.pi * d * d)) ** 2 * (d / FOOT / 4) ** -1.333
+        return (
+            pipe.length
+            * (4 * pipe.roughness * q / FOOT / (1.49 * math.pi * d * d)) ** 2
+            * (d / FOOT / 4) ** -1.333
+        )
     velocity = q / (math.pi * d * d / 4)
     reynolds = max(velocity * d / (1.1e-5 * FOOT**2), 1e-9)
     turbulent = 0.25 / math.log10(pipe.roughness / 3700 / d + 5.74 / max(reynolds, 4000) ** 0.9) ** 2

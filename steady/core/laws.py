@@ -15,7 +15,9 @@ _LN10 = math.log(10)
 
 
 @inlined
-def _with_minor_loss(flow: float, secant: float, gradient: float, minor: float, least: float) -> tuple[float, float]:
+def _with_minor_loss(
+    flow: float, secant: float, gradient: float, minor: float, least: float
+) -> tuple[float, float]:
     """Adds minor·Q·|Q| to a friction loss of secant·Q. The sum is at least least·Q."""
     fittings = minor * abs(flow)
     secant, gradient = secant + fittings, gradient + 2 * fittings

@@ -50,7 +50,9 @@ class _EntryLibrary(JITCodeLibrary):
         callees_first: dict[Any, None] = {}
 
         def visit(library: Any) -> None:
-            for callee in library._linking_libraries if isinstance(library, _KernelLibrary | _EntryLibrary) else ():
+            for callee in (
+                library._linking_libraries if isinstance(library, _KernelLibrary | _EntryLibrary) else ()
+            ):
                 if callee not in callees_first:
                     visit(callee)
                     callees_first[callee] = None

@@ -144,7 +144,11 @@ def _review_gates(hyd: Hydraulics, store: int, side: int, running_away: bool) ->
         if stores.gate[port] == FREE:
             relief += max(-side * _entering(hyd, port), 0.0)
     for port in range(first, stop):
-        if stores.gate[port] == BLOCKED and side * _drive(hyd, port) > greatest and _can_throttle(hyd, port, relief):
+        if (
+            stores.gate[port] == BLOCKED
+            and side * _drive(hyd, port) > greatest
+            and _can_throttle(hyd, port, relief)
+        ):
             keenest, greatest = port, side * _drive(hyd, port)
     throttling = False
     for port in range(first, stop):
