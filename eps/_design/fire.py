@@ -11,14 +11,16 @@ import pandas as pd
 from controls.core.signals import ONE
 from eps._design.arguments import Names, Pressure, customers, pressure_head, some_of
 from eps._design.instant import Instant
-from eps._design.search import HOPELESS, Verdict, boundary, overwhelmed, tightest
+from eps._design.search import HOPELESS, Verdict, boundary, overwhelmed, tightest, verdict_at
 from eps._design.tables import beyond_curve, listed, table
 from eps._settings import Duration
 from scenarios.scenario import Scenario
+from steady.core.snapshots import snapshots_of, transfer_state
 from steady.errors import SolveError
 
-_FIRST_DRAW, _GROWTH, _GREATEST_DRAW = 0.02, 3.0, 100.0  # m³/s
-_PRECISION = 1e-6
+_FIRST_DRAW, _GREATEST_DRAW = 0.05, 100.0  # m³/s
+_PRECISION = 1e-4  # relative
+_EXPONENT = 1.85  # losses go nearly as this power of the flow, so the search is quickest along it
 
 
 def fire_flow(
@@ -35,7 +37,7 @@ def fire_flow(
     `elsewhere` is a pressure that every junction with demand must keep as well. The columns are static_pressure,
     flow, residual_pressure, limited_by (an element's ID) and note, which says why a flow is nil or in doubt.
     """
-    instant = Instant(scenario, at, peaking)
+    instant = Instant(scenario, at, peaking, _PRECISION)
     network = instant.network
     names = some_of(hydrants, network.junctions, "junction", "hydrants")
     others = None if elsewhere is None else pressure_head(elsewhere, network, "elsewhere")
@@ -44,6 +46,11 @@ def fire_flow(
     flow, pressure, limit, note = zip(*map(test.at, names), strict=True)
     columns = {"static_pressure": static, "flow": flow, "residual_pressure": pressure}
     return table(network, "hydrant", names, columns | {"limited_by": limit, "note": note})
+
+
+def _growth(idle_margin: float, margin: float) -> float:
+    """A factor that should take a draw just past the limit, if the margin goes on falling in a straight line."""
+    return min(max(1.2 * idle_margin / max(idle_margin - margin, 1e-9), 2.0), 100.0)
 
 
 class _FlowTest:
@@ -55,6 +62,8 @@ class _FlowTest:
         inputs = instant.run.inputs  # gains one more fire, which moves from hydrant to hydrant
         inputs.more_node, inputs.more_base = np.append(inputs.more_node, 0), np.append(inputs.more_base, 0.0)
         inputs.more_signal = np.append(inputs.more_signal, ONE)
+        self._before_fire = snapshots_of(instant.run, 1)
+        transfer_state(self._before_fire, 0, False)
 
     def at(self, hydrant: str) -> tuple[float, float, str, str]:
         instant, node = self._instant, self._instant.lowered.node(hydrant)
@@ -62,27 +71,26 @@ class _FlowTest:
         if (idle := verdict(0.0)).margin < 0:
             reason = idle.fault or f"junction {idle.element} is below the pressure required"
             return 0.0, instant.pressure(node), idle.element, f"Even with no fire, {reason}."
-        good, bad = 0.0, _FIRST_DRAW
+        good, bad = 0.0, _FIRST_DRAW**_EXPONENT
         while verdict(bad).margin >= 0:
-            if bad > _GREATEST_DRAW:
+            if bad > _GREATEST_DRAW**_EXPONENT:
                 return math.nan, math.nan, "", "No draw brings the pressure down to the residual."
-            good, bad = bad, bad * _GROWTH
-        # Losses go nearly as the square of the flow, so the search is quickest along that.
-        squares = boundary(lambda square: verdict(math.sqrt(square)).margin, good**2, bad**2, _PRECISION**2)
-        good, bad = map(math.sqrt, squares)
-        limit = verdict(bad)
-        margin = self._draw(hydrant, node, good).margin
+            good, bad = bad, bad * _growth(idle.margin, verdict(bad).margin)
+        good, bad = boundary(lambda power: verdict(power).margin, good, bad, 1e-12, _PRECISION)
+        limit, margin = verdict(bad), self._draw(hydrant, node, good).margin
         notes = [f"With any more, {limit.fault}."] if limit.fault else []
-        if margin > 0.01 and not limit.fault:
+        if margin - limit.margin > 0.1 + 0.01 * idle.margin and not limit.fault:
             notes.append("With any more, a control, pump or valve switches and the pressure collapses.")
         if pumps := beyond_curve(instant):
             notes.append(f"Pump {listed(pumps)} runs beyond the end of its curve.")
-        return good * instant.hyd.nodes.share[node], instant.pressure(node), limit.element, " ".join(notes)
+        delivered = good ** (1 / _EXPONENT) * instant.hyd.nodes.share[node]
+        return delivered, instant.pressure(node), limit.element, " ".join(notes)
 
-    def _draw(self, hydrant: str, node: int, flow: float) -> Verdict:
+    def _draw(self, hydrant: str, node: int, power: float) -> Verdict:
+        """`power` is the flow raised to `_EXPONENT`."""
         instant = self._instant
-        instant.rewind()
-        instant.run.inputs.more_node[-1], instant.run.inputs.more_base[-1] = node, flow
+        transfer_state(self._before_fire, 0, True)
+        instant.run.inputs.more_node[-1], instant.run.inputs.more_base[-1] = node, power ** (1 / _EXPONENT)
         try:
             instant.solve()
         except SolveError:
@@ -90,7 +98,7 @@ class _FlowTest:
         for valve in instant.overwhelmed():
             if valve not in self._excused:
                 return overwhelmed(valve)
-        own = tightest([hydrant], np.array([instant.pressure(node) - self._residual]))
+        own = verdict_at(hydrant, instant.pressure(node) - self._residual)
         if self._elsewhere is None:
             return own
         return min(own, tightest(self._customers, instant.pressures(self._places) - self._elsewhere))

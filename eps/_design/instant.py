@@ -15,7 +15,6 @@ from eps._settings import Duration, settle_arguments
 from scenarios.scenario import Scenario
 from steady.core.blocks import Ints, Reals
 from steady.core.model import FORCED, OPEN, POWER_CURVE, STALLED
-from steady.core.snapshots import snapshots_of, transfer_state
 
 ACCURACY = 1e-6
 
@@ -44,8 +43,6 @@ class Instant:
             self.hyd.accuracy = settings.accuracy
         inputs.base[:] *= self.peaking
         inputs.more_base[: inputs.first_fire] *= self.peaking
-        self._saved = snapshots_of(self.run, 1)
-        transfer_state(self._saved, 0, False)
 
     @property
     def when(self) -> str:
@@ -56,27 +53,24 @@ class Instant:
         self.engine.call(self.engine.now, APPROACH)
         return self
 
-    def rewind(self) -> None:
-        """Forgets what controls and valves did in answer to a trial. Changed inputs stay as they are."""
-        transfer_state(self._saved, 0, True)
-
     def nodes(self, names: Iterable[str]) -> Ints:
         return np.array([self.lowered.node(name) for name in names], np.int32)
 
     def links(self, names: Iterable[str]) -> Ints:
         return np.array([self.lowered.link(name) for name in names], np.int32)
 
-    def pressures(self, places: Ints | slice = slice(None)) -> Reals:
+    def pressures(self, places: Ints) -> Reals:
         """In metres; NaN where a node is cut off."""
         nodes = self.hyd.nodes
         return np.where(nodes.cut[places], math.nan, nodes.head[places] - nodes.elevation[places])
 
     def pressure(self, place: int) -> float:
-        return float(self.pressures(slice(place, place + 1))[0])
+        nodes = self.hyd.nodes
+        return math.nan if nodes.cut[place] else float(nodes.head[place] - nodes.elevation[place])
 
     def overwhelmed(self) -> list[str]:
         """The valves that let more through than their settings allow, because a fixed demand leaves no choice."""
-        if FORCED not in self.hyd.links.state:
+        if FORCED not in self.hyd.links.state.tobytes():  # far quicker than numpy, for a sweep
             return []
         return [name for name in self.network.valves if self.hyd.links.state[self.lowered.link(name)] == FORCED]
 

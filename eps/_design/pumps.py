@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from eps._core.advance import APPROACH
 from eps._design.arguments import Names, refusal, some_of
 from eps._design.characteristics import Characteristic, alone, in_parallel, in_series
 from eps._design.instant import Instant, fix_pump_head
@@ -20,7 +21,7 @@ from eps._design.tables import pump_table, table
 from eps._settings import Duration
 from scenarios.files import FilePath
 from scenarios.scenario import Scenario, Source
-from steady.core.model import CLOSED, FLOW_TOLERANCE, OPEN
+from steady.core.model import CLOSED, FLOW_TOLERANCE, OPEN, Hydraulics
 from steady.errors import SolveError
 
 _POINTS = 41
@@ -91,8 +92,7 @@ def _characteristic(instant: Instant, name: str) -> Characteristic:
     if pump.turbine or pump.flow is not None:
         what = "is a turbine" if pump.turbine else "has a constant flow and no curve"
         raise refusal("pumps", f"{name} {what}", "Name pumps that have a curve or a power.")
-    # On a copy, since the trials replace the first pump's curve.
-    return alone(instant.hyd.copy(), links.part[k], float(links.setting[k]) or pump.speed or 1.0)
+    return alone(instant.hyd, links.part[k], float(links.setting[k]) or pump.speed or 1.0)
 
 
 class _System:
@@ -104,10 +104,10 @@ class _System:
 
     def __init__(self, instant: Instant, names: list[str]) -> None:
         self._instant, self._names, self._link = instant, names, instant.lowered.link(names[0])
-        links, nodes = instant.hyd.links, instant.hyd.nodes
-        self._droop = 10 / float(links.typical_flow[self._link])
-        self._probe = functools.cache(self._solve)
-        self._solve(None)
+        self._droop = 10 / float(instant.hyd.links.typical_flow[self._link])
+        self._probe = functools.cache(self._flow_and_head)
+        idle = self._solved(None)
+        links, nodes = idle.links, idle.nodes
         ends = [links.start[self._link], links.end[self._link]]
         self._static = 0.0 if nodes.cut[ends].any() else float(np.diff(nodes.head[ends])[0])
         if all(self._probe(self._static + extra)[0] <= FLOW_TOLERANCE for extra in (10, 100, _GREATEST_HEAD)):
@@ -133,6 +133,8 @@ class _System:
                     return flow, head, "Beyond the end of the curve." if flow > pump.runout else ""
                 break
             above = below
+        if self._probe(self._static)[0] > pump.runout:
+            return math.nan, math.nan, "No operating point: the network draws more than the curve reaches."
         return 0.0, math.nan, "No flow: the curve stays below the head that the network asks."
 
     def through(self, points: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -141,20 +143,23 @@ class _System:
         reach = max(1.5 * (max(shutoffs, default=self._static) - self._static), 20.0)
         return list(map(self._probe, sorted([*(self._static + np.linspace(0, reach, _POINTS)), *shutoffs])))
 
-    def _solve(self, shutoff: float | None) -> tuple[float, float]:
-        """The flow and head. With no `shutoff`, the first pump is off too."""
-        instant = self._instant
-        instant.rewind()
-        for k in instant.links(self._names):
-            instant.engine.command(k, CLOSED, 0.0)
+    def _flow_and_head(self, shutoff: float) -> tuple[float, float]:
+        flow = float(self._solved(shutoff).links.flow[self._link])
+        return flow, shutoff - self._droop * flow
+
+    def _solved(self, shutoff: float | None) -> Hydraulics:
+        """With no `shutoff`, the first pump is off too."""
+        engine = self._instant.engine.fork()
+        for k in self._instant.links(self._names):
+            engine.command(k, CLOSED, 0.0)
         if shutoff is not None:
-            fix_pump_head(instant.engine, self._names[0], shutoff, self._droop)
-            instant.engine.command(self._link, OPEN, 1.0)
+            fix_pump_head(engine, self._names[0], shutoff, self._droop)
+            engine.command(self._link, OPEN, 1.0)
         try:
-            flow = float(instant.solve().hyd.links.flow[self._link])
+            engine.call(engine.now, APPROACH)
         except SolveError as error:
             raise self._failure(f"at some heads the network cannot be solved. {error}") from None
-        return flow, (shutoff or 0.0) - self._droop * flow
+        return engine.run.hydraulics
 
     def _failure(self, reason: str) -> SolveError:
         name, instant = self._names[0], self._instant

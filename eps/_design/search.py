@@ -25,17 +25,23 @@ class Verdict(NamedTuple):
 
 def tightest(names: list[str], margins: Reals) -> Verdict:
     worst = int(np.argmin(margins))  # NaN comes first
-    if math.isnan(margins[worst]):
-        return Verdict(HOPELESS, names[worst], f"junction {names[worst]} is cut off from every source")
-    return Verdict(float(margins[worst]), names[worst])
+    return verdict_at(names[worst], float(margins[worst]))
+
+
+def verdict_at(junction: str, margin: float) -> Verdict:
+    if math.isnan(margin):
+        return Verdict(HOPELESS, junction, f"junction {junction} is cut off from every source")
+    return Verdict(margin, junction)
 
 
 def overwhelmed(valve: str) -> Verdict:
     return Verdict(HOPELESS, valve, f"valve {valve} would have to pass more than its setting allows")
 
 
-def boundary(margin: Callable[[float], float], good: float, bad: float, tolerance: float) -> tuple[float, float]:
-    """Narrows the two to within `tolerance`. A control can make the margin jump, so both have been tried."""
+def boundary(
+    margin: Callable[[float], float], good: float, bad: float, tolerance: float, relative: float = 1e-12
+) -> tuple[float, float]:
+    """Narrows the two to within the tolerances. Both have been tried, since a control can make a jump."""
     ends = {True: good, False: bad}
 
     def recorded(value: float) -> float:
@@ -43,5 +49,5 @@ def boundary(margin: Callable[[float], float], good: float, bad: float, toleranc
         ends[spare >= 0] = value
         return spare or 1e-12  # an exact zero would end the search with the other side still far away
 
-    brentq(recorded, good, bad, xtol=tolerance, maxiter=500)
+    brentq(recorded, good, bad, xtol=tolerance, rtol=relative, maxiter=500)
     return ends[True], ends[False]
