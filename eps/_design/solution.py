@@ -61,12 +61,7 @@ class Solution:
     @property
     def units(self) -> dict[str, str]:
         """The unit of each column that has one."""
-        return (
-            self.nodes.attrs["units"]
-            | self.pipes.attrs["units"]
-            | self.pumps.attrs["units"]
-            | self.valves.attrs["units"]
-        )
+        return tables.column_units(self._instant.network)
 
     @cached_property
     def nodes(self) -> pd.DataFrame:

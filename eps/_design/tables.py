@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eps._design.instant import Instant
-from steady.core.blocks import Ints, Reals
+from steady.core.blocks import Reals
 from steady.core.curves import NO_CURVE
 from steady.core.model import CHECKED, FLOW_TOLERANCE, STALLED
 from steady.core.pump_power import (
@@ -84,7 +84,7 @@ def node_table(instant: Instant) -> pd.DataFrame:
 
 def pipe_table(instant: Instant) -> pd.DataFrame:
     hyd, network = instant.hyd, instant.network
-    place, diameter = (each[: len(network.pipes)] for each in _places_and_diameters(instant))
+    place, diameter = _places_and_diameters(instant, slice(len(network.pipes)))
     flow, length = hyd.links.flow[place], column(list(network.pipes.values()), "length") * network.si("length")
     # From the law, since a difference of heads is mostly round-off where little flows.
     loss = np.abs(hyd.links.loss)
@@ -129,7 +129,7 @@ def pump_table(instant: Instant) -> pd.DataFrame:
 def valve_table(instant: Instant) -> pd.DataFrame:
     links, network, head = instant.hyd.links, instant.network, instant.hyd.nodes.head
     first, valves = len(network.pipes) + len(network.pumps), network.valves.values()
-    place, diameter = (each[first:] for each in _places_and_diameters(instant))
+    place, diameter = _places_and_diameters(instant, slice(first, None))
     flow, start, end = links.flow[place], links.start[place], links.end[place]
     loss = np.where(flow == 0, 0.0, np.abs(head[start] - head[end]))
     columns = _ends(network.valves) | {
@@ -170,8 +170,8 @@ def beyond_curve(instant: Instant) -> list[str]:
     return [name for name, is_beyond in zip(instant.network.pumps, beyond, strict=True) if is_beyond]
 
 
-def _places_and_diameters(instant: Instant) -> tuple[Ints, Any]:
-    return instant.lowered.layout.link_place, instant.lowered.diameter
+def _places_and_diameters(instant: Instant, among: slice) -> tuple[Any, Any]:
+    return instant.lowered.layout.link_place[among], instant.lowered.diameter[among]
 
 
 def _ends(links: Any) -> dict[str, Any]:

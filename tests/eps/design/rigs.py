@@ -1,10 +1,16 @@
 """Small networks in m and m³/s, whose answers can be worked by hand."""
 
+import contextlib
 import functools
+import io
 from pathlib import Path
+from unittest import mock
+
+import pytest
 
 import eps
 import scenarios
+from eps.__main__ import main as command_line
 
 TOWN = Path(scenarios.__file__).parent / "examples" / "town.inp"
 WEIGHT = 9810
@@ -13,6 +19,18 @@ WEIGHT = 9810
 @functools.cache
 def town():
     return eps.read(TOWN)
+
+
+def run_command(*words):
+    """The exit status, standard output and standard error."""
+    with (
+        mock.patch("sys.argv", ["eps", *map(str, words)]),
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()) as error,
+        pytest.raises(SystemExit) as ending,
+    ):
+        command_line()
+    return ending.value.code or 0, out.getvalue(), error.getvalue()
 
 
 def pipe(start, end, k=1000, **more):

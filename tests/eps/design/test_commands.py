@@ -1,22 +1,9 @@
 import json
-import sys
 
 import pandas as pd
 import pytest
 
-from eps.__main__ import main as command_line
-from tests.eps.design.rigs import TOWN, lift, main
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["eps", *map(str, words)])
-        with pytest.raises(SystemExit) as ending:
-            command_line()
-        return ending.value.code or 0, *capsys.readouterr()
-
-    return run
+from tests.eps.design.rigs import TOWN, lift, main, run_command
 
 
 @pytest.fixture
@@ -29,20 +16,20 @@ def cell(table, row, column):
     return table["data"][table["index"].index(row)][table["columns"].index(column)]
 
 
-def test_solve_prints_writes_and_warns(run, model, tmp_path):
-    status, out, _ = run("solve", model, "--peaking", 2, "--formulation", "heads", "--trace")
+def test_solve_prints_writes_and_warns(model, tmp_path):
+    status, out, _ = run_command("solve", model, "--peaking", 2, "--formulation", "heads", "--trace")
     assert status == 0
     assert ["A", "10", "50", "40", "0.1"] in [line.split() for line in out.splitlines()]
     assert "iteration" in out
-    answer = json.loads(run("solve", model, "--peaking", 5, "--json", "--out", tmp_path / "out")[1])
+    answer = json.loads(run_command("solve", model, "--peaking", 5, "--json", "--out", tmp_path / "out")[1])
     assert cell(answer["nodes"], "A", "pressure") == pytest.approx(-12.5)
     assert answer["warnings"] == ["Negative pressure at junction A."]
     assert pd.read_csv(tmp_path / "out" / "pipes.csv")["headloss (m)"][0] == pytest.approx(62.5)
 
 
-def test_the_questions_answer_in_json(run, model, tmp_path):
+def test_the_questions_answer_in_json(model, tmp_path):
     def answer(*words):
-        return json.loads(run("design", *words, "--json")[1])
+        return json.loads(run_command("design", *words, "--json")[1])
 
     lift(P={"formula": [50, 2000, 2]}).write(pumped := tmp_path / "lift.toml")
     assert answer("least-setting", model, "R", "--pressure", "20 m")["value"] == pytest.approx(32.5, abs=1e-3)
@@ -69,14 +56,14 @@ def test_the_questions_answer_in_json(run, model, tmp_path):
         (["topology"], "Pseudo loops"),
     ],
 )
-def test_the_questions_answer_in_words(run, words, shown):
-    status, out, _ = run("design", words[0], TOWN, *words[1:])
+def test_the_questions_answer_in_words(words, shown):
+    status, out, _ = run_command("design", words[0], TOWN, *words[1:])
     assert status == 0
     assert shown in " ".join(out.split())
 
 
-def test_exit_statuses(run):
-    status, _, error = run("design", "fire-flow", TOWN, "J99")
+def test_exit_statuses():
+    status, _, error = run_command("design", "fire-flow", TOWN, "J99")
     assert (status, "no junction 'J99'" in error) == (2, True)
-    status, _, error = run("design", "least-setting", TOWN, "PRV1", "--pressure", 90)
+    status, _, error = run_command("design", "least-setting", TOWN, "PRV1", "--pressure", 90)
     assert (status, "At best" in error) == (3, True)

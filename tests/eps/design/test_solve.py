@@ -83,7 +83,7 @@ def agree(scenario, formulation, **options):
         town,
         main,
         lambda: main(pipes={"RA": {"status": "closed"}}),
-        lambda: main(valves={"V": {"on_pipe": "RA", "type": "PSV", "setting": 55}}),
+        lambda: main(valves={"V": {"on_pipe": "RA", "type": "PSV", "setting": 49.5}}),
         lambda: main(reservoirs={"S": {"head": 30}}, pipes={"SA": pipe("S", "A", status="cv")}),
         lambda: lift(P={"flow": 0.05}, Q={"power": 20}, Weak={"formula": [15, 100, 2]}),
         lambda: lift(P={"power": 50}).edit(valves={"V": {"on_pipe": "main", "type": "FCV", "setting": 0.05}}),
