@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,13 @@ from steady.errors import InputError, Problem
 
 PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 DEFAULT = "tanks.level"
+# The recorder's tables for the series that have none of their own name.
+_TABLES = {
+    "nodes.pressure": ["head"],
+    "links.velocity": ["flow"],
+    "links.headloss": ["head", "status"],
+    "tanks.level": ["tank_head"],
+}
 
 
 @dataclass(frozen=True)
@@ -71,27 +79,39 @@ class Banded:
 
 
 def _percentiles(slices: Iterable[Reals]) -> Iterator[Reals]:
+    """Between ranks, as numpy does, leaving out NaN. One sort is several times as fast as `np.nanpercentile`."""
     for values in slices:
-        gaps = np.flatnonzero(np.isnan(values).any(axis=1))
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of values that no member has
-            partial = np.nanpercentile(values[gaps], PERCENTILES, axis=1).T
-        found = np.percentile(values, PERCENTILES, axis=1, overwrite_input=True).T
-        if len(gaps):
-            found[gaps] = partial
-        yield found
+        values.sort(axis=1)
+        last = np.maximum(np.count_nonzero(~np.isnan(values), axis=1) - 1, 0)
+        ranks = np.outer(last, PERCENTILES) / 100
+        below, above = (np.take_along_axis(values, way(ranks).astype(int), 1) for way in (np.floor, np.ceil))
+        yield below + (above - below) * (ranks % 1)
 
 
-class SeriesReader:
-    """Takes the chosen series from a run, each time that it has ended."""
+class Recordings:
+    """The recorder's rows at report times for each of so many runs, end to end as if they were one long run."""
 
-    def __init__(self, banded: Banded, run: Run, key: Key) -> None:
-        self._names, self._run = list(banded.series), run
-        self._series, self._seconds = Series(key, run.reports, run.traces), np.array(banded.seconds) - 2 * MOMENT
-
-    def take(self, into: Reals) -> None:
-        start = 0
+    def __init__(self, banded: Banded, run: Run, key: Key, count: int) -> None:
+        self._names, self._key, self._count = list(banded.series), key, count
+        self._seconds = np.array(banded.seconds) - 2 * MOMENT
+        self._tables: dict[str, tuple[Any, Any]] = {}
         for name in self._names:
-            block = self._run.traces if name.startswith(("tanks", "pumps")) else self._run.reports
-            values = self._series.values(name)[block.time[: block.rows].searchsorted(self._seconds)]
-            into[start : start + values.size] = values.ravel()
-            start += values.size
+            group, _, quantity = name.partition(".")
+            block: Any = run.traces if group in ("tanks", "pumps") else run.reports
+            for table in _TABLES.get(name, [f"{group[:-1]}_{quantity}" if block is run.traces else quantity]):
+                source = getattr(block, table)
+                shape = count, len(self._seconds), len(source) // len(block.time)
+                self._tables[table] = block, np.zeros(shape, source.dtype)
+
+    def take(self, row: int) -> None:
+        for name, (block, table) in self._tables.items():
+            rows = block.time[: block.rows].searchsorted(self._seconds)
+            getattr(block, name).reshape(len(block.time), -1).take(rows, 0, table[row])
+
+    def values(self) -> Reals:
+        """A row for each run, in the model's units."""
+        tables = {name: table.ravel() for name, (_, table) in self._tables.items()}
+        joined: Any = SimpleNamespace(rows=self._count * len(self._seconds), **tables)
+        series = Series(self._key, joined, joined)
+        parts = (series.values(name).reshape(self._count, -1) for name in self._names)
+        return np.hstack([np.zeros((self._count, 0)), *parts])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eps._batch.bands import Banded, SeriesReader
+from eps._batch.bands import Banded, Recordings
 from eps._batch.figures import Judge, Readings
 from eps._batch.store import Finished
 from eps._batch.variation import Sampler, Variation
@@ -89,18 +89,19 @@ class _Bench:
     """One thread's copy of a run, which is wound back to its start for each member."""
 
     def __init__(self, start: Engine, banded: Banded) -> None:
-        self._engine, self._width = start.fork(), banded.width
+        self._engine, self._banded = start.fork(), banded
         run = self._engine.run
         links, self._listed = run.hydraulics.links, run.controls.orders.listed.copy()
         links.resistance, links.roughness = links.resistance.copy(), links.roughness.copy()
-        self._start, self._reader = snapshots_of(run, 1), SeriesReader(banded, run, start.key)
+        self._start = snapshots_of(run, 1)
         transfer_state(self._start, 0, False)
         self.sound = True  # a failure may leave anything in the work space, which winding back does not clear
 
     def run(self, chunk: Chunk, sampler: Sampler, stop: threading.Event) -> tuple[Readings, Reals, list[str]]:
         engine, run, count = self._engine, self._engine.run, len(chunk.members)
-        changes, readings = sampler.arrays(chunk.samples, run), Readings(run, engine.key, count)
-        series, errors, deadline = np.empty((count, self._width)), [], time.monotonic() + _LONGEST
+        changes, readings = sampler.arrays(chunk.samples, run), Readings(run, count)
+        recordings, deadline = Recordings(self._banded, run, engine.key, count), time.monotonic() + _LONGEST
+        errors = []
         for row, outage in enumerate(chunk.outages):
             self._wind_back()
             for array, values in changes:
@@ -110,17 +111,18 @@ class _Bench:
                     self._take_out(outage)
                 if not self._finish(stop):
                     break
-                readings.take(row, run)
-                self._reader.take(series[row])
+                readings.take(row)
+                recordings.take(row)
                 errors.append("")
             except (SolveError, InputError) as error:
                 errors.append(str(error))
                 self.sound = not isinstance(error, SolveError)
             if not self.sound or time.monotonic() > deadline:
                 break
-        return readings, series, errors
+        return readings, recordings.values(), errors
 
     def _wind_back(self) -> None:
+        """Snapshots leave out two arrays that a member may have written to."""
         run = self._engine.run
         if run.reports.any_shortfall:
             run.reports.shortfall[:] = 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from eps._core import model
 from eps._core.model import Run
 from eps._lowering.run import Key
-from eps._results.costs import meter_charges, value_of_storage
+from eps._results.costs import Tally, meter_charges, value_of_storage
 from eps._results.facts import customers_of
 from eps._results.limits import FLOORS, ROUND_OFF, TOTALS, covered
 from eps._words import named
@@ -37,30 +37,29 @@ def limit_name(limit: Limit) -> str:
 class Readings:
     """What each of so many runs left in its arrays. The same `run` makes them all, one after another."""
 
-    def __init__(self, run: Run, key: Key, count: int) -> None:
-        watch, accounts = run.watch, run.accounts
-        self._key = key
-        self._sources = {
+    def __init__(self, run: Run, count: int) -> None:
+        watch, accounts, meters = run.watch, run.accounts, run.meters
+        sources: dict[str, Any] = {
             "suction": watch.suction, "highest": watch.highest, "fastest": watch.fastest,
             "unserved": watch.unserved, "head": run.hydraulics.nodes.head,
             "isolated": watch.seen[watch.first[model.ISOLATED] : watch.first[model.ISOLATED + 1]],
             "short": watch.seen[watch.first[model.SHORT] : watch.first[model.SHORT + 1]],
-            "starts": accounts.starts, "cost": accounts.cost, "spilled": accounts.spilled,
-            "system": accounts.total[accounts.first_system :], "energy": run.meters.energy,
-            "carbon": run.meters.carbon,
+            "starts": accounts.starts, "cost": accounts.cost, "spilled": accounts.spilled, "total": accounts.total,
+            "volume": accounts.volume, "energy": meters.energy, "carbon": meters.carbon, "peak": meters.peak,
         }  # fmt: skip
-        self.rows: dict[str, Any] = {
-            name: np.zeros((count, len(each)), each.dtype) for name, each in self._sources.items()
-        }
-        self.rows |= {"charges": np.zeros((count, 3, run.meters.count))}
-        self.rows |= {"storage": np.zeros(count), "peak": np.zeros(count)}
+        self.run, self.peak_kw = run, np.zeros(count)
+        self.rows = {name: np.zeros((count, len(each)), each.dtype) for name, each in sources.items()}
+        # Views of bytes copy in a fraction of the time that numpy takes to set about it, and keep the GIL.
+        self._copies = [
+            (self.rows[name].data.cast("B"), each.data.cast("B"), each.nbytes)
+            for name, each in sources.items()
+            if len(each)
+        ]
 
-    def take(self, row: int, run: Run) -> None:
-        rows = self.rows
-        for name, source in self._sources.items():
-            rows[name][row] = source
-        rows["charges"][row] = meter_charges(run, self._key)
-        rows["storage"][row], rows["peak"][row] = value_of_storage(run, self._key), run.accounts.peak
+    def take(self, row: int) -> None:
+        for rows, source, size in self._copies:
+            rows[row * size : (row + 1) * size] = source
+        self.peak_kw[row] = self.run.accounts.peak
 
 
 class Judge:
@@ -87,17 +86,22 @@ class Judge:
         lowest[isolated & ~(lowest < 0)] = 0.0
         customers = self._drawing | rows["isolated"][:, junctions] | rows["short"][:, junctions]
         least, where = _least(np.where(customers, lowest, np.nan))
-        cost = _sum(rows["charges"][:, 0] + rows["charges"][:, 1] + rows["charges"][:, 2])
+        run, tally = readings.run, Tally(readings.run.duration, *(rows[name] for name in Tally._fields[1:]))
+        energy_cost, demand_charge, fixed_charge = meter_charges(run, self._key, tally)
+        cost, system = (
+            _sum(energy_cost + demand_charge + fixed_charge),
+            tally.total[:, run.accounts.first_system :],
+        )
         columns = {
             "cost": cost,
-            "adjusted_cost": cost - rows["storage"],
+            "adjusted_cost": cost - value_of_storage(run, self._key, tally),
             "energy_kwh": _sum(rows["energy"]),
-            "peak_kw": rows["peak"],
+            "peak_kw": readings.peak_kw,
             "carbon_kg": _sum(rows["carbon"]),
             "starts": _sum(rows["starts"]),
-            "delivered": rows["system"][:, model.DELIVERED] / volume,
-            "unserved": rows["system"][:, model.UNSERVED] / volume,
-            "leaked": rows["system"][:, model.LEAKED] / volume,
+            "delivered": system[:, model.DELIVERED] / volume,
+            "unserved": system[:, model.UNSERVED] / volume,
+            "leaked": system[:, model.LEAKED] / volume,
             "spilled": _sum(rows["spilled"]) / volume,
             "isolated_junctions": _sum(isolated & customers),
             "min_reserve_percent": _least(self._reserves(rows["suction"]))[0],

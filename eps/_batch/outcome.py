@@ -124,12 +124,12 @@ def _risk(header: dict[str, Any], table: pd.DataFrame, broken: dict[str, Any]) -
     risk = pd.DataFrame(list(counts.values()), pd.Index(list(counts), name="limit"), ["members", "broken"], int)
     risk.insert(0, "bound", np.array([limits.get(name, {}).get("bound") for name in counts], float))
     risk.insert(1, "unit", [limits.get(name, {}).get("unit", "") for name in counts])
-    n, share = risk["members"], risk["broken"] / risk["members"]
+    n = np.where(risk["members"] > 0, risk["members"], math.nan)
+    share = risk["broken"].to_numpy() / n
     # Wilson's interval. It needs members that are independent draws, which only samples of one case are.
     middle = (share + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
     reach = _Z * np.sqrt(share * (1 - share) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
     if header["axes"] or not header["inputs"]["samples"]:
         reach = math.nan
-    return risk.assign(
-        probability=share, low=(middle - reach).clip(0, share), high=(middle + reach).clip(share, 1)
-    )
+    low, high = middle - reach, middle + reach
+    return risk.assign(probability=share, low=np.clip(low, 0, share), high=np.clip(high, share, 1))

@@ -34,7 +34,9 @@ Settle = Callable[[Scenario], tuple[Scenario, Settings]]
 
 MOST_MEMBERS = 10_000_000
 _GROUPS = ("pumps", "pipes", "valves")
-_MOST_KEPT = 64  # edited scenarios. The others are made again when their turn comes, to keep memory flat.
+_MOST_KEPT = (
+    250_000  # links, in edited scenarios. The others are made again when their turn comes, to keep memory flat.
+)
 
 
 def whole(value: Any, least: int, key: str) -> int:
@@ -115,7 +117,7 @@ class Plan:
         base, *choices = map(int, np.unravel_index(case, self._shape))
         scenario = self._listed[base]
         made = self._settle(scenario.edit(**tables_of(self._sweeps, choices)) if choices else scenario)
-        if len(self._kept) < _MOST_KEPT:
+        if len(self._kept) * max(len(scenario.network.links), 500) < _MOST_KEPT:
             self._kept[case] = made
         return made
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,22 @@ from steady.units import DAY, HOUR
 
 DEMAND_CHARGE, FIXED_CHARGE = "demand charge", "fixed charge"
 _MOST_PRICES = 6  # a model's pattern with more prices than this is billed in three bands
+
+
+class Tally(NamedTuple):
+    """What a run's bill comes from. For many runs of one scenario, each array has a row for each run."""
+
+    seconds: float
+    volume: Reals  # by store
+    total: Reals  # of each rate
+    cost: Reals  # by pump
+    energy: Reals  # by meter
+    peak: Reals
+
+    @classmethod
+    def of(cls, run: Run) -> Tally:
+        accounts, meters = run.accounts, run.meters
+        return cls(run.controls.now, accounts.volume, accounts.total, accounts.cost, meters.energy, meters.peak)
 
 
 def pump_totals(run: Run) -> Reals:
@@ -51,12 +68,13 @@ def energy_table(run: Run, key: Key) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(list(network.pumps), name="pump", dtype=object))
 
 
-def meter_charges(run: Run, key: Key) -> tuple[Reals, Reals, Reals]:
+def meter_charges(run: Run, key: Key, tally: Tally | None = None) -> tuple[Reals, Reals, Reals]:
     """Each meter's energy cost, demand charge and fixed charge."""
-    meters, tariffs = run.meters, key.metering.tariffs
-    energy_cost = np.bincount(meters.meter, run.accounts.cost, meters.count).astype(float)
-    demand_charge = meters.peak * [tariff.demand_charge for tariff in tariffs]
-    fixed_charge = np.array([tariff.fixed_charge for tariff in tariffs]) * run.controls.now / DAY
+    tally, tariffs = tally or Tally.of(run), key.metering.tariffs
+    energy_cost = np.zeros(tally.peak.shape)
+    np.add.at(energy_cost.T, run.meters.meter, tally.cost.T)
+    demand_charge = tally.peak * [tariff.demand_charge for tariff in tariffs]
+    fixed_charge = np.array([tariff.fixed_charge for tariff in tariffs]) * tally.seconds / DAY
     return energy_cost, demand_charge, fixed_charge
 
 
@@ -112,23 +130,28 @@ def _period_names(run: Run, key: Key, rate: Rate) -> list[str]:
     return [("low prices", "middle prices", "high prices")[band] for band in bands]
 
 
-def value_of_storage(run: Run, key: Key) -> float:
+def value_of_storage(run: Run, key: Key, tally: Tally | None = None) -> Any:
     """What the water gained by the tanks would cost to put there: negative if they have been drawn down.
 
     A volume is priced at this run's energy cost per volume supplied. If nothing was pumped, it is priced by
     the lift from the highest reservoir, at the model's efficiency and the pumps' mean price.
     """
-    hyd, accounts, network = run.hydraulics, run.accounts, key.scenario.network
-    stores = hyd.stores
-    gained = (accounts.volume - key.first_volume)[stores.first_tank :]
-    supplied = accounts.total[accounts.first_system + model.OFFERED] - accounts.total[: stores.first_tank].sum()
-    if run.meters.energy.sum() > 0 and supplied > 0:
-        return float(gained.sum() * accounts.cost.sum() / supplied)
+    tally, first_tank = tally or Tally.of(run), run.hydraulics.stores.first_tank
+    gained = (tally.volume - key.first_volume)[..., first_tank:]
+    supplied = tally.total[..., run.accounts.first_system + model.OFFERED] - tally.total[..., :first_tank].sum(-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        as_paid = gained.sum(-1) * tally.cost.sum(-1) / supplied
+    pumped = (tally.energy.sum(-1) > 0) & (supplied > 0)
+    return np.where(pumped, as_paid, _cost_of_lifting(run, key, gained))[()]
+
+
+def _cost_of_lifting(run: Run, key: Key, gained: Reals) -> Any:
+    stores, network = run.hydraulics.stores, key.scenario.network
     if not network.pumps or not network.reservoirs:
         return 0.0
     middles = (stores.lowest[stores.first_tank :] + stores.highest[stores.first_tank :]) / 2
     lifts = np.maximum(middles - run.inputs.reservoir_head.max(), 0.0)
-    energy = 1e-3 * network.fluid.weight * (gained * lifts).sum() / HOUR / (key.scenario.energy.efficiency / 100)
+    energy = 1e-3 * network.fluid.weight * (gained * lifts).sum(-1) / HOUR / (key.scenario.energy.efficiency / 100)
     signals, meters = run.controls.signals, run.meters
     levels = [signals.level[signals.first[signal] : signals.first[signal + 1]].mean() for signal in meters.signal]
-    return float(energy * np.mean(meters.price * levels))
+    return energy * np.mean(meters.price * levels)
