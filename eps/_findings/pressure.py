@@ -76,6 +76,7 @@ def _low(run: Evidence, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
     message += f" It is negative{extent}." if extent else ""
     if negative["customer"].any():
         severity, message = "critical", f"{message} The demand there could not really be met."
+        action += " Pressure-driven demand shows what customers would get."
     elif customers.empty and any(pump.start in area.index for pump in run.network.pumps.values()):
         severity, message = "note", f"{message} This is a pump's suction, with no customers."
         action = "Check that the pump can lift this far, and that the elevation is right."

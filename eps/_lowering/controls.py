@@ -127,14 +127,15 @@ class ControlList:
                 bands.append((self._conditions.set_point(gauge, "<=", start), band < sum(running)))
                 self._conditions.set_point(gauge, ">=", stop)
             timers = station.min_run, station.min_rest, most
-            rows.append((_ROTATIONS[station.rotation], station.speed, *timers, self._cause(station)))
+            last = max((i for i, on in enumerate(running) if on), default=-1)
+            rows.append((_ROTATIONS[station.rotation], station.speed, *timers, self._cause(station), last))
         by_pump = columns(pumps, "link on most")
         first_start = offsets(by_pump.pop("most"))
         return Stations(
             count=len(given), pumps=len(pumps), starts=first_start[-1], first_start=first_start,
             first_pump=offsets(len(station.pumps) for station in given),
             first_band=offsets(len(station.start_below) for station in given),
-            **columns(rows, "rotation speed min_run min_rest most_starts cause"),
+            **columns(rows, "rotation speed min_run min_rest most_starts cause last_started"),
             **columns(bands, "start_test calling"), **by_pump,
         )  # fmt: skip
 

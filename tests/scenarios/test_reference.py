@@ -40,7 +40,7 @@ def test_each_example_is_a_scenario_that_can_be_saved(folder, text):
 
 
 def test_the_python_example_equals_the_first_file(folder):
-    exec(blocks("python")[0].replace("import eps", "from scenarios import formats as eps"), {})
+    exec(blocks("python")[0], {})
     (folder / "first.toml").write_text(blocks("toml")[0], encoding="utf-8")
     assert read("night.toml").edit(name="Night pumping") == read("first.toml")
 
