@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import scenarios
 from eps._cli.common import say
+from eps._lowering.recording import QUANTITIES
 from scenarios.files import atomic_output
 from steady.errors import InputError, Problem
 
@@ -48,7 +49,7 @@ def write_run(results: Results, folder: Path, table_format: str, tell: Tell = sa
     if save:
         jobs.insert(0, (folder / "results.zip", results.save))
     if table_format != "none":
-        jobs.append((tables, lambda path: results.export(path, table_format)))
+        jobs.append((tables, lambda path: _export(results, path, table_format)))
     problems: list[Problem] = []
     for path, write in jobs:
         try:
@@ -60,6 +61,16 @@ def write_run(results: Results, folder: Path, table_format: str, tell: Tell = sa
         raise InputError(problems)
 
 
+def _export(results: Results, path: Path, table_format: str) -> None:
+    """Series that an earlier run left, and this one did not record, would pass for this one's."""
+    written = results.export(path, table_format)
+    series = [path / f"{group}_{name}.{table_format}" for group, names in QUANTITIES.items() for name in names]
+    inputs = {Path(source.path).resolve() for source in results._inputs}
+    for stale in series:
+        if stale not in written and stale.is_file() and stale.resolve() not in inputs:
+            stale.unlink()
+
+
 def write_unfinished(results: Results, folder: Path, tell: Tell) -> None:
     """Only the quickest file, under a name that leaves an earlier, finished run as it is."""
     path = results.save(folder / "unfinished.zip")
@@ -69,7 +80,7 @@ def write_unfinished(results: Results, folder: Path, tell: Tell) -> None:
 def write_comparison(comparison: Comparison, folder: Path, tell: Tell) -> None:
     from eps._results.export import write_csv
 
-    inputs = [source for results in comparison.results.values() for source in results.scenario.sources]
+    inputs = [source for results in comparison.results.values() for source in results._inputs]
     table = comparison.table.join(comparison.differences, rsuffix="_difference")
     tell(f"Wrote {comparison.report(folder / 'comparison.html')}")
     tell(f"Wrote {write_csv(table, folder / 'comparison.csv', inputs)}")

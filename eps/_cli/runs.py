@@ -48,7 +48,7 @@ def demo(
     results = running.simulate(eps.read(outputs.EXAMPLES / "town.inp"))
     display.show_run(results)
     say()
-    outputs.write_run(results, out, "csv")
+    outputs.write_run(results, out, "csv", save=False)
     say(f"Examples to edit are in {examples}" + (" (those already there were left as they are)" if kept else ""))
     pair = " ".join(outputs.typed(examples / f"{name}.toml") for name in ("level-control", "night-pumping"))
     say(f"\nOpen the report in a browser. Then see what pumping at night would save:\n  eps compare {pair}")

@@ -18,6 +18,11 @@ from steady.units import DAY, HOUR
 
 SHUT = ("off", "closed")
 _BLINK = 1.0  # s
+History = tuple[Reals, Any]  # times from zero, and whether something holds from each on
+
+
+def history(events: pd.DataFrame, first: bool, after: pd.Series) -> History:
+    return np.append(0.0, events["time"].dt.total_seconds()), np.append(first, after.to_numpy(bool))
 
 
 class Spell(NamedTuple):
@@ -95,11 +100,8 @@ class Evidence(Facts):
         causes = [*self.table("controls")["control"], BY_HAND_TEXT]
         return events["cause"].str.removeprefix("end of ").isin(causes)
 
-    def is_in(self, name: str, states: Collection[str], always: bool, tank: bool = False) -> tuple[Reals, Any]:
-        """The times from zero when an element changed, and whether it was then in one of these states.
-
-        `always` is the answer for one that never changed.
-        """
+    def is_in(self, name: str, states: Collection[str], always: bool, tank: bool = False) -> History:
+        """When an element was in one of these states. `always` is the answer for one that never changed."""
         events = self.events_of(name, tank)
         first = events["before"].iloc[0] in states if len(events) else always
-        return np.append(0.0, events["time"].dt.total_seconds()), np.append(first, events["after"].isin(states))
+        return history(events, first, events["after"].isin(states))

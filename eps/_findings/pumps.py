@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eps._findings.evidence import Evidence, Spell
+from eps._findings.evidence import Evidence, History, Spell, history
 from eps._findings.finding import Finding, by_element
 from eps._lowering.meters import metering
 from eps._lowering.signals import STANDARD_PERIOD, pieces_of
 from eps._results.costs import DEMAND_CHARGE, FIXED_CHARGE
+from eps._results.limits import ROUND_OFF
 from eps._words import amount, capital, named, number
 from steady.units import HOUR
 
@@ -42,7 +44,9 @@ def distress(run: Evidence) -> list[Finding]:
 
 def against_full_tanks(run: Evidence) -> list[Finding]:
     """A pump that is on while every tank that it can fill is full."""
-    full, spells = set(run.spells("full").index), dict(run.lasting("against_full_tank"))
+    highest, spells = run.table("extremes.tanks")["max_level"], dict(run.lasting("against_full_tank"))
+    tops = {name: run.given(tank.max_level, "length") for name, tank in run.network.tanks.items()}
+    full = {name for name, top in tops.items() if highest[name] >= top - ROUND_OFF}
     for name in run.spells("running").index if full else ():
         tanks = run.graph.stores_filled_by(name)
         if name not in spells and tanks and full.issuperset(tanks) and (spell := _while_full(run, name, tanks)):
@@ -58,14 +62,26 @@ def against_full_tanks(run: Evidence) -> list[Finding]:
 
 def _while_full(run: Evidence, pump: str, tanks: list[str]) -> Spell | None:
     changes, off = run.is_in(pump, ("off",), False)
-    histories = [(changes, ~off), *(run.is_in(tank, ("full",), True, tank=True) for tank in tanks)]
-    starts = np.unique(np.concatenate([times for times, _ in histories]))
+    starts, held = _combined([(changes, ~off), *(_fullness(run, tank) for tank in tanks)], np.all)
     ends = np.append(starts[1:], run.whole.seconds)
-    held = np.all([flags[np.searchsorted(times, starts, "right") - 1] for times, flags in histories], axis=0)
     seconds = float((ends - starts)[held].sum())
     if not held.any() or not run.is_lasting(seconds):
         return None
     return Spell(pd.Timedelta(seconds=starts[held][0]), pd.Timedelta(seconds=ends[held][-1]), seconds)
+
+
+def _fullness(run: Evidence, tank: str) -> History:
+    """In the epanet method a tank drains as soon as its inlet shuts, so a shut inlet counts as being full."""
+    graph, histories = run.graph, [run.is_in(tank, ("full",), tank in run.spells("full").index, tank=True)]
+    for link in graph.links[(graph.start == graph.position[tank]) | (graph.end == graph.position[tank])]:
+        events = run.events_of(link)
+        histories.append(history(events, False, events["cause"].str.endswith(f"tank {tank} is full")))
+    return _combined(histories, np.any)
+
+
+def _combined(histories: list[History], rule: Callable[..., Any]) -> History:
+    times = np.unique(np.concatenate([own for own, _ in histories]))
+    return times, rule([flags[np.searchsorted(own, times, "right") - 1] for own, flags in histories], axis=0)
 
 
 def short_cycling(run: Evidence) -> list[Finding]:

@@ -11,7 +11,7 @@ from tests.eps.operation.rigs import both_methods, power_rig, tank_rig, tap_rig
 
 
 def cycling(**limits):
-    """From 3 m, the level falls to 1.75 m at 01:15 and rises to 4.25 m at 03:45, between reports. It ends at 2 m."""
+    """The level goes from 3 m to 1.75 m at 01:15 and 4.25 m at 03:45, between reports, and ends at 2 m."""
     station = {"pumps": ["A"], "tank": "T", "start_below": 1.75, "stop_above": 4.25}
     return tank_rig(hours=6, stations={"s": station}, limits=limits)
 

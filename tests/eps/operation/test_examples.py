@@ -20,7 +20,7 @@ def test_level_control_is_the_town_as_it_runs_today(method):
     results = example("level-control", method)
     assert results.check()
     assert results.summary["cost"] == pytest.approx(914.4, rel=1e-3)  # EPANET on town.inp, at steps of 10 s
-    assert results.energy.at["P2", "hours"] > results.energy.at["P1", "hours"] / 2
+    assert list(results.events.query("after == 'on' and element != 'P3'")["element"]) == ["P1", "P2", "P1"]
     assert [finding.kind for finding in results.findings] == ["peak_price"]
 
 
