@@ -12,6 +12,8 @@ from eps._findings.finding import Finding, by_area
 from eps._findings.graph import Mask
 from eps._words import capital, listing, named
 
+_MOST_BARRIERS = 8  # in a sentence
+
 
 class _Moment:
     """The network as the event log has it at one time. Only links that were told to shut count as shut."""
@@ -80,7 +82,7 @@ def _finding(run: Evidence, rows: pd.DataFrame, barriers: dict[str, str]) -> tup
     unserved = run.table("extremes.nodes")["unserved"].loc[rows.index].sort_values(ascending=False, kind="stable")
     spell, names = Spell.across(rows), list(unserved.index)
     message = f"{capital(named('junction', names))} {'is' if len(names) == 1 else 'are'} cut off {run.when(spell)}"
-    message += f": {listing(barriers.values())}." if barriers else ": no water can get there."
+    message += f": {listing(barriers.values(), _MOST_BARRIERS)}." if barriers else ": no water can get there."
     if unserved.sum() > 0:
         message += f" {run.amount(unserved.sum(), 'volume')} of demand goes unserved."
     action = "Open a way in from a source, or supply the area another way."
