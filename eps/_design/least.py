@@ -121,7 +121,7 @@ def _any_that_serves(knob: _Knob, verdict: Callable[[float], Verdict]) -> float:
         if verdict(value).margin >= 0:
             return value
     greatest = max(verdict(value).margin for value in order)
-    best = next(value for value in order if verdict(value).margin > greatest - 1e-3)
+    best = next(value for value in order if verdict(value).margin >= greatest - 1e-3)
     rung = ladder.index(best)
     bounds = ladder[max(rung - 1, 0)], ladder[min(rung + 1, len(ladder) - 1)]
     between = float(minimize_scalar(lambda value: -verdict(value).margin, bounds=bounds, method="bounded").x)
