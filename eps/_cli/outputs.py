@@ -73,6 +73,7 @@ def _export(results: Results, path: Path, table_format: str) -> None:
 
 def write_unfinished(results: Results, folder: Path, tell: Tell) -> None:
     """Only the quickest file, under a name that leaves an earlier, finished run as it is."""
+    tell("Saving the run so far. Press Ctrl-C again to give it up.")
     path = results.save(folder / "unfinished.zip")
     tell(f"Wrote {path}. For its report and tables: eps run {typed(path)} --out {typed(folder)}")
 

@@ -16,9 +16,12 @@ _MOST_BARRIERS = 8  # in a sentence
 
 
 class _Moment:
-    """The network as the event log has it at one time. Only links that were told to shut count as shut."""
+    """The network as the event log has it at one time. Only links that were told to shut count as shut.
 
-    def __init__(self, run: Evidence, time: pd.Timedelta, shut_at_first: list[str]) -> None:
+    With `idle`, so do pumps that deliver nothing. They are a last resort, being more often a result than a cause.
+    """
+
+    def __init__(self, run: Evidence, time: pd.Timedelta, shut_at_first: list[str], idle: bool = False) -> None:
         self._run, graph, events = run, run.graph, run.table("events")
         latest = events[(events["time"] <= time) & (events["kind"] != "tank")].drop_duplicates(
             "element", keep="last"
@@ -27,6 +30,9 @@ class _Moment:
         changed = set(latest["element"])
         self._causes = {name: "" for name in shut_at_first if name not in changed}
         self._causes |= dict(latest.loc[ordered & latest["after"].isin(SHUT), ["element", "cause"]].to_numpy())
+        if idle:
+            pumps = run.spells("not_delivering").query("start <= @time <= end").index
+            self._causes = dict.fromkeys(pumps, "it cannot deliver") | self._causes
         self._shut = pd.Index(graph.links).isin(list(self._causes))
         ever_empty = run.spells("empty").query("start <= @time <= end").index
         self._empty = graph.mask(name for name in ever_empty if self._is_empty(name, time))
@@ -74,7 +80,9 @@ def _areas(run: Evidence) -> Iterator[tuple[float, Finding]]:
         beginning = (left["start"] == time).to_numpy()
         taken = beginning | (np.isin(labels, labels[beginning]) & (labels >= 0))
         for label, rows in left[taken].groupby(labels[taken], sort=False):
-            yield _finding(run, rows, moment.barriers(moment.label == label))
+            view = moment if label >= 0 else _Moment(run, time, shut_at_first, idle=True)
+            area = np.isin(view.label, view.label[graph.mask(rows.index)]) & ~view.fed
+            yield _finding(run, rows, view.barriers(area))
         left = left[~taken]
 
 
