@@ -71,7 +71,7 @@ class Simulation:
         self._event: simpy.Event | None = None
         self._periodic: list[list[Any]] = []  # each is [controller, interval, next time]
         self._processes: list[simpy.Process] = []
-        self._running = False
+        self._running, self._resumable = False, True
         self._on_progress: Callable[[float], object] = bool
         engine.run.stop_at_events = False
 
@@ -122,7 +122,7 @@ class Simulation:
             if errors:
                 raise errors[0]
         except (SolveError, KeyboardInterrupt) as error:
-            error.results = self.results  # type: ignore[union-attr]
+            error.results = self.results if self._resumable else _close(self._engine)  # type: ignore[union-attr]
             raise
         finally:
             self._running = False
@@ -207,6 +207,7 @@ class Simulation:
 
     def _finish(self) -> Results:
         """Runs to the end, and gives up the run's own arrays instead of copying them."""
+        self._resumable = False
         return _close(self.run()._engine)
 
 

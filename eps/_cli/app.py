@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -36,6 +38,7 @@ def _options(
 
 
 def run_command() -> None:
+    atexit.register(gc.freeze)  # spares a last sweep of numba's and pandas' objects, which delays the exit
     try:
         app(prog_name="eps")
     except KeyboardInterrupt:

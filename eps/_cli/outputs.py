@@ -82,7 +82,7 @@ def write_comparison(comparison: Comparison, folder: Path, tell: Tell) -> None:
     from eps._results.export import write_csv
 
     inputs = [source for results in comparison.results.values() for source in results._inputs]
-    table = comparison.table.join(comparison.differences, rsuffix="_difference")
+    table = comparison.table.join(comparison.differences.add_suffix("_difference"))
     tell(f"Wrote {comparison.report(folder / 'comparison.html')}")
     tell(f"Wrote {write_csv(table, folder / 'comparison.csv', inputs)}")
 

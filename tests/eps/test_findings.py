@@ -99,6 +99,16 @@ def test_a_check_valve_that_points_the_wrong_way_is_named():
     assert "pipe P1 lets water out but not in" in str(only(rig, "isolated"))
 
 
+def test_a_pump_that_cannot_deliver_is_named():
+    # So little flow at this power would take an absurd head.
+    rig = street(
+        [0],
+        junctions={"N1": {"elevation": 0, "demand": 0.001}},
+        pumps={"B": {"start": "N0", "end": "N1", "power": 50}},
+    )
+    assert "pump B is off (it cannot deliver)" in str(only(rig, "isolated"))
+
+
 def test_a_pocket_with_no_demand_is_no_alarm():
     rig = street([0, 0], junctions={"N1": {"demand": 0}}, incidents=[closure("P1")], limits={"min_pressure": 20})
     assert eps.simulate(rig).findings == ()
