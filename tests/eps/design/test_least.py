@@ -90,7 +90,11 @@ def test_the_answer_for_a_run_holds_when_it_is_simulated():
     [
         (lambda: with_valve("PRV", 30), "V", "No setting of valve V gives 55 m. At best, .* A has 47.5 m"),
         (lambda: with_valve("PRV", 30), "R", "No head of reservoir R gives 55 m. At best, .* A has 28.75 m"),
-        (lambda: main(pipes={"RA": {"roughness": 1e20}}), "R", "No head of reservoir R gives 55 m"),
+        (
+            lambda: main(pipes={"RA": {"law": "manning", "roughness": 0.01, "diameter": 0.001}}),
+            "R",
+            "No head of reservoir R gives 55 m",
+        ),
         (lambda: main(pipes={"RA": {"status": "closed"}}), "R", "junction A is cut off"),
         (
             lambda: main(reservoirs={"S": {"head": 90}}, pipes={"SA": pipe("S", "A"), "RA": {"status": "cv"}}),
