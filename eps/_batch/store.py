@@ -119,7 +119,7 @@ class Store:
         places, errors = [], []
         texts: dict[str, str] = {}  # so that equal texts take room once
         for i, row in enumerate(self._database.execute("SELECT * FROM members ORDER BY member")):
-            members[i], figures[i] = row[0], np.frombuffer(row[1], "<f8")
+            members[i], figures[i] = row[0], np.frombuffer(row[1], "<f8").reshape(figures.shape[1])
             places.append(texts.setdefault(row[2], row[2]))
             errors.append(texts.setdefault(row[3], row[3]))
         return Finished(members, figures, places, errors, np.zeros((0, 0)))
