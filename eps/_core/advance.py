@@ -33,6 +33,15 @@ def _has_room(run: Run) -> bool:
 
 
 @kernel
+def find_boundary(run: Run) -> None:
+    controls = run.controls
+    run.boundary = min(arm(controls), controls.signals.next_change, run.reports.next_time, run.duration)
+    for meter in range(0 if controls.stepped else run.meters.count):
+        if run.meters.window[meter] > 0:
+            run.boundary = min(run.boundary, window_end(run, meter, controls.now))
+
+
+@kernel
 def _conclude_instant(run: Run) -> bool:
     """True if it had events."""
     controls = run.controls
@@ -40,10 +49,7 @@ def _conclude_instant(run: Run) -> bool:
     measure_rates(run, 0)
     eventful = log_changes(run)
     record(run, eventful, controls.now >= run.duration)
-    run.boundary = min(arm(controls), controls.signals.next_change, run.reports.next_time, run.duration)
-    for meter in range(0 if controls.stepped else run.meters.count):
-        if run.meters.window[meter] > 0:
-            run.boundary = min(run.boundary, window_end(run, meter, controls.now))
+    find_boundary(run)
     run.pending = False
     return eventful
 

@@ -46,8 +46,13 @@ def write_changes(path: FilePath, base: FilePath, /, inputs: Iterable[Source] = 
         relative = os.path.relpath(os.path.realpath(base), os.path.realpath(Path(path).parent))
     except ValueError:  # on another drive
         relative = os.path.abspath(base)
-    tables = {"format": FORMAT, "base": Path(relative).as_posix(), **_plain(tables, Network())}
+    tables = {"format": FORMAT, "base": Path(relative).as_posix(), **plain_tables(tables)}
     _write(tables, path, (*inputs, Source(os.fspath(base), "")))
+
+
+def plain_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """With each profile or other record spelled out as the reader takes it."""
+    return _plain(tables, Network())
 
 
 def scenario_tables(scenario: Scenario) -> dict[str, Any]:

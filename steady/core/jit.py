@@ -15,8 +15,9 @@ from typing import Any, TypeVar
 
 import numba
 import platformdirs
-from numba.core import caching
+from numba.core import caching, cgutils
 from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic
 
 from steady.core.block_types import numba_type
 from steady.core.linking import EntryCompiler, KernelCompiler
@@ -77,17 +78,46 @@ def entry(function: F) -> F:
     def call(*args: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            with _building:
-                compiled = compiled or _build(function)
+            compiled = _compiled(function).entry_point
         return compiled(*args)
 
     return typing.cast(F, call)
 
 
+def address_of(function: Any) -> int:
+    """Where an entry's machine code is, for `call_entry`."""
+    compiled = _compiled(function.__wrapped__)
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+@intrinsic
+def call_entry(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Calls an entry that returns an int, without compiling it again. The arguments must be of its very types."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kinds, convention = tuple(arguments), context.call_conv
+        target = builder.inttoptr(args[0], convention.get_function_type(numba.int64, kinds).as_pointer())
+        values = cgutils.unpack_tuple(builder, args[1])
+        status, result = convention.call_function(builder, target, numba.int64, kinds, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return numba.int64(numba.int64, arguments), generate
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    with _building:
+        return _build(function)
+
+
+@functools.cache
 def _build(function: Callable[..., Any]) -> Any:
     dispatcher = CPUDispatcher(function, targetoptions=_OPTIONS | {"nogil": True}, pipeline_class=EntryCompiler)
     dispatcher._cache = _Cache(function)
-    return dispatcher.compile(_argument_types(function))
+    signature = _argument_types(function)
+    dispatcher.compile(signature)
+    return dispatcher.overloads[signature]
 
 
 @functools.cache

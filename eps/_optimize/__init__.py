@@ -1,0 +1,145 @@
+"""Finds the cheapest safe way to run a scenario's pumps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from eps._optimize import arguments
+from eps._optimize.arguments import Names, Speeds, refuse
+from eps._optimize.limits import bounds_by_element, safety_limits, unmet_at_start
+from eps._optimize.plan import Plan
+from eps._optimize.search import Found, Progress, Search
+from eps._optimize.spaces import Space
+from eps._results.results import Results
+from eps._settings import Duration, Method, settle_arguments
+from eps._simulation import simulate
+from eps._words import counted
+from scenarios.scenario import Scenario
+from steady.errors import SolveError
+from steady.quantities import duration_text
+
+_RECORD = ["pumps.speed"]
+
+
+def optimize(
+    scenario: Scenario,
+    method: Method = "adaptive",
+    *,
+    step: Duration | None = None,
+    pumps: Names | None = None,
+    speeds: Speeds | None = None,
+    triggers: bool | Names = False,
+    max_starts: int | None = None,
+    min_pressure: float | str | Mapping[str, float | str] | None = None,
+    may_fill: bool | Names = False,
+    duration: Duration | None = None,
+    budget: Duration | None = None,
+    evaluations: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """Searches for the cheapest plan that keeps the scenario's limits, and confirms it by a full run.
+
+    It switches `pumps` (all by default) at each `step` (an hour), to off or to one of their `speeds`. With
+    `triggers` it sets the levels of all stations, or of those named, for each tariff period instead.
+
+    Tanks never empty, end no lower than they began, and stay below their top unless they `may_fill`.
+    `max_starts` is for each pump, with the end of the run joined to its start. `min_pressure` is for every
+    customer, or by junction.
+
+    The search takes `budget` (60 s), or else a number of `evaluations`, which makes it repeatable for a `seed`.
+    It calls `progress(share done, best cost or None)` as it goes. Ctrl-C ends it with the best so far.
+    If no plan keeps the limits, a `SolveError` names those that the nearest breaks, and carries its `results`.
+    """
+    given = scenario
+    scenario, settings = settle_arguments(given, method, duration, None, None)
+    allowed, workers = arguments.budget_of(budget, evaluations), arguments.workers_of(workers)
+    seed = arguments.whole(seed, "seed", 0)
+    if scenario.times.duration == 0:
+        refuse("duration", "the run has no length", 'Give a duration, such as "24 h".')
+    for key, value in {"step": step, "pumps": pumps, "speeds": speeds}.items():
+        if triggers and value is not None:
+            refuse(key, "this is for schedules, not for trigger levels", "Leave out one of the two.")
+    space: Space | None = arguments.trigger_space(scenario, triggers) if triggers else None
+    running = {} if space else arguments.pump_speeds(scenario, pumps, speeds)
+    limits = arguments.given_limits(scenario, min_pressure, max_starts, space.pumps if space else list(running))
+    if isinstance(may_fill, bool | np.bool_):
+        may_fill = list(scenario.network.tanks) if may_fill else []
+    may_fill = arguments.elements(scenario, "tank", may_fill, "may_fill")
+
+    changes, notes = _priced(scenario)
+    if duration is not None:
+        changes["time"] = {"duration": duration_text(scenario.times.duration)}
+    scenario = given.edit(**changes, limits={"at": limits})
+    space = space or arguments.schedule_space(scenario, running, step)
+    today = _run(scenario, method, _RECORD)
+    safety, exceptions = safety_limits(scenario, may_fill, today if today.complete else None)
+    changes["limits"] = {"at": limits + safety}
+    scenario = given.edit(**changes)
+    if reason := unmet_at_start(scenario):
+        raise SolveError(f"No plan can keep the limits: {reason}.")
+
+    search = Search(scenario, settings, space, today if today.complete else None, seed)
+    found = search.run(allowed, workers, progress or (lambda done, cost: None))
+    changes["name"] = f"{given.name}, optimised" if given.name else "Optimised"
+    return _confirmed(given, changes, space, found, _run(scenario, method), notes + exceptions)
+
+
+def _run(scenario: Scenario, method: Any, record: list[str] | None = None) -> Results:
+    """As far as it has a solution."""
+    try:
+        return simulate(scenario, method, record=record)
+    except SolveError as error:
+        return error.results
+
+
+def _priced(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    energy, pumps = scenario.energy, scenario.network.pumps.values()
+    if scenario.tariffs or energy.price or energy.demand_charge or any(pump.price for pump in pumps):
+        return {}, []
+    return {"energy": {"price": 1.0}}, ["The scenario has no prices, so a price of 1 per kWh is used."]
+
+
+def _confirmed(
+    given: Scenario, changes: dict[str, Any], space: Space, found: Found, today: Results, notes: list[str]
+) -> Plan:
+    """The first candidate that keeps every limit in an ordinary run of its own scenario."""
+    nearest: tuple[Results, list[str]] | None = None
+    for genes in found.candidates:
+        tables = {"name": changes["name"]} | changes | space.changes(genes)
+        results = _run(given.edit(**tables), today.method)
+        if faults := _faults(results):
+            nearest = nearest or (results, faults)
+            continue
+        if not today.complete:
+            notes.append("Today's operation has no solution, so there is nothing to compare with.")
+        elif broken := _faults(today):
+            notes.append(f"Today's operation does not keep the plan's limits: {'; '.join(broken)}.")
+        return Plan(
+            results, today if today.complete else None, space.schedule(genes, results), space.triggers(genes),
+            given=given, changes=tables, evaluations=found.evaluations, interrupted=found.interrupted, notes=notes,
+        )  # fmt: skip
+    assert nearest
+    results, faults = nearest
+    table = results.check().table
+    raise SolveError(
+        f"No plan that keeps the limits was found in {counted(found.evaluations, 'evaluation')}"
+        f"{', when the search was interrupted' * found.interrupted}. In the nearest, {'; '.join(faults)}."
+        " Relax that limit, or allow more starts, shorter steps or a longer search.",
+        elements=[name for name in dict.fromkeys(table["element"][~table["holds"]]) if name],
+        results=results,
+    )
+
+
+def _faults(results: Results) -> list[str]:
+    """A run's own check leaves out the start that a pump makes when the plan begins again."""
+    faults, speeds = list(results.check()._faults), results.pumps["speed"]
+    for name, most in bounds_by_element(results.scenario, "max_starts").items() if results.complete else ():
+        again = speeds[name].iloc[0] > 0 and speeds[name].iloc[-2] == 0
+        if again and results.energy["starts"][name] <= most < results.energy["starts"][name] + 1:
+            faults.append(f"pump {name} starts once too often, counting the beginning (max_starts is {most:g})")
+    return faults
