@@ -40,7 +40,7 @@ class Lowered(NamedTuple):
     start: Ints  # positions of nodes
     end: Ints
     diameter: Reals  # m; NaN for a pump
-    device_position: dict[str, int]  # of links, filled in as they are asked for
+    link_position: dict[str, int]  # filled in as they are asked for
 
     def node(self, name: str) -> int:
         """A node's place in the solver."""
@@ -48,7 +48,7 @@ class Lowered(NamedTuple):
 
     def link(self, name: str) -> int:
         """A link's place in the solver."""
-        return int(self.layout.link_place[_link_position(self.network, self.device_position, name)])
+        return int(self.layout.link_place[_link_position(self.network, self.link_position, name)])
 
     def store(self, name: str) -> int:
         """A reservoir's or tank's number; negative for a junction."""
@@ -89,7 +89,8 @@ def lower(
     names = [*network.junctions, *network.reservoirs, *network.tanks]
     position = dict(zip(names, range(len(names)), strict=True))
     start, end = (_positions(position, map(attrgetter(side), links), len(links)) for side in ("start", "end"))
-    curves, device_position = CurveList(), {link.id: k for k, link in _devices(network, links)}
+    curves = CurveList()
+    link_position: dict[str, int] = {}
     columns = _link_columns(network, links, curves)
     orifices = orifices_of(network) + [Orifice(junction, 0.0) for junction in holes]
 
@@ -101,7 +102,7 @@ def lower(
     at_store = np.maximum(start, end) >= len(network.junctions)
     switchable = at_store | ((kind != model.PIPE) & (kind != model.TCV))
     needed = switchable | special
-    needed[[_link_position(network, device_position, name) for name in watched_links]] = True
+    needed[[_link_position(network, link_position, name) for name in watched_links]] = True
 
     kept = np.arange(len(names)) >= len(network.junctions)
     kept[start[needed]] = kept[end[needed]] = True
@@ -146,21 +147,28 @@ def lower(
         trace=np.zeros(0),
     )  # fmt: skip
     apply_commands(hydraulics)
-    return Lowered(network, hydraulics, layout, position, start, end, diameter, device_position)
+    return Lowered(network, hydraulics, layout, position, start, end, diameter, link_position)
 
 
 def _positions(position: dict[str, int], names: Iterable[str], count: int) -> Ints:
     return np.fromiter(map(position.__getitem__, names), np.int32, count)
 
 
-def _devices(network: Network, links: list[Link]) -> Iterable[tuple[int, Link]]:
-    return enumerate(links[len(network.pipes) :], len(network.pipes))
-
-
 def _link_position(network: Network, known: dict[str, int], name: str) -> int:
-    if name not in known:  # few runs ever name a pipe
-        known.update(zip(network.pipes, range(len(network.pipes)), strict=True))
+    """Most runs name only pumps, so each kind of link is indexed only when one of them is asked for."""
+    if name not in known:
+        first = 0
+        for group in (network.pipes, network.pumps, network.valves):
+            if name in group:
+                known.update(zip(group, range(first, first + len(group)), strict=True))
+            first += len(group)
     return known[name]
+
+
+def _valve_style(network: Network, valve: Valve) -> tuple[int, int, float]:
+    """The kind and command of all valves of this one's type and status, and the factor on their setting."""
+    command, setting = lower_command(network, valve, valve.status)
+    return getattr(model, valve.type), command, setting if math.isnan(setting) else setting_unit(network, valve)
 
 
 def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dict[str, Any]:
@@ -173,16 +181,21 @@ def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dic
     part, setting = np.full(count, NO_CURVE, np.int32), np.full(count, math.nan)
     diameter, coefficient = np.ones(count), np.zeros(count)
     diameter[:first_device], coefficient[:first_device] = column(pipes, "diameter"), column(pipes, "minor_loss")
-    for k, link in _devices(network, links):
-        if isinstance(link, Pump):
-            kind[k], part[k] = model.PUMP, k - first_device
-            command[k], setting[k] = lower_command(network, link, link.speed if link.status == "open" else 0.0)
-        elif isinstance(link, Valve):
-            kind[k], diameter[k], coefficient[k] = getattr(model, link.type), link.diameter, link.minor_loss
-            command[k], setting[k] = lower_command(network, link, link.status)
-            if link.curve is not None and link.type in ("GPV", "PCV"):
-                units = (network.si("flow"), network.si("length")) if link.type == "GPV" else (1.0, 1.0)
-                part[k] = curves.add(network.curves[link.curve], *units)
+    first_valve = first_device + len(network.pumps)
+    for k, pump in enumerate(network.pumps.values(), first_device):
+        kind[k], part[k] = model.PUMP, k - first_device
+        command[k], setting[k] = lower_command(network, pump, pump.speed if pump.status == "open" else 0.0)
+    if valves := list(network.valves.values()):
+        styles = list(map(attrgetter("type", "status"), valves))
+        rows = {style: _valve_style(network, valve) for style, valve in dict(zip(styles, valves, strict=True)).items()}
+        index = _positions(dict(zip(rows, range(len(rows)), strict=True)), styles, len(valves))
+        kind[first_valve:], command[first_valve:], unit = np.array(list(rows.values()))[index].T
+        setting[first_valve:] = column(valves, "setting") * unit
+        diameter[first_valve:], coefficient[first_valve:] = column(valves, "diameter"), column(valves, "minor_loss")
+        for k in np.flatnonzero(kind >= model.GPV):
+            if (curve := valves[k - first_valve].curve) is not None:
+                units = (network.si("flow"), network.si("length")) if kind[k] == model.GPV else (1.0, 1.0)
+                part[k] = curves.add(network.curves[curve], *units)
     diameter *= network.si("diameter")
     unit_minor = unit_minor_loss(network, diameter)
     friction = pipe_friction(network, pipes, diameter[:first_device], column(pipes, "roughness"))

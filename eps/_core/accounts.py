@@ -10,13 +10,7 @@ from steady.core.model import MOVING, ROUND_OFF, SPILLING, Hydraulics
 from steady.core.pump_power import pump_head, pump_power
 from steady.core.readings import orifice_flow
 from steady.core.stores import head_at
-from steady.core.trees import complete_trees
-
-
-@kernel
-def is_rationing(hyd: Hydraulics) -> bool:
-    """Whether any node may be getting less than its demand."""
-    return hyd.closed_tree_links + hyd.zones.isolated_count + hyd.outlets.driven_count > 0
+from steady.core.trees import list_reduced
 
 
 @kernel
@@ -33,12 +27,12 @@ def measure_rates(run: Run, stage: int) -> None:
         own, flow = rates[run.accounts.first_pump + PUMP_RATES * pump :], hyd.links.flow[hyd.pumps.link[pump]]
         own[PUMP_POWER], own[PUMP_FLOW], own[PUMP_LIFT] = pump_power(hyd, pump), flow, flow * pump_head(hyd, pump)
     unserved, refused, leaked = 0.0, 0.0, 0.0
-    if is_rationing(hyd):
-        complete_trees(hyd)
-        for node in range(nodes.count):
-            missing = nodes.demand[node] * (1 - nodes.share[node])
-            unserved += missing if nodes.demand[node] > 0 else 0.0
-            refused -= missing if nodes.demand[node] < 0 else 0.0
+    reduced = list_reduced(hyd)
+    for i in range(len(reduced)):
+        demand = nodes.demand[reduced[i]]
+        missing = demand * (1 - nodes.share[reduced[i]])
+        unserved += missing if demand > 0 else 0.0
+        refused -= missing if demand < 0 else 0.0
     for orifice in range(len(hyd.outlets.node)):
         leaked += orifice_flow(hyd, orifice)
     system = rates[run.accounts.first_system :]

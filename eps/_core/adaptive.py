@@ -13,7 +13,7 @@ from controls.core.timers import time_to_level
 from eps._core.accounts import hold_rates, measure_rates, stage_rates
 from eps._core.euler import time_to_limit
 from eps._core.model import Run
-from eps._core.stages import DIAGONAL, MIDDLE, OUTER, amount_until, keep_stage, move_within, slide
+from eps._core.stages import DIAGONAL, MIDDLE, OUTER, amount_until, keep_stage, move_within, slide, straighten
 from steady.core.factor import substitute_back, substitute_forward
 from steady.core.jit import kernel
 from steady.core.model import MOVING, ROUND_OFF
@@ -83,20 +83,55 @@ def _level_error(run: Run, seconds: float) -> float:
 
 
 @kernel
-def _attempt(run: Run, seconds: float) -> float:
-    """Solves both stages. Returns the step's error, which is infinite if they have no solution."""
+def _solve_stage(run: Run, stage: int, seconds: float, weights: tuple[float, float, float]) -> bool:
+    """`weights` are those of the first two rates and of the stage's own."""
     hyd, first, second = run.hydraulics, stage_rates(run, 0), stage_rates(run, 1)
     stores = hyd.stores
-    stores.span = DIAGONAL * seconds
-    for stage in range(1, 3):
-        for store in range(stores.first_tank, stores.count):
-            earlier = DIAGONAL * first[store] if stage == 1 else OUTER * (first[store] + second[store])
-            stores.base[store] = run.accounts.volume[store] + seconds * earlier
-        slide(run, run.controls.now + (MIDDLE * seconds if stage == 1 else seconds))
-        if solve(hyd, True) != SOLVED:
+    stores.span = weights[2] * seconds
+    for store in range(stores.first_tank, stores.count):
+        earlier = weights[0] * first[store] + (weights[1] * second[store] if weights[1] else 0.0)
+        stores.base[store] = run.accounts.volume[store] + seconds * earlier
+    slide(run, run.controls.now + (MIDDLE * seconds if stage == 1 else seconds))
+    if solve(hyd, True) != SOLVED:
+        return False
+    keep_stage(run, stage)
+    measure_rates(run, stage)
+    return True
+
+
+@kernel
+def _note_bending(run: Run, seconds: float) -> float:
+    """Returns how far the step's levels are from Euler's, as a share of what is allowed."""
+    hyd, first, last, run.bending = run.hydraulics, stage_rates(run, 0), stage_rates(run, 2), 0.0
+    for store in range(hyd.stores.first_tank, hyd.stores.count):
+        area = volume_at(hyd, store, hyd.nodes.head[hyd.stores.node[store]])[1]
+        run.bending = max(run.bending, abs(last[store] - first[store]) / (area * seconds))
+    return _euler_error(run, seconds)
+
+
+@kernel
+def _euler_error(run: Run, seconds: float) -> float:
+    return run.bending * seconds * seconds / (2 * _LOCAL_SHARE * run.tolerance)
+
+
+@kernel
+def _attempt(run: Run, seconds: float) -> float:
+    """Solves the step. Returns its error, which is infinite if it has no solution.
+
+    Where even Euler's method would be within the tolerance, one trapezoid does instead of two stages.
+    """
+    if _euler_error(run, seconds) < 0.7 and not run.controls.signals.sloping:
+        if not _solve_stage(run, 2, seconds, (0.5, 0.0, 0.5)):
             return math.inf
-        keep_stage(run, stage)
-        measure_rates(run, stage)
+        error = _note_bending(run, seconds)
+        if error <= 1:
+            straighten(run)
+            return 0.1 * error
+    if not _solve_stage(run, 1, seconds, (DIAGONAL, 0.0, DIAGONAL)):
+        return math.inf
+    if not _solve_stage(run, 2, seconds, (OUTER, OUTER, DIAGONAL)):
+        return math.inf
+    _note_bending(run, seconds)
     return _level_error(run, seconds)
 
 

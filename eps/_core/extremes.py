@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from eps._core.accounts import is_rationing
 from eps._core.model import (
     FROM_PUMPS,
     FROM_SOURCES,
@@ -36,12 +35,13 @@ def _keep_greatest(values: Reals, sign: float, greatest: Reals, when: Reals, now
 @kernel
 def note_extremes(run: Run) -> None:
     hyd, watch, now = run.hydraulics, run.watch, run.controls.now
-    pressure, head, elevation = watch.pressure, hyd.nodes.head, hyd.nodes.elevation
+    nodes = hyd.nodes
+    pressure, head, elevation = watch.pressure, nodes.head, nodes.elevation
     for node in range(len(pressure)):
         pressure[node] = head[node] - elevation[node]
-    for node in range(len(pressure) if is_rationing(hyd) else 0):
-        if hyd.nodes.cut[node]:
-            pressure[node] = math.nan
+    for i in range(nodes.reduced_count):
+        if nodes.cut[nodes.reduced[i]]:
+            pressure[nodes.reduced[i]] = math.nan
     _keep_greatest(pressure, -1.0, watch.suction, watch.suction_at, now)
     _keep_greatest(pressure, 1.0, watch.highest, watch.highest_at, now)
     _keep_greatest(hyd.links.flow, 0.0, watch.fastest, watch.fastest_at, now)

@@ -150,13 +150,13 @@ class Reports(Block):
     status_places: Ints
     setting_places: Ints
     time: Reals = scratch()
-    head: Reals = scratch()
-    demand: Reals = scratch()
+    head: Reals = scratch("head_cells")
+    demand: Reals = scratch("demand_cells")
     shortfall: Reals = scratch()  # these two stay untouched, and take no memory, while they are zero
     leakage: Reals = scratch()
-    flow: Reals = scratch()
-    status: Codes = scratch()
-    setting: Reals = scratch()
+    flow: Reals = scratch("flow_cells")
+    status: Codes = scratch("status_cells")
+    setting: Reals = scratch("setting_cells")
     work: Reals = scratch("nodes")
     status_now: Codes = state()
 
@@ -209,6 +209,7 @@ class Run(Block):
     steps: int
     boundary: float  # the next time that is known in advance
     step: float  # the adaptive step to try next
+    bending: float  # the greatest acceleration of a level in the last step
     patience: float  # events sooner than this are put off
     hydraulics: Hydraulics
     controls: Controls

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 from controls.core.signals import MOMENT, next_multiple
-from eps._core.accounts import is_rationing
 from eps._core.model import PUMP_FLOW, PUMP_POWER, PUMP_RATES, SYSTEM_RATES, UNSERVED, Run
 from steady.core.blocks import Ints, Reals
 from steady.core.jit import kernel
@@ -25,9 +24,8 @@ def _gather(values: Reals, places: Ints, scale: float, table: Reals, row: int) -
 def _report_nodes(run: Run, row: int) -> None:
     reports, hyd = run.reports, run.hydraulics
     nodes, work, places, width = hyd.nodes, reports.work, reports.demand_places, len(reports.head_places)
-    rationing = is_rationing(hyd)
     _gather(nodes.head, reports.head_places, reports.per_metre, reports.head, row)
-    for i in range(width if rationing else 0):
+    for i in range(width if nodes.reduced_count else 0):
         if nodes.cut[reports.head_places[i]]:
             reports.head[row * width + i] = math.nan
     if len(places) == 0:
@@ -38,7 +36,7 @@ def _report_nodes(run: Run, row: int) -> None:
     for store in range(hyd.stores.count):
         work[hyd.stores.node[store]] = hyd.stores.inflow[store]
     _gather(work, places, reports.per_flow, reports.demand, row)
-    reports.any_shortfall |= rationing and run.accounts.rates[run.accounts.first_system + UNSERVED] != 0
+    reports.any_shortfall |= run.accounts.rates[run.accounts.first_system + UNSERVED] != 0
     if reports.any_shortfall:
         for node in range(len(work)):
             work[node] = demand[node] * (1 - share[node]) if demand[node] > 0 else 0.0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from controls.core.orders import HASTY
 from eps._core import model
-from eps._core.accounts import is_rationing
 from eps._core.journal import shown_state, shown_tank
 from eps._core.model import Run
 from steady.core.border import target_head
@@ -13,6 +12,7 @@ from steady.core.model import ACTIVE, CLOSED, FCV, FLOW_TOLERANCE, FORCED, OPEN,
 from steady.core.pump_power import is_running, suction_heads
 
 _SLIGHT = 1e-3  # m of pressure, or a share of a flow
+_CHUNK = 64  # nodes that a vector loop clears of suspicion at once
 _BEST_RANGE = (0.7, 1.2)  # of the flow at best efficiency
 
 
@@ -28,10 +28,15 @@ def _mark(run: Run, condition: int, index: int) -> None:
 @kernel
 def _mark_nodes(run: Run) -> None:
     watch, nodes, pressure = run.watch, run.hydraulics.nodes, run.watch.pressure
-    for node in range(len(pressure)):
-        if pressure[node] < -_SLIGHT:
-            _mark(run, model.NEGATIVE_PRESSURE, node)
-    for node in range(nodes.count if is_rationing(run.hydraulics) else 0):
+    for first in range(0, len(pressure), _CHUNK):
+        chunk, negatives = pressure[first : first + _CHUNK], 0
+        for i in range(len(chunk)):
+            negatives += chunk[i] < -_SLIGHT
+        for i in range(len(chunk) if negatives else 0):
+            if chunk[i] < -_SLIGHT:
+                _mark(run, model.NEGATIVE_PRESSURE, first + i)
+    for i in range(nodes.reduced_count):
+        node = nodes.reduced[i]
         if nodes.demand[node] > 0 and nodes.share[node] < 1:
             watch.short[watch.short_count] = node
             watch.shortfall[watch.short_count] = nodes.demand[node] * (1 - nodes.share[node])

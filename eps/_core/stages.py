@@ -9,7 +9,7 @@ from controls.core.signals import slide_signals
 from eps._core.inputs import apply_inputs
 from eps._core.model import Run
 from steady.core.blocks import Ints, Reals
-from steady.core.jit import kernel
+from steady.core.jit import inlined, kernel
 from steady.core.model import MOVING
 from steady.core.stores import head_at, sum_inflows
 
@@ -44,9 +44,32 @@ def keep_stage(run: Run, stage: int) -> None:
 
 
 @kernel
+def _fill_middle(kept: Reals) -> None:
+    size = len(kept) // 3
+    first, middle, last = kept[:size], kept[size : 2 * size], kept[2 * size :]
+    for i in range(size):
+        middle[i] = first[i] + MIDDLE * (last[i] - first[i])
+
+
+@kernel
+def straighten(run: Run) -> None:
+    """Puts the second solution on the line between the other two, which makes the step a trapezoid."""
+    stages = run.stages
+    for kept in (stages.head, stages.flow, stages.throttle, stages.outflow, run.accounts.rates):
+        _fill_middle(kept)
+    if run.hydraulics.outlets.driven_count:
+        _fill_middle(stages.share)
+
+
+@kernel
 def _weights(share: float) -> tuple[float, float]:
     """Of the second and third solutions, as differences from the first."""
     return share * (share - 1) / (MIDDLE * (MIDDLE - 1)), share * (share - MIDDLE) / (1 - MIDDLE)
+
+
+@inlined
+def _on_parabola(a: float, b: float, c: float, second: float, third: float) -> float:
+    return a + second * (b - a) + third * (c - a)
 
 
 @kernel
@@ -56,9 +79,12 @@ def _blend(values: Reals, kept: Reals, share: float, chosen: Ints, everything: b
         values[:size] = kept[:size]
         return
     second, third = _weights(share)
-    for j in range(size if everything else len(chosen)):
-        i = j if everything else chosen[j]
-        values[i] = kept[i] + second * (kept[size + i] - kept[i]) + third * (kept[2 * size + i] - kept[i])
+    a, b, c = kept[:size], kept[size : 2 * size], kept[2 * size :]
+    for i in range(size if everything else 0):
+        values[i] = _on_parabola(a[i], b[i], c[i], second, third)
+    for j in range(0 if everything else len(chosen)):
+        i = chosen[j]
+        values[i] = _on_parabola(a[i], b[i], c[i], second, third)
 
 
 @kernel
@@ -88,4 +114,4 @@ def move_within(run: Run, seconds: float, share: float, everything: bool) -> Non
     sum_inflows(hyd)
     slide(run, run.controls.now + share * seconds)
     if everything and share < 1:
-        hyd.losses_stale = hyd.unsolved = True
+        hyd.losses_stale = hyd.drops_stale = hyd.unsolved = True

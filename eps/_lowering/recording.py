@@ -106,7 +106,7 @@ def lower_recorder(times: Times, lowered: Lowered, chosen: dict[str, Ints]) -> t
         per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"), status_now=hyd.links.state.copy(),
         shortfall=np.zeros(rows * width["demand"]), leakage=np.zeros(rows * width["demand"]),
         **{f"{name}_places": each for name, each in places.items()},
-        **{name: np.empty(rows * len(each), np.int8 if name == "status" else float) for name, each in places.items()},
+        **{f"{name}_cells": rows * len(each) for name, each in places.items()},
     )  # fmt: skip
     room = rows + 256
     traces = Traces(

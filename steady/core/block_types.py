@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import typing
 from typing import Any
 
 from llvmlite import ir
@@ -47,6 +48,8 @@ def block_type(block: Any) -> BlockType:
 
 
 def numba_type(annotation: Any) -> Any:
+    if typing.get_origin(annotation) is tuple:
+        return types.Tuple([numba_type(part) for part in typing.get_args(annotation)])
     if annotation in DTYPES:
         return VectorType(from_dtype(DTYPES[annotation]))
     return _NUMBERS.get(annotation) or annotation._numba_type_

@@ -49,8 +49,7 @@ def command_link(hyd: Hydraulics, k: int, command: int, setting: float) -> None:
     closing = int(links.state[k] == CLOSED) - int(was == CLOSED)
     if k >= links.core:
         links.conducts[k] = 0.0 if links.state[k] == CLOSED else 1.0
-        hyd.closed_tree_links += closing
-        hyd.loads_stale = True
+        hyd.loads_stale = hyd.shares_stale = True
     elif closing and not hyd.zones.switchable[k]:
         hyd.zones.switchable[k] = hyd.zones_stale = True
     hyd.connections_stale = hyd.unsolved = True

@@ -25,7 +25,15 @@ class _Unloaded:
         pass
 
 
-class _KernelLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:  # LLVM would use only half of an AVX-512 register
+                set.add(function.attributes, '"prefer-vector-width"="512"')
+        super().add_ir_module(module)
+
+
+class _KernelLibrary(_Library):
     """Holds one kernel's unoptimised code, and the list of what it calls."""
 
     @property
@@ -43,7 +51,7 @@ class _KernelLibrary(JITCodeLibrary):
         return 0
 
 
-class _EntryLibrary(JITCodeLibrary):
+class _EntryLibrary(_Library):
     _linking_libraries: list[Any]
 
     def finalize(self) -> None:
@@ -51,7 +59,7 @@ class _EntryLibrary(JITCodeLibrary):
 
         def visit(library: Any) -> None:
             for callee in (
-                library._linking_libraries if isinstance(library, _KernelLibrary | _EntryLibrary) else ()
+                library._linking_libraries if isinstance(library, _Library) else ()
             ):
                 if callee not in callees_first:
                     visit(callee)

@@ -32,6 +32,7 @@ SUPPLIED, DRY, SURPLUS, PRESSED = range(4)
 class Nodes(Block):
     count: int
     core: int  # the others lie on dead-end trees
+    reduced_count: int
     wanted: float  # the sum of positive demands
     offered: float  # and of negative ones, as a positive number
     elevation: Reals
@@ -40,6 +41,7 @@ class Nodes(Block):
     load: Reals = state("count")  # demand, with that of the trees beyond
     share: Reals = state("count", 1)  # of the demand that is delivered
     cut: Flags = state("count")  # off from every source
+    reduced: Ints = state("count")  # nodes that are cut off, or whose share is not 1
     saved_head: Reals = scratch("core")
 
 
@@ -67,6 +69,7 @@ class Links(Block):
     setting: Reals = state()  # speed, head, flow, coefficient or percent; NaN if there is none
     conducts: Reals = state("count", 1)  # 1 if the flow follows the loss law, else 0
     flow: Reals = state()
+    drop: Reals = state("core")  # the head at its start less that at its end
     loss: Reals = state("count")
     conductance: Reals = state("count")  # dQ/dH
     anchor: Reals = state("specials")  # where a special link was last linearised
@@ -207,10 +210,10 @@ class Hydraulics(Block):
     connections_stale: bool
     loads_stale: bool
     losses_stale: bool
+    drops_stale: bool
     trees_stale: bool
+    shares_stale: bool
     unsolved: bool
-    trees_reduced: bool  # some tree gets less than its demand
-    closed_tree_links: int
     nodes: Nodes
     links: Links
     pumps: Pumps

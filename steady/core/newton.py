@@ -14,6 +14,18 @@ PHANTOM = 1e-10
 _RELATIVE_ROUND_OFF = 1e-11
 
 
+@kernel
+def refresh_drops(hyd: Hydraulics) -> None:
+    """Steps keep the drops up to date. Between solves, only the stores' heads move unless `drops_stale` is set."""
+    links, head = hyd.links, hyd.nodes.head
+    for k in range(links.core if hyd.drops_stale else 0):
+        links.drop[k] = head[links.start[k]] - head[links.end[k]]
+    for port in range(len(hyd.stores.port_link)):
+        k = hyd.stores.port_link[port]
+        links.drop[k] = head[links.start[k]] - head[links.end[k]]
+    hyd.drops_stale = False
+
+
 @summing
 def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float, float]:
     """Predicts each flow from its energy residual.
@@ -21,19 +33,18 @@ def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float,
     Returns the total flow, the total change that another step would make, and the total by which
     residuals exceed the tolerance.
     """
-    links, head = hyd.links, hyd.nodes.head
-    start, end, flow, loss, step = links.start, links.end, links.flow, links.loss, links.step
+    links = hyd.links
+    flow, loss, drop, step = links.flow, links.loss, links.drop, links.step
     conductance, conducts, predicted = links.conductance, links.conducts, links.predicted
     total, change, excess = 0.0, 0.0, 0.0
     for k in range(links.core):
-        upstream = head[start[k]]
-        residual = (loss[k] - upstream + head[end[k]]) * conducts[k]
+        residual = (loss[k] - drop[k]) * conducts[k]
         correction = conductance[k] * residual
         predicted[k] = flow[k] - correction
         total += abs(flow[k])
         # A link that is nearly at rest has a huge conductance, but its neighbours keep it from moving that much.
         change += step[k] if step[k] < abs(correction) else abs(correction)
-        over = abs(residual) - head_tolerance - _RELATIVE_ROUND_OFF * abs(upstream)
+        over = abs(residual) - head_tolerance - _RELATIVE_ROUND_OFF * abs(drop[k])
         excess += 0.0 if over < 0 else over
     return total, change, excess
 
@@ -84,9 +95,11 @@ def take_step(hyd: Hydraulics, damping: float) -> None:
     update_border(hyd, damping)
     update_outlets(hyd, damping)
     start, end, flow, step = links.start, links.end, links.flow, links.step
-    predicted, conductance = links.predicted, links.conductance
+    predicted, conductance, drop = links.predicted, links.conductance, links.drop
     for k in range(links.core):
-        change = predicted[k] + conductance[k] * (rise[start[k]] - rise[end[k]]) - flow[k]
+        steeper = rise[start[k]] - rise[end[k]]
+        change = predicted[k] + conductance[k] * steeper - flow[k]
+        drop[k] += damping * steeper
         flow[k] += damping * change
         step[k] = abs(change)
     for node in range(len(rise)):

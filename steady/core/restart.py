@@ -33,4 +33,4 @@ def restart(hyd: Hydraulics, regulating: bool) -> None:
             links.state[k] = ACTIVE if regulating and links.command[k] == ACTIVE else OPEN
     hyd.matrix.work[:] = 0.0
     hyd.forced_signature = 0
-    hyd.zones_stale = hyd.connections_stale = hyd.trees_reduced = True
+    hyd.zones_stale = hyd.connections_stale = True

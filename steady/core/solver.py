@@ -8,7 +8,7 @@ from steady.core.border import try_border
 from steady.core.jit import kernel
 from steady.core.losses import evaluate_links
 from steady.core.model import FLOW_TOLERANCE, RUNAWAY, Hydraulics
-from steady.core.newton import find_step, measure_links, take_step
+from steady.core.newton import find_step, measure_links, refresh_drops, take_step
 from steady.core.outlets import engage_outlets, measure_outlets
 from steady.core.proposals import ALL, adopt, signature
 from steady.core.restart import restart
@@ -37,6 +37,7 @@ def _refresh(hyd: Hydraulics) -> None:
         gather_loads(hyd)
     if hyd.connections_stale:
         connect(hyd)
+    refresh_drops(hyd)
     if hyd.zones.isolated_count:
         weigh_isolated(hyd)
 

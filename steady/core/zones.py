@@ -177,7 +177,7 @@ def _refresh_nodes(hyd: Hydraulics) -> None:
             outlets.driven_count += 1
     for k in range(hyd.links.core):
         _refresh_link(hyd, k)
-    hyd.trees_stale = True
+    hyd.shares_stale = hyd.drops_stale = True
 
 
 @kernel
