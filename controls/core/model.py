@@ -126,7 +126,7 @@ class Orders(Block):
     count: int  # of links under orders
     turn: int  # counts the rounds of wishes
     link: Ints = state("links")
-    listed: Flags = scratch("links")
+    listed: Flags = state("links")
     command: Codes = state()
     setting: Reals = state()
     cause: Ints = state("links", PHYSICS)
@@ -156,6 +156,16 @@ class Causes(Block):
     last_beaten: Reals = state("count")
 
 
+class Memory(Block):
+    """The solution from before the commands last changed. A key is a hash of all commands."""
+
+    key: int
+    present_key: int
+    time: float
+    flow: Reals = state("core")
+    states: Codes = state("automatic")
+
+
 class Controls(Block):
     now: float
     clock_start: float
@@ -171,4 +181,5 @@ class Controls(Block):
     loops: Loops
     orders: Orders
     causes: Causes
+    memory: Memory
     hydraulics: Hydraulics

@@ -5,6 +5,7 @@ from __future__ import annotations
 from controls.core.loops import sample_loops
 from controls.core.orders import commit
 from controls.core.precedence import follow_model, follow_pressure_controls, follow_scenario
+from controls.core.recall import recall_flows
 from controls.core.sensing import sense
 from controls.core.signals import MOMENT, move_signals
 from eps._core.inputs import apply_inputs
@@ -44,7 +45,9 @@ def settle(run: Run) -> int:
         for answer in range(_MOST_TURNS):
             follow_scenario(controls)
             acted = commit(controls)
-            if run.crossed and not acted:
+            if acted:
+                recall_flows(controls)
+            elif run.crossed:
                 adopt(hyd, ALL)
             run.crossed = False
             if answer > 0 and not acted:

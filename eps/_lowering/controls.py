@@ -10,7 +10,7 @@ import numpy as np
 
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.core import stations
-from controls.core.model import Actions, Causes, Controls, Drives, Loops, Orders, Stations
+from controls.core.model import Actions, Causes, Controls, Drives, Loops, Memory, Orders, Stations
 from controls.rules import LINK_QUANTITIES, Action, Compare, Measure, Rule, SimpleControl, walk
 from eps._lowering.conditions import ConditionList, columns, offsets
 from eps._lowering.signals import SignalList
@@ -67,6 +67,7 @@ class ControlList:
             clock_start=self._scenario.times.clock_start, stepped=self._stepped, signals=self._signals.block(),
             tests=tests, logic=logic, actions=actions, drives=drives, stations=station_block, loops=loops,
             orders=orders, causes=Causes(count=len(self.causes)), hydraulics=self._lowered.hydraulics,
+            memory=Memory(key=-1, present_key=-1, core=links.core, automatic=len(links.automatic)),
         )  # fmt: skip
 
     def _cause(self, control: Cause) -> int:

@@ -210,6 +210,7 @@ class Hydraulics(Block):
     connections_stale: bool
     loads_stale: bool
     losses_stale: bool
+    flows_replaced: bool
     drops_stale: bool
     trees_stale: bool
     shares_stale: bool

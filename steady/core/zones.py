@@ -183,7 +183,7 @@ def _refresh_nodes(hyd: Hydraulics) -> None:
 @kernel
 def connect(hyd: Hydraulics) -> None:
     """Brings everything that depends on the states of links and tanks up to date."""
-    zones, changed = hyd.zones, hyd.zones_stale
+    zones, changed = hyd.zones, hyd.zones_stale or hyd.flows_replaced
     if hyd.zones_stale:
         _find_zones(hyd)
     for i in range(zones.count):
@@ -204,7 +204,8 @@ def connect(hyd: Hydraulics) -> None:
     else:
         for i in range(zones.switch_count):
             _refresh_link(hyd, zones.switches[i])
-    hyd.zones_stale, hyd.connections_stale, hyd.losses_stale = False, False, True
+    hyd.zones_stale = hyd.connections_stale = hyd.flows_replaced = False
+    hyd.losses_stale = True
 
 
 @kernel
