@@ -41,11 +41,20 @@ class Engine:
         while True:
             reason = self.call(until, core.CUT if self._on_trial else core.APPROACH)
             if reason == core.NEAR:
-                self._snapshots = self._snapshots or snapshots_of(self.run, 1)
-                transfer_state(self._snapshots, 0, False)
-                self._on_trial = True
-            elif reason == core.REACHED or (self.now > seen and not (reason == core.BUSY and self._on_trial)):
+                self._begin_trial(until)
+            elif reason == core.REACHED or (self.now > seen and not self._on_trial):
                 return reason == core.EVENT
+
+    def _begin_trial(self, until: float) -> None:
+        """A listener is told only of the real run's events, so the whole step is tried first: it may end early."""
+        self._snapshots = self._snapshots or snapshots_of(self.run, 1)
+        transfer_state(self._snapshots, 0, False)
+        if self.run.stop_at_events:
+            self.call(until, core.STEP)
+            if self.now <= until:
+                return
+            transfer_state(self._snapshots, 0, True)
+        self._on_trial, self.run.traces.sealed = True, self.run.traces.rows
 
     def reach(self, until: float) -> None:
         self.advance(until)
@@ -61,7 +70,7 @@ class Engine:
 
     def keep(self) -> None:
         """Makes the present moment a real instant, to be worked out again after a change."""
-        self._on_trial, self.run.pending = False, True
+        self._on_trial, self.run.pending, self.run.traces.sealed = False, True, 0
 
     def fork(self) -> Engine:
         now, on_trial = self.now, self._on_trial

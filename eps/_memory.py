@@ -24,7 +24,7 @@ def available_memory() -> int:
 
 def require_memory(needed: int) -> None:
     if needed > (available := available_memory()):
-        message = f"the results need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free"
+        message = f"the results need {needed / 1e6:,.0f} MB of memory, and {available / 1e6:,.0f} MB is free"
         remedy = (
             'Record less, with record=["tanks", "pumps"] or --record tanks --record pumps;'
             " or use a longer report step or a shorter duration."

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime
 import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -26,11 +28,17 @@ class Settings(NamedTuple):
     tolerance: float  # m
 
 
-def seconds(value: Duration, name: str) -> float:
+@contextmanager
+def _argument(name: str) -> Iterator[None]:
     try:
-        return parse_duration(value)
+        yield
     except InputError as error:
         raise InputError(replace(problem, key=name) for problem in error.problems) from None
+
+
+def seconds(value: Duration, name: str) -> float:
+    with _argument(name):
+        return parse_duration(value)
 
 
 def settle_arguments(
@@ -58,9 +66,9 @@ def settle_arguments(
     accuracy = network.options.accuracy if accuracy is None else _within(accuracy, _ACCURACIES, "accuracy", "")
     metres = DEFAULT_TOLERANCE
     if tolerance is not None:
-        metres = _within(
-            parse_quantity(tolerance, "length", network) * network.si("length"), _TOLERANCES, "tolerance", " m"
-        )
+        with _argument("tolerance"):
+            metres = parse_quantity(tolerance, "length", network) * network.si("length")
+        metres = _within(metres, _TOLERANCES, "tolerance", " m")
     return scenario, Settings(method, accuracy, metres)
 
 

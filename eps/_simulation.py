@@ -122,7 +122,7 @@ class Simulation:
             if errors:
                 raise errors[0]
         except (SolveError, KeyboardInterrupt) as error:
-            error.results = self.results if self._resumable else _close(self._engine)  # type: ignore[union-attr]
+            error.results = self._results_so_far()  # type: ignore[union-attr]
             raise
         finally:
             self._running = False
@@ -204,6 +204,12 @@ class Simulation:
 
     def _group(self, name: str) -> Mapping[str, pd.Series]:
         return Group(name, self._present.names, self._present.series)
+
+    def _results_so_far(self) -> Results | None:
+        run = self._engine.run
+        if run.hydraulics.iterations == 0 and not run.failure:  # closing would start the compiler all over again
+            return None
+        return self.results if self._resumable else _close(self._engine)
 
     def _finish(self) -> Results:
         """Runs to the end, and gives up the run's own arrays instead of copying them."""

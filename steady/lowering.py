@@ -141,7 +141,10 @@ def lower(
         outlets=_outlets(network, orifices, layout.node_place[[position[o.junction] for o in orifices]], core),
         zones=Zones(core=core, core_links=layout.core_links, switchable=switchable[order]),
         border=_border(layout, kind, stores),
-        proposals=Proposals(most=len(automatic) + 2 * (len(stores.gate) + stores.count), rounds=MOST_ROUNDS + 1, links=layout.core_links),
+        proposals=Proposals(
+            most=len(automatic) + 2 * (len(stores.gate) + stores.count), rounds=MOST_ROUNDS + 1,
+            links=layout.core_links,
+        ),
         matrix=layout.matrix,
         curves=curves.block(),
         trace=np.zeros(0),
@@ -187,11 +190,16 @@ def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dic
         command[k], setting[k] = lower_command(network, pump, pump.speed if pump.status == "open" else 0.0)
     if valves := list(network.valves.values()):
         styles = list(map(attrgetter("type", "status"), valves))
-        rows = {style: _valve_style(network, valve) for style, valve in dict(zip(styles, valves, strict=True)).items()}
+        rows = {
+            style: _valve_style(network, valve) for style, valve in dict(zip(styles, valves, strict=True)).items()
+        }
         index = _positions(dict(zip(rows, range(len(rows)), strict=True)), styles, len(valves))
         kind[first_valve:], command[first_valve:], unit = np.array(list(rows.values()))[index].T
         setting[first_valve:] = column(valves, "setting") * unit
-        diameter[first_valve:], coefficient[first_valve:] = column(valves, "diameter"), column(valves, "minor_loss")
+        diameter[first_valve:], coefficient[first_valve:] = (
+            column(valves, "diameter"),
+            column(valves, "minor_loss"),
+        )
         for k in np.flatnonzero(kind >= model.GPV):
             if (curve := valves[k - first_valve].curve) is not None:
                 units = (network.si("flow"), network.si("length")) if kind[k] == model.GPV else (1.0, 1.0)

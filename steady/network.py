@@ -10,6 +10,8 @@ from typing import Literal
 from steady.elements import Curve, Junction, Law, Link, Node, Pipe, Point, Pump, Reservoir, Tank, Valve
 from steady.units import KPA_PER_PSI, PRESSURE_UNITS, PSI_PER_METRE, WATER_WEIGHT, Units
 
+IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY = 2000.0, 100.0  # m and m/s; beyond them, the model is mistaken
+
 
 @dataclass(frozen=True)
 class Fluid:

@@ -239,10 +239,11 @@ class _NetworkCheck:
                 yield from self.references.check(_label(link), "node", link.end, nodes)
 
     def _laws(self) -> Problems:
-        for pipe in [pipe for pipe in self.network.pipes.values() if pipe.law is not None or pipe.roughness == 0]:
+        pipes = self.network.pipes.values()
+        for pipe in [pipe for pipe in pipes if pipe.law is not None or pipe.roughness < POSITIVE.low]:
             if pipe.law is not None:
                 yield from check_choice(_label(pipe), "law", pipe.law, get_args(Law))
-            if pipe.roughness == 0 and (pipe.law or self.network.options.law) == "hazen-williams":
+            if pipe.roughness < POSITIVE.low and (pipe.law or self.network.options.law) == "hazen-williams":
                 yield from check_number(_label(pipe), "Hazen-Williams roughness", pipe.roughness, POSITIVE)
 
     def _shapes(self) -> Problems:

@@ -10,6 +10,19 @@ _ODD_WORDS = (
 )  # fmt: skip
 
 
+_EXTREMES = ("0", "1", "-1", "0.001", "1e-9", "1e-29", "99", "100000", "1e14", "-1e14")
+
+
+def with_other_numbers(samples, count, seed=0):
+    """Copies with a few numbers replaced. More of these are still valid, and so reach the solver."""
+    chance = random.Random(seed)
+    for _ in range(count):
+        parts = re.split(r"((?<![\w.:-])\d+(?:\.\d+)?(?![\w.:-]))", chance.choice(samples))
+        for _ in range(chance.choice((1, 2, 3))):
+            parts[chance.randrange(1, len(parts), 2)] = chance.choice(_EXTREMES)
+        yield "".join(parts)
+
+
 def mutations(samples, count, seed=0):
     """Copies of the samples, each with a word or two dropped, repeated, swapped or replaced."""
     chance = random.Random(seed)

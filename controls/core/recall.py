@@ -35,6 +35,10 @@ def recall_flows(controls: Controls) -> None:
         k, earlier = links.automatic[i], memory.states[i]
         memory.states[i] = links.state[k]
         free = links.command[k] == ACTIVE or (links.kind[k] <= PUMP and links.command[k] != CLOSED)
-        if back and free and (earlier == OPEN or earlier == CHECKED or (earlier == ACTIVE and links.kind[k] > PUMP)):
+        if (
+            back
+            and free
+            and (earlier == OPEN or earlier == CHECKED or (earlier == ACTIVE and links.kind[k] > PUMP))
+        ):
             links.state[k] = earlier
     controls.hydraulics.flows_replaced |= back

@@ -6,7 +6,7 @@ from eps._core.meters import charge
 from eps._core.model import DELIVERED, LEAKED, OFFERED, PUMP_FLOW, PUMP_LIFT, PUMP_POWER, PUMP_RATES, UNSERVED, Run
 from steady.core.blocks import Reals
 from steady.core.jit import kernel
-from steady.core.model import MOVING, ROUND_OFF, SPILLING, Hydraulics
+from steady.core.model import MOVING, ROUND_OFF, SPILLING
 from steady.core.pump_power import pump_head, pump_power
 from steady.core.readings import orifice_flow
 from steady.core.stores import head_at

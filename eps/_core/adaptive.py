@@ -12,7 +12,7 @@ from controls.core.sensing import any_crossed
 from controls.core.timers import time_to_level
 from eps._core.accounts import hold_rates, measure_rates, stage_rates
 from eps._core.euler import time_to_limit
-from eps._core.model import Run
+from eps._core.model import PUMP_POWER, PUMP_RATES, Run
 from eps._core.stages import DIAGONAL, MIDDLE, OUTER, amount_until, keep_stage, move_within, slide, straighten
 from steady.core.factor import substitute_back, substitute_forward
 from steady.core.jit import kernel
@@ -22,10 +22,12 @@ from steady.core.solver import SOLVED, solve
 from steady.core.stores import is_floating, volume_at
 
 LONGEST_STEP = 7200.0
-_LONGEST_SLOPING = 600.0  # energy has no error control of its own
+_LONGEST_SLOPING = 600.0  # where prices or demands slope, only levels and power have error control
 _SHORTEST = 1e-3
 _BLIND_STEP = 10.0  # an Euler step, for where the present states allow no other
 _LOCAL_SHARE = 0.1  # of the tolerance, allowed in one step
+_ENERGY_SHARE = 0.05  # the relative error of a step's energy that is allowed for each metre of the tolerance
+_IDLE_POWER = 1.0  # kW, below which the energy's error counts absolutely
 _PRECISION = 1e-6  # s, of an event's time
 _LEAST_PATIENCE, _MOST_PATIENCE = 1e-4, 30.0
 _PROBES = 4  # places in a step where events are looked for
@@ -58,19 +60,34 @@ def adaptive_end(run: Run) -> float:
 
 
 @kernel
+def _rate_error(run: Run, i: int) -> float:
+    """The error in a rate's mean over the step, by the embedded third-order formula (Hosea and Shampine, 1996)."""
+    first, second, third = stage_rates(run, 0)[i], stage_rates(run, 1)[i], stage_rates(run, 2)[i]
+    return ((4 * OUTER - 1) * first - second + 2 * DIAGONAL * third) / 3
+
+
+@kernel
+def _energy_error(run: Run) -> float:
+    """Levels can be exact where energy is not. Like theirs, this measure grows with the step's cube."""
+    error, power = 0.0, _IDLE_POWER
+    for i in range(run.accounts.first_pump + PUMP_POWER, run.accounts.first_system, PUMP_RATES):
+        error, power = error + abs(_rate_error(run, i)), power + abs(run.accounts.rates[i])
+    return math.pow(error / (_ENERGY_SHARE * run.tolerance * power), 1.5)
+
+
+@kernel
 def _level_error(run: Run, seconds: float) -> float:
-    """From the embedded third-order formula (Hosea and Shampine, 1996), as a share of what is allowed.
+    """As a share of what is allowed.
 
     The plain estimate overstates errors that die away within the step. If it fails, it is passed through
     the step's own matrix, which damps them as the method does.
     """
     hyd, allowed, worst = run.hydraulics, _LOCAL_SHARE * run.tolerance, 0.0
-    stores, first, second, third = hyd.stores, stage_rates(run, 0), stage_rates(run, 1), stage_rates(run, 2)
+    stores = hyd.stores
     hyd.matrix.value[:] = 0.0
     for store in range(stores.first_tank, stores.count):
         if is_floating(hyd, store):
-            node = stores.node[store]
-            error = seconds / 3 * ((4 * OUTER - 1) * first[store] - second[store] + 2 * DIAGONAL * third[store])
+            node, error = stores.node[store], seconds * _rate_error(run, store)
             hyd.matrix.value[node] = error / stores.span
             worst = max(worst, abs(error) / volume_at(hyd, store, hyd.nodes.head[node])[1])
     if worst > allowed:
@@ -132,7 +149,8 @@ def _attempt(run: Run, seconds: float) -> float:
     if not _solve_stage(run, 2, seconds, (OUTER, OUTER, DIAGONAL)):
         return math.inf
     _note_bending(run, seconds)
-    return _level_error(run, seconds)
+    # A jump in power, as at the start of a pump's efficiency curve, would shrink the steps to nothing.
+    return max(_level_error(run, seconds), _energy_error(run) if seconds > _BLIND_STEP else 0.0)
 
 
 @kernel

@@ -18,9 +18,9 @@ from steady.core.jit import entry, kernel
 from steady.core.pump_power import is_running
 from steady.core.trees import complete_trees, gather_loads
 
-# What `advance` is asked to do: stop short of a step that would pass `until`, or cut that step; record the
-# present moment; or record it and close the run.
-APPROACH, CUT, PEEK, CLOSE = range(4)
+# What `advance` is asked to do: stop short of a step that would pass `until`, or cut that step; take one
+# whole step; record the present moment; or record it and close the run.
+APPROACH, CUT, STEP, PEEK, CLOSE = range(5)
 # And why it returns.
 REACHED, NEAR, EVENT, BUSY, FULL_LOG, FAILED = range(6)
 
@@ -90,7 +90,7 @@ def _take_step(run: Run, end: float, cut: bool) -> None:
 def advance(run: Run, until: float, task: int, budget: int) -> int:
     """Returns BUSY after about `budget` steps and Newton iterations, so that Python can hear Ctrl-C."""
     controls, hyd = run.controls, run.hydraulics
-    first_step, limit = run.steps, run.steps + hyd.iterations + budget
+    limit = run.steps + hyd.iterations + budget
     while True:
         if run.pending:
             if not _has_room(run):
@@ -98,7 +98,8 @@ def advance(run: Run, until: float, task: int, budget: int) -> int:
             run.failure = settle(run)
             if run.failure:
                 return FAILED
-            if _conclude_instant(run) and run.stop_at_events and run.steps > first_step:
+            is_new, run.concluded = run.steps > run.concluded, run.steps
+            if _conclude_instant(run) and run.stop_at_events and is_new:
                 return EVENT
         if task == CLOSE:
             _observe(run)
@@ -113,7 +114,9 @@ def advance(run: Run, until: float, task: int, budget: int) -> int:
         if run.steps + hyd.iterations > limit:
             return BUSY
         end = euler_end(run) if controls.stepped else adaptive_end(run)
-        cut = end > until + MOMENT
+        cut = end > until + MOMENT and task != STEP
         if cut and task == APPROACH:
             return NEAR
         _take_step(run, until if cut else end, cut)
+        if task == STEP:
+            return BUSY

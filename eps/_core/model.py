@@ -165,6 +165,7 @@ class Traces(Block):
     """A row at each report time and each event."""
 
     rows: int
+    sealed: int  # rows that a trial step, which will be undone, must not replace
     tanks: Ints
     pumps: Ints
     time: Reals = scratch("room")
@@ -207,6 +208,7 @@ class Run(Block):
     crossed: bool  # the last step ended at a change of state, which is waiting among the proposals
     failure: int  # why the solver gave up
     steps: int
+    concluded: int  # the steps that had been taken when an instant was last worked out
     boundary: float  # the next time that is known in advance
     step: float  # the adaptive step to try next
     bending: float  # the greatest acceleration of a level in the last step

@@ -106,7 +106,7 @@ def record(run: Run, eventful: bool, last: bool) -> None:
     if due:
         reports.next_time = next_multiple(now, run.report_step, run.report_start)
     # Events within a microsecond share a row, as they would share a time in the tables.
-    again = traces.rows > 0 and now - traces.time[traces.rows - 1] < 1e-6
+    again = traces.rows > traces.sealed and now - traces.time[traces.rows - 1] < 1e-6
     if again or due or last or eventful or traces.rows == 0:
         traces.rows += not again
         traces.time[traces.rows - 1] = now

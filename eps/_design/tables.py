@@ -24,7 +24,7 @@ from steady.core.pump_power import (
 from steady.core.readings import link_status
 from steady.friction import column, gravity
 from steady.lowering import setting_unit
-from steady.network import Network
+from steady.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY, Network
 
 _STATES = ("closed", "open", "active")
 _MOST_NAMED = 5
@@ -153,6 +153,8 @@ def warnings(instant: Instant) -> Iterator[str]:
     pressure, state = instant.pressures(place), hyd.links.state[hyd.pumps.link]
     short = (hyd.nodes.demand[place] > 0) & (hyd.nodes.share[place] < 0.999) & ~np.isnan(pressure)
     for sentence, names in (
+        ("No real network has such a pressure as junction {}.", junctions[abs(pressure) > IMPLAUSIBLE_PRESSURE]),
+        ("No real network has such a velocity as link {}.", _too_fast(instant)),
         ("Cut off from every source: junction {}.", junctions[np.isnan(pressure)]),
         ("Short of water: junction {}.", junctions[short]),
         ("Negative pressure at junction {}.", junctions[pressure < -1e-3]),
@@ -162,6 +164,12 @@ def warnings(instant: Instant) -> Iterator[str]:
     ):
         if len(names):
             yield sentence.format(listed(list(names)))
+
+
+def _too_fast(instant: Instant) -> Any:
+    place, diameter = _places_and_diameters(instant, slice(None))
+    too_fast = _velocity(instant.hyd.links.flow[place], diameter) > IMPLAUSIBLE_VELOCITY
+    return np.array(list(instant.network.links), object)[too_fast]
 
 
 def beyond_curve(instant: Instant) -> list[str]:

@@ -16,6 +16,7 @@ __all__ = ["Finding", "findings_of"]
 # Within a severity, findings keep this order: what reaches customers comes first.
 _SOURCES = (
     run.unfinished,
+    run.implausible,
     isolation.isolated_areas,
     pressure.weak_areas,
     run.broken_limits,

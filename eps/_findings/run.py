@@ -1,4 +1,4 @@
-"""Findings on the run as a whole: whether it ended, kept its limits and met its incidents."""
+"""Findings on the run as a whole: whether it ended, made sense, kept its limits and met its incidents."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import pandas as pd
 from eps._findings.evidence import Evidence, Spell
 from eps._findings.finding import Finding
 from eps._results.limits import outcomes_of
-from eps._words import capital, span
+from eps._words import capital, named, span
+from steady.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
 
 _REMEDIES = {
     "min_pressure": "Keep more head in that zone at that time: a fuller tank, another pump or a higher setting.",
@@ -35,6 +36,25 @@ def unfinished(run: Evidence) -> Iterator[Finding]:
         yield Finding(
             "critical", "unfinished", (), run.end, run.end, message, "Run it to its end before using it."
         )
+
+
+def implausible(run: Evidence) -> Iterator[Finding]:
+    """The equations have an answer for a pipe of 1 mm that was meant to be 1 m, but it is of no use."""
+    nodes, links = run.table("extremes.nodes"), run.table("extremes.links")
+    for table, column, time, noun, quantity, bound in (
+        (nodes, "min_pressure", "min_time", "junction", "pressure", -IMPLAUSIBLE_PRESSURE),
+        (nodes, "max_pressure", "max_time", "junction", "pressure", IMPLAUSIBLE_PRESSURE),
+        (links, "max_velocity", "max_time", "link", "velocity", IMPLAUSIBLE_VELOCITY),
+    ):
+        excess = (table[column] / run.metres(bound, quantity)).sort_values(ascending=False, kind="stable")
+        beyond = table.loc[excess.index[excess > 1]]
+        if len(beyond):
+            limit, times = run.amount(run.metres(bound, quantity), quantity), beyond[time]
+            yield Finding(
+                "critical", "implausible", tuple(beyond.index), times.min(), times.max(),
+                f"The {quantity} goes beyond {limit} at {named(noun, beyond.index)}, as in no real network.",
+                "Check the diameters, demands, curves and units there before using any figure of this run.",
+            )  # fmt: skip
 
 
 def broken_limits(run: Evidence) -> Iterator[Finding]:

@@ -171,7 +171,7 @@ def _members(entry: Any) -> list[str]:
 def _require_room(size: int, name: str) -> None:
     needed = 1.5 * size  # a table is copied once as it is read
     if needed > _SMALL and needed > (free := available_memory()):
-        message = f"these results need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free"
+        message = f"these results need {needed / 1e6:,.0f} MB of memory, and {free / 1e6:,.0f} MB is free"
         raise InputError(Problem(message, "Open them on a larger machine, or run again and record less.", name))
 
 

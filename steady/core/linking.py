@@ -58,9 +58,7 @@ class _EntryLibrary(_Library):
         callees_first: dict[Any, None] = {}
 
         def visit(library: Any) -> None:
-            for callee in (
-                library._linking_libraries if isinstance(library, _Library) else ()
-            ):
+            for callee in library._linking_libraries if isinstance(library, _Library) else ():
                 if callee not in callees_first:
                     visit(callee)
                     callees_first[callee] = None
