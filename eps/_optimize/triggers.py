@@ -149,7 +149,7 @@ def _levels(scenario: Scenario, station: Station) -> Reals:
     coarsest = (tank.max_level - tank.min_level) / _LEAST_LEVELS
     decade = 10.0 ** math.floor(math.log10(coarsest))
     step = max(size * decade for size in (1, 2, 5) if size * decade <= coarsest * (1 + 1e-9))
-    levels = np.round(step * np.arange(tank.min_level // step, tank.max_level // step + 2, dtype=float), 9)
+    levels = (step * np.arange(tank.min_level // step, tank.max_level // step + 2)).round(9).astype(np.float64)
     return levels[(levels > tank.min_level) & (levels < tank.max_level)]
 
 
