@@ -153,7 +153,7 @@ def lower(
     return Lowered(network, hydraulics, layout, position, start, end, diameter, link_position)
 
 
-def _positions(position: dict[str, int], names: Iterable[str], count: int) -> Ints:
+def _positions(position: dict[Any, int], names: Iterable[Any], count: int) -> Ints:
     return np.fromiter(map(position.__getitem__, names), np.int32, count)
 
 
@@ -200,7 +200,7 @@ def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dic
             column(valves, "diameter"),
             column(valves, "minor_loss"),
         )
-        for k in np.flatnonzero(kind >= model.GPV):
+        for k in np.flatnonzero(kind >= model.GPV).tolist():
             if (curve := valves[k - first_valve].curve) is not None:
                 units = (network.si("flow"), network.si("length")) if kind[k] == model.GPV else (1.0, 1.0)
                 part[k] = curves.add(network.curves[curve], *units)

@@ -80,7 +80,7 @@ class _View:
         return array
 
 
-def _address(array: NDArray[Any]) -> int:
+def _address(array: Any) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # three times as quick as the usual way
     except (TypeError, ValueError):  # read-only or empty
