@@ -214,6 +214,7 @@ class Simulation:
     def _finish(self) -> Results:
         """Runs to the end, and gives up the run's own arrays instead of copying them."""
         self._resumable = False
+        self._engine.run.reports.defers = True  # nobody can change a demand from here on
         return _close(self.run()._engine)
 
 

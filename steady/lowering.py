@@ -189,7 +189,7 @@ def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dic
         kind[k], part[k] = model.PUMP, k - first_device
         command[k], setting[k] = lower_command(network, pump, pump.speed if pump.status == "open" else 0.0)
     if valves := list(network.valves.values()):
-        styles = list(map(attrgetter("type", "status"), valves))
+        styles = [valve.type + valve.status for valve in valves]  # tuples would set the garbage collector going
         rows = {
             style: _valve_style(network, valve) for style, valve in dict(zip(styles, valves, strict=True)).items()
         }

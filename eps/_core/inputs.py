@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from eps._core.model import Run
+from eps._core.model import Inputs, Run
 from steady.core.blocks import Reals
 from steady.core.jit import kernel, summing
 
@@ -17,15 +17,21 @@ def _sums_by_sign(values: Reals) -> tuple[float, float]:
 
 
 @kernel
-def apply_inputs(run: Run) -> None:
-    inputs, hyd, value = run.inputs, run.hydraulics, run.controls.signals.value
-    nodes = hyd.nodes
-    demand, base, signal = nodes.demand, inputs.base, inputs.signal
+def find_demands(inputs: Inputs, value: Reals, demand: Reals) -> None:
+    """`value` is that of each signal."""
+    base, signal = inputs.base, inputs.signal
     for node in range(len(demand)):
         demand[node] = base[node] * value[signal[node]]
     for i in range(len(inputs.more_node)):
         demand[inputs.more_node[i]] += inputs.more_base[i] * value[inputs.more_signal[i]]
-    nodes.wanted, nodes.offered = _sums_by_sign(demand)
+
+
+@kernel
+def apply_inputs(run: Run) -> None:
+    inputs, hyd, value = run.inputs, run.hydraulics, run.controls.signals.value
+    nodes = hyd.nodes
+    find_demands(inputs, value, nodes.demand)
+    nodes.wanted, nodes.offered = _sums_by_sign(nodes.demand)
     for store in range(hyd.stores.first_tank):
         nodes.head[hyd.stores.node[store]] = inputs.reservoir_head[store] * value[inputs.reservoir_signal[store]]
     for i in range(len(inputs.burst_signal)):

@@ -141,6 +141,7 @@ class Reports(Block):
 
     rows: int
     any_shortfall: bool
+    defers: bool  # a row of demands that follow from the signals is filled in only if it is asked for
     next_time: float
     per_metre: float
     per_flow: float
@@ -157,6 +158,9 @@ class Reports(Block):
     flow: Reals = scratch("flow_cells")
     status: Codes = scratch("status_cells")
     setting: Reals = scratch("setting_cells")
+    deferred: Flags = scratch("room")
+    signals: Reals = scratch("signal_cells")  # these two are what a deferred row is made from
+    inflows: Reals = scratch("store_cells")
     work: Reals = scratch("nodes")
     status_now: Codes = state()
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from controls.core.signals import MOMENT, next_multiple
+from eps._core.inputs import find_demands
 from eps._core.model import PUMP_FLOW, PUMP_POWER, PUMP_RATES, SYSTEM_RATES, UNSERVED, Run
 from steady.core.blocks import Ints, Reals
-from steady.core.jit import kernel
+from steady.core.jit import entry, kernel
 from steady.core.model import SPILLING
 from steady.core.pump_power import is_running, pump_efficiency, pump_head
 from steady.core.readings import link_status, orifice_flow
@@ -21,6 +22,29 @@ def _gather(values: Reals, places: Ints, scale: float, table: Reals, row: int) -
 
 
 @kernel
+def _row(table: Reals, row: int, width: int) -> Reals:
+    return table[row * width : (row + 1) * width]
+
+
+@kernel
+def _report_demands(run: Run, row: int, inflow: Reals) -> None:
+    """The junctions' are in `work` already."""
+    reports = run.reports
+    for store in range(len(inflow)):
+        reports.work[run.hydraulics.stores.node[store]] = inflow[store]
+    _gather(reports.work, reports.demand_places, reports.per_flow, reports.demand, row)
+
+
+@entry
+def fill_deferred(run: Run) -> None:
+    reports = run.reports
+    for row in range(reports.rows):
+        if reports.deferred[row]:
+            find_demands(run.inputs, _row(reports.signals, row, run.controls.signals.count), reports.work)
+            _report_demands(run, row, _row(reports.inflows, row, run.hydraulics.stores.count))
+
+
+@kernel
 def _report_nodes(run: Run, row: int) -> None:
     reports, hyd = run.reports, run.hydraulics
     nodes, work, places, width = hyd.nodes, reports.work, reports.demand_places, len(reports.head_places)
@@ -31,11 +55,14 @@ def _report_nodes(run: Run, row: int) -> None:
     if len(places) == 0:
         return
     demand, share = nodes.demand, nodes.share
-    for node in range(len(work)):
-        work[node] = demand[node] * share[node]
-    for store in range(hyd.stores.count):
-        work[hyd.stores.node[store]] = hyd.stores.inflow[store]
-    _gather(work, places, reports.per_flow, reports.demand, row)
+    reports.deferred[row] = reports.defers and nodes.reduced_count == 0 and len(reports.signals) > 0
+    if reports.deferred[row]:
+        _row(reports.signals, row, run.controls.signals.count)[:] = run.controls.signals.value
+        _row(reports.inflows, row, hyd.stores.count)[:] = hyd.stores.inflow
+    else:
+        for node in range(len(work)):
+            work[node] = demand[node] * share[node]
+        _report_demands(run, row, hyd.stores.inflow)
     reports.any_shortfall |= run.accounts.rates[run.accounts.first_system + UNSERVED] != 0
     if reports.any_shortfall:
         for node in range(len(work)):

@@ -89,7 +89,9 @@ def sources(selection: Selection, lowered: Lowered) -> dict[str, Ints]:
     }
 
 
-def lower_recorder(times: Times, lowered: Lowered, chosen: dict[str, Ints]) -> tuple[Reports, Traces]:
+def lower_recorder(
+    times: Times, lowered: Lowered, chosen: dict[str, Ints], signals: int = 0
+) -> tuple[Reports, Traces]:
     network, layout, hyd = lowered.network, lowered.layout, lowered.hydraulics
     rows = int((times.duration - times.report_start) // times.report_step) + 3
     width = {name: len(positions) for name, positions in chosen.items()}
@@ -101,7 +103,9 @@ def lower_recorder(times: Times, lowered: Lowered, chosen: dict[str, Ints]) -> t
         require_memory(needed)
     places = {name: layout.node_place[chosen[name]] for name in ("head", "demand")}
     places |= {name: layout.link_place[chosen[name]] for name in ("flow", "status", "setting")}
+    deferrable = rows if 4 * (signals + hyd.stores.count) < width["demand"] else 0
     reports = Reports(
+        room=rows, signal_cells=deferrable * signals, store_cells=deferrable * hyd.stores.count,
         nodes=hyd.nodes.count, next_time=times.report_start, time=np.zeros(rows),
         per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"), status_now=hyd.links.state.copy(),
         shortfall=np.zeros(rows * width["demand"]), leakage=np.zeros(rows * width["demand"]),

@@ -55,7 +55,7 @@ def lower_run(scenario: Scenario, settings: Settings, selection: Selection) -> t
     inputs, meters = lower_inputs(scenario, lowered, signals), lower_meters(plan, signals)
     control_list = ControlList(scenario, lowered, signals, stepped)
     controls = control_list.block()
-    reports, traces = lower_recorder(times, lowered, recorded)
+    reports, traces = lower_recorder(times, lowered, recorded, controls.signals.count)
     accounts = _accounts(hyd)
     hydraulic_step, rule_step = _epanet_steps(times)
     run = Run(

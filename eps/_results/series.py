@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -42,10 +43,9 @@ class Series:
         group, network, chosen = name.partition(".")[0], self._network, self._key.selection[name]
         if group not in self._ids:
             parts = {"nodes": ("junctions", "reservoirs", "tanks"), "links": ("pipes", "pumps", "valves")}
-            names: list[str] = []
-            for part in parts.get(group, (group,)):
-                names += getattr(network, part)
-            self._ids[group] = pd.Index(np.array(names, object), dtype=object, copy=False)
+            tables = [getattr(network, part) for part in parts.get(group, (group,))]
+            names = np.fromiter(chain(*tables), object, sum(map(len, tables)))
+            self._ids[group] = pd.Index(names, dtype=names.dtype, copy=False)
         return self._ids[group] if chosen is None else self._ids[group][chosen]
 
     def values(self, name: str) -> Any:

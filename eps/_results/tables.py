@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from eps._core.model import Run
+from eps._core.record import fill_deferred
 from eps._lowering.run import Key
 from eps._results import costs, events, totals
 from eps._results.series import Series
@@ -20,6 +22,7 @@ from steady.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
 Makers = dict[str, Callable[[], Any]]
 
+_filling = threading.Lock()
 _SYSTEMS = {"SI": "CMS", "US": "GPM"}
 _TOTALS = {
     "energy": costs.energy_table,
@@ -54,6 +57,14 @@ def makers_of(run: Run, key: Key) -> Makers:
     """The run must not change afterwards."""
     series = Series(key, run.reports, run.traces)
     makers: Makers = {name: partial(series.frame, name) for name in key.selection}
+
+    def demands() -> pd.DataFrame:
+        with _filling:
+            fill_deferred(run)
+        return series.frame("nodes.demand")
+
+    if "nodes.demand" in makers and run.reports.defers:
+        makers["nodes.demand"] = demands
     return makers | {name: partial(make, run, key) for name, make in _TOTALS.items()} | {"system": series.system}
 
 
