@@ -8,16 +8,33 @@ from collections.abc import Iterable
 from steady.units import DAY, HOUR, MINUTE
 
 MISSING = "-"
+_NEGLIGIBLE = 1e-6
+
+
+def decimals_for(value: float, digits: int = 3) -> int:
+    """The decimal places that show so many significant digits."""
+    if not _NEGLIGIBLE <= abs(value) < math.inf:
+        return 0
+    return max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+
+
+def money_decimals(value: float) -> int:
+    return 2 if abs(value) < 10_000 else 0
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    """For a column, whose decimal points must line up."""
+    return MISSING if value is None or not math.isfinite(value) else f"{value:z,.{decimals}f}"
 
 
 def number(value: float | None, digits: int = 3) -> str:
     """With at least so many significant digits, and no exponent or trailing zeros: "1,234", "12.3", "0.05"."""
-    if value is None or not math.isfinite(value):
-        return MISSING
-    if abs(value) < 1e-6:
-        return "0"
-    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    text = fixed(value, decimals_for(value or 0.0, digits))
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def titled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def amount(value: float | None, unit: str, digits: int = 3) -> str:

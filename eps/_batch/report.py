@@ -11,24 +11,18 @@ import pandas as pd
 from eps._batch.figures import MARGIN
 from eps._batch.outcome import ANY_LIMIT, FAILED
 from eps._report import charts
-from eps._report.blocks import Block, Chart, Facts, Gallery, Page, Section, Text, Tile, Tiles, Verdict, table
+from eps._report.blocks import Block, Chart, Facts, Gallery, Page, Section, Tile, Tiles, Verdict, table
 from eps._report.charts import Panel
-from eps._report.text import titled
+from eps._report.overview import LIMIT_WORDS
 from eps._results.limits import ROUND_OFF
-from eps._words import amount, capital, counted, number
+from eps._results.summary import labelled
+from eps._words import amount, capital, counted, number, titled
 from scenarios.scenario import Times
 
 if TYPE_CHECKING:
     from eps._batch.outcome import Batch
 
-# For each figure that is shown: its label, and the name of its unit among `Batch.units`.
-SHOWN = {
-    "cost": ("Cost", "cost"),
-    "energy_kwh": ("Energy", "energy"),
-    "min_pressure": ("Lowest pressure", "pressure"),
-    "min_reserve_percent": ("Lowest tank reserve", "efficiency"),
-    "unserved": ("Unserved demand", "volume"),
-}
+_SHOWN = ("cost", "energy_kwh", "min_pressure", "min_reserve_percent", "unserved")
 _MOST_BANDS = 60  # of one series
 _MOST_ABREAST = 8
 _MOST_LISTED = 2000  # members, or values of an axis
@@ -37,9 +31,7 @@ _MOST_TIMES = 600
 
 def page_of(batch: Batch) -> Page:
     header, solved = batch._header, batch.table[batch.table["error"] == ""]
-    shown = {
-        name: (label, batch.units[unit]) for name, (label, unit) in SHOWN.items() if solved[name].notna().any()
-    }
+    shown = shown_figures(batch)
     top: list[Block] = [_verdict(batch), Tiles([_tile(solved[name], *shown[name]) for name in shown])]
     sections = [
         Section("Limits", _risk(batch)),
@@ -47,9 +39,14 @@ def page_of(batch: Batch) -> Page:
         Section("Bands", [_bands(batch, name) for name in batch.bands]),
         Section("Spread", _spread(solved, shown)),
         Section("Members", _members(batch, shown)),
-        Section("About", [_about(batch), *(Text(note, "note") for note in batch.notes)]),
+        Section("What was run", [_about(batch)]),
     ]
     return Page(header["name"], f"A batch of {counted(header['members'], 'member')}", top, sections)
+
+
+def shown_figures(batch: Batch) -> dict[str, tuple[str, str]]:
+    """The label and unit of each figure that some member has."""
+    return {name: labelled(name, batch.units) for name in _SHOWN if batch.table[name].notna().any()}
 
 
 def percent(share: float) -> str:
@@ -68,7 +65,7 @@ def _verdict(batch: Batch) -> Verdict:
     if ANY_LIMIT in risk.index and (broken := risk.loc[ANY_LIMIT, "broken"]):
         oftenest = risk["broken"].drop([ANY_LIMIT, FAILED]).idxmax()
         headline = f"A limit is broken in {broken:,} of {counted(solved, 'member')} ({percent(broken / solved)})."
-        return Verdict(headline, f"Most often it is {oftenest}. {detail}", "critical")
+        return Verdict(headline, f"Broken most often: {_limit_text(batch, oftenest)}. {detail}", "critical")
     if short := np.count_nonzero(batch.table["unserved"] > ROUND_OFF):
         return Verdict(f"Demand goes unserved in {short:,} of {counted(solved, 'member')}.", detail, "critical")
     if ANY_LIMIT not in risk.index:
@@ -77,9 +74,18 @@ def _verdict(batch: Batch) -> Verdict:
     return Verdict(f"Every limit holds in {counted(solved, 'member')}.", detail, "warning" if detail else "good")
 
 
+def _limit_text(batch: Batch, name: str) -> str:
+    """Like "pressure at least 20 m, at junction J1". A bound that is not one number is left unsaid."""
+    if name == ANY_LIMIT:
+        return name
+    (kind, _, where), (bound, unit) = name.partition(" at "), batch.risk.loc[name, ["bound", "unit"]]
+    size = "its bound" if np.isnan(bound) else amount(bound, unit, 6)
+    return f"{LIMIT_WORDS[kind].lower()} {size}" + f", at {where}" * bool(where)
+
+
 def _tile(values: pd.Series, label: str, unit: str) -> Tile:
     low, middle, high = values.quantile([0, 0.5, 1])
-    return Tile(label, number(middle), unit, f"median; from {number(low)} to {number(high)}")
+    return Tile(label, number(middle), unit, f"median\nfrom {number(low)} to {amount(high, unit)}")
 
 
 def _risk(batch: Batch) -> list[Block]:
@@ -88,12 +94,10 @@ def _risk(batch: Batch) -> list[Block]:
         return []
     least = [batch.table[MARGIN + name].min() if name != ANY_LIMIT else None for name in risk.index]
     columns = {
-        "Limit": risk.index,
-        "Bound": list(map(amount, risk["bound"], risk["unit"])),
-        "Least margin": list(map(amount, least, risk["unit"])),
-        "Members": risk["members"],
-        "Broken in": risk["broken"],
+        "Limit": [capital(_limit_text(batch, name)) for name in risk.index],
         "Share": risk["probability"].map(percent),
+        "Broken in": [f"{row.broken:,} of {row.members:,}" for row in risk.itertuples()],
+        "Least margin": list(map(amount, least, risk["unit"])),
     }
     caption = "Limits are tested at every hydraulic step. A negative margin is beyond the bound."
     if risk["low"].notna().any():
@@ -101,6 +105,7 @@ def _risk(batch: Batch) -> list[Block]:
             f"{percent(low)} to {percent(high)}" for low, high in zip(risk["low"], risk["high"], strict=True)
         ]
         caption += " The interval is the uncertainty that comes from the number of samples."
+    columns["Key"] = [name.partition(" at ")[0] * (name != ANY_LIMIT) for name in risk.index]
     return [table(columns, "How often each limit is broken", caption)]
 
 
@@ -114,12 +119,17 @@ def _by_axis(batch: Batch, axis: str, shown: dict[str, tuple[str, str]]) -> Bloc
         ranked = summary.iloc[1:].sort_values(ranks, ascending=[name == "min_pressure" for name in ranks])
         summary = pd.concat([summary.iloc[:1], ranked])
     total, summary = len(summary), summary.iloc[:_MOST_LISTED]
-    columns = {axis: _labels(summary.index), "Members": summary["members"]}
+    columns = {_heading(axis): _labels(summary.index), "Members": summary["members"]}
     columns |= {"Breaking a limit": summary["breaks"]} if batch._header["limits"] else {}
     columns |= {"Failed": summary["fails"]} if rows["fails"].any() else {}
     columns |= {titled(*shown[name]): summary[name] for name in shown}
     caption = "Each figure is the worst among those members." if summary["members"].max() > 1 else ""
     return table(columns, f"By {axis}" + ", worst first" * (axis == "outage"), caption, total=total)
+
+
+def _heading(axis: str) -> str:
+    """A swept key stays as it was typed."""
+    return capital(axis) if axis in ("scenario", "outage") else axis
 
 
 def _labels(values: Any) -> list[str]:
@@ -180,7 +190,7 @@ def _members(batch: Batch, shown: dict[str, tuple[str, str]]) -> list[Block]:
         ["fails", "holds", "unserved", "min_pressure"], ascending=[False, True, False, True], kind="stable"
     ).iloc[:_MOST_LISTED]
     columns: dict[str, Any] = {"Member": rows.index.astype(str)}
-    columns |= {axis: _labels(rows[axis]) for axis in batch._header["axes"]}
+    columns |= {_heading(axis): _labels(rows[axis]) for axis in batch._header["axes"]}
     columns |= {capital(name.replace("_", " ")): rows[name] for name in rows if name.endswith("_factor")}
     columns |= {titled(*shown[name]): rows[name] for name in shown}
     texts = {"Lowest pressure at": "min_pressure_node", "Limits broken": "broken", "Error": "error"}
@@ -191,11 +201,11 @@ def _members(batch: Batch, shown: dict[str, tuple[str, str]]) -> list[Block]:
 def _about(batch: Batch) -> Facts:
     header, inputs = batch._header, batch._header["inputs"]
     facts = [("Method", inputs["method"])]
-    facts += [(axis, counted(len(labels), "value")) for axis, labels in header["axes"].items()]
+    facts += [(_heading(axis), counted(len(labels), "value")) for axis, labels in header["axes"].items()]
     if inputs["samples"]:
         facts += [("Samples", f"{inputs['samples']:,}"), ("Seed", str(inputs["seed"]))]
     for name, spread in inputs["vary"].items():
         facts.append(
             (capital(name.replace("_", " ")), f"lognormal, with a standard deviation of {percent(spread)}")
         )
-    return Facts([*facts, ("Run by", f"eps {header['eps']}")])
+    return Facts([*facts, ("Version", f"eps {header['eps']}"), *(("Note", note) for note in batch.notes)])

@@ -153,16 +153,14 @@ def _summary(outcome: Batch) -> dict[str, Any]:
 
 def _print(outcome: Batch, folder: Path | None) -> None:
     from eps._batch.outcome import FAILED
-    from eps._batch.report import SHOWN, percent
-    from eps._report.text import titled
-    from eps._words import amount, number
+    from eps._batch.report import percent, shown_figures
+    from eps._words import amount, number, titled
 
     table, risk = outcome.table, outcome.risk.drop(FAILED)
     common.say(f"{outcome._header['name']}: {outcome._verdict()}.", "bold")
     spread = [
-        [titled(label, outcome.units[unit]), *map(number, table[name].quantile([0, 0.05, 0.5, 0.95, 1]))]
-        for name, (label, unit) in SHOWN.items()
-        if table[name].notna().any()
+        [titled(*label), *map(number, table[name].quantile([0, 0.05, 0.5, 0.95, 1]))]
+        for name, label in shown_figures(outcome).items()
     ]
     if spread:
         common.print_table(["", "Lowest", "5 %", "Median", "95 %", "Highest"], spread, range(1, 6), "Figures")

@@ -12,26 +12,14 @@ from eps._cli.common import print_table, say, styled
 from eps._findings import Finding
 from eps._results.facts import Facts
 from eps._results.limits import Outcome, outcomes_of, telling_digits
-from eps._results.summary import FORMAT, json_value, key_figures, verdict_of
-from eps._words import amount, capital, counted, number, span
+from eps._results.summary import FORMAT, LABELS, json_value, key_figures, verdict_of
+from eps._words import amount, capital, counted, decimals_for, number, span, titled
 
 if TYPE_CHECKING:
     from eps._compare import Comparison
     from eps._results.results import Results
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "note": "dim"}
-_COMPARED = {
-    "cost": ("Cost", "cost"),
-    "adjusted_cost": ("Cost, corrected for storage", "cost"),
-    "energy_kwh": ("Energy", "kWh"),
-    "peak_kw": ("Peak power", "kW"),
-    "carbon_kg": ("Carbon", "kg CO2"),
-    "starts": ("Pump starts", ""),
-    "min_pressure": ("Lowest pressure", "pressure"),
-    "min_reserve_percent": ("Lowest reserve", "%"),
-    "unserved": ("Unserved", "volume"),
-    "broken_limits": ("Broken limits", ""),
-}
 
 
 def _show_heading(results: Results) -> None:
@@ -77,7 +65,7 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
         yield "Lowest pressure", f"{facts.amount(figures['min_pressure'], 'pressure')} at {place}{cut}"
     if figures["min_reserve_percent"] is not None:
         place = f"tank {figures['min_reserve_tank']}, {clock('min_reserve_seconds')}"
-        yield "Lowest reserve", f"{figures['min_reserve_percent']:.0f} % of {place}"
+        yield "Lowest storage", f"{figures['min_reserve_percent']:.0f} % of {place}"
     if count := len(facts.scenario.limits):
         held = "none broken" if results.complete else "none broken so far"
         yield "Limits", f"{figures['broken_limits']} of {count} broken" if figures["broken_limits"] else held
@@ -130,11 +118,11 @@ def show_comparison(comparison: Comparison) -> None:
     table, units = comparison.table, next(iter(comparison.results.values())).units
     mixed = len({results.units["cost"] for results in comparison.results.values()}) > 1
     rows = []
-    for column, (label, quantity) in _COMPARED.items():
+    for column, (label, quantity) in LABELS.items():
         if column != "carbon_kg" or table[column].any():
             unit = "" if quantity == "cost" and mixed else units.get(quantity, quantity)
             cells = map(_compared, table[column], comparison.differences[column])
-            rows.append([f"{label} ({unit})" if unit else label, *cells])
+            rows.append([titled(label, unit), *cells])
     print_table(["", *table.index], rows, right=range(1, len(table) + 1))
     say(f"\nIn brackets: the difference from {table.index[0]}.")
     for name, results in comparison.results.items():
@@ -146,8 +134,7 @@ def show_comparison(comparison: Comparison) -> None:
 
 def _compared(value: float, difference: float) -> str:
     """A difference goes to the same decimal place as its value."""
-    size = max(abs(value), abs(difference))
-    places = max(2 - math.floor(math.log10(size)), 0) if size > 1e-6 and math.isfinite(difference) else 0
+    places = decimals_for(max(abs(value), abs(difference)))
     change = round(difference, places) if math.isfinite(difference) else 0
     return f"{number(value)} ({'+' if change > 0 else ''}{number(change)})" if change else number(value)
 

@@ -9,7 +9,7 @@ from eps._findings.finding import Finding, Severity, by_area
 from eps._words import capital, counted, named
 
 # Metres of head, for junctions that the scenario gives no limit of their own.
-_LOW, _HIGH = 14.0, 80.0
+LOW, _HIGH = 14.0, 80.0
 _NEGATIVE = -1e-3
 
 
@@ -29,7 +29,7 @@ def weak_areas(run: Evidence) -> list[Finding]:
         "customer": junctions.index.isin(run.customers),
         "short": junctions.index.isin(short.index),
         "negative": lowest < run.metres(_NEGATIVE, "pressure"),
-        "low": junctions.index.isin(_unlimited(run, "min_pressure")) & (lowest < run.metres(_LOW, "pressure")),
+        "low": junctions.index.isin(_unlimited(run, "min_pressure")) & (lowest < run.metres(LOW, "pressure")),
     }
     weak = junctions.assign(**flags).query("short or negative or low").sort_values("min_pressure", kind="stable")
     if weak.empty:
@@ -63,7 +63,7 @@ def _low(run: Evidence, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
     action = "Keep more head in the area at that time: a fuller tank, another pump or a higher valve setting."
     customers, negative = area[area["customer"]], area[area["negative"]]
     if negative.empty:
-        times, low = customers["min_time"], run.amount(run.metres(_LOW, "pressure"), "pressure")
+        times, low = customers["min_time"], run.amount(run.metres(LOW, "pressure"), "pressure")
         extent = f", and below {low} at {counted(len(area), 'junction')} in that area" if len(area) > 1 else ""
         message = f"{_lowest(run, area)}{extent}."
         return Finding(severity, "low_pressure", tuple(area.index), times.min(), times.max(), message, action)

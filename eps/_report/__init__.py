@@ -1,6 +1,6 @@
 """Reports: one HTML file that works offline.
 
-`blocks`, `charts`, `text` and `page` make any page. The other modules fill the pages of runs and comparisons.
+`blocks`, `charts` and `page` make any page. The other modules fill the pages of runs and comparisons.
 """
 
 from eps._report.comparison import write_comparison

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from eps._report import charts
 from eps._report.blocks import Block, Chart, table
-from eps._report.text import money_decimals, titled
 from eps._report.view import View
-from eps._words import amount, capital, listing
+from eps._words import amount, capital, listing, money_decimals, titled
 
 _USES = {
     "delivered": ("Reaches customers", "inflows at junctions"),
@@ -89,9 +88,12 @@ def balance_chart(view: View) -> Chart:
         ("Into tanks, net", max(balance["stored"], 0.0), charts.BLUE),
         ("Leaked", balance["leaked"], charts.ORANGE),
         ("Spilled", balance["spilled"], charts.ORANGE),
-        ("Not served", balance["unserved"], charts.RED),
+        ("Unserved", balance["unserved"], charts.RED),
     ]
     names, volumes, colors = zip(*(row for row in rows if row[1] or not row[0].endswith("net")), strict=True)
-    caption = f"What comes in and what goes out differ by {amount(abs(balance['error']), unit, 2)}."
+    error = abs(balance["error"])
+    caption = f"What comes in and what goes out differ by {amount(error, unit, 2)}."
+    if error <= 1e-6 * max(volumes):
+        caption = "What comes in and what goes out agree to one part in a million."
     panel = charts.bars("", names, volumes, unit, colors)
     return Chart("balance", "Where the water goes", [panel], caption)

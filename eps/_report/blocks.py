@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from eps._report.charts import STYLE, THINNED, Panel
-from eps._report.text import MISSING, decimals_for, money_decimals, number
+from eps._words import MISSING, decimals_for, fixed, money_decimals
 
 Tone = Literal["", "good", "note", "warning", "critical"]
 MOST_ROWS = 20_000  # of a table
@@ -164,32 +164,39 @@ class Page:
 
 
 def table(
-    columns: Mapping[str, Any] | pd.DataFrame, title: str = "", caption: str = "", money: str = "", **options: Any
+    columns: Mapping[str, Any] | pd.DataFrame,
+    title: str = "",
+    caption: str = "",
+    money: str = "",
+    digits: int = 3,
+    **options: Any,
 ) -> Table:
     """A table of columns, each named with its unit. The numbers of a column get the same decimal places.
 
-    A DataFrame's index is not shown. `money` names a column of costs.
+    A DataFrame's index is not shown. `money` names a column of costs. `digits` are those of a large value.
     """
     series = [pd.Series(values) for _, values in columns.items()]
     numeric = [each.dtype.kind in "iuf" for each in series]
-    cells = [_cells(each.iloc[:MOST_ROWS], name == money) for name, each in zip(columns, series, strict=True)]
+    cells = [
+        _cells(each.iloc[:MOST_ROWS], name == money, digits) for name, each in zip(columns, series, strict=True)
+    ]
     options = {"total": len(series[0]) if series else 0, **options}
     return Table(
         [str(name) for name in columns], list(zip(*cells, strict=True)), numeric, title, caption, **options
     )
 
 
-def _cells(column: pd.Series, is_money: bool) -> list[str]:
+def _cells(column: pd.Series, is_money: bool, digits: int) -> list[str]:
     if column.dtype.kind == "b":
         return ["yes" if value else "no" for value in column]
     if column.dtype.kind not in "iuf":
         return [MISSING if gap else str(value) for value, gap in zip(column.tolist(), column.isna(), strict=True)]
     values = column.to_numpy(float, na_value=np.nan)
     sizes = np.abs(values[np.isfinite(values) & (np.abs(values) > 1e-6)])
-    decimals = decimals_for(np.quantile(sizes, 0.75)) if len(sizes) and column.dtype.kind == "f" else 0
+    decimals = decimals_for(np.quantile(sizes, 0.75), digits) if len(sizes) and column.dtype.kind == "f" else 0
     if is_money:
         decimals = money_decimals(sizes.sum())
-    return [number(value, decimals) for value in values.tolist()]
+    return [fixed(value, decimals) for value in values.tolist()]
 
 
 def _walk(blocks: Iterable[Block]) -> Iterator[Block]:

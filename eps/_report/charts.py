@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eps._report.text import decimals_for
+from eps._words import decimals_for
 from scenarios.scenario import Times
 from steady.units import DAY
 

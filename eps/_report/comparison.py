@@ -26,29 +26,15 @@ from eps._report.charts import Panel, Trace
 from eps._report.page import write_page
 from eps._report.pressure import envelope, limit_lines
 from eps._report.states import pump_row, state_panels
-from eps._report.text import MISSING, decimals_for, money_decimals, titled
-from eps._report.text import number as fixed
 from eps._report.view import View
-from eps._results.summary import verdict_of
-from eps._words import amount, counted, listing, number
+from eps._results.summary import LABELS, labelled, verdict_of
+from eps._words import MISSING, amount, counted, decimals_for, fixed, listing, money_decimals, number, titled
 from scenarios.files import FilePath
 
 if TYPE_CHECKING:
     from eps._compare import Comparison
 
-# For each key figure: its name, its unit or the key of that in `Results.units`, and the sign of a gain.
-_FIGURES = {
-    "cost": ("Cost", "cost", -1),
-    "adjusted_cost": ("Cost, allowing for storage", "cost", -1),
-    "energy_kwh": ("Energy", "kWh", -1),
-    "peak_kw": ("Peak power", "kW", -1),
-    "carbon_kg": ("Carbon", "kg CO₂", -1),
-    "starts": ("Pump starts", "", -1),
-    "min_pressure": ("Lowest pressure", "pressure", 1),
-    "min_reserve_percent": ("Lowest storage", "% full", 1),
-    "unserved": ("Water not served", "volume", -1),
-    "broken_limits": ("Limits broken", "", -1),
-}
+_MORE_IS_BETTER = ("min_pressure", "min_reserve_percent")
 _HEADLINE = ("adjusted_cost", "energy_kwh", "min_pressure", "min_reserve_percent")
 _MOST_TANKS, _MOST_ROWS = 12, 80
 _DASHES = ("solid", "solid", "dash", "dot")
@@ -79,8 +65,7 @@ def comparison_page(comparison: Comparison) -> Page:
 
 
 def _unit(comparison: Comparison, name: str, figure: str) -> str:
-    unit = _FIGURES[figure][1]
-    return comparison.results[name].units.get(unit, unit)
+    return labelled(figure, comparison.results[name].units)[1]
 
 
 def _signed(value: float, decimals: int | None = None) -> str:
@@ -104,30 +89,29 @@ def _verdict(comparison: Comparison, name: str, baseline: str) -> Verdict:
         size = amount(abs(difference), _unit(comparison, name, figure))
         headline = f"{name} {verb} {size}{share} {'more' if difference > 0 else 'less'} than {baseline}."
     results = comparison.results[name]
-    severities = {finding.severity for finding in results.findings}
-    tone: Tone = "good" if difference < 0 and "warning" not in severities else "note"
-    if "critical" in severities:
-        tone = "critical"
-    fair = "This allows for the water left in the tanks. " * bool(priced and not math.isnan(difference))
+    tone = overview.tone_of(results)
+    if tone == "good" and not difference < 0:
+        tone = "note"
+    fair = "This is corrected for the water left in the tanks. " * bool(priced and not math.isnan(difference))
     return Verdict(headline, f"{fair}{verdict_of(results)}", tone)
 
 
 def _tiles(comparison: Comparison, name: str) -> list[Tile]:
     table, tiles = comparison.table, []
     for figure in (*_HEADLINE, "unserved", "broken_limits"):
-        change, (title, _, gain) = comparison.differences[figure][name], _FIGURES[figure]
+        change, gain = comparison.differences[figure][name], 1 if figure in _MORE_IS_BETTER else -1
         if math.isnan(change) or not (table[figure].any() if figure in _HEADLINE else abs(change) > 1e-6):
             continue
         unit, (before, after) = _unit(comparison, name, figure), (table[figure].iloc[0], table[figure][name])
         tone: Tone = "" if abs(change) <= 0.01 * abs(before) else "good" if change * gain > 0 else "warning"
         detail = f"from {number(before)} to {amount(after, unit)}"
-        tiles.append(Tile(title, _signed(change), unit.replace("% full", "points"), detail, tone))
+        tiles.append(Tile(LABELS[figure][0], _signed(change), unit.replace("%", "points"), detail, tone))
     return tiles
 
 
 def _figures_table(comparison: Comparison) -> Table:
     table, names, rows = comparison.table, list(comparison.results), []
-    for figure, (title, _, _) in _FIGURES.items():
+    for figure, (title, _) in LABELS.items():
         values = table[figure]
         if values.isna().all() or (not values.any() and figure not in ("unserved", "broken_limits")):
             continue

@@ -6,13 +6,14 @@ from eps._report import charts
 from eps._report.blocks import Chart
 from eps._report.charts import Panel
 from eps._report.records import incident_text
-from eps._report.states import pump_row, state_panels
+from eps._report.states import incident_row, pump_row, state_panels
 from eps._report.tanks import fullness_lines, level_panels
-from eps._report.text import titled
 from eps._report.view import View
+from eps._words import titled
 
 MOST_PUMPS = 80  # rows of the on/off chart
 MOST_TANKS = 40  # lines in one panel
+_MOST_INCIDENTS = 12
 _PUMPS_WITH_IDLE = 12  # with more, those that never run are left out
 _TANKS_APART = 3  # with more, they share a panel
 
@@ -23,8 +24,12 @@ def day_chart(view: View) -> Chart:
     if len(pumps) > _PUMPS_WITH_IDLE:
         pumps = [pump for pump in pumps if view.table("energy")["hours"][pump] > 0]
     panels = [*_demand(view), *view.timed(titled("Price of electricity", prices.unit), prices.lines(), 130)]
+    incidents = view.scenario.incidents
+    panels += state_panels(view, "Incidents", [incident_row(view, each) for each in incidents[:_MOST_INCIDENTS]])
     panels += state_panels(view, "Pumps running", [pump_row(view, pump) for pump in pumps])
-    notes = [prices.caption, *(incident_text(view, each) for each in view.scenario.incidents[:3])]
+    notes = [prices.caption, *(incident_text(view, each) for each in incidents[:3])]
+    if len(incidents) > _MOST_INCIDENTS:
+        notes.append(f"The first {_MOST_INCIDENTS} of {len(incidents):,} incidents are shown.")
     if len(pumps) < len(network.pumps):
         why = "never run" if len(pumps) < MOST_PUMPS else "use less energy"
         notes.append(f"{len(pumps)} of {len(network.pumps)} pumps are shown; the others {why}.")
@@ -52,7 +57,7 @@ def busiest_pumps(view: View, most: int) -> list[str]:
 def _demand(view: View) -> list[Panel]:
     unit = view.unit("flow")
     lines = view.line("system", "demand", "Demand", unit, stepped=True, **_filled(charts.BLUE))
-    for name, legend, color in (("shortfall", "Not served", charts.RED), ("leakage", "Leakage", charts.ORANGE)):
+    for name, legend, color in (("shortfall", "Unserved", charts.RED), ("leakage", "Leakage", charts.ORANGE)):
         if view.values("system", name).any():
             lines += view.line("system", name, legend, unit, color, stepped=True)
     return view.timed(titled("Demand", unit), lines, 150 + 24 * (len(lines) > 1))

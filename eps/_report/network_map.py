@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from eps._findings.pressure import LOW
 from eps._report import charts
 from eps._report.blocks import Chart, NetworkMap
 from eps._report.charts import Panel, label
 from eps._report.layout import positions
 from eps._report.pressure import served
-from eps._report.text import titled
 from eps._report.view import View, seconds_of
-from eps._words import counted, number
+from eps._words import counted, number, titled
 from steady.network import Network
 
 if TYPE_CHECKING:
@@ -147,19 +147,21 @@ def _scale(edges: list[float], colours: list[str], lowest_word: str = "") -> dic
 
 
 def _pressure_scale(view: View) -> dict[str, Any]:
-    """Red is kept for pressure below the limit, or below zero if there is none."""
+    """Red is kept for pressure below the limit, or if there is none, for what findings call low."""
     nodes = view.table("extremes.nodes").loc[served(view)].dropna()
-    floor = view.limit("min_pressure", "pressure") or 0.0
+    limit = view.limit("min_pressure", "pressure")
+    floor = round(view.metres(LOW, "pressure"), 1) if limit is None else limit
     low = high = floor
     if len(nodes):
         low, high = (
             max(each, floor) for each in (nodes["min_pressure"].min(), nodes["max_pressure"].quantile(0.95))
         )
     step = _round_step(max(high - low, view.metres(1, "pressure")) / 7)
-    edges = (math.floor(low / step + 1e-9) + np.arange(1, len(_PRESSURE_COLOURS))) * step
+    first = math.floor(max(low / step + 1e-9, floor / step + 0.25))  # no sliver of a class just above the floor
+    edges = (first + np.arange(1, len(_PRESSURE_COLOURS))) * step
     edges = edges[: max((edges < high).sum(), 1)]
     colours = [_PRESSURE_COLOURS[round(i)] for i in np.linspace(0, len(_PRESSURE_COLOURS) - 1, len(edges) + 1)]
-    return _scale([floor, *edges.tolist()], [charts.RED, *colours], " (the limit)" * bool(floor))
+    return _scale([floor, *edges.tolist()], [charts.RED, *colours], " (low)" if limit is None else " (the limit)")
 
 
 def _flow_scale(fastest: Any) -> dict[str, Any]:

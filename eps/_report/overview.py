@@ -6,22 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from eps._findings.pressure import LOW
 from eps._report.blocks import Alert, Alerts, Block, Text, Tile, Tiles, Tone, Verdict, table
 from eps._report.network_map import places_of
-from eps._report.text import MISSING, money_decimals
-from eps._report.text import number as fixed
 from eps._report.view import View
-from eps._results.limits import outcomes_of, telling_digits
+from eps._results.limits import ROUND_OFF, outcomes_of, telling_digits
 from eps._results.summary import key_figures, verdict_of
-from eps._words import amount, counted, number, span
+from eps._words import MISSING, amount, counted, fixed, money_decimals, number, span
 
 if TYPE_CHECKING:
     from eps._results.results import Results
 
-_LIMITS = {
+LIMIT_WORDS = {
     "min_pressure": "Pressure at least", "max_pressure": "Pressure at most", "max_velocity": "Velocity at most",
     "min_level": "Tank level at least", "max_level": "Tank level at most", "end_level": "Final level at least",
-    "max_starts": "Pump starts at most", "max_unserved": "Water not served at most", "max_cost": "Cost at most",
+    "max_starts": "Pump starts at most", "max_unserved": "Water unserved at most", "max_cost": "Cost at most",
 }  # fmt: skip
 
 
@@ -41,9 +40,12 @@ def overview(view: View, results: Results) -> list[Block]:
     return blocks
 
 
+def tone_of(results: Results) -> Tone:
+    worst = results.findings[0].severity if results.findings else "note"
+    return "good" if worst == "note" else worst
+
+
 def verdict(view: View, results: Results) -> Verdict:
-    severities = {finding.severity for finding in results.findings}
-    tone: Tone = "critical" if "critical" in severities else "warning" if "warning" in severities else "good"
     if not results.complete:
         whole = view.scenario.times.duration
         detail = f"Everything here covers only the first {span(view.seconds)} of {span(whole)}."
@@ -54,7 +56,7 @@ def verdict(view: View, results: Results) -> Verdict:
     detail = f"{held.count(False)} of {counted(len(held), 'limit')} broken."
     if all(held):
         detail = "Every limit holds." if held else "The scenario sets no limits of its own."
-    return Verdict(verdict_of(results), detail, tone)
+    return Verdict(verdict_of(results), detail, tone_of(results))
 
 
 def alerts(view: View, results: Results, title: str, on_map: bool = True) -> Alerts:
@@ -78,14 +80,16 @@ def tiles(view: View) -> list[Tile]:
     found = [
         *_energy_tiles(view, figures),
         Tile("Water delivered", number(figures["delivered"]), volume, leaked),
-        Tile("Water not served", number(unserved), volume, short, "critical" if unserved > 1e-6 else ""),
+        Tile("Water unserved", number(unserved), volume, short, "critical" if unserved > 1e-6 else ""),
         _pressure_tile(view, figures),
     ]
-    if figures["min_reserve_tank"] is None:
+    if (tank := figures["min_reserve_tank"]) is None:
         return found + _highest_tiles(view)[:1]
-    place = f"tank {figures['min_reserve_tank']}{_when(view, figures['min_reserve_seconds'])}"
+    place = f"tank {tank}{_when(view, figures['min_reserve_seconds'])}"
     share = figures["min_reserve_percent"]
-    return [*found, Tile("Lowest storage", fixed(share, 0), "% full", place, "critical" if share < 0.5 else "")]
+    level, floor = view.table("extremes.tanks")["min_level"][tank], view.limit("min_level", "length", tank)
+    low = share < 0.5 or level < (floor or 0.0) - ROUND_OFF
+    return [*found, Tile("Lowest storage", fixed(share, 0), "% full", place, "critical" if low else "")]
 
 
 def limit_blocks(view: View) -> list[Block]:
@@ -94,7 +98,7 @@ def limit_blocks(view: View) -> list[Block]:
         return []
     digits = [max(telling_digits(each.worst, each.bound), 3) for each in outcomes]
     columns = {
-        "Limit": [f"{_LIMITS[each.limit]} {amount(each.bound, each.unit, 6)}" for each in outcomes],
+        "Limit": [f"{LIMIT_WORDS[each.limit]} {amount(each.bound, each.unit, 6)}" for each in outcomes],
         "Result": ["holds" if each.holds else "BROKEN" for each in outcomes],
         "Worst": [amount(each.worst, each.unit, n) for each, n in zip(outcomes, digits, strict=True)],
         "Where": [each.element + " (cut off)" * each.isolated or MISSING for each in outcomes],
@@ -125,8 +129,9 @@ def _energy_tiles(view: View, figures: dict[str, Any]) -> list[Tile]:
         return []
     money, cost, adjusted = view.currency, figures["cost"], figures["adjusted_cost"]
     decimals = money_decimals(cost)
-    detail = f"{fixed(adjusted, decimals)} {money}".strip() + ", allowing for the change in storage"
-    priced = Tile("Cost", fixed(cost, decimals), money or "at the model's prices", detail * (adjusted != cost))
+    detail = f"{fixed(adjusted, decimals)} {money}".strip() + ", corrected for storage"
+    details = ["at the model's prices"] * (not money) + [detail] * (adjusted != cost)
+    priced = Tile("Cost", fixed(cost, decimals), money, "\n".join(details))
     scale, volume = (1, "m³") if view.results._units.metric else (1000, "1,000 ft³")
     intensity = figures["kwh_per_volume"] and figures["kwh_per_volume"] * scale
     carbon = f"\n{amount(figures['carbon_kg'], 'kg CO₂')}" if figures["carbon_kg"] else ""
@@ -144,8 +149,11 @@ def _pressure_tile(view: View, figures: dict[str, Any]) -> Tile:
         return Tile("Lowest pressure", MISSING, "", "" if view.customers else "no junction has demand")
     cut_off = pressure == 0 and view.lowest_pressures["isolated"][node]
     place = f"junction {node}{' is cut off' * bool(cut_off)}{_when(view, figures['min_pressure_seconds'])}"
-    low = cut_off or pressure < (view.limit("min_pressure", "pressure", node) or 0.0) - 1e-6
-    return Tile("Lowest pressure", number(pressure), view.unit("pressure"), place, "critical" if low else "")
+    limit = view.limit("min_pressure", "pressure", node)
+    tone: Tone = "warning" if limit is None and pressure < view.metres(LOW, "pressure") else ""
+    if cut_off or pressure < (limit or 0.0) - ROUND_OFF:
+        tone = "critical"
+    return Tile("Lowest pressure", number(pressure), view.unit("pressure"), place, tone)
 
 
 def _highest_tiles(view: View) -> list[Tile]:
@@ -167,7 +175,7 @@ def _instant_tiles(view: View) -> list[Tile]:
     now = system.iloc[0]
     found = [Tile("Flow delivered", number(now["delivered"]), unit, f"of {amount(now['demand'], unit)} demanded")]
     if now["shortfall"] > 0:
-        found.append(Tile("Flow not served", number(now["shortfall"]), unit, tone="critical"))
+        found.append(Tile("Flow unserved", number(now["shortfall"]), unit, tone="critical"))
     if now["leakage"]:
         found.append(Tile("Leakage", number(now["leakage"]), unit))
     if view.network.pumps:

@@ -9,9 +9,8 @@ import numpy as np
 from eps._report import charts
 from eps._report.blocks import Chart, Table, table
 from eps._report.charts import Panel, Trace
-from eps._report.text import titled
 from eps._report.view import View
-from eps._words import counted
+from eps._words import counted, titled
 
 _WORST = 100
 
@@ -69,7 +68,7 @@ def worst_table(view: View) -> Table:
         columns |= {"At": view.clocks(worst["time"]), titled("Highest", unit): nodes["max_pressure"]}
     columns[titled("Ground level", view.unit("length"))] = np.array(ground, float)
     if nodes["unserved"].any():
-        columns[titled("Not served", view.unit("volume"))] = nodes["unserved"]
+        columns[titled("Unserved", view.unit("volume"))] = nodes["unserved"]
     if worst["isolated"].any():
         columns["Cut off"] = worst["isolated"]
     caption = "" if view.is_instant else "Over every hydraulic step, not only the report times."

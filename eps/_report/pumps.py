@@ -11,8 +11,8 @@ import pandas as pd
 from eps._report import charts
 from eps._report.blocks import Chart, Table, table
 from eps._report.charts import Panel, Trace, hover_value, label
-from eps._report.text import titled
 from eps._report.view import View
+from eps._words import titled
 from steady.core.model import CONSTANT_FLOW, CONSTANT_POWER, PIECEWISE, POWER_CURVE
 from steady.elements import Pump
 from steady.network import Network

@@ -6,9 +6,8 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from eps._report.blocks import MOST_ROWS, Block, Facts, Text, table
-from eps._report.text import titled
 from eps._report.view import View, seconds_of
-from eps._words import capital, counted, listing, number, span
+from eps._words import capital, counted, listing, number, span, titled
 from scenarios.scenario import Incident
 
 _METHODS = {"adaptive": "adaptive (error-controlled steps)", "epanet": "epanet (EPANET's own steps)"}
@@ -16,7 +15,7 @@ _STATES = {0: "closed", 1: "open", 2: "throttling"}
 
 
 def event_blocks(view: View) -> list[Block]:
-    every = view.table("events")
+    every = view.events
     if every.empty:
         return [] if view.is_instant else [Text("Nothing switched in this run.")]
     events = every.iloc[:MOST_ROWS]
@@ -72,7 +71,7 @@ def provenance(view: View, title: str = "") -> Facts:
 def incident_text(view: View, incident: Incident) -> str:
     lasting = "to the end" if incident.duration is None else f"for {span(incident.duration)}"
     what = f"{incident.kind} at {listing(incident.elements)}, from {view.moment(incident.at)} {lasting}."
-    return f"{incident.name}: {what}" if incident.name else capital(what)
+    return capital(f"{incident.name}: {what}" if incident.name else what)
 
 
 def _instant_table(view: View, noun: str, elements: Any, group: str, series: list[tuple[str, str]]) -> list[Block]:
@@ -90,4 +89,4 @@ def _instant_table(view: View, noun: str, elements: Any, group: str, series: lis
     if group == "links":
         ends = {"From": [link.start for link in elements.values()], "To": [link.end for link in elements.values()]}
         columns = ends | columns
-    return [table({noun: list(elements), **columns})]
+    return [table({noun: list(elements), **columns}, digits=4)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ import numpy as np
 from eps._report import charts
 from eps._report.charts import Panel, Trace, label
 from eps._report.view import Change, View
+from eps._words import listing
+from scenarios.scenario import Incident
 
 ROW_HEIGHT = 22
 _MOST_CHANGES = 10_000  # in one chart
@@ -32,6 +35,15 @@ def pump_row(view: View, pump: str, name: str | None = None, color: str = charts
     first = changes[0][1] if changes else "on" if view.table("energy")["hours"][pump] > 0 else "off"
     running = [state != "off" for state in (first, *(change[2] for change in changes))]
     return Row(name or pump, color, _spans(view, changes, running), changes)
+
+
+def incident_row(view: View, incident: Incident) -> Row:
+    end = math.inf if incident.duration is None else incident.at + incident.duration
+    what = f"{incident.kind} at {listing(incident.elements)}"
+    changes = [(incident.at, "normal", incident.kind, what), (end, incident.kind, "normal", f"end of {what}")]
+    changes = [change for change in changes if change[0] <= view.seconds]
+    spans = _spans(view, changes, [False, True, False][: len(changes) + 1])
+    return Row(incident.name or incident.kind, charts.RED, spans, changes, incident.kind)
 
 
 def valve_rows(view: View, valve: str) -> list[Row]:
@@ -58,7 +70,10 @@ def state_panels(view: View, title: str, rows: Sequence[Row]) -> list[Panel]:
     pitch = ROW_HEIGHT if len(rows) <= 20 else 16
     traces = [trace for y, row in enumerate(rows) for trace in _traces(view, row, y, most, 0.6 * pitch)]
     yaxis = charts.rows_axis([row.name if row.tick is None else row.tick for row in rows], 16) | {"showgrid": True}
-    return view.timed(title, traces, pitch * len(rows) + 60, yaxis=yaxis, showlegend=False, hovermode="closest")
+    # Plotly does not show a hover label that is taller than its chart.
+    lines = max((text.count("<br>") + 1 for trace in traces for text in trace.get("hovertext", ())), default=0)
+    height = max(pitch * len(rows) + 60, 18 * lines + 12)
+    return view.timed(title, traces, height, yaxis=yaxis, showlegend=False, hovermode="closest")
 
 
 def _spans(view: View, changes: Sequence[Change], inside: Sequence[bool]) -> Any:

@@ -13,8 +13,8 @@ from eps._lowering.signals import pieces_of
 from eps._report import charts
 from eps._report.blocks import Chart, Table, table
 from eps._report.charts import Panel, Trace
-from eps._report.text import titled
 from eps._report.view import View, seconds_of
+from eps._words import titled
 from steady.units import DAY, HOUR
 
 _FILLS, _STOPS, _OTHER = ("Pump starts", charts.GREEN), ("Pump stops", charts.ORANGE), ("Set point", charts.GREY)

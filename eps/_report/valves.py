@@ -9,9 +9,8 @@ import numpy as np
 from eps._report import charts
 from eps._report.blocks import Chart, Table, table
 from eps._report.states import state_panels, valve_rows
-from eps._report.text import MISSING, titled
 from eps._report.view import View
-from eps._words import amount, number
+from eps._words import MISSING, amount, number, titled
 from steady.elements import Valve
 from steady.network import setting_quantity
 from steady.units import HOUR

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,8 +15,9 @@ from eps._clock import moment_text
 from eps._report import charts
 from eps._report.charts import Panel, Trace
 from eps._report.prices import Prices
-from eps._report.text import MISSING
+from eps._results.events import cause_text
 from eps._results.facts import Facts
+from eps._words import MISSING
 from scenarios.scenario import Times
 
 if TYPE_CHECKING:
@@ -89,9 +91,25 @@ class View(Facts):
         return Prices(self.scenario, self.at, self.currency)
 
     @cached_property
+    def events(self) -> pd.DataFrame:
+        """Where a station goes by a tank, the cause also gives the level that it saw."""
+        events = self.table("events").copy()
+        for station in self.scenario.stations:
+            tank, own = station.measure.element, events["cause"] == cause_text(station, self.network)
+            levels = self.values("tanks.level", tank or "")
+            if station.measure.quantity == "level" and own.any() and len(levels):
+                times = seconds_of(self.frame("tanks.level").index)
+                seen = np.interp(seconds_of(events["time"][own]), times, levels, math.nan, math.nan)
+                events.loc[own, "cause"] += [
+                    "" if math.isnan(level) else f", with tank {tank} at {self.amount(level, 'length')}"
+                    for level in seen
+                ]
+        return events
+
+    @cached_property
     def changes(self) -> dict[tuple[str, str], list[Change]]:
         """The events of each element, by its kind and ID."""
-        events, changes = self.table("events"), defaultdict(list)
+        events, changes = self.events, defaultdict(list)
         columns = [events[name].tolist() for name in ("kind", "element", "before", "after", "cause")]
         for time, kind, element, *words in zip(seconds_of(events["time"]).tolist(), *columns, strict=True):
             changes[kind, element].append((time, *words))

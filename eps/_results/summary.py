@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,19 @@ if TYPE_CHECKING:
     from eps._results.results import Results
 
 FORMAT = 1
+# How tables name the key figures: a label, and a unit or the key of one in `Results.units`.
+LABELS = {
+    "cost": ("Cost", "cost"),
+    "adjusted_cost": ("Cost, corrected for storage", "cost"),
+    "energy_kwh": ("Energy", "kWh"),
+    "peak_kw": ("Peak power", "kW"),
+    "carbon_kg": ("Carbon", "kg CO2"),
+    "starts": ("Pump starts", ""),
+    "min_pressure": ("Lowest pressure", "pressure"),
+    "min_reserve_percent": ("Lowest storage", "%"),
+    "unserved": ("Unserved", "volume"),
+    "broken_limits": ("Broken limits", ""),
+}
 _NO_VALUE = (None, None, None)
 
 
@@ -70,6 +84,12 @@ def key_figures(results: Results) -> dict[str, Any]:
         "broken_limits": sum(not outcome.holds for outcome in outcomes_of(facts)),
     }
     return {name: json_value(value) for name, value in figures.items()}
+
+
+def labelled(figure: str, units: Mapping[str, str]) -> tuple[str, str]:
+    """A key figure's label and unit."""
+    label, unit = LABELS[figure]
+    return label, units.get(unit, unit)
 
 
 def verdict_of(results: Results) -> str:

@@ -109,6 +109,7 @@ class MapView {
   }
 
   // `paint` gives {layers, direction}: each layer is {colour, nodes, links, width}, drawn in order.
+  // A layer's `least` radius keeps its few nodes in sight among thousands.
   draw() {
     const { canvas } = this;
     const ratio = Math.max(devicePixelRatio, 2);
@@ -125,7 +126,7 @@ class MapView {
     this.lines(pen, projection, marked(false).map((element) => element - this.nodes), "#ff5fc880", 12);
     this.dots(pen, projection, marked(true), "#ff5fc880", radius + (this.marked.length > 20 ? 3 : 9));
     for (const { colour, links, width } of layers) this.lines(pen, projection, links, colour, width * Math.min(radius / 3 + 0.3, 1.3));
-    for (const { colour, nodes } of layers) this.dots(pen, projection, nodes, colour, radius);
+    for (const { colour, nodes, least = 0 } of layers) this.dots(pen, projection, nodes, colour, Math.max(radius, nodes.length < 200 ? least : 0));
     const inView = [];
     this.kinds.forEach((kind, element) => {
       const [x, y, angle, length] = this.anchor(element, projection);

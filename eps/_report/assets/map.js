@@ -62,6 +62,7 @@ const networkMap = (() => {
       const pressure = value(node);
       (!data.served[node] && pressure >= 0 && pressure < edges[0] ? exempt : classOf(pressure)).nodes.push(node);
     }
+    if (of === "pressure") classes[0].least = cutOff.least = 3.5;
     // What needs attention is drawn last: low pressures, and high flows.
     const layers = [pipes, unknown, exempt, ...(of === "flow" ? classes : [...classes].reverse()), cutOff];
     const direction = (link) => Math.abs(value(link)) > 1e-3 * edges[0] && Math.sign(value(link));
