@@ -177,9 +177,7 @@ def _spread(solved: pd.DataFrame, shown: dict[str, tuple[str, str]]) -> list[Blo
     for name, (label, unit) in shown.items():
         values = solved[name].dropna().to_numpy()
         if np.ptp(values) > 1e-6 * max(np.abs(values).max(), 1.0):
-            counts, edges = np.histogram(values, min(max(round(len(values) ** 0.5), 10), 40))
-            hover = f"%{{y:,}} near {charts.hover_value('x', edges, unit)}<extra></extra>"
-            bars = {"type": "bar", "x": (edges[1:] + edges[:-1]) / 2, "y": counts, "hovertemplate": hover}
+            bars = charts.histogram(values, min(max(round(len(values) ** 0.5), 10), 40), unit)
             panels.append(Panel(titled(label, unit), [bars], {"bargap": 0.05}))
     return [Chart("spread", "Members with each value", panels, grid=True)] if panels else []
 

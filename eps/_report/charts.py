@@ -161,6 +161,15 @@ def bars(
     return Panel(title, [trace], layout, 30 * len(names) + 20)
 
 
+def histogram(values: Any, bins: int, unit: str) -> Trace:
+    """Values that differ only by round-off share a bar."""
+    low, high = np.min(values), np.max(values)
+    room = 0.0 if high - low > 1e-6 * max(abs(low), abs(high), 1.0) else max(0.5, 0.01 * abs(low))
+    counts, edges = np.histogram(values, bins | bool(room), (low - room, high + room))
+    hover = f"%{{y:,}} near {hover_value('x', edges, unit)}<extra></extra>"
+    return {"type": "bar", "x": (edges[1:] + edges[:-1]) / 2, "y": counts, "hovertemplate": hover}
+
+
 def rows_axis(names: Sequence[str], longest: int = 32) -> dict[str, Any]:
     """An axis with a named row at 0, 1, 2... from the top."""
     return {

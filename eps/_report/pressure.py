@@ -79,10 +79,7 @@ def _spread(view: View) -> Chart:
     unit, pressures = view.unit("pressure"), view.lowest_pressures["pressure"][served(view)].dropna()
     if pressures.empty:
         return Chart("pressure", "", [])
-    counts, edges = np.histogram(pressures, min(len(pressures) + 4, 30))
-    middles = (edges[1:] + edges[:-1]) / 2
-    hover = f"%{{y}} near {charts.hover_value('x', middles, unit)}<extra></extra>"
-    trace = {"type": "bar", "x": middles, "y": counts, "marker": {"color": charts.BLUE}, "hovertemplate": hover}
+    trace = charts.histogram(pressures, min(len(pressures) + 4, 30), unit)
     layout = {"xaxis": {"title": {"text": titled("Pressure", unit)}}, "bargap": 0.05}
-    layout["yaxis"] = {"dtick": 1} if counts.max() < 6 else {}
+    layout["yaxis"] = {"dtick": 1} if trace["y"].max() < 6 else {}
     return Chart("pressure", "", [Panel("Number of junctions at each pressure", [trace], layout, 220)])

@@ -130,10 +130,19 @@ def _syntax_problem(error: str, text: str, file: str) -> Problem:
 
 def _lines(table: Mapping[str, Any], path: Key) -> Iterator[str]:
     later = {}
+    short = {
+        name
+        for name, value in table.items()
+        if isinstance(value, Mapping) and len(path) > 0 and len(_inline(value)) <= 1.5 * _WIDTH
+    }
+    waiting = len(short)
     for name, value in table.items():
+        waiting -= name in short
         is_list = isinstance(value, list | tuple) and bool(value) and all(isinstance(v, Mapping) for v in value)
-        fits = isinstance(value, Mapping) and len(path) > 0 and len(_inline(value)) <= 1.5 * _WIDTH
-        if (isinstance(value, Mapping) and not fits) or (is_list and len(path) < 2):
+        long = isinstance(value, Mapping) and name not in short
+        if long and waiting:  # under a heading of its own, it would lose its place among the elements
+            yield from (f"{_name(name)}.{_name(key)} = {_wrapped(part)}" for key, part in value.items())
+        elif long or (is_list and len(path) < 2):
             later[name] = value
         else:
             yield f"{_name(name)} = {_wrapped(value)}"

@@ -111,6 +111,12 @@ def test_a_grid_with_no_coordinates_is_laid_out_as_a_grid(side):
     assert made_up == side**2 and np.corrcoef(apart)[0, 1] > 0.97
 
 
+def test_pressures_that_differ_only_by_round_off_share_a_bar():
+    (bars,) = eps.simulate(gravity(demand={"multiplier": 0}), duration=0).figures["pressure"].data
+    assert bars.x[bars.y == 3] == pytest.approx([60])
+    assert charts.histogram(np.array([60, np.nextafter(60, 61)]), 6, "m")["y"].max() == 2
+
+
 def test_a_run_that_is_unfinished_or_barely_recorded_says_so(tmp_path):
     simulation = eps.Simulation(cistern())
     simulation.run(until="90 min")

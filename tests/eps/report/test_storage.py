@@ -28,6 +28,7 @@ RUNS = {
     "steady": lambda: eps.simulate(gravity(), duration=0),
     "hostile": lambda: eps.simulate(hostile(), record={"links.flow": ["-L"]}),
     "paused": paused,
+    "one long element": lambda: eps.simulate(gravity(junctions={"A": {"demands": [{"base": 0.123456}] * 20}})),
 }
 
 
