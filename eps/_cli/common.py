@@ -115,16 +115,16 @@ def print_table(
 
 
 @contextlib.contextmanager
-def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yields a function to tell how much is done. A bar appears on a terminal if the work takes a while."""
+def progress(label: str, total: float) -> Iterator[Callable[..., None]]:
+    """Yields a function that takes how much is done, and perhaps a new label. A slow task gets a bar."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     bar = Progress(*columns, TimeRemainingColumn(), console=console(stderr=True), transient=True)
     task, due = bar.add_task(plain(label, sys.stderr), total=total), time.monotonic() + _PATIENCE
 
-    def update(done: float) -> None:
-        bar.update(task, completed=done)
+    def update(done: float, label: str | None = None) -> None:
+        bar.update(task, completed=done, description=label)
         if not bar.live.is_started and time.monotonic() >= due and sys.stderr.isatty():
             bar.start()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +13,10 @@ import eps
 from eps._cli import common
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from eps._optimize.plan import Plan
+    from eps._results.facts import Facts
 
 
 def register(app: typer.Typer) -> None:
@@ -66,7 +70,7 @@ def optimize(
             scenario, method, step=step, pumps=pump or None, speeds=allowed.get(None, allowed or None),  # type: ignore[arg-type]
             triggers=station or triggers, max_starts=max_starts, min_pressure=pressures.get(None, pressures),
             may_fill=may_fill, duration=duration, budget=budget, evaluations=evaluations, seed=seed,
-            workers=workers, progress=lambda done, cost: update(done),
+            workers=workers, progress=lambda done, cost: update(done, _standing(cost)),
         )  # fmt: skip
     if plan.interrupted:
         common.warn("Interrupted: this is the best plan so far.")
@@ -76,8 +80,15 @@ def optimize(
     else:
         _show(plan)
     if out is not None:
-        common.tell_notes(plan.write(out))
+        for difference in plan.write(out):
+            common.warn(f"Note on plan.inp: {difference}")
         common.warn(f"Wrote the plan and its report to {out}")
+
+
+def _standing(cost: float | None) -> str:
+    from eps._words import number
+
+    return "No safe plan yet" if cost is None else f"Best energy cost {number(cost, 5)}"
 
 
 def _make_folder(out: Path) -> None:
@@ -109,6 +120,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "format": 1,
         "cost": plan.cost,
         "saving": None if math.isnan(plan.saving) else plan.saving,
+        "adjusted_saving": None if math.isnan(plan.saving) else plan.adjusted_saving,
         "currency": plan.results.units["cost"],
         "evaluations": plan.evaluations,
         "interrupted": plan.interrupted,
@@ -129,23 +141,36 @@ def _show(plan: Plan) -> None:
         headings = ["Station", "Band", "Tank", "Period", f"Start below ({unit})", f"Stop above ({unit})"]
         common.print_table(headings, plan.triggers.itertuples(index=False), (4, 5))
         common.say()
-    rows = []
-    for name, speeds in plan.schedule.items():
-        switches = speeds[speeds.diff() != 0]
-        spells = [
-            f"{facts.clock(start)} to {facts.clock(end)}{f' at {speed:g}' * (speed != 1)}"
-            for (start, speed), end in zip(switches.items(), [*switches.index[1:], facts.end], strict=True)
-            if speed
-        ]
-        rows.append((name, number(energy["hours"][name]), number(energy["cost"][name], 4), ", ".join(spells)))
+    rows = [
+        (name, number(energy["hours"][name]), number(energy["cost"][name], 4), _spells(plan, speeds, facts))
+        for name, speeds in plan.schedule.items()
+    ]
     common.print_table(["Pump", "Hours", "Cost", "Runs"], rows, (1, 2))
+
+    def against(today: float, saving: float) -> str:
+        share = f" ({100 * abs(saving / today):.1f} %)" if today else ""
+        return f"{amount(abs(saving), facts.currency, 4)}{share} {'less' if saving >= 0 else 'more'}"
+
     text = f"\nThe plan costs {amount(plan.cost, facts.currency, 5)}"
-    if plan.today is not None:
-        today = plan.cost + plan.saving
-        share = f" ({100 * abs(plan.saving / today):.1f} %)" if today else ""
-        text += f", which is {amount(abs(plan.saving), facts.currency, 4)}{share}"
-        text += f" {'less' if plan.saving >= 0 else 'more'} than today"
-    common.say(f"{text}.", "bold")
+    if plan.today is None:
+        common.say(f"{text}.", "bold")
+    else:
+        today = plan.today.summary
+        common.say(f"{text}, which is {against(today['cost'], plan.saving)} than today.", "bold")
+        adjusted = against(today["adjusted_cost"], plan.adjusted_saving)
+        common.say(f"Allowing for the water left in the tanks, it is {adjusted}.")
     common.say(
         f"It is the best of {counted(plan.evaluations, 'evaluation')}, and keeps every limit in a full run."
     )
+
+
+def _spells(plan: Plan, speeds: pd.Series, facts: Facts) -> str:
+    """Days are named only in a run of more than one. Speeds are shown only where the plan sets them."""
+    speeds = speeds if plan.triggers is None else speeds.gt(0).astype(float)
+    switches, spells = speeds[speeds.diff() != 0], []
+    for (start, speed), end in zip(switches.items(), [*switches.index[1:], facts.end], strict=True):
+        first, last = facts.clock(start), facts.clock(end)
+        first = first if facts.end > timedelta(days=1) else first.split()[-1]
+        span = f"{first} to {last}" if " " in first and (end - start).days else f"{first}-{last.split()[-1]}"
+        spells += [f"{span}{f' at {speed:g}' * (speed != 1)}"] if speed else []
+    return "all the time" if list(switches) == [1] else ", ".join(spells) or "never"

@@ -41,6 +41,8 @@ def _test_sturdiness(chain: Chain, genes: Ints) -> None:
 def _judge(chain: Chain, genes: Ints) -> None:
     """Keeps a plan that has been run to its end, if it is the best so far."""
     tally = chain.trial.tally
+    for i in range(len(tally) if tally[len(tally) - 1] == 0 else 0):
+        chain.kept[i] |= tally[i] == 0
     if _excess(tally) == 0 and tally[0] < chain.best_cost:
         _test_sturdiness(chain, genes)
     excess = _excess(tally)
@@ -68,9 +70,10 @@ def _consider(chain: Chain, ceiling: float) -> None:
         return
     first, last = span_of_changes(trial.choices, chain.genes, chain.proposal)
     if attempt(trial, chain.proposal, first, last, ceiling):
+        steps = trial.run.steps
         _judge(chain, chain.proposal)
         if score(trial, trial.tally) <= ceiling:
-            adopt(trial)
+            adopt(trial, steps)
             chain.genes[:] = chain.proposal
     chain.known[place] = key
     remembered[:] = trial.tally
@@ -81,10 +84,14 @@ def anneal(chain: Chain, evaluations: int, temperature: float, rate: float) -> N
     """`temperature` is a share of the typical cost, and `rate` how much a weight grows in one evaluation."""
     trial = chain.trial
     for _ in range(evaluations):
+        if chain.halted:
+            break
+        chain.evaluations += 1
         if chain.moved:
             attempt(trial, chain.genes, 0.0, math.inf, math.inf)
+            steps = trial.run.steps
             _judge(chain, chain.genes)
-            adopt(trial)
+            adopt(trial, steps)
             chain.moved = False
         elif propose(chain):
             allowance = -temperature * chain.typical_cost * math.log(uniform(chain))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from eps._core.model import Run
-from steady.core.blocks import Block, Ints, Reals, state
+from steady.core.blocks import Block, Flags, Ints, Reals, state
 from steady.core.snapshots import Snapshots
 
 # What a bound is on. The first three hold at every step, and the others at the end.
@@ -58,6 +58,8 @@ class Trial(Block):
 
     advance: int  # the address of its machine code
     patience: int  # steps and iterations between checkpoints
+    most_steps: int  # a plan that takes more, and more than the present one, is given up
+    steps: int  # that the present plan takes
     size: int  # of a tally
     resumed: int  # the checkpoint from which the latest trial began
     checkpoints: Reals  # the first is at 0
@@ -84,6 +86,9 @@ class Chain(Block):
     least_excess: float
     leniency: float
     moved: bool  # the genes have been replaced, and have yet to be run
+    halted: bool  # from another thread
+    evaluations: int
+    kept: Flags = state("size")  # for each place in a tally, whether any whole run had no excess there
     genes: Ints = state("length")
     proposal: Ints = state("length")
     best: Ints = state("length")  # or until there is one, the nearest

@@ -201,7 +201,8 @@ def attempt(trial: Trial, genes: Ints, first: float, last: float, ceiling: float
         if mark + 1 < marks:
             rest = trial.present[0] - _saved(trial, present)[0] if trial.saved_at[present] < math.inf else 0.0
             rest = rest - _HOPE * abs(rest) if now >= last and trial.saved_at[present] >= now else min(rest, 0.0)
-            if score(trial, tally) + rest > ceiling:
+            chatters = trial.run.steps > max(trial.most_steps, trial.steps) and ceiling < math.inf
+            if chatters or score(trial, tally) + rest > ceiling:
                 tally[0] += rest
                 return False
             transfer(trial.snapshots, slot, False)
@@ -213,11 +214,11 @@ def attempt(trial: Trial, genes: Ints, first: float, last: float, ceiling: float
 
 
 @kernel
-def adopt(trial: Trial) -> None:
+def adopt(trial: Trial, steps: int) -> None:
     """Makes the plan just attempted the present one."""
     for mark in range(trial.resumed + 1, len(trial.checkpoints)):
         trial.side[mark] = 1 - trial.side[mark]
-    trial.present[:] = trial.tally
+    trial.present[:], trial.steps = trial.tally, steps
 
 
 @kernel

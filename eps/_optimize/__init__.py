@@ -9,14 +9,13 @@ import numpy as np
 
 from eps._optimize import arguments
 from eps._optimize.arguments import Names, Speeds, refuse
-from eps._optimize.limits import bounds_by_element, safety_limits, unmet_at_start
+from eps._optimize.limits import safety_limits, unmet_at_start
 from eps._optimize.plan import Plan
 from eps._optimize.search import Found, Progress, Search
 from eps._optimize.spaces import Space
+from eps._optimize.verdict import attempted, faults_by, faults_of, infeasible
 from eps._results.results import Results
 from eps._settings import Duration, Method, settle_arguments
-from eps._simulation import simulate
-from eps._words import counted
 from scenarios.scenario import Scenario
 from steady.errors import SolveError
 from steady.quantities import duration_text
@@ -53,7 +52,7 @@ def optimize(
 
     The search takes `budget` (60 s), or else a number of `evaluations`, which makes it repeatable for a `seed`.
     It calls `progress(share done, best cost or None)` as it goes. Ctrl-C ends it with the best so far.
-    If no plan keeps the limits, a `SolveError` names those that the nearest breaks, and carries its `results`.
+    If none keeps the limits, a `SolveError` names the one that binds, and carries the nearest plan's `results`.
     """
     given = scenario
     scenario, settings = settle_arguments(given, method, duration, None, None)
@@ -76,7 +75,7 @@ def optimize(
         changes["time"] = {"duration": duration_text(scenario.times.duration)}
     scenario = given.edit(**changes, limits={"at": limits})
     space = space or arguments.schedule_space(scenario, running, step)
-    today = _run(scenario, method, _RECORD)
+    today = attempted(scenario, method, _RECORD)
     safety, exceptions = safety_limits(scenario, may_fill, today if today.complete else None)
     changes["limits"] = {"at": limits + safety}
     scenario = given.edit(**changes)
@@ -86,15 +85,7 @@ def optimize(
     search = Search(scenario, settings, space, today if today.complete else None, seed)
     found = search.run(allowed, workers, progress or (lambda done, cost: None))
     changes["name"] = f"{given.name}, optimised" if given.name else "Optimised"
-    return _confirmed(given, changes, space, found, _run(scenario, method), notes + exceptions)
-
-
-def _run(scenario: Scenario, method: Any, record: list[str] | None = None) -> Results:
-    """As far as it has a solution."""
-    try:
-        return simulate(scenario, method, record=record)
-    except SolveError as error:
-        return error.results
+    return _confirmed(given, changes, space, found, attempted(scenario, method), notes + exceptions)
 
 
 def _priced(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
@@ -108,38 +99,22 @@ def _confirmed(
     given: Scenario, changes: dict[str, Any], space: Space, found: Found, today: Results, notes: list[str]
 ) -> Plan:
     """The first candidate that keeps every limit in an ordinary run of its own scenario."""
-    nearest: tuple[Results, list[str]] | None = None
+    nearest = None
     for genes in found.candidates:
         tables = {"name": changes["name"]} | changes | space.changes(genes)
-        results = _run(given.edit(**tables), today.method)
-        if faults := _faults(results):
-            nearest = nearest or (results, faults)
+        results = attempted(given.edit(**tables), today.method)
+        if faults_of(results):
+            nearest = results if nearest is None else nearest
             continue
         if not today.complete:
             notes.append("Today's operation has no solution, so there is nothing to compare with.")
-        elif broken := _faults(today):
+        elif broken := faults_of(today):
             notes.append(f"Today's operation does not keep the plan's limits: {'; '.join(broken)}.")
+        if today.method == "epanet" and (faults := faults_by(results.scenario, "adaptive")):
+            notes.append(f"The plan relies on the file's hydraulic step. By the adaptive method, {faults}.")
         return Plan(
             results, today if today.complete else None, space.schedule(genes, results), space.triggers(genes),
             given=given, changes=tables, evaluations=found.evaluations, interrupted=found.interrupted, notes=notes,
         )  # fmt: skip
-    assert nearest
-    results, faults = nearest
-    table = results.check().table
-    raise SolveError(
-        f"No plan that keeps the limits was found in {counted(found.evaluations, 'evaluation')}"
-        f"{', when the search was interrupted' * found.interrupted}. In the nearest, {'; '.join(faults)}."
-        " Relax that limit, or allow more starts, shorter steps or a longer search.",
-        elements=[name for name in dict.fromkeys(table["element"][~table["holds"]]) if name],
-        results=results,
-    )
-
-
-def _faults(results: Results) -> list[str]:
-    """A run's own check leaves out the start that a pump makes when the plan begins again."""
-    faults, speeds = list(results.check()._faults), results.pumps["speed"]
-    for name, most in bounds_by_element(results.scenario, "max_starts").items() if results.complete else ():
-        again = speeds[name].iloc[0] > 0 and speeds[name].iloc[-2] == 0
-        if again and results.energy["starts"][name] <= most < results.energy["starts"][name] + 1:
-            faults.append(f"pump {name} starts once too often, counting the beginning (max_starts is {most:g})")
-    return faults
+    assert nearest is not None
+    raise infeasible(nearest, found)

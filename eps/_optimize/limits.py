@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controls.core.model import DRAIN_TIME, FILL_TIME
 from eps._core import model, search
 from eps._core.model import Run
 from eps._core.search import NO_SPELL, Bounds
@@ -19,6 +20,7 @@ from eps._results.limits import ROUND_OFF, covered
 from eps._results.results import Results
 from eps._words import amount, named
 from scenarios.scenario import Scenario
+from steady.core.stores import volume_at
 from steady.units import HOUR
 
 _CLEARANCE = 0.001  # m; a tank that is closer to its floor or top is touching it
@@ -83,20 +85,41 @@ def unmet_at_start(scenario: Scenario) -> str:
 
 
 class _Bound(NamedTuple):
+    name: tuple[str, str]  # the kind of limit, and its element if it has only one
     kind: int
     scale: float
     items: list[tuple[int, float, float, int]]  # each is its place, limit, margin and spell
 
 
-def lower_bounds(run: Run, key: Key, today: Results | None) -> Bounds:
+def lower_bounds(run: Run, key: Key, today: Results | None) -> tuple[Bounds, list[tuple[str, str]]]:
+    """Also returns the name of each."""
     bounds = [*_tank_bounds(run, key), *_pipe_bounds(run, key, today), *_totals(run, key)]
     bounds = [bound for bound in bounds if bound.items]
-    return Bounds(
+    lowered = Bounds(
         count=len(bounds), kind=[bound.kind for bound in bounds], scale=[bound.scale for bound in bounds],
         first_item=offsets(len(bound.items) for bound in bounds),
         demand_charge=[tariff.demand_charge for tariff in key.metering.tariffs],
         **columns([item for bound in bounds for item in bound.items], "item limit margin spell"),
     )  # fmt: skip
+    return lowered, [bound.name for bound in bounds]
+
+
+def stretch_tanks(run: Run, key: Key) -> None:
+    """Moves each floor or top that a plan may not touch further out, by the tank's own depth.
+
+    A plan that keeps its limits runs as before. One that does not shows by how much it misses, and is spared
+    the many short steps that a full or empty tank can cause.
+    """
+    hyd, tests = run.hydraulics, run.controls.tests
+    stores, tops = hyd.stores, bounds_by_element(key.scenario, "max_level")
+    timed = tests.element[np.isin(tests.quantity, (FILL_TIME, DRAIN_TIME))]
+    for name, tank in key.scenario.network.tanks.items():
+        if (store := key.lowered.store(name)) not in timed:
+            depth = stores.highest[store] - stores.lowest[store]
+            floor = stores.lowest[store] - depth
+            top = stores.highest[store] + depth * (tops.get(name, math.inf) < tank.max_level)
+            stores.least[store], stores.most[store] = (volume_at(hyd, store, head)[0] for head in (floor, top))
+            stores.lowest[store], stores.highest[store] = floor, top
 
 
 def _margin(key: Key) -> float:
@@ -117,7 +140,7 @@ def _tank_bounds(run: Run, key: Key) -> Iterator[_Bound]:
             reachable = level >= tank.max_level if sign > 0 else level <= tank.min_level
             limit, margin = (sign * level + ROUND_OFF / 2) * metre, min(_margin(key), max(room * metre, 0.0))
             item = key.lowered.node(element), limit, margin, NO_SPELL if reachable else slot
-            yield _Bound(kind, max((tank.max_level - tank.min_level) * metre, _MARGIN), [item])
+            yield _Bound((name, element), kind, max((tank.max_level - tank.min_level) * metre, _MARGIN), [item])
 
 
 def _pipe_bounds(run: Run, key: Key, today: Results | None) -> Iterator[_Bound]:
@@ -131,14 +154,14 @@ def _pipe_bounds(run: Run, key: Key, today: Results | None) -> Iterator[_Bound]:
             node = lowered.node(element)
             spell = run.watch.first[model.ISOLATED] + node if sign < 0 else NO_SPELL
             items.append((node, (sign * pressure + ROUND_OFF / 2) * unit, 0.0 if held else _margin(key), spell))
-        yield _Bound(kind, _LARGE_PRESSURE, items)
+        yield _Bound((name, ""), kind, _LARGE_PRESSURE, items)
     areas = dict(zip(network.links, math.pi / 4 * lowered.diameter**2, strict=True))
     by_size = defaultdict(list)
     for element, velocity in bounds_by_element(key.scenario, "max_velocity").items():
         if element not in network.pumps:
             flow = (velocity + ROUND_OFF / 2) * network.si("velocity") * areas[element]
             by_size[2.0 ** round(math.log2(areas[element]))].append((lowered.link(element), flow, 0.0, NO_SPELL))
-    yield from (_Bound(search.FASTEST, area, items) for area, items in by_size.items())
+    yield from (_Bound(("max_velocity", ""), search.FASTEST, area, items) for area, items in by_size.items())
 
 
 def _totals(run: Run, key: Key) -> Iterator[_Bound]:
@@ -146,12 +169,13 @@ def _totals(run: Run, key: Key) -> Iterator[_Bound]:
     scenario, network = key.scenario, key.scenario.network
     pumps: Mapping[str, int] = {name: i for i, name in enumerate(network.pumps)}
     for name, most in bounds_by_element(scenario, "max_starts").items():
-        yield _Bound(search.STARTS, 10.0, [(pumps[name], most, 0.0, NO_SPELL)])
+        yield _Bound(("max_starts", name), search.STARTS, 10.0, [(pumps[name], most, 0.0, NO_SPELL)])
     hourly = max(float(np.abs(run.inputs.base).sum()) * HOUR, 1.0)
     for limit in scenario.limits:
         names, value = covered(scenario, limit, customers_of(scenario)), (limit.value or 0.0) + ROUND_OFF / 2
         if limit.kind == "max_unserved":
             items = [(key.lowered.node(name), value * network.si("volume"), 0.0, NO_SPELL) for name in names]
-            yield _Bound(search.UNSERVED_VOLUME, hourly, items)
+            yield _Bound((limit.kind, ""), search.UNSERVED_VOLUME, hourly, items)
         elif limit.kind == "max_cost" and limit.elements:
-            yield _Bound(search.PUMP_COST, abs(value) + 1, [(pumps[name], value, 0.0, NO_SPELL) for name in names])
+            items = [(pumps[name], value, 0.0, NO_SPELL) for name in names]
+            yield _Bound((limit.kind, ""), search.PUMP_COST, abs(value) + 1, items)

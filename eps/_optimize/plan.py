@@ -11,6 +11,7 @@ import pandas as pd
 
 from eps._compare import Comparison
 from eps._optimize.spaces import schedule_tables
+from eps._optimize.verdict import faults_by
 from eps._results.export import write_csv
 from eps._results.results import Results
 from eps._words import amount, counted
@@ -22,6 +23,7 @@ from scenarios.toml.writer import plain_tables, write_changes
 from steady.errors import InputError
 
 _FINE_STEP = 10.0  # s; with steps this short, EPANET agrees with the adaptive method
+_INSTRUCTION = "; Use these in place of the same pumps' other controls, rules and speed patterns."
 
 
 def cost_of(results: Results) -> float:
@@ -58,6 +60,13 @@ class Plan:
         """Today's cost less the plan's."""
         return math.nan if self.today is None else cost_of(self.today) - self.cost
 
+    @property
+    def adjusted_saving(self) -> float:
+        """The saving, allowing for the worth of the water that each run leaves in the tanks."""
+        if self.today is None:
+            return math.nan
+        return float(self.today.summary["adjusted_cost"] - self.results.summary["adjusted_cost"])
+
     def report(self, path: FilePath) -> Path:
         """Writes the comparison with today's operation as one HTML file."""
         if self.today is None:
@@ -77,7 +86,7 @@ class Plan:
         timed, differences = self._for_epanet()
         differences += timed.write(folder / "plan.inp")
         own = tuple(schedule for schedule in timed.schedules if schedule.link in self.schedule)
-        lines = ["[CONTROLS]", *schedule_controls(replace(timed, schedules=own)), ""]
+        lines = ["[CONTROLS]", _INSTRUCTION, *schedule_controls(replace(timed, schedules=own)), ""]
         with atomic_output(folder / "controls.txt", inputs) as temporary:
             temporary.write_text("\n".join(lines), encoding="utf-8", errors="replace")
         write_csv(self.schedule, folder / "schedule.csv", inputs)
@@ -101,6 +110,8 @@ class Plan:
         if self.results.method == "adaptive" and scenario.times.hydraulic_step > _FINE_STEP:
             scenario = replace(scenario, times=replace(scenario.times, hydraulic_step=_FINE_STEP))
             differences.append(f"The hydraulic step is {_FINE_STEP:g} s, which EPANET needs to follow the plan.")
+        if differences and (faults := faults_by(scenario, "epanet")):
+            differences.append(f"Run in this way, the plan misses a limit: {faults}.")
         return replace(scenario, limits=()), differences
 
 

@@ -16,8 +16,9 @@ from eps._core.moves import MODULUS
 from eps._core.search import Chain, Trial
 from eps._lowering.recording import select
 from eps._lowering.run import lower_run
-from eps._optimize.limits import lower_bounds
+from eps._optimize.limits import lower_bounds, stretch_tanks
 from eps._optimize.spaces import Space
+from eps._results.facts import Facts
 from eps._results.results import Results
 from eps._settings import Settings
 from scenarios.scenario import Scenario
@@ -36,6 +37,8 @@ _ROUND = 0.1  # s
 _CHECKPOINTS = 24
 _SNAPSHOT_BYTES = 50e6  # for one chain
 _REMEMBERED = 8191
+_CHATTER = 3  # a plan may take this many times the usual number of steps
+_FEW_STEPS = 200
 
 
 class Budget(NamedTuple):
@@ -51,6 +54,7 @@ class Found(NamedTuple):
     candidates: list[Ints]
     evaluations: int
     interrupted: bool
+    never_kept: set[tuple[str, str]]  # the names of bounds
 
 
 class Search:
@@ -58,10 +62,18 @@ class Search:
         self, scenario: Scenario, settings: Settings, space: Space, today: Results | None, seed: int
     ) -> None:
         self._run, key = lower_run(space.roomiest(scenario), settings, select(scenario.network, []))
-        self._choices, self._bounds = space.choices(self._run, key), lower_bounds(self._run, key, today)
+        self._choices = space.choices(self._run, key)
+        self._bounds, self._names = lower_bounds(self._run, key, today)
+        stretch_tanks(self._run, key)
+        steps = 0 if today is None else Facts(today).table("totals")["steps"]
+        steps = max(steps, self._run.duration / min(self._run.hydraulic_step, self._run.report_step))
+        self._most_steps = int(_CHATTER * max(steps + self._choices.width, _FEW_STEPS))
         self._guesses, self._random = space.first_guesses(today), np.random.default_rng(seed)
         self._chains: list[Chain] = []
-        self._evaluations = 0
+
+    @property
+    def _evaluations(self) -> int:
+        return sum(chain.evaluations for chain in self._chains)
 
     def run(self, budget: Budget, workers: int, progress: Progress) -> Found:
         """With a budget in evaluations, nothing that a chain does depends on the time or the workers."""
@@ -83,9 +95,12 @@ class Search:
                     self._time_out(pool, started, budget.seconds, progress)
             except KeyboardInterrupt:
                 interrupted = True
-                pool.shutdown(cancel_futures=True)
+                for chain in self._chains:
+                    chain.halted = True
         candidates = [chain.best.reshape(self._guesses[0].shape) for chain in self._ranked()]
-        return Found(candidates, self._evaluations, interrupted)
+        kept = np.any([chain.kept[1:-1] for chain in self._chains], axis=0)
+        never_kept = {name for name, ever in zip(self._names, kept, strict=True) if not ever}
+        return Found(candidates, self._evaluations, interrupted, never_kept)
 
     def _count_out(self, pool: ThreadPoolExecutor, total: int, progress: Progress) -> None:
         links, count = self._run.hydraulics.links.count, len(self._chains)
@@ -110,7 +125,6 @@ class Search:
     def _round(self, pool: ThreadPoolExecutor, evaluations: list[int], done: float) -> None:
         temperature = _HOT * (_COLD / _HOT) ** done
         list(pool.map(lambda chain, count: anneal(chain, count, temperature, _RATE), self._chains, evaluations))
-        self._evaluations += sum(evaluations)
 
     def _cull(self, before: float, done: float) -> None:
         """At times, the chains that have fared worst go on from the best plans of the others."""
@@ -146,11 +160,12 @@ class Search:
             slots=2 * marks, saved_size=2 * marks * size, checkpoints=np.linspace(0, run.duration, marks),
             base=self._run.inputs.base, more_base=self._run.inputs.more_base, run=run,
             snapshots=snapshots_of(run, 2 * marks), choices=self._choices, bounds=self._bounds,
+            most_steps=self._most_steps,
         )  # fmt: skip
         transfer_state(trial.snapshots, 0, False)
         return Chain(
             random=self._random.integers(1, MODULUS), typical_cost=1.0, best_cost=math.inf, least_excess=math.inf,
             leniency=_LENIENCY, moved=True, genes=genes.flatten(), best=genes.flatten(), length=genes.size,
             salt=1e9 * self._random.random(genes.size), memory=_REMEMBERED, memory_size=_REMEMBERED * size,
-            trial=trial,
+            size=size, trial=trial,
         )  # fmt: skip
