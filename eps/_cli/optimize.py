@@ -44,6 +44,7 @@ def optimize(
         list[str] | None, _option("[ID=]20m", "For every customer, or for one junction. Repeat for more.")
     ] = None,
     may_fill: Annotated[bool, typer.Option("--may-fill", help="Let tanks reach their top.")] = False,
+    fill: Annotated[list[str] | None, _option("TANK", "Like --may-fill, for this tank only.")] = None,
     method: common.Method = "adaptive",
     duration: common.Duration = None,
     budget: Annotated[str | None, _option("TIME", "How long to search.", "60s")] = None,
@@ -69,8 +70,8 @@ def optimize(
         plan = eps.optimize(
             scenario, method, step=step, pumps=pump or None, speeds=allowed.get(None, allowed or None),  # type: ignore[arg-type]
             triggers=station or triggers, max_starts=max_starts, min_pressure=pressures.get(None, pressures),
-            may_fill=may_fill, duration=duration, budget=budget, evaluations=evaluations, seed=seed,
-            workers=workers, progress=lambda done, cost: update(done, _standing(cost)),
+            may_fill=may_fill or fill or False, duration=duration, budget=budget, evaluations=evaluations,
+            seed=seed, workers=workers, progress=lambda done, cost: update(done, _standing(cost)),
         )  # fmt: skip
     if plan.interrupted:
         common.warn("Interrupted: this is the best plan so far.")

@@ -57,6 +57,6 @@ def infeasible(nearest: Results, found: Found) -> SolveError:
     topped = [name for outcome in blamed if outcome.limit == "max_level" for name in outcome.offenders]
     highest = nearest.extremes["tanks"]["max_level"]
     if full := [name for name in topped if highest[name] > tanks[name].max_level - 1e-6]:
-        text += f" If {named('tank', full)} can safely be full, say so with may_fill."
+        text += f" If {named('tank', full)} can safely be full, say so with may_fill (--fill TANK)."
     elements = dict.fromkeys(name for outcome in blamed for name in outcome.offenders)
     return SolveError(text, elements=list(elements), results=nearest)
