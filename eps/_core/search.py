@@ -71,6 +71,7 @@ class Trial(Block):
     tally: Reals = state("size")
     present: Reals = state("size")
     weight: Reals = state("size")
+    exact: Flags = state("size")  # for each bound on an end level, whether the latest trial ended just there
     run: Run
     snapshots: Snapshots
     choices: Choices

@@ -17,6 +17,7 @@ from steady.units import HOUR
 
 _ANY_EXCESS = 0.002  # added to every excess, so that a slight one is not worth having
 _SPELL_RATE = 0.1 / HOUR  # the excess of time spent full, empty or cut off
+_EXACTLY = 1e-6  # m
 _HOPE = 0.08  # how much cheaper the rest of a run may get, once two plans no longer differ
 
 
@@ -136,6 +137,10 @@ def _final_excess(trial: Trial, bound: int, caution: float) -> float:
             total += run.accounts.starts[item] + (ran_first and not run.accounts.was_running[item])
         else:
             total += run.watch.unserved[item] if kind == UNSERVED_VOLUME else run.accounts.cost[item]
+    if kind == END_LEVEL and caution > 0:
+        trial.exact[bound] = -_EXACTLY < total - bounds.limit[first] <= 0
+    if trial.exact[bound]:  # not by luck: the tank is out of use, or its flows are fixed
+        caution = -1.0
     return (total - bounds.limit[first] + caution * bounds.margin[first]) / bounds.scale[bound]
 
 

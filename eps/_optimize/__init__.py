@@ -10,7 +10,7 @@ import numpy as np
 from eps._optimize import arguments
 from eps._optimize.arguments import Names, Speeds, refuse
 from eps._optimize.limits import safety_limits, unmet_at_start
-from eps._optimize.plan import Plan
+from eps._optimize.plan import Plan, cost_of
 from eps._optimize.search import Found, Progress, Search
 from eps._optimize.spaces import Space
 from eps._optimize.verdict import attempted, faults_by, faults_of, infeasible
@@ -110,6 +110,10 @@ def _confirmed(
             notes.append("Today's operation has no solution, so there is nothing to compare with.")
         elif broken := faults_of(today):
             notes.append(f"Today's operation does not keep the plan's limits: {'; '.join(broken)}.")
+        elif cost_of(today) < cost_of(results):
+            notes.append("Today's operation keeps the limits too, and is cheaper. Keep it, or search for longer.")
+        if not found.safe:
+            notes.append("The plan keeps its limits with nothing to spare, and may be far from the cheapest.")
         if today.method == "epanet" and (faults := faults_by(results.scenario, "adaptive")):
             notes.append(f"The plan relies on the file's hydraulic step. By the adaptive method, {faults}.")
         return Plan(

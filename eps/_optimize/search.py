@@ -54,6 +54,7 @@ class Found(NamedTuple):
     candidates: list[Ints]
     evaluations: int
     interrupted: bool
+    safe: bool  # whether the first keeps the bounds
     never_kept: set[tuple[str, str]]  # the names of bounds
 
 
@@ -100,11 +101,11 @@ class Search:
         candidates = [chain.best.reshape(self._guesses[0].shape) for chain in self._ranked()]
         kept = np.any([chain.kept[1:-1] for chain in self._chains], axis=0)
         never_kept = {name for name, ever in zip(self._names, kept, strict=True) if not ever}
-        return Found(candidates, self._evaluations, interrupted, never_kept)
+        return Found(candidates, self._evaluations, interrupted, self._best_cost() is not None, never_kept)
 
     def _count_out(self, pool: ThreadPoolExecutor, total: int, progress: Progress) -> None:
         links, count = self._run.hydraulics.links.count, len(self._chains)
-        size = max(min(total // (100 * count), 40_000 // links), 1) * count
+        size = max(min(total // (100 * count), 20_000 // links, 500), 1) * count
         while (done := self._evaluations) < total:
             step = min(size, total - done)
             self._round(pool, [(step + i) // count for i in range(count)][::-1], done / total)
@@ -153,6 +154,8 @@ class Search:
 
     def _chain(self, genes: Ints) -> Chain:
         run, size = self._run.copy(), self._bounds.count + 2
+        signals = run.controls.signals  # copies of a run share these, but a chain writes its plans into them
+        signals.start, signals.level = signals.start.copy(), signals.level.copy()
         room = _SNAPSHOT_BYTES // (2 * run.state_segments()[1::2].sum())
         marks = int(max(min(room, _CHECKPOINTS), 1)) + 1
         trial = Trial(

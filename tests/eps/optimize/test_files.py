@@ -49,7 +49,7 @@ def test_each_file_holds_the_plan(kind):
     times = "[TIMES]\nDuration 24\nHydraulic Timestep 10 sec\n[END]"
     Path("pasted.inp").write_text(bare.replace("[END]", Path("out/controls.txt").read_text() + times))
     for path in ("out/plan.inp", "pasted.inp"):
-        run = replay(Path(path), ["T1", "T2"], PUMPS)
+        run = replay(Path(path).resolve(), ["T1", "T2"], PUMPS)
         assert run.cost(town_price) == pytest.approx(plan.cost, rel=2e-3)
         for tank, levels in run.pressure.items():
             assert (
@@ -71,6 +71,14 @@ def test_a_plan_can_be_optimised_again_but_not_over_itself():
     assert second.cost <= first.cost * (1 + 1e-9)
     with pytest.raises(eps.InputError):
         second.write("out")
+
+
+def test_a_plan_that_is_dearer_than_today_says_so():
+    rig = priced_rig(schedules={"A": {"on": "00:00-06:00"}})
+    assert (
+        "Today's operation keeps the limits too"
+        in eps.optimize(rig, pumps="A", step="5 h", evaluations=50).notes[0]
+    )
 
 
 def test_a_plan_that_holds_only_at_long_steps_says_so():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import eps
-from tests.eps.operation.rigs import both_methods, tank_rig
+from tests.eps.operation.rigs import WIDE, both_methods, tank_rig
 from tests.eps.optimize.rigs import PRICES, cheapest_by_hand, priced_rig, replay, town
 from tests.scenarios.inp.models import needs_epanet
 from tests.support import SHARED, needs_shared
@@ -46,6 +46,12 @@ def test_a_spell_across_midnight_is_one_start():
 def test_a_volume_curve_gives_the_plan_of_its_cylinder():
     rig = priced_rig(curves={"shape": [[0, 0], [2, 72], [5, 180]]}, tanks={"T": {"volume_curve": "shape"}}, top=5)
     assert list(eps.optimize(rig, pumps="A", evaluations=3000).schedule["A"]) == cheapest_by_hand(top=5)[1]
+
+
+def test_a_tank_that_is_out_of_use_does_not_hinder_the_search():
+    spare = {"elevation": 0, "level": 1, "min_level": 0, "max_level": 2, "diameter": 5}
+    rig = priced_rig(tanks={"U": spare}, pipes={"shut": {"start": "J", "end": "U", "status": "closed", **WIDE}})
+    assert list(eps.optimize(rig, pumps="A", evaluations=3000).schedule["A"]) == cheapest_by_hand()[1]
 
 
 def test_a_tank_reaches_its_top_only_if_it_may_fill():

@@ -54,10 +54,10 @@ def test_ctrl_c_gives_the_best_so_far():
 
     def progress(done, cost):
         costs.append(cost)
-        if cost is not None and len(costs) > 3:
+        if cost is not None and len(costs) > 1:
             _thread.interrupt_main()
 
-    plan = eps.optimize(priced_rig(), pumps="A", evaluations=10**12, progress=progress)
+    plan = eps.optimize(town(), evaluations=10**12, progress=progress)
     assert plan.interrupted and plan.evaluations < 10**7
     assert plan.results.check() and plan.cost <= costs[-1] * 1.001
 
