@@ -34,6 +34,7 @@ _EFFORT = 600  # evaluations for each gene, below which more chains are not wort
 _LEAST_CHAINS, _MOST_CHAINS = 2, 32
 _CULLS = 10
 _ROUND = 0.1  # s
+_ROUND_WORK = 50_000  # evaluations times links, where the time may not be consulted
 _CHECKPOINTS = 24
 _SNAPSHOT_BYTES = 50e6  # for one chain
 _REMEMBERED = 8191
@@ -105,7 +106,7 @@ class Search:
 
     def _count_out(self, pool: ThreadPoolExecutor, total: int, progress: Progress) -> None:
         links, count = self._run.hydraulics.links.count, len(self._chains)
-        size = max(min(total // (100 * count), 20_000 // links, 500), 1) * count
+        size = max(min(total // 100, _ROUND_WORK // links) // count, 1) * count
         while (done := self._evaluations) < total:
             step = min(size, total - done)
             self._round(pool, [(step + i) // count for i in range(count)][::-1], done / total)

@@ -74,7 +74,8 @@ def test_a_plan_can_be_optimised_again_but_not_over_itself():
 
 
 def test_a_plan_that_is_dearer_than_today_says_so():
-    rig = priced_rig(schedules={"A": {"on": "00:00-06:00"}})
+    best = {f"{hour} h": int(on) for hour, on in enumerate(cheapest_by_hand()[1])}
+    rig = priced_rig(schedules={"A": {"points": best}})
     assert (
         "Today's operation keeps the limits too"
         in eps.optimize(rig, pumps="A", step="5 h", evaluations=50).notes[0]

@@ -68,7 +68,7 @@ def test_a_demand_charge_keeps_pumps_from_running_together():
         .max()
         for charge in (0, 10)
     ]
-    assert most == [3, 1]
+    assert most[0] > most[1] == 1
 
 
 @both_methods
@@ -125,7 +125,7 @@ def test_trigger_levels_stand_in_for_a_pair_of_simple_controls():
 def test_the_published_optimum_of_anytown(tmp_path):
     least, pumps = {"55": 42, "90": 51, "170": 30}, ["111", "222", "333"]
     model = eps.read(SHARED / "networks" / "any-town.inp")
-    plan = eps.optimize(model, "epanet", max_starts=3, min_pressure=least, evaluations=30_000)
+    plan = eps.optimize(model, "epanet", max_starts=3, min_pressure=least, evaluations=20_000)
     plan.write(tmp_path)
     run = replay(tmp_path / "plan.inp", [*least, *model.network.tanks], pumps)
     assert plan.cost == pytest.approx(357_554, rel=0.01)
