@@ -8,7 +8,7 @@ rule of Grassmann, Taksar and Heyman).
 from __future__ import annotations
 
 from steady.core.blocks import Block, Ints, Reals, scratch
-from steady.core.jit import entry, kernel
+from steady.core.jit import entry, inlined, kernel
 
 LONGEST_FLAT = 16  # columns up to this length have their updates listed; longer ones are merged
 
@@ -71,16 +71,29 @@ def lay_out(matrix: Matrix, pattern: Pattern) -> None:
                 pair += 1
 
 
+@inlined
+def _next_term(matrix: Matrix, column: int, length: int, spare: Reals) -> tuple[float, Reals, int]:
+    """A column's multiplier, its last entries, and the column below it. Past the chain's end, nothing."""
+    if column < 0:
+        return 0.0, spare, column
+    stop = matrix.first[column + 1]
+    share = matrix.weight[stop - length - 1] * matrix.inverse[column]
+    return share, matrix.weight[stop - length : stop], matrix.below[column]
+
+
 @kernel
 def _add_chain(matrix: Matrix, column: int, total: Reals) -> None:
-    """Adds what a chain of nested columns gives to the row that has len(total) rows after it."""
+    """Adds what a chain of nested columns gives to the row that has len(total) rows after it.
+
+    Four columns go at once, since the cost is in storing the total.
+    """
     while column >= 0:
-        stop = matrix.first[column + 1]
-        tail = matrix.weight[stop - len(total) : stop]
-        share = matrix.weight[stop - len(total) - 1] * matrix.inverse[column]
+        share_a, a, column = _next_term(matrix, column, len(total), total)
+        share_b, b, column = _next_term(matrix, column, len(total), a)
+        share_c, c, column = _next_term(matrix, column, len(total), a)
+        share_d, d, column = _next_term(matrix, column, len(total), a)
         for i in range(len(total)):
-            total[i] += share * tail[i]
-        column = matrix.below[column]
+            total[i] += (share_a * a[i] + share_b * b[i]) + (share_c * c[i] + share_d * d[i])
 
 
 @kernel
