@@ -78,7 +78,7 @@ def optimize(
     today = attempted(scenario, method, _RECORD)
     safety, exceptions = safety_limits(scenario, may_fill, today if today.complete else None)
     changes["limits"] = {"at": limits + safety}
-    scenario = given.edit(**changes)
+    scenario = settle_arguments(given.edit(**changes), method, None, None, None)[0]
     if reason := unmet_at_start(scenario):
         raise SolveError(f"No plan can keep the limits: {reason}.")
 

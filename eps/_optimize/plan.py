@@ -111,7 +111,7 @@ class Plan:
             scenario = replace(scenario, times=replace(scenario.times, hydraulic_step=_FINE_STEP))
             differences.append(f"The hydraulic step is {_FINE_STEP:g} s, which EPANET needs to follow the plan.")
         if differences and (faults := faults_by(scenario, "epanet")):
-            differences.append(f"Run in this way, the plan misses a limit: {faults}.")
+            differences.append(f"Run in this way, the plan is not confirmed: {faults}.")
         return replace(scenario, limits=()), differences
 
 

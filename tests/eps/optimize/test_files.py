@@ -36,7 +36,7 @@ def town_price(hours):
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_file_holds_the_plan(kind):
     plan = eps.optimize(eps.read("level-control.toml"), duration="24 h", evaluations=600, **KINDS[kind])
-    assert not [note for note in plan.write("out") if "misses" in note]
+    assert not [note for note in plan.write("out") if "not confirmed" in note]
 
     again = eps.simulate(eps.read("out/plan.toml"))
     assert again.summary["cost"] == pytest.approx(plan.cost) and again.check()

@@ -48,6 +48,13 @@ def test_a_volume_curve_gives_the_plan_of_its_cylinder():
     assert list(eps.optimize(rig, pumps="A", evaluations=3000).schedule["A"]) == cheapest_by_hand(top=5)[1]
 
 
+@pytest.mark.parametrize("report_start", ["5 h", "20 h"])
+def test_a_part_of_a_longer_run_whose_reports_start_late(report_start):
+    rig = priced_rig(time={"duration": "48 h", "report_start": report_start})
+    plan = eps.optimize(rig, pumps="A", duration="12 h", evaluations=3000)
+    assert list(plan.schedule["A"]) == cheapest_by_hand()[1]
+
+
 def test_a_tank_that_is_out_of_use_does_not_hinder_the_search():
     spare = {"elevation": 0, "level": 1, "min_level": 0, "max_level": 2, "diameter": 5}
     rig = priced_rig(tanks={"U": spare}, pipes={"shut": {"start": "J", "end": "U", "status": "closed", **WIDE}})
