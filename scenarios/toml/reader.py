@@ -73,7 +73,13 @@ def edit(scenario: Scenario, /, **tables: Any) -> Scenario:
 def _read(path: str, chain: tuple[str, ...]) -> Scenario:
     file = read_text(path)
     draft = Draft(Scenario(Network()), file=path, text=file.text)
-    return _build(syntax.parse(file.text, path), draft, (*chain, path), file)
+    try:
+        tables = syntax.parse(file.text, path)
+    except InputError as error:  # a wrongly guessed encoding can look like bad syntax
+        raise InputError(
+            replace(each, remedy=" ".join([each.remedy, *file.notes])) for each in error.problems
+        ) from None
+    return _build(tables, draft, (*chain, path), file)
 
 
 def _build(tables: Mapping[str, Any], draft: Draft, chain: tuple[str, ...], file: Text | None = None) -> Scenario:

@@ -374,6 +374,11 @@ def test_however_it_was_saved(load, saved):
     assert load(saved(NETWORK)) == load(NETWORK)
 
 
+def test_bad_syntax_in_a_legacy_encoding_names_the_encoding(load):
+    with pytest.raises(InputError, match=r"line 3: .*not UTF-8"):
+        load((HEAD + 'name = "表"').encode("cp932"))
+
+
 def test_mutated_files_are_read_or_refused(load, tmp_path):
     accepted = 0
     for text in mutations([HEAD + OPERATIONS, NETWORK], 500):
