@@ -93,6 +93,7 @@ class _Bench:
         run = self._engine.run
         links, self._listed = run.hydraulics.links, run.controls.orders.listed.copy()
         links.resistance, links.roughness = links.resistance.copy(), links.roughness.copy()
+        run.watch.brief = True
         self._start = snapshots_of(run, 1)
         transfer_state(self._start, 0, False)
         self.sound = True  # a failure may leave anything in the work space, which winding back does not clear

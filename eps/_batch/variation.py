@@ -42,9 +42,13 @@ class Variation:
             stream.advance((int(stretch[0]) - place) * width)
             bits.append(stream.random_raw((len(stretch), width)))
             place = int(stretch[-1]) + 1
-        normal = ndtri(((np.concatenate(bits) >> np.uint64(12)) + 0.5) * 2.0**-52)
+        values = (np.concatenate(bits) >> np.uint64(12)).view(np.int64) + 0.5
         variance = math.log1p(self.spreads[name] ** 2)
-        return np.exp(math.sqrt(variance) * normal - variance / 2)[rows]
+        values *= 2.0**-52  # in place from here on, as fresh memory costs more than the arithmetic
+        ndtri(values, out=values)
+        values *= math.sqrt(variance)
+        values -= variance / 2
+        return np.exp(values, out=values)[rows]
 
     def demand(self, samples: Longs, junctions: int) -> Reals | None:
         return self._combined("demand", "junction_demand", samples, junctions)

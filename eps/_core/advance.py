@@ -7,7 +7,7 @@ from controls.core.timers import arm
 from eps._core.accounts import book, measure_rates
 from eps._core.adaptive import adaptive_end, adaptive_step
 from eps._core.euler import euler_end, euler_step
-from eps._core.extremes import audit_energy, note_extremes
+from eps._core.extremes import audit_energy, extend_audit, note_extremes
 from eps._core.instant import settle
 from eps._core.journal import log_changes
 from eps._core.meters import note_peaks, window_end
@@ -74,9 +74,11 @@ def _take_step(run: Run, end: float, cut: bool) -> None:
         accounts.was_running[pump] = running
     iterations = hyd.iterations
     end = euler_step(run, end, cut) if controls.stepped else adaptive_step(run, end)
-    book(run, end - controls.now)
-    extend_spells(run, end - controls.now, accounts.amount[accounts.first_system + UNSERVED])
+    seconds = end - controls.now
+    book(run, seconds)
+    extend_spells(run, seconds, accounts.amount[accounts.first_system + UNSERVED])
     controls.now, run.steps, run.pending = end, run.steps + 1, True
+    extend_audit(run, seconds / 2)  # by the trapezoidal rule, if the step ends with a solution of its own
     if hyd.iterations > iterations:  # the network as it is just before the next instant may be the extreme
         if hyd.loads_stale:
             gather_loads(hyd)
@@ -84,6 +86,8 @@ def _take_step(run: Run, end: float, cut: bool) -> None:
         measure_rates(run, 0)
         note_extremes(run)
         note_peaks(run)
+        audit_energy(run)
+    extend_audit(run, seconds / 2)
 
 
 @entry

@@ -62,6 +62,8 @@ def _drawn(nodes: Nodes, datum: float) -> tuple[float, float]:
 def audit_energy(run: Run) -> None:
     """Each term is flow times head, above the lowest ground."""
     hyd, watch = run.hydraulics, run.watch
+    if watch.brief:
+        return
     rate, head, links, stores = watch.audit_rate, hyd.nodes.head, hyd.links, hyd.stores
     rate[:] = 0.0
     rate[TO_CUSTOMERS], rate[FROM_SOURCES] = _drawn(hyd.nodes, watch.datum)
@@ -83,3 +85,9 @@ def audit_energy(run: Run) -> None:
         k = watch.valves[i]
         burnt += links.flow[k] * (head[links.start[k]] - head[links.end[k]])
     rate[TO_VALVES] += burnt
+
+
+@kernel
+def extend_audit(run: Run, seconds: float) -> None:
+    for term in range(len(run.watch.audit)):
+        run.watch.audit[term] += seconds * run.watch.audit_rate[term]

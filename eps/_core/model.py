@@ -92,6 +92,7 @@ class Watch(Block):
     """Extremes and spells over every step, whatever is recorded."""
 
     fresh: bool  # the extremes include the present solution
+    brief: bool  # only key figures and limits are wanted: no energy audit, and only spells of lacking water
     active_count: int
     short_count: int
     datum: float

@@ -28,7 +28,7 @@ def _mark(run: Run, condition: int, index: int) -> None:
 @kernel
 def _mark_nodes(run: Run) -> None:
     watch, nodes, pressure = run.watch, run.hydraulics.nodes, run.watch.pressure
-    for first in range(0, len(pressure), _CHUNK):
+    for first in range(0, 0 if watch.brief else len(pressure), _CHUNK):
         chunk, negatives = pressure[first : first + _CHUNK], 0
         for i in range(len(chunk)):
             negatives += chunk[i] < -_SLIGHT
@@ -90,6 +90,8 @@ def mark_spells(run: Run) -> None:
     hyd, orders = run.hydraulics, run.controls.orders
     run.watch.active_count = run.watch.short_count = 0
     _mark_nodes(run)
+    if run.watch.brief:
+        return
     for store in range(hyd.stores.first_tank, hyd.stores.count):
         shown = shown_tank(hyd, store)
         if shown != model.BETWEEN_LIMITS:
@@ -114,5 +116,3 @@ def extend_spells(run: Run, seconds: float, unserved: float) -> None:
         lacking += watch.shortfall[i]
     for i in range(watch.short_count if lacking > 0 else 0):
         watch.unserved[watch.short[i]] += unserved * watch.shortfall[i] / lacking
-    for term in range(model.AUDIT_TERMS):
-        watch.audit[term] += seconds * watch.audit_rate[term]

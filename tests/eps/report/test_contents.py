@@ -86,8 +86,8 @@ def test_the_energy_that_is_used_is_the_energy_that_is_given():
     (bars,), energy = results.figures["energy"].data, results.summary["energy_kwh"]
     uses = dict(zip(results.figures["energy"].layout.yaxis.ticktext, bars.x, strict=True))
     pressure = results.nodes["pressure"]["A"].iloc[0] - 5 + np.mean([4.82, 4.46, 4.64, 4.82])
-    assert uses["Lost in pumps"] == pytest.approx(0.25 * energy, abs=0.01 * energy)
-    assert uses["Reaches customers"] == pytest.approx(9.81 * 0.010 * pressure * 4, rel=5e-3)
+    assert uses["Lost in pumps"] == pytest.approx(0.25 * energy, rel=1e-4)
+    assert uses["Reaches customers"] == pytest.approx(9.81 * 0.010 * pressure * 4, rel=1e-3)
     assert sum(uses.values()) == pytest.approx(energy + 9.81 * 36 * 44.8 / 3600, rel=0.01)
 
 
