@@ -96,8 +96,10 @@ def take_step(hyd: Hydraulics, damping: float) -> None:
     update_outlets(hyd, damping)
     start, end, flow, step = links.start, links.end, links.flow, links.step
     predicted, conductance, drop = links.predicted, links.conductance, links.drop
+    for k in range(links.core):  # apart, so that the next loop vectorises
+        step[k] = rise[start[k]] - rise[end[k]]
     for k in range(links.core):
-        steeper = rise[start[k]] - rise[end[k]]
+        steeper = step[k]
         change = predicted[k] + conductance[k] * steeper - flow[k]
         drop[k] += damping * steeper
         flow[k] += damping * change
