@@ -18,7 +18,7 @@ from epanet import toolkit
 import eps
 
 NIGHT_RATE = {"price": 0.24, "periods": [{"name": "night", "hours": "23:00-07:00", "price": 0.09}]}
-# In each network one tank fills by gravity, whatever the pumps do.
+# In each network one tank has no control to stop it from filling.
 CASES: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
     ("Richmond_skeleton", "The file's", {}, {"may_fill": "E", "max_starts": 3, "evaluations": 100_000}),
     ("Richmond_skeleton", "The file's", {}, {"may_fill": "E", "triggers": True, "evaluations": 30_000}),
