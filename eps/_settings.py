@@ -10,6 +10,8 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from scenarios.scenario import Scenario
+from scenarios.toml.draft import Draft
+from scenarios.toml.recordings import note_inherited_coverage
 from scenarios.validation import ensure_valid
 from steady.errors import InputError, Problem, did_you_mean
 from steady.quantities import parse_duration, parse_quantity
@@ -61,7 +63,9 @@ def settle_arguments(
     if times.report_start > times.duration:  # as in EPANET
         times = replace(times, report_start=0.0)
     if times != scenario.times:
-        scenario = ensure_valid(replace(scenario, times=times))
+        draft = Draft(ensure_valid(replace(scenario, times=times)))
+        note_inherited_coverage(draft)
+        scenario = draft.scenario
     network = scenario.network
     accuracy = network.options.accuracy if accuracy is None else _within(accuracy, _ACCURACIES, "accuracy", "")
     metres = DEFAULT_TOLERANCE

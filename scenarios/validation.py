@@ -93,6 +93,14 @@ def _shape(scenario: Scenario) -> Problems:
         yield from chain.from_iterable(check_type("patterns", name, str) for name in scenario.patterns)
 
 
+def efficiency_notes(percent: float) -> list[str]:
+    """EPANET accepts a global efficiency of any size, so one that is out of range is not an error."""
+    if 1 < percent <= 100:
+        return []
+    used = 1 if percent <= 1 else 100
+    return [f"The global efficiency is a percentage, so {percent:g} counts as {used} %. Write it like 75."]
+
+
 def _scenario_problems(scenario: Scenario) -> Problems:
     references = References()
     yield from _check_times(scenario)

@@ -156,6 +156,14 @@ def unit_size(unit: str, quantity: str, network: Network) -> float | None:
     return None if size is None else size / (1e-6 if quantity == "area" else network.si(quantity))
 
 
+def unit_name(written: str, quantity: str) -> str | None:
+    """EPANET's keyword for a unit of "flow" or "pressure", however it is spelled."""
+    for name in FLOW_UNITS if quantity == "flow" else PRESSURE_UNITS:
+        if written.strip() and unit_size(written, quantity, Network(Units(**{quantity: name}))) == 1:
+            return name
+    return None
+
+
 def is_unit(text: str) -> bool:
     """Whether this is a unit of any quantity, of time, or of a pump's speed."""
     if _plain(text) in ("%", "hz", "rpm", *TIME_UNITS):

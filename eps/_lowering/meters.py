@@ -38,7 +38,8 @@ def metering(scenario: Scenario) -> Metering:
     def rate(pump: Pump) -> Rate:
         if (meter := named.get(pump.id, rest)) != own:
             return Rate(meter)
-        return Rate(own, pump.price or energy.price, pump.price_pattern or energy.pattern)
+        price = energy.price if pump.price is None else pump.price
+        return Rate(own, price, pump.price_pattern or energy.pattern)
 
     rates = [rate(pump) for pump in scenario.network.pumps.values()]
     if any(each.meter == own for each in rates):

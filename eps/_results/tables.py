@@ -18,6 +18,7 @@ from eps._results.series import Series
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem
 from steady.lowering import setting_unit
+from steady.quantities import unit_name
 from steady.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
 Makers = dict[str, Callable[[], Any]]
@@ -69,13 +70,13 @@ def makers_of(run: Run, key: Key) -> Makers:
 
 
 def units_named(system: str, pressure: str | None) -> Units:
-    flow = _SYSTEMS.get(str(system).upper(), str(system).upper())
+    flow = _SYSTEMS.get(str(system).upper()) or unit_name(str(system), "flow") or ""
     if flow not in FLOW_UNITS:
         raise InputError(
             Problem(f"{system!r} names no units", f"Choose from {', '.join([*_SYSTEMS, *FLOW_UNITS])}.")
         )
-    name = str(pressure).upper() if pressure else "METERS" if FLOW_UNITS[flow].metric else "PSI"
-    if name not in PRESSURE_UNITS:
+    name = unit_name(str(pressure), "pressure") if pressure else "METERS" if FLOW_UNITS[flow].metric else "PSI"
+    if name is None:
         raise InputError(Problem(f"{pressure!r} is no pressure unit", f"Choose from {', '.join(PRESSURE_UNITS)}."))
     return Units(flow, name)
 

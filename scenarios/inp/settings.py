@@ -10,6 +10,7 @@ from scenarios.inp.clock import read_time
 from scenarios.inp.document import Document, Row, match_keyword, to_number
 from scenarios.scenario import Times
 from scenarios.tariffs import Energy
+from scenarios.validation import efficiency_notes
 from steady.checks import shown
 from steady.errors import did_you_mean
 from steady.network import Fluid, Options
@@ -157,7 +158,9 @@ def read_energy(
                 own["price_pattern"] = value
             elif name == "efficiency" and document.knows(row, label, "curve", value, curves):
                 own["efficiency"] = value
-    return Energy(**defaults), by_pump
+    energy = Energy(**defaults)
+    document.notes += efficiency_notes(energy.efficiency)
+    return energy, by_pump
 
 
 def _fields_of(record: type, values: dict[str, Any]) -> dict[str, Any]:

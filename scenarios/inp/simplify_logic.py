@@ -35,7 +35,7 @@ _MOST_CLAUSES = 64
 def simplify_logic(scenario: Scenario, losses: list[str]) -> Scenario:
     network = scenario.network
     controls = [_in_natural_measure(control, network) for control in scenario.controls]
-    rules = [plain for rule in scenario.rules if (plain := _plain_rule(rule, losses))]
+    rules = [plain for rule in scenario.rules if (plain := _plain_rule(rule, network, losses))]
     if from_text := [rule.name for rule in rules if rule.dialect == "text"]:
         losses.append(
             f"EPANET checks {listed('rule', from_text)} only at its rule step, never at the start, and lets"
@@ -120,7 +120,19 @@ def _in_natural_measure(control: SimpleControl, network: Network) -> SimpleContr
     return replace(control, when=Compare(Measure(natural, measure.element), control.when.relation, value))
 
 
-def _plain_rule(rule: Rule, losses: list[str]) -> Rule | None:
+def _at_full_speed(actions: tuple[Action, ...], network: Network) -> tuple[Action, ...]:
+    """In a text rule "on" means full speed, whereas EPANET's OPEN leaves a running pump's speed alone."""
+    return tuple(
+        replace(action, value=1.0) if action.link in network.pumps and action.value == "open" else action
+        for action in actions
+    )
+
+
+def _plain_rule(rule: Rule, network: Network, losses: list[str]) -> Rule | None:
+    if rule.dialect == "text":
+        rule = replace(
+            rule, then=_at_full_speed(rule.then, network), otherwise=_at_full_speed(rule.otherwise, network)
+        )
     if not rule.then:
         rule = replace(rule, when=Not(rule.when), then=rule.otherwise, otherwise=())
     if groups := clauses(rule.when):

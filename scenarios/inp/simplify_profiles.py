@@ -72,6 +72,11 @@ def _without_tariffs(scenario: Scenario, losses: list[str]) -> Scenario:
             pumps[name] = replace(pumps[name], price=1.0, price_pattern=pattern)
         if extras := [extra.replace("_", " ") for extra in _TARIFF_EXTRAS if getattr(tariff, extra)]:
             losses.append(f"Of tariff {tariff.name}, these were left out: {', '.join(extras)}.")
+    metered = {name for tariff in scenario.tariffs for name in tariff.pumps or pumps}
+    if metered and metered >= pumps.keys():
+        energy = replace(energy, demand_charge=0.0)  # only pumps on no tariff pay it
+    elif metered and energy.demand_charge:
+        losses.append("EPANET puts the model's demand charge on every pump, even those that were on a tariff.")
     for name, pump in pumps.items():
         if pump.price is not None and pump.price <= 0:
             pumps[name] = replace(pump, price=None)

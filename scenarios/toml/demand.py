@@ -39,7 +39,10 @@ def apply_patterns(tables: object, draft: Draft) -> None:
     patterns = dict(draft.scenario.patterns)
     for name, table in draft.named(tables, "pattern"):
         with draft.at(name, defines=name):
-            patterns[name] = _pattern(draft.parse(PatternTable, table), draft)
+            given = draft.parse(PatternTable, table)
+            patterns[name] = _pattern(given, draft)
+            if given.quantity and not given.normalise:
+                draft.absolute.add(name)
     draft.update(patterns=patterns)
 
 

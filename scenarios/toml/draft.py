@@ -45,6 +45,7 @@ class Draft:
     problems: list[Problem] = field(default_factory=list)
     broken: set[str] = field(default_factory=set)
     origins: dict[str, Key] = field(default_factory=dict)  # such as "pump P1": ("pumps", "P1")
+    absolute: set[str] = field(default_factory=set)  # the patterns given here that state a quantity
     key: Key = ()
 
     @property

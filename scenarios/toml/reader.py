@@ -17,6 +17,7 @@ from scenarios.scenario import Scenario
 from scenarios.toml import controllers, demand, elements, incidents, recordings, removal, settings, syntax, tariffs
 from scenarios.toml.draft import Draft, refusal
 from scenarios.toml.fields import as_list, as_text, known_keys
+from scenarios.toml.surprises import note_surprises
 from steady.errors import InputError, Problem
 from steady.network import Network
 
@@ -107,6 +108,7 @@ def _build(tables: Mapping[str, Any], draft: Draft, chain: tuple[str, ...], file
     demand.note_unused_patterns(draft)
     _validate(draft)
     _stop_at_faults(draft)
+    note_surprises(draft)
     if "time" in tables:
         recordings.note_inherited_coverage(draft)
     return draft.scenario

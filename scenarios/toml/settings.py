@@ -28,9 +28,9 @@ from scenarios.toml.fields import (
     one_of,
     scaled,
 )
+from scenarios.validation import efficiency_notes
 from steady.elements import Law
-from steady.network import Network
-from steady.quantities import duration_text, unit_size
+from steady.quantities import duration_text, unit_name
 from steady.units import DAY, FLOW_UNITS, PRESSURE_UNITS, WEEK, Units
 
 
@@ -178,7 +178,10 @@ def apply_time(table: object, draft: Draft) -> None:
 
 
 def apply_energy(table: object, draft: Draft) -> None:
-    draft.update(energy=replace(draft.scenario.energy, **draft.parse(EnergyTable, table).given()))
+    given = draft.parse(EnergyTable, table)
+    draft.update(energy=replace(draft.scenario.energy, **given.given()))
+    if given.efficiency is not None:
+        draft.note(*efficiency_notes(given.efficiency))
 
 
 def apply_kept(tables: object, draft: Draft) -> None:
@@ -188,8 +191,4 @@ def apply_kept(tables: object, draft: Draft) -> None:
 
 
 def _unit_name(written: str, quantity: str) -> str:
-    names = FLOW_UNITS if quantity == "flow" else PRESSURE_UNITS
-    for name in names:
-        if written.strip() and unit_size(written, quantity, Network(Units(**{quantity: name}))) == 1:
-            return name
-    return keyword(written, names)
+    return unit_name(written, quantity) or keyword(written, FLOW_UNITS if quantity == "flow" else PRESSURE_UNITS)
