@@ -13,6 +13,7 @@ from eps._results.tables import with_dates
 from eps._words import amount, counted, named, number
 from scenarios.scenario import Limit, Scenario
 from scenarios.validation_operations import LIMIT_KINDS
+from steady.core.model import HEAD_TOLERANCE
 
 if TYPE_CHECKING:
     from eps._results.results import Results
@@ -118,6 +119,8 @@ def _outcome(facts: Facts, limit: Limit) -> Outcome:
     )
     bounds = bounds.loc[values.index]
     excess = (bounds - values if kind in FLOORS else values - bounds) - ROUND_OFF
+    if quantity == "pressure":  # a valve lets the pressure pass its setting by this much before it acts
+        excess -= facts.metres(HEAD_TOLERANCE, quantity)
     isolated = facts.lowest_pressures["isolated"].loc[values.index] if kind == "min_pressure" else None
     if isolated is not None:
         excess = excess.mask(isolated, excess.clip(lower=ROUND_OFF))

@@ -8,6 +8,7 @@ import pytest
 
 import eps
 from tests.eps.operation.rigs import both_methods, power_rig, tank_rig, tap_rig
+from tests.scenarios.inp.models import TOWN
 
 
 def cycling(**limits):
@@ -137,3 +138,10 @@ def test_unlike_runs_say_so():
 def test_what_cannot_be_compared(runs):
     with pytest.raises(eps.InputError):
         eps.compare(*runs)
+
+
+@pytest.mark.parametrize(("least", "holds"), [(30, True), (30.001, False)])
+def test_a_prv_that_shuts_and_opens_keeps_a_limit_at_its_setting(least, holds):
+    town = eps.read(TOWN).edit(limits={"at": [{"elements": ["J26"], "min_pressure": least}]})
+    results = eps.simulate(town)
+    assert bool(results.check()) == bool(results.to_units("US", pressure="kPa").check()) == holds
