@@ -8,7 +8,6 @@ from steady.core.blocks import Block, Flags, Ints, Reals, state
 from steady.core.jit import kernel
 
 ONE = 0  # the signal that is always 1
-NO_SIGNAL = -1
 MOMENT = 1e-7  # s; what happens this soon counts as happening now
 
 

@@ -10,8 +10,9 @@ from eps._batch.cluster import cluster_of
 from eps._batch.outcome import Batch
 from eps._batch.plan import Plan, Scenarios, whole
 from eps._batch.store import open_store
-from eps._batch.workers import Dispatcher, Threads, Workers, usable_cores
+from eps._batch.workers import Dispatcher, Threads, Workers
 from eps._lowering.recording import Record
+from eps._machine import usable_cores
 from eps._settings import Duration, Method, settle_arguments
 from scenarios.files import FilePath
 from steady.errors import InputError, Problem

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import queue
 import threading
 from collections import deque
@@ -42,10 +41,6 @@ class Workers(Protocol):
 
     def stop(self, futures: list[Any]) -> list[Finished]:
         """Ends the work, and returns what these futures had finished."""
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Threads:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eps._design.arguments import Names, one_of, refusal, some_of
 from eps._design.instant import Instant
-from eps._memory import available_memory
+from eps._machine import available_memory
 from eps._settings import Duration
 from scenarios.scenario import Scenario
 from steady import jacobian

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eps._core.model import SYSTEM_RATES, Journal, Reports, Run, Traces
-from eps._memory import require_memory
+from eps._machine import require_memory
 from scenarios.scenario import Times
 from steady.core.blocks import Block, Ints
 from steady.errors import InputError, Problem, did_you_mean

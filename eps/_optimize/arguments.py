@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import numbers
-import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NoReturn
 
 from controls.values import find_element
+from eps._machine import usable_cores
 from eps._optimize.schedules import Schedules
 from eps._optimize.search import Budget
 from eps._optimize.triggers import Triggers, level_stations
@@ -51,7 +51,7 @@ def budget_of(budget: Duration | None, evaluations: int | None) -> Budget:
 def workers_of(workers: int | None) -> int:
     if workers is not None:
         return whole(workers, "workers", 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def elements(scenario: Scenario, kind: str, names: Any, key: str) -> list[str]:

@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from eps._memory import available_memory
+from eps._machine import available_memory
 from eps._results.packing import pack, unpack
 from eps._results.results import Results
 from eps._settings import METHODS, Settings

@@ -24,6 +24,7 @@ CLOSED, OPEN, ACTIVE, CHECKED, FORCED, STALLED = range(6)
 # A tank at a limit holds back the links that would take it further: it blocks or throttles their ports.
 MOVING, HELD_FULL, HELD_EMPTY, SPILLING = 0, 1, -1, 2
 FREE, BLOCKED, THROTTLED = range(3)
+OVERRUN = -1  # free for a fixed inflow that has nowhere else to go, though the tank is full
 
 # An isolated zone is DRY, or has a SURPLUS of inflow, or is PRESSED on by a stalled pump.
 SUPPLIED, DRY, SURPLUS, PRESSED = range(4)

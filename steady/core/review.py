@@ -14,6 +14,7 @@ from steady.core.model import (
     HELD_FULL,
     MOVING,
     OPEN,
+    OVERRUN,
     PUMP,
     RUNAWAY,
     SPILLING,
@@ -22,7 +23,7 @@ from steady.core.model import (
     THROTTLED,
     Hydraulics,
 )
-from steady.core.proposals import LINK_STATE, PORT_GATE, end_group, propose, signature
+from steady.core.proposals import LINK_STATE, PORT_GATE, TANK_HOLD, end_group, propose, signature
 from steady.core.pump_laws import stalling_flow
 from steady.core.stores import is_full
 from steady.core.tank_states import release, review_tank
@@ -60,12 +61,13 @@ def give_way(hyd: Hydraulics) -> int:
             propose(hyd, LINK_STATE, k, FORCED)
         end_group(hyd)
     for store in range(stores.first_tank, stores.count):
-        if stores.hold[store] == HELD_FULL and stores.throttle[store] > RUNAWAY:
-            release(hyd, store, SPILLING)
-        elif abs(stores.throttle[store]) > RUNAWAY:  # all that it takes in is its own water, coming round again
-            for port in range(stores.first_port[store], stores.first_port[store + 1]):
-                if stores.gate[port] == THROTTLED:
-                    propose(hyd, PORT_GATE, port, BLOCKED)
+        # Either water is forced into it, or all that it takes in is its own, coming round again.
+        forced_in = stores.hold[store] == HELD_FULL and stores.throttle[store] > RUNAWAY
+        if forced_in:
+            propose(hyd, TANK_HOLD, store, SPILLING)
+        for port in range(stores.first_port[store], stores.first_port[store + 1]):
+            if stores.gate[port] == THROTTLED and abs(stores.throttle[store]) > RUNAWAY:
+                propose(hyd, PORT_GATE, port, OVERRUN if forced_in else BLOCKED)
         end_group(hyd)
     return hyd.proposals.groups
 
@@ -86,7 +88,10 @@ def review_last(hyd: Hydraulics) -> int:
             far = links.start[k] + links.end[k] - stores.node[store]
             forced_in = stores.gate[port] == BLOCKED and hyd.zones.supply[region_of(hyd, far)] == SURPLUS
             if forced_in and is_full(hyd, store):
-                release(hyd, store, SPILLING)
+                propose(hyd, TANK_HOLD, store, SPILLING)
+                for other in range(stores.first_port[store], stores.first_port[store + 1]):
+                    if other == port or stores.gate[other] == THROTTLED:
+                        propose(hyd, PORT_GATE, other, OVERRUN if other == port else BLOCKED)
                 end_group(hyd)
                 break
     return hyd.proposals.groups

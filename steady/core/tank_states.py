@@ -18,6 +18,7 @@ from steady.core.model import (
     HELD_EMPTY,
     HELD_FULL,
     MOVING,
+    OVERRUN,
     PBV,
     PUMP,
     SPILLING,
@@ -78,7 +79,10 @@ def _review_blocking(hyd: Hydraulics, store: int, running_away: bool) -> None:
     stores = hyd.stores
     full, empty = is_full(hyd, store) and not stores.can_spill[store], is_empty(hyd, store)
     for port in range(stores.first_port[store], stores.first_port[store + 1]):
-        if stores.gate[port] == BLOCKED:
+        if stores.gate[port] == OVERRUN:
+            if not full or (_entering(hyd, port) < FLOW_TOLERANCE and not running_away):
+                propose(hyd, PORT_GATE, port, FREE)
+        elif stores.gate[port] == BLOCKED:
             drive = _drive(hyd, port)
             barred = (full and drive > -HEAD_TOLERANCE) or (empty and drive < HEAD_TOLERANCE)
             if not barred or _is_idle(hyd, port):
@@ -195,9 +199,28 @@ def _review_float_valve(hyd: Hydraulics, store: int, running_away: bool) -> None
 
 
 @kernel
+def _review_overrun(hyd: Hydraulics, store: int, running_away: bool) -> None:
+    """A tank with no overflow spills only what is forced into it. Its other inlets stay shut."""
+    stores, proposed = hyd.stores, hyd.proposals.count
+    _review_blocking(hyd, store, running_away)
+    if hyd.proposals.count > proposed or running_away:
+        return
+    if stores.inflow[store] < -FLOW_TOLERANCE and stores.float_valves:
+        release(hyd, store, MOVING)
+    elif (stores.inflow[store] >= -FLOW_TOLERANCE) != (stores.hold[store] == SPILLING):
+        propose(hyd, TANK_HOLD, store, MOVING if stores.hold[store] == SPILLING else SPILLING)
+
+
+@kernel
 def review_tank(hyd: Hydraulics, store: int, running_away: bool) -> None:
-    stores = hyd.stores
-    if stores.hold[store] == SPILLING:
+    stores, overrun = hyd.stores, False
+    for port in range(stores.first_port[store], stores.first_port[store + 1]):
+        overrun |= stores.gate[port] == OVERRUN
+    if overrun:
+        _review_overrun(hyd, store, running_away)
+    elif stores.hold[store] == SPILLING and not stores.can_spill[store]:
+        release(hyd, store, MOVING)
+    elif stores.hold[store] == SPILLING:
         if not is_full(hyd, store) or (stores.inflow[store] < -FLOW_TOLERANCE and not running_away):
             propose(hyd, TANK_HOLD, store, MOVING)
     elif stores.can_spill[store] and is_full(hyd, store) and stores.inflow[store] > FLOW_TOLERANCE:

@@ -71,7 +71,7 @@ def gate_of(hyd: Hydraulics, k: int) -> int:
     first, second = hyd.links.ports[2 * k], hyd.links.ports[2 * k + 1]
     at_start = hyd.stores.gate[first] if first >= 0 else FREE
     at_end = hyd.stores.gate[second] if second >= 0 else FREE
-    return BLOCKED if at_start == BLOCKED or at_end == BLOCKED else max(at_start, at_end)
+    return BLOCKED if at_start == BLOCKED or at_end == BLOCKED else max(at_start, at_end, FREE)
 
 
 @kernel

@@ -83,6 +83,21 @@ def test_controls_with_no_dead_band_are_bounded_and_reported():
 
 
 @pytest.mark.parametrize("method", ["adaptive", "epanet"])
+@pytest.mark.parametrize(("demand", "spilled"), [(3, 5 * 3.6 * 4), (10, 0), (40, 0)])
+def test_a_full_tank_spills_only_what_is_forced_into_it(method, demand, spilled):
+    """A spring gives 8 L/s whatever happens. The main from the hill could give about 20 L/s more."""
+    main = {"start": "hill", "end": "T", "length": 1000, "diameter": 150, "roughness": 120}
+    scenario = tank_rig(
+        level=20, demand=demand, hours=4, reservoirs={"hill": {"head": 60}},
+        junctions={"spring": {"elevation": 0, "demand": -8}},
+        pipes={"in": {"start": "spring", "end": "T", **WIDE}, "main": main},
+    )  # fmt: skip
+    results = eps.simulate(scenario, method)
+    assert results.links["flow"]["in"].to_numpy() == pytest.approx(8)
+    assert results.balance["spilled"] == pytest.approx(spilled, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "epanet"])
 def test_an_isolated_junction_rejoins(method):
     closure = {"kind": "closure", "element": "out", "at": "2 h", "duration": "2 h"}
     results = eps.simulate(tank_rig(level=10, hours=5, incidents=[closure]), method)

@@ -1,11 +1,16 @@
-"""Refuses results that would not fit in memory."""
+"""The cores and the memory that this process may use."""
 
 from __future__ import annotations
 
 import contextlib
+import os
 from pathlib import Path
 
 from steady.errors import InputError, Problem
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def available_memory() -> int:
