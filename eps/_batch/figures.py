@@ -15,7 +15,7 @@ from eps._core.model import Run
 from eps._lowering.run import Key
 from eps._results.costs import Tally, meter_charges, value_of_storage
 from eps._results.facts import customers_of
-from eps._results.limits import FLOORS, ROUND_OFF, TOTALS, covered
+from eps._results.limits import FLOORS, TOTALS, covered, slack
 from eps._words import named
 from scenarios.scenario import Limit
 from scenarios.validation_operations import LIMIT_KINDS
@@ -112,7 +112,7 @@ class Judge:
             if LIMIT_KINDS[limit.kind][1] == "junction" and not limit.elements:
                 values = np.where(customers[:, chosen], values, np.nan)
             margin = self._margin(limit, chosen, values, cost)
-            broken = margin < -ROUND_OFF
+            broken = margin < -slack(limit.kind, self._key.scenario.network)
             if limit.kind == "min_pressure":
                 broken |= (isolated[:, chosen] & ~np.isnan(values)).any(axis=1)
             _join(columns, MARGIN + limit_name(limit), margin, np.fmin)

@@ -16,7 +16,7 @@ from eps._core.search import NO_SPELL, Bounds
 from eps._lowering.conditions import columns, offsets
 from eps._lowering.run import Key
 from eps._results.facts import customers_of
-from eps._results.limits import ROUND_OFF, covered
+from eps._results.limits import ROUND_OFF, covered, slack
 from eps._results.results import Results
 from eps._words import amount, named
 from scenarios.scenario import Scenario
@@ -151,9 +151,9 @@ def _pipe_bounds(run: Run, key: Key, today: Results | None) -> Iterator[_Bound]:
         for element, pressure in bounds_by_element(key.scenario, name).items():
             # A valve may hold a pressure at its very limit.
             held = abs(reached.get(element, math.inf) - pressure) * unit < _margin(key)
-            node = lowered.node(element)
+            node, bound = lowered.node(element), (sign * pressure + slack(name, network) / 2) * unit
             spell = run.watch.first[model.ISOLATED] + node if sign < 0 else NO_SPELL
-            items.append((node, (sign * pressure + ROUND_OFF / 2) * unit, 0.0 if held else _margin(key), spell))
+            items.append((node, bound, 0.0 if held else _margin(key), spell))
         yield _Bound((name, ""), kind, _LARGE_PRESSURE, items)
     areas = dict(zip(network.links, math.pi / 4 * lowered.diameter**2, strict=True))
     by_size = defaultdict(list)

@@ -10,7 +10,7 @@ from eps._findings.pressure import LOW
 from eps._report.blocks import Alert, Alerts, Block, Text, Tile, Tiles, Tone, Verdict, table
 from eps._report.network_map import places_of
 from eps._report.view import View
-from eps._results.limits import ROUND_OFF, outcomes_of, telling_digits
+from eps._results.limits import ROUND_OFF, outcomes_of, slack, telling_digits
 from eps._results.summary import key_figures, verdict_of
 from eps._words import MISSING, amount, counted, fixed, money_decimals, number, span
 
@@ -151,7 +151,7 @@ def _pressure_tile(view: View, figures: dict[str, Any]) -> Tile:
     place = f"junction {node}{' is cut off' * bool(cut_off)}{_when(view, figures['min_pressure_seconds'])}"
     limit = view.limit("min_pressure", "pressure", node)
     tone: Tone = "warning" if limit is None and pressure < view.metres(LOW, "pressure") else ""
-    if cut_off or pressure < (limit or 0.0) - ROUND_OFF:
+    if cut_off or pressure < (limit or 0.0) - view.given(slack("min_pressure", view.network), "pressure"):
         tone = "critical"
     return Tile("Lowest pressure", number(pressure), view.unit("pressure"), place, tone)
 

@@ -14,6 +14,7 @@ from eps._words import amount, counted, named, number
 from scenarios.scenario import Limit, Scenario
 from scenarios.validation_operations import LIMIT_KINDS
 from steady.core.model import HEAD_TOLERANCE
+from steady.network import Network
 
 if TYPE_CHECKING:
     from eps._results.results import Results
@@ -22,6 +23,11 @@ FLOORS = ("min_pressure", "min_level", "end_level")
 TOTALS = ("max_unserved", "max_cost")
 ROUND_OFF = 1e-6  # so that a level which a control stops at keeps a limit of the same value
 _COLUMNS = ["limit", "applies_to", "bound", "worst", "unit", "element", "time", "isolated", "holds"]
+
+
+def slack(kind: str, network: Network) -> float:
+    """How far a limit may be passed, in the model's units. A valve lets a pressure stray before it acts."""
+    return ROUND_OFF + (HEAD_TOLERANCE / network.si("pressure") if LIMIT_KINDS[kind][0] == "pressure" else 0.0)
 
 
 class Outcome(NamedTuple):
@@ -118,9 +124,8 @@ def _outcome(facts: Facts, limit: Limit) -> Outcome:
         facts.table("extremes.tanks")["start_level"] if limit.value is None else pd.Series(bound, values.index)
     )
     bounds = bounds.loc[values.index]
-    excess = (bounds - values if kind in FLOORS else values - bounds) - ROUND_OFF
-    if quantity == "pressure":  # a valve lets the pressure pass its setting by this much before it acts
-        excess -= facts.metres(HEAD_TOLERANCE, quantity)
+    excess = bounds - values if kind in FLOORS else values - bounds
+    excess -= facts.given(slack(kind, facts.network), quantity) if quantity == "pressure" else ROUND_OFF
     isolated = facts.lowest_pressures["isolated"].loc[values.index] if kind == "min_pressure" else None
     if isolated is not None:
         excess = excess.mask(isolated, excess.clip(lower=ROUND_OFF))

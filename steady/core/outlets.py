@@ -86,7 +86,7 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
         outlets.predicted[i], outlets.conductance[i] = predicted, conductance
         total += abs(flow)
         error += abs(predicted - flow)
-        within = flow <= cap and (two_way or flow >= -1e-12)
+        within = flow <= cap * (1 + _NEARLY) and (two_way or flow >= -1e-12)
         agrees = abs(point - flow) <= hyd.accuracy * 0.1 * abs(flow) + 1e-12
         close = close and within and agrees and abs(pressure - needed) <= head_tolerance
     return total, error, close

@@ -7,7 +7,7 @@ import pytest
 
 import eps
 from tests.eps.design.rigs import TOWN
-from tests.eps.operation.rigs import UNITS, WIDE, tank_rig
+from tests.eps.operation.rigs import UNITS, WIDE, tank_rig, tap_rig
 
 AREA, RESISTANCE, START = 50.0, 20_000.0, 9.0  # m², s²/m⁵ and m
 
@@ -95,6 +95,23 @@ def test_a_full_tank_spills_only_what_is_forced_into_it(method, demand, spilled)
     results = eps.simulate(scenario, method)
     assert results.links["flow"]["in"].to_numpy() == pytest.approx(8)
     assert results.balance["spilled"] == pytest.approx(spilled, rel=1e-6)
+
+
+@pytest.mark.parametrize("exponent", [0.5, 1, 2])
+@pytest.mark.parametrize("setting", [10, 20, 33.3])
+@pytest.mark.parametrize(("below", "above", "served"), [(10, 0, 10), (0.1, 0, 10), (0, 10, 0), (0, 0.1, 0)])
+def test_a_valve_may_hold_a_demand_at_the_very_end_of_its_law(exponent, setting, below, above, served):
+    law = {
+        "minimum_pressure": setting - below,
+        "required_pressure": setting + above,
+        "pressure_exponent": exponent,
+    }
+    scenario = tap_rig(
+        hours=1, options={"demand_model": "PDA", **law}, valves={"V": {"setting": setting}},
+        junctions={"M": {"elevation": -20, "demand": 1}},
+        pipes={"LM": {"start": "L", "end": "M", "length": 500, "diameter": 150, "roughness": 110}},
+    )  # fmt: skip
+    assert eps.simulate(scenario).nodes["demand"]["L"].tolist() == pytest.approx([served] * 2, abs=0.01)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "epanet"])
