@@ -145,6 +145,9 @@ def _should_open(network, link, kind, setting, now):
     up, down = now["head"][link.start], now["head"][link.end]
     if math.isnan(up):
         return False
+    sustaining = kind == "PSV" and now["pressure"][link.start] < setting + HEAD
+    if sustaining and network.options.demand_model == "PDA":  # no fixed demand can force it open
+        return False
     if math.isnan(down):  # only if someone there is thirsty, and no inflow there could be pushing back
         fed = any(demand.base < 0 for junction in network.junctions.values() for demand in junction.demands)
         fed |= any(junction.emitter and junction.elevation > up for junction in network.junctions.values())
@@ -157,7 +160,7 @@ def _should_open(network, link, kind, setting, now):
     drive = up - down - _loss(network, link, kind, 0.0, setting)
     if kind == "PRV" and now["pressure"][link.end] > setting - HEAD:
         return False
-    if kind == "PSV" and now["pressure"][link.start] < setting + HEAD:
+    if sustaining:
         return False
     forward = drive > HEAD and not _restrained(network, link, 1, now)
     two_way = kind not in ("CV", "pump", "PRV", "PSV")

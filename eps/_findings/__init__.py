@@ -21,6 +21,7 @@ _SOURCES = (
     pressure.weak_areas,
     run.broken_limits,
     run.missed_incidents,
+    run.imbalance,
     tanks.at_limits,
     pumps.distress,
     pumps.against_full_tanks,

@@ -12,6 +12,7 @@ from eps._results.limits import outcomes_of
 from eps._words import capital, named, span
 from steady.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
 
+_IMBALANCE = 0.01  # of the water that moved
 _REMEDIES = {
     "min_pressure": "Keep more head in that zone at that time: a fuller tank, another pump or a higher setting.",
     "max_pressure": "Lower the pump's speed or the valve's setting for that zone.",
@@ -63,6 +64,20 @@ def broken_limits(run: Evidence) -> Iterator[Finding]:
             start, end, _ = run.whole if pd.isna(outcome.time) else Spell.at(outcome.time)
             message = f"{capital(outcome.text)}."
             yield Finding("critical", "limit", outcome.offenders, start, end, message, _REMEDIES[outcome.limit])
+
+
+def imbalance(run: Evidence) -> Iterator[Finding]:
+    """EPANET's steps round a tank off to its limit, which adds up when it gets there every few seconds."""
+    balance = run.table("balance")
+    error, moved = abs(balance["error"]), max(balance.drop(["error", "unserved"]).abs())
+    if error > _IMBALANCE * moved and error > run.metres(1.0, "volume"):
+        start, end, _ = run.whole
+        yield Finding(
+            "warning", "imbalance", (), start, end,
+            f"The water balance is out by {run.amount(error, 'volume')}, because tanks keep reaching their limits"
+            " between steps. Volumes, energy and cost may be out likewise.",
+            "Use the adaptive method, which neither makes nor loses water.",
+        )  # fmt: skip
 
 
 def missed_incidents(run: Evidence) -> Iterator[Finding]:

@@ -27,7 +27,7 @@ from steady.core.proposals import LINK_STATE, PORT_GATE, TANK_HOLD, end_group, p
 from steady.core.pump_laws import stalling_flow
 from steady.core.stores import is_full
 from steady.core.tank_states import release, review_tank
-from steady.core.valve_states import called_for
+from steady.core.valve_states import MOST_TRIES, called_for
 from steady.core.zones import has_form, is_shut, region_of
 
 
@@ -79,7 +79,9 @@ def review_last(hyd: Hydraulics) -> int:
     for pump in range(len(hyd.pumps.link)):
         k = hyd.pumps.link[pump]
         driving = links.conducts[k] > 0 and has_form(hyd, k, CONSTANT_POWER)
-        if driving and links.flow[k] < stalling_flow(hyd, pump, links.setting[k]):
+        # A pump that keeps restarting is needed for its trickle, whatever head that takes.
+        least = 0.0 if hyd.proposals.changes[k] > MOST_TRIES else stalling_flow(hyd, pump, links.setting[k])
+        if driving and links.flow[k] < least:
             propose(hyd, LINK_STATE, k, STALLED)
             end_group(hyd)
     for store in range(stores.first_tank, stores.count if hyd.zones.isolated_count else 0):

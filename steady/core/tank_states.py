@@ -205,7 +205,7 @@ def _review_overrun(hyd: Hydraulics, store: int, running_away: bool) -> None:
     _review_blocking(hyd, store, running_away)
     if hyd.proposals.count > proposed or running_away:
         return
-    if stores.inflow[store] < -FLOW_TOLERANCE and stores.float_valves:
+    if stores.inflow[store] < -FLOW_TOLERANCE and stores.float_valves and hyd.proposals.kicks <= _MOST_KICKS:
         release(hyd, store, MOVING)
     elif (stores.inflow[store] >= -FLOW_TOLERANCE) != (stores.hold[store] == SPILLING):
         propose(hyd, TANK_HOLD, store, MOVING if stores.hold[store] == SPILLING else SPILLING)

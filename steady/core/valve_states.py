@@ -5,6 +5,7 @@ from __future__ import annotations
 from steady.core.border import target_head
 from steady.core.jit import kernel
 from steady.core.model import (
+    ABSURD_HEAD,
     ACTIVE,
     CHECK_VALVE,
     CHECKED,
@@ -18,6 +19,7 @@ from steady.core.model import (
     HEAD_TOLERANCE,
     OPEN,
     PRV,
+    PSV,
     PUMP,
     RUNAWAY,
     STALLED,
@@ -27,7 +29,7 @@ from steady.core.model import (
 from steady.core.pump_laws import greatest_lift, stalling_flow
 from steady.core.zones import VIRTUAL_HEAD, felt_head, gate_of, has_form, region_of
 
-_MOST_TRIES = 6
+MOST_TRIES = 6  # changes of one link's state within a solve, after which it is left as it is
 _LEAST_ROOM = 1e-6  # m; in wide pipes a very small head drives more than an FCV's setting
 
 
@@ -68,7 +70,10 @@ def _stalled_pump(hyd: Hydraulics, k: int) -> int:
     source = region_of(hyd, start)
     can_draw = not nodes.cut[start] or (zones.supply[source] == SURPLUS and -zones.wanted[source] > least)
     can_deliver = not nodes.cut[end] or zones.wanted[region_of(hyd, end)] > least
-    return OPEN if can_draw and can_deliver else STALLED
+    overpowered = (
+        not (nodes.cut[start] or nodes.cut[end]) and nodes.head[end] - nodes.head[start] > 2 * ABSURD_HEAD
+    )
+    return OPEN if can_draw and can_deliver and not overpowered else STALLED
 
 
 @kernel
@@ -90,12 +95,13 @@ def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
     upstream, downstream = felt_head(hyd, links.start[k]), felt_head(hyd, links.end[k])
     if hyd.nodes.cut[links.start[k]] and hyd.nodes.cut[links.end[k]] and upstream <= downstream:
         return state
-    if state == CHECKED and hyd.proposals.changes[k] > _MOST_TRIES and _borders_vent(hyd, k):
+    if state == CHECKED and hyd.proposals.changes[k] > MOST_TRIES and _borders_vent(hyd, k):
         return state
     flow = 0.0 if running_away and state != ACTIVE else links.flow[k]
     drop = upstream - downstream
-    # A valve whose far side is running dry must give way instead, since shutting would cut that side off.
-    reverse = flow < -FLOW_TOLERANCE and not (running_away and drop > RUNAWAY)
+    # A valve whose far side is running dry must give way instead, since shutting would cut off a fixed demand.
+    may_cut_off = kind == PSV and hyd.outlets.pressure_driven
+    reverse = flow < -FLOW_TOLERANCE and (may_cut_off or not (running_away and drop > RUNAWAY))
     if kind == CHECK_VALVE or kind == PUMP:
         if state == STALLED:
             return _stalled_pump(hyd, k) if has_form(hyd, k, CONSTANT_POWER) else state
@@ -113,6 +119,7 @@ def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
     if kind == PRV:
         return _pressure_valve(state, reverse, downstream - target, upstream - open_loss - target, drop)
     if state == CHECKED and downstream == -VIRTUAL_HEAD and upstream > downstream:
-        # No other source serves the far side, which opening must be tried for.
-        return OPEN if hyd.zones.wanted[region_of(hyd, links.end[k])] > 0 or upstream > target else CHECKED
+        # No other source serves the far side. A fixed demand there forces the valve open.
+        forced = hyd.zones.wanted[region_of(hyd, links.end[k])] > 0 and not hyd.outlets.pressure_driven
+        return OPEN if forced or upstream > target else CHECKED
     return _pressure_valve(state, reverse, target - upstream, target - downstream - open_loss, drop)

@@ -29,7 +29,7 @@ from steady.core.model import (
     Hydraulics,
 )
 
-VIRTUAL_HEAD = 1e5  # m; what an isolated zone seems to have, to the valves around it
+VIRTUAL_HEAD = 1e100  # m; what an isolated zone seems to have, to the valves around it: beyond any real head
 
 
 @kernel

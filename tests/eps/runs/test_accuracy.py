@@ -115,6 +115,13 @@ def test_a_valve_may_hold_a_demand_at_the_very_end_of_its_law(exponent, setting,
 
 
 @pytest.mark.parametrize("method", ["adaptive", "epanet"])
+def test_a_sustaining_valve_may_shut_off_a_demand_that_follows_pressure(method):
+    law = {"demand_model": "PDA", "required_pressure": 20}
+    results = eps.simulate(tap_rig(hours=1, options=law, valves={"V": {"type": "PSV", "setting": 60}}), method)
+    assert results.nodes["shortfall"]["L"].tolist() == pytest.approx([10, 10])
+
+
+@pytest.mark.parametrize("method", ["adaptive", "epanet"])
 def test_an_isolated_junction_rejoins(method):
     closure = {"kind": "closure", "element": "out", "at": "2 h", "duration": "2 h"}
     results = eps.simulate(tank_rig(level=10, hours=5, incidents=[closure]), method)

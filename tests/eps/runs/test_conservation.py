@@ -52,6 +52,32 @@ def test_networks_on_which_epanet_halts(name, method):
     assert results.nodes["head"].abs().max(axis=None) < 2000
 
 
+def all_pumps_on(scenario):
+    return scenario.edit(schedules={name: {"points": {"00:00": "on"}} for name in scenario.network.pumps})
+
+
+def with_demand(multiplier, **options):
+    return lambda scenario: scenario.edit(demand={"multiplier": multiplier}, options=options)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "change", "method", "hours"),
+    [
+        ("Richmond_skeleton", all_pumps_on, "epanet", 24),  # a spring runs into a full tank
+        ("ky15", all_pumps_on, "epanet", 6),  # constant-power pumps are left with a trickle to deliver
+        ("ky11", with_demand(0.1), "adaptive", 16),
+        ("OpenWaterA_ky15", with_demand(2, demand_model="PDA", required_pressure=25), "adaptive", 8),
+        ("richmond", with_demand(2.5), "adaptive", 8),  # heads fall lower than an isolated zone seems to be
+    ],
+)
+def test_a_public_network_that_is_run_badly_still_runs(name, change, method, hours):
+    scenario = change(eps.read(NETWORKS / f"{name}.inp"))
+    results = eps.simulate(scenario, method, duration=hours * 3600, record="tanks")
+    assert method == "epanet" or imbalance(results) < 1e-6
+    assert ("imbalance" in {finding.kind for finding in results.findings}) == (imbalance(results) > 0.01)
+
+
 @pytest.mark.bounds
 @pytest.mark.parametrize("method", ["adaptive", "epanet"])
 @pytest.mark.parametrize("first", range(100, 220, 30))
