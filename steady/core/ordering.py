@@ -21,6 +21,7 @@ class Graph(Block):
     room: Ints = scratch("nodes")
     mark: Ints = scratch("nodes")
     bucket: Ints = scratch("nodes", -1)  # lists of nodes by degree
+    last: Ints = scratch("nodes", -1)
     after: Ints = scratch("nodes")
     before: Ints = scratch("nodes")
     pool: Ints = scratch("pool_size")
@@ -68,10 +69,13 @@ def _list_neighbours(graph: Graph) -> None:
 
 @kernel
 def _enlist(graph: Graph, node: int) -> None:
-    following = graph.bucket[graph.degree[node]]
-    graph.bucket[graph.degree[node]], graph.after[node], graph.before[node] = node, following, -1
-    if following >= 0:
-        graph.before[following] = node
+    """At the end of its list. Nodes that nothing has touched go first, which keeps the elimination tree low."""
+    last = graph.last[graph.degree[node]]
+    graph.last[graph.degree[node]], graph.after[node], graph.before[node] = node, -1, last
+    if last >= 0:
+        graph.after[last] = node
+    else:
+        graph.bucket[graph.degree[node]] = node
 
 
 @kernel
@@ -83,6 +87,8 @@ def _delist(graph: Graph, node: int) -> None:
         graph.bucket[graph.degree[node]] = after
     if after >= 0:
         graph.before[after] = before
+    else:
+        graph.last[graph.degree[node]] = before
 
 
 @kernel
