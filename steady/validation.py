@@ -240,10 +240,11 @@ class _NetworkCheck:
 
     def _laws(self) -> Problems:
         pipes = self.network.pipes.values()
-        for pipe in [pipe for pipe in pipes if pipe.law is not None or pipe.roughness < POSITIVE.low]:
+        all_rough = POSITIVE.holds_all(list(map(attrgetter("roughness"), pipes)))
+        for pipe in [pipe for pipe in pipes if pipe.law is not None or not all_rough]:
             if pipe.law is not None:
                 yield from check_choice(_label(pipe), "law", pipe.law, get_args(Law))
-            if pipe.roughness < POSITIVE.low and (pipe.law or self.network.options.law) == "hazen-williams":
+            if NOT_NEGATIVE.holds(pipe.roughness) and (pipe.law or self.network.options.law) == "hazen-williams":
                 yield from check_number(_label(pipe), "Hazen-Williams roughness", pipe.roughness, POSITIVE)
 
     def _shapes(self) -> Problems:
