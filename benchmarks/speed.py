@@ -23,7 +23,7 @@ from benchmarks import networks
 from benchmarks.runners import ROOT, apart, epanet, epanet_project, ours
 
 DAY = 86400
-RUNS = 3
+RUNS = 7
 PATIENCE = 60.0  # s, for another simulator's run
 
 
@@ -85,18 +85,19 @@ def beside_wntr(paths: list[Path]) -> None:
 
 
 def reading(paths: list[Path]) -> None:
-    def timed(read: Callable[[], object]) -> float:
+    def by_eps(path: Path) -> float:
         began = time.process_time()
-        read()
+        _kept = eps.read(path)  # so that freeing it is not timed
         return time.process_time() - began
 
-    def by_epanet(path: Path) -> None:
+    def by_epanet(path: Path) -> float:
+        began = time.process_time()
         with epanet_project(path):
-            pass
+            return time.process_time() - began
 
     heading("Reading", "Network", "EPANET (ms)", "eps (ms)", "Times as long")
     for path in paths:
-        theirs, own = best(partial(timed, partial(by_epanet, path)), partial(timed, partial(eps.read, path)))
+        theirs, own = best(partial(by_epanet, path), partial(by_eps, path))
         row(path.stem, shown(theirs), shown(own), f"{own / theirs:.1f}")
 
 

@@ -30,6 +30,7 @@ _HEADING = re.compile(r"\[([^\]\n;]*)(\]?).*")
 _FIELD = re.compile(r'"([^"]*)"?|(\S+)')
 _DATA_LINE = re.compile(r"\n[^\S\n]*[^\s;]")
 _COMMENT = re.compile(r";.*")
+_SAMPLE = 200  # fields, from which to judge whether a column repeats itself
 # Stands in for a number that could not be read, so that the rest of the file can still be checked.
 _PLACEHOLDER = 1.0
 
@@ -67,6 +68,15 @@ def to_number(text: str) -> float | None:
 
 def to_numbers(texts: Sequence[str]) -> list[float] | None:
     """A whole column at once; None if any field needs a closer look."""
+    if len(texts) > _SAMPLE and 2 * len(set(texts[:_SAMPLE])) < _SAMPLE:
+        # Diameters and roughnesses repeat, and to look one up is quicker than to parse it again.
+        distinct = list(set(texts))
+        numbers = _parsed(distinct)
+        return numbers and list(map(dict(zip(distinct, numbers, strict=True)).__getitem__, texts))
+    return _parsed(texts)
+
+
+def _parsed(texts: Sequence[str]) -> list[float] | None:
     with contextlib.suppress(ValueError):
         numbers = list(map(float, texts))
         if math.isfinite(sum(numbers)) and "_" not in "".join(texts):
@@ -91,7 +101,8 @@ class Section:
 
     def columns(self, count: int) -> list[Sequence[str]]:
         """The fields of `rows` by column, padded with "", but far faster. One more column holds any surplus."""
-        text = _COMMENT.sub("", "\n".join(text for _, text in self.parts)).strip()
+        # EPANET ends every line with an empty comment, which needs no regular expression.
+        text = _COMMENT.sub("", "\n".join(text.replace(";\n", " \n") for _, text in self.parts)).strip()
         columns: list[Sequence[str]] | None = None if '"' in text else _even_columns(text)
         if columns is None:
             split = split_fields if '"' in text else str.split

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import deque
 from collections.abc import Collection, Iterable, Sequence
+from functools import cache
 from itertools import repeat
 from typing import Any, TypeVar
 
@@ -56,12 +56,20 @@ def unused_name(name: str, taken: Collection[str]) -> str:
 
 
 def build(record: type[T], count: int, **columns: Iterable[Any]) -> list[T]:
-    """Frozen records, filled through their slots: their `__init__` would take most of the time of reading."""
-    records = list(map(object.__new__, repeat(record, count)))
-    for field in dataclasses.fields(record):  # type: ignore[arg-type]
-        values = columns.get(field.name, repeat(field.default))
-        deque(map(getattr(record, field.name).__set__, records, values), maxlen=0)
+    """Frozen records. They are frozen only once filled, because their own `__init__` is several times slower."""
+    fields = dataclasses.fields(record)  # type: ignore[arg-type]
+    values = (columns.get(field.name, repeat(field.default, count)) for field in fields)
+    records = list(map(_unfrozen(record), *values))  # type: ignore[arg-type]
+    for made in records:
+        made.__class__ = record
     return records
+
+
+@cache
+def _unfrozen(record: type) -> type:
+    plain = dataclasses.make_dataclass(record.__name__, [field.name for field in dataclasses.fields(record)])
+    methods = {"__init__": vars(plain)["__init__"], "__setattr__": object.__setattr__}
+    return type(record.__name__, (record,), {"__slots__": (), "__delattr__": object.__delattr__, **methods})
 
 
 def overridden(ids: Sequence[str], values: Iterable[T], changes: dict[str, T]) -> Iterable[T]:
