@@ -9,6 +9,7 @@ from eps._failure import solve_error
 from eps._lowering.recording import Record, make_room, select
 from eps._lowering.run import Key, lower_run
 from eps._settings import Settings
+from eps._shelf import Shelf, is_crowded, keep_last_row, pack
 from scenarios.scenario import Scenario
 from steady.core.snapshots import Snapshots, snapshots_of, transfer_state
 
@@ -18,8 +19,9 @@ _WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a t
 class Engine:
     """A pause that falls within a step cuts a trial copy of that step, which is undone unless it is `keep`-ed."""
 
-    def __init__(self, run: Run, key: Key) -> None:
+    def __init__(self, run: Run, key: Key, shelf: Shelf | None = None) -> None:
         self.run, self.key = run, key
+        self.shelf = shelf  # the older traces; with None, they all stay in the run
         hyd = run.hydraulics
         self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
         self._snapshots: Snapshots | None = None
@@ -38,12 +40,26 @@ class Engine:
         seen = self.now
         if until > seen:
             self._undo_trial()
+            self._shelve()
         while True:
             reason = self.call(until, core.CUT if self._on_trial else core.APPROACH)
             if reason == core.NEAR:
                 self._begin_trial(until)
             elif reason == core.REACHED or (self.now > seen and not self._on_trial):
                 return reason == core.EVENT
+
+    def _shelve(self) -> None:
+        traces = self.run.traces
+        if self.shelf is None or not is_crowded(traces):
+            return
+        shelf = (*self.shelf, pack(traces))
+        try:
+            self.shelf = shelf
+            keep_last_row(traces)
+        except KeyboardInterrupt:  # the results so far must have each row once
+            self.shelf = shelf
+            keep_last_row(traces)
+            raise
 
     def _begin_trial(self, until: float) -> None:
         """A listener is told only of the real run's events, so the whole step is tried first: it may end early."""
@@ -72,10 +88,14 @@ class Engine:
         """Makes the present moment a real instant, to be worked out again after a change."""
         self._on_trial, self.run.pending, self.run.traces.sealed = False, True, 0
 
+    def copy(self) -> Engine:
+        """As it stands, with a trial step made real."""
+        return Engine(self.run.copy(), self.key, self.shelf)
+
     def fork(self) -> Engine:
         now, on_trial = self.now, self._on_trial
         self._undo_trial()
-        twin = Engine(self.run.copy(), self.key)
+        twin = self.copy()
         if on_trial:
             self.reach(now)
             twin.reach(now)

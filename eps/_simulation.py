@@ -64,6 +64,7 @@ class Simulation:
         record: Record = None,
     ) -> None:
         self._attach(Engine.start(*settle_arguments(scenario, method, duration, accuracy, tolerance), record))
+        self._engine.shelf = ()
 
     def _attach(self, engine: Engine) -> None:
         self._engine, self._present = engine, Present(engine)
@@ -104,7 +105,7 @@ class Simulation:
     @property
     def results(self) -> Results:
         """The run so far. Going on does not change them."""
-        return _close(Engine(self._engine.run.copy(), self._engine.key))
+        return _close(self._engine.copy())
 
     def run(self, until: Duration | None = None) -> Simulation:
         """Goes on to a time since the start, or to the end. Returns itself."""
@@ -223,4 +224,4 @@ def _close(engine: Engine) -> Results:
     if not run.failure:
         engine.call(engine.now, CLOSE)
     complete = engine.now >= run.duration and not run.failure
-    return Results(key.scenario, key.settings, engine.now, complete, makers_of(run, key))
+    return Results(key.scenario, key.settings, engine.now, complete, makers_of(run, key, engine.shelf or ()))

@@ -13,6 +13,7 @@ import pandas as pd
 from eps._core import model
 from eps._core.model import Reports, Traces
 from eps._lowering.run import Key
+from eps._shelf import Shelf, joined
 from steady.core.blocks import Ints, Reals
 from steady.core.model import CLOSED
 from steady.lowering import setting_unit
@@ -29,8 +30,8 @@ def durations(seconds: Any) -> Any:
 
 
 class Series:
-    def __init__(self, key: Key, reports: Reports, traces: Traces) -> None:
-        self._key, self._reports, self._traces = key, reports, traces
+    def __init__(self, key: Key, reports: Reports, traces: Traces, shelf: Shelf = ()) -> None:
+        self._key, self._reports, self._traces, self._shelf = key, reports, traces, shelf
         self._network = key.scenario.network
         self._ids: dict[str, pd.Index] = {}
 
@@ -53,7 +54,7 @@ class Series:
         return getattr(self, f"_of_{group}")(quantity, self._key.selection[name])
 
     def system(self) -> pd.DataFrame:
-        rows = self._traces.system.reshape(-1, model.SYSTEM_RATES + 1)[: self._traces.rows]
+        rows = self._trace("system", model.SYSTEM_RATES + 1)
         flows = rows / self._network.si("flow")
         delivered, unserved = flows[:, model.DELIVERED], flows[:, model.UNSERVED]
         columns = {"demand": delivered + unserved, "delivered": delivered, "shortfall": unserved}
@@ -66,12 +67,14 @@ class Series:
 
     @cached_property
     def _trace_times(self) -> pd.TimedeltaIndex:
-        return time_index(self._traces.time[: self._traces.rows])
+        return time_index(self._trace("time", 1)[:, 0])
+
+    def _trace(self, name: str, width: int) -> Reals:
+        return joined(self._shelf, name, _filled(self._traces, name, width))
 
     def _table(self, name: str, source: str, chosen: Ints | None) -> Any:
-        block = self._traces if source in ("tanks", "pumps") else self._reports
-        recorded = self._key.recorded[source]
-        table = getattr(block, name)[: block.rows * len(recorded)].reshape(block.rows, len(recorded))
+        recorded, is_trace = self._key.recorded[source], source in ("tanks", "pumps")
+        table = self._trace(name, len(recorded)) if is_trace else _filled(self._reports, name, len(recorded))
         return table if chosen is None else table[:, np.searchsorted(recorded, chosen)]
 
     def _elevation(self, nodes: Any) -> Reals:
@@ -121,6 +124,10 @@ class Series:
         unit = {"flow": network.si("flow"), "head": network.si("length"), "energy": HOUR}.get(quantity)
         values = self._table(f"pump_{quantity}", "pumps", chosen)
         return values if unit is None else values / unit
+
+
+def _filled(block: Reports | Traces, name: str, width: int) -> Any:
+    return getattr(block, name)[: block.rows * width].reshape(block.rows, width)
 
 
 def _or_all(chosen: Ints | None) -> Any:

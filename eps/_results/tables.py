@@ -15,6 +15,7 @@ from eps._core.record import fill_deferred
 from eps._lowering.run import Key
 from eps._results import costs, events, totals
 from eps._results.series import Series
+from eps._shelf import Shelf
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem
 from steady.lowering import setting_unit
@@ -54,9 +55,9 @@ QUANTITY_OF = {
 }
 
 
-def makers_of(run: Run, key: Key) -> Makers:
+def makers_of(run: Run, key: Key, shelf: Shelf) -> Makers:
     """The run must not change afterwards."""
-    series = Series(key, run.reports, run.traces)
+    series = Series(key, run.reports, run.traces, shelf)
     makers: Makers = {name: partial(series.frame, name) for name in key.selection}
 
     def demands() -> pd.DataFrame:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import eps
+from eps._shelf import keep_last_row
 from tests.eps.design.rigs import TOWN
 from tests.eps.operation.rigs import HOUR, at, both_methods, hours, switches, tank_rig, tap_rig
 
@@ -40,6 +41,34 @@ def test_a_fork_goes_on_as_the_straight_run_does_whatever_its_parent_does(method
     parent.run()
     assert_same(twin.run().results, eps.simulate(town, method))
     assert parent.results.energy.loc["P1", "hours"] < twin.results.energy.loc["P1", "hours"]
+
+
+@both_methods
+def test_packing_the_traces_away_loses_nothing_even_when_interrupted(method, monkeypatch):
+    town = eps.read(TOWN)
+    straight, so_far = eps.simulate(town, method), eps.Simulation(town, method).run(20000).results
+    interrupts = [KeyboardInterrupt]
+
+    def keep_or_interrupt(traces):
+        if interrupts:
+            raise interrupts.pop()
+        keep_last_row(traces)
+
+    monkeypatch.setattr("eps._shelf._MOST_LOOSE", 0)
+    monkeypatch.setattr("eps._engine.keep_last_row", keep_or_interrupt)
+    simulation = eps.Simulation(town, method)
+    simulation.every("50 min", lambda simulation: None)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        simulation.run()
+    levels = caught.value.results.tanks["level"]
+    assert levels.index.is_unique and levels[:-1].equals(straight.tanks["level"][: len(levels) - 1])
+
+    simulation = eps.Simulation(town, method)
+    simulation.every("50 min", lambda simulation: None)
+    assert_same(simulation.run(20000).results, so_far)
+    for each in (simulation.fork(), simulation):
+        assert_same(each.run().results, straight)
+        assert each.results.system.equals(straight.system) and len(each._engine.shelf) > 5
 
 
 @both_methods
