@@ -120,7 +120,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("path", nargs="?", type=Path, default=CTOWN, help="an .inp file in metres, with tanks")
     parser.add_argument("--samples", type=int, default=1000)
-    parser.add_argument("--runs", type=int, default=3, help="the best of so many, taken in turn")
+    parser.add_argument("--runs", type=int, default=15, help="the median of so many, taken in turn")
     parser.add_argument("--growth", type=int, default=20, help="how many times as many members, to show memory")
     parser.add_argument("--only-memory", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
@@ -136,12 +136,16 @@ def main() -> int:
         lambda: eps_days(scenario, samples, 2),
     )
     runs = [[timed(side) for side in sides] for _ in range(args.runs)]
-    processor, clock = np.min([[each[:2] for each in run] for run in runs], axis=0).T
+    times = np.array([[each[:2] for each in run] for run in runs])
+    processor, clock = np.median(times, axis=0).T
     print(f"{samples:,} Monte Carlo days of {args.path.stem}")
     for name, used, passed in zip(("EPANET", "eps, 1 thread", "eps, 2 threads"), processor, clock, strict=True):
         print(f"  {name:15}{used:7.2f} s of processor{passed:7.2f} s in all{samples / passed:8,.0f} days a second")
-    print(f"Rate per core: {processor[0] / processor[1]:.2f} times EPANET's (the aim is 5)")
-    print(f"Two threads: {clock[1] / clock[2]:.2f} times one (the aim is 1.7)")
+    for name, ratios in (
+        ("Rate per core, over EPANET's (the aim is 5)", times[:, 0, 0] / times[:, 1, 0]),
+        ("Two threads over one (the aim is 1.7)", times[:, 1, 1] / times[:, 2, 1]),
+    ):
+        print(f"{name}: {np.median(ratios):.2f}, from {ratios.min():.2f} to {ratios.max():.2f}")
 
     (lowest, levels), ours = runs[0][0][2], runs[0][1][2]
     apart = np.abs(ours.table["min_pressure"] - lowest)

@@ -24,7 +24,7 @@ from benchmarks.runners import ROOT, apart, epanet, epanet_project, ours
 
 DAY = 86400
 RUNS = 7
-PATIENCE = 60.0  # s, for another simulator's run
+PATIENCE = 60.0  # s, for a run of WNTR
 
 
 def row(*cells: object) -> None:
@@ -108,7 +108,7 @@ def growth(folder: Path) -> None:
     cases += [(*cases[0][:2], days) for days in (10, 100)] + [("Grid of 200 x 200", networks.grid(200), 1)]
     for name, text, days in cases:
         (path := folder / "growth.inp").write_text(text)
-        theirs = apart("epanet", path, PATIENCE, duration=days * DAY)[0]
+        theirs = epanet(path, duration=days * DAY)
         stepped = ours(path, "epanet", duration=days * DAY)
         adaptive, megabytes = apart("ours", path, duration=days * DAY)
         steps = eps.simulate(eps.read(path), "epanet", duration=days * DAY, record=())._table("totals")["steps"]

@@ -172,5 +172,8 @@ class _Cache(caching.FunctionCache):
             found = None
         if found is None and not _Cache.announced:
             _Cache.announced = True
-            print("eps: compiling the solver. This happens once, and takes under a minute.", file=sys.stderr)
+            print(
+                "eps: compiling the solver. This happens once for each of its parts, in under a minute.",
+                file=sys.stderr,
+            )
         return found
