@@ -64,7 +64,6 @@ class Simulation:
         record: Record = None,
     ) -> None:
         self._attach(Engine.start(*settle_arguments(scenario, method, duration, accuracy, tolerance), record))
-        self._engine.shelf = ()
 
     def _attach(self, engine: Engine) -> None:
         self._engine, self._present = engine, Present(engine)
@@ -74,7 +73,7 @@ class Simulation:
         self._processes: list[simpy.Process] = []
         self._running, self._resumable = False, True
         self._on_progress: Callable[[float], object] = bool
-        engine.run.stop_at_events = False
+        engine.run.stop_at_events, engine.shelf = False, engine.shelf or ()
 
     @property
     def time(self) -> float:

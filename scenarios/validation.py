@@ -26,6 +26,7 @@ from steady.checks import (
     check_type,
     shown,
 )
+from steady.columns import demand_columns
 from steady.elements import Demand
 from steady.errors import InputError, Problem
 from steady.network import Network
@@ -190,7 +191,7 @@ def _patterns_used(network: Network) -> set[str | None] | None:
     if not vars(network).get(_CHECKED):
         return None
     if _PATTERNS_USED not in vars(network):
-        names = [demand.pattern for junction in network.junctions.values() for demand in junction.demands]
+        names = list(demand_columns(network.junctions).patterns)
         names += (name for _, name in _source_pattern_uses(network))
         are_text = set(map(type, names)) <= {str, type(None)}
         vars(network)[_PATTERNS_USED] = set(names) - {None} if are_text else None

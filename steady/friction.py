@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from operator import attrgetter
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from steady.columns import values_of
 from steady.core.blocks import Codes, Reals
 from steady.core.model import CHURCHILL, COLEBROOK, POWER_LAW, SWAMEE_JAIN
 from steady.elements import Pipe
@@ -32,8 +32,8 @@ class Friction(NamedTuple):
     roughness: Reals
 
 
-def column(elements: Sequence[Any], name: str) -> Reals:
-    return np.fromiter(map(attrgetter(name), elements), np.float64, len(elements))
+def column(table: Mapping[str, Any], name: str) -> Reals:
+    return np.fromiter(values_of(table, name), np.float64, len(table))
 
 
 def gravity(network: Network) -> float:
@@ -51,13 +51,13 @@ def unit_minor_loss(network: Network, diameter: Reals) -> Reals:
     return constant / np.square(diameter * diameter)
 
 
-def pipe_friction(network: Network, pipes: Sequence[Pipe], diameter: Reals, roughness: Reals) -> Friction:
+def pipe_friction(network: Network, pipes: Mapping[str, Pipe], diameter: Reals, roughness: Reals) -> Friction:
     """`diameter` is in metres, and `roughness` as in the file. Rows of `roughness` give rows of coefficients."""
     shape, length = np.shape(roughness), column(pipes, "length") * network.si("length")
     friction = Friction(
         np.zeros(shape, np.int8), np.zeros(shape), np.full(shape, 2.0), np.ones(shape), np.zeros(shape)
     )
-    laws = list(map(attrgetter("law"), pipes))
+    laws = values_of(pipes, "law")
     distinct = set(laws)
     for law in distinct:
         chosen: Any = slice(None) if len(distinct) == 1 else np.array([each == law for each in laws])

@@ -68,7 +68,7 @@ def speed_push(hyd: Hydraulics, pumps: Ints) -> Push:
 def pipe_push(hyd: Hydraulics, lowered: Lowered, names: list[str], parameter: str) -> Push:
     """Per unit of "diameter" or "roughness" as the network states it."""
     network, places = lowered.network, np.array([lowered.link(name) for name in names], np.int32)
-    pipes = [network.pipes[name] for name in names]
+    pipes = {str(i): network.pipes[name] for i, name in enumerate(names)}  # a name may be given twice
     stated = {name: column(pipes, name) for name in ("diameter", "roughness")}
     step = _STEP * np.where(stated[parameter] > 0, stated[parameter], 0.1)
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from operator import attrgetter
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from steady.columns import values_of
 from steady.core import model
 from steady.core.blocks import Flags, Ints, Reals
 from steady.core.commands import apply_commands
@@ -85,13 +86,17 @@ def lower(
     Watched elements stay in the equations even on dead ends. Each of `holes` is a junction that gets a shut
     orifice; those come last among the orifices.
     """
-    links: list[Link] = [*network.pipes.values(), *network.pumps.values(), *network.valves.values()]
+    links = network.pipes, network.pumps, network.valves
+    count = sum(map(len, links))
     names = [*network.junctions, *network.reservoirs, *network.tanks]
     position = dict(zip(names, range(len(names)), strict=True))
-    start, end = (_positions(position, map(attrgetter(side), links), len(links)) for side in ("start", "end"))
+    start, end = (
+        _positions(position, chain.from_iterable(values_of(table, side) for table in links), count)
+        for side in ("start", "end")
+    )
     curves = CurveList()
     link_position: dict[str, int] = {}
-    columns = _link_columns(network, links, curves)
+    columns = _link_columns(network, count, curves)
     orifices = orifices_of(network) + [Orifice(junction, 0.0) for junction in holes]
 
     kind, law = columns["kind"], columns["law"]
@@ -132,9 +137,9 @@ def lower(
         zones_stale=True, connections_stale=True, loads_stale=True, losses_stale=True, unsolved=True,
         nodes=_nodes(network, layout),
         links=Links(
-            count=len(links), core=layout.core_links, common_law=common_law, start=ends[0], end=ends[1],
+            count=count, core=layout.core_links, common_law=common_law, start=ends[0], end=ends[1],
             ports=ports, special=specials, automatic=automatic, flow=flow, anchor=flow[specials],
-            minor=columns["open_minor"].copy(), state=np.full(len(links), model.OPEN, np.int8), **columns,
+            minor=columns["open_minor"].copy(), state=np.full(count, model.OPEN, np.int8), **columns,
         ),
         pumps=pumps,
         stores=stores,
@@ -174,10 +179,9 @@ def _valve_style(network: Network, valve: Valve) -> tuple[int, int, float]:
     return getattr(model, valve.type), command, setting if math.isnan(setting) else setting_unit(network, valve)
 
 
-def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dict[str, Any]:
-    pipes = list(network.pipes.values())
-    count, first_device = len(links), len(pipes)
-    status = _positions(_PIPE_STATUSES, map(attrgetter("status"), pipes), len(pipes))
+def _link_columns(network: Network, count: int, curves: CurveList) -> dict[str, Any]:
+    pipes, first_device = network.pipes, len(network.pipes)
+    status = _positions(_PIPE_STATUSES, values_of(pipes, "status"), len(pipes))
     kind, command = np.zeros(count, np.int8), np.zeros(count, np.int8)
     kind[:first_device] = status == _PIPE_STATUSES["cv"]
     command[:first_device] = status != _PIPE_STATUSES["closed"]
@@ -195,10 +199,10 @@ def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dic
         }
         index = _positions(dict(zip(rows, range(len(rows)), strict=True)), styles, len(valves))
         kind[first_valve:], command[first_valve:], unit = np.array(list(rows.values()))[index].T
-        setting[first_valve:] = column(valves, "setting") * unit
+        setting[first_valve:] = column(network.valves, "setting") * unit
         diameter[first_valve:], coefficient[first_valve:] = (
-            column(valves, "diameter"),
-            column(valves, "minor_loss"),
+            column(network.valves, "diameter"),
+            column(network.valves, "minor_loss"),
         )
         for k in np.flatnonzero(kind >= model.GPV).tolist():
             if (curve := valves[k - first_valve].curve) is not None:
@@ -222,7 +226,7 @@ def _link_columns(network: Network, links: list[Link], curves: CurveList) -> dic
 
 def _nodes(network: Network, layout: Layout) -> Nodes:
     reservoirs, tanks = [r.head for r in network.reservoirs.values()], network.tanks.values()
-    ground = column(list(network.junctions.values()), "elevation")
+    ground = column(network.junctions, "elevation")
     surfaces = reservoirs + [tank.elevation + tank.level for tank in tanks]
     elevation = np.concatenate([ground, reservoirs, [tank.elevation for tank in tanks]])
     head = np.concatenate([np.full(len(ground), max(surfaces)), surfaces])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from steady.columns import Joined
 from steady.elements import Curve, Junction, Law, Link, Node, Pipe, Point, Pump, Reservoir, Tank, Valve
 from steady.units import KPA_PER_PSI, PRESSURE_UNITS, PSI_PER_METRE, WATER_WEIGHT, Units
 
@@ -81,12 +82,12 @@ class Network:
     @cached_property
     def nodes(self) -> Mapping[str, Node]:
         """Junctions, then reservoirs, then tanks."""
-        return {**self.junctions, **self.reservoirs, **self.tanks}
+        return Joined[Node](self.junctions, self.reservoirs, self.tanks)
 
     @cached_property
     def links(self) -> Mapping[str, Link]:
         """Pipes, then pumps, then valves."""
-        return {**self.pipes, **self.pumps, **self.valves}
+        return Joined[Link](self.pipes, self.pumps, self.valves)
 
     def si(self, quantity: str, units: Units | None = None) -> float:
         """The size in SI of one of this network's units, or of one of `units` for its fluid; see `Units`."""

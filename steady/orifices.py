@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from operator import attrgetter
 from typing import NamedTuple
 
+from steady.columns import having
 from steady.friction import gravity
 from steady.network import Network
 from steady.units import PSI_PER_METRE
@@ -32,7 +32,7 @@ def orifices_of(network: Network) -> list[Orifice]:
     unit = network.si("flow") * per_metre**options.emitter_exponent
     emitters = [
         Orifice(junction.id, junction.emitter * unit, options.emitter_exponent, options.emitter_backflow)
-        for junction in filter(attrgetter("emitter"), network.junctions.values())
+        for junction in having(network.junctions, "emitter")
     ]
     return emitters + _leaks(network, "leak_area", 0.5) + _leaks(network, "leak_expansion", 1.5)
 
@@ -40,7 +40,7 @@ def orifices_of(network: Network) -> list[Orifice]:
 def _leaks(network: Network, name: str, exponent: float) -> list[Orifice]:
     """The junctions at a pipe's ends share its leak."""
     areas: dict[str, float] = defaultdict(float)
-    for pipe in filter(attrgetter(name), network.pipes.values()):
+    for pipe in having(network.pipes, name):
         ends = [end for end in (pipe.start, pipe.end) if end in network.junctions]
         for end in ends:
             areas[end] += getattr(pipe, name) * pipe.length / 100 / len(ends)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from itertools import chain, islice, pairwise
-from operator import attrgetter, eq
+from operator import eq
 from typing import Any, get_args
 
 from steady.checks import (
@@ -20,6 +20,7 @@ from steady.checks import (
     check_type,
     shown,
 )
+from steady.columns import Columns, Points, SingleDemands, demand_columns, ids_of, values_of
 from steady.elements import Curve, Demand, Junction, Law, Pipe, Pump, Reservoir, Tank, Valve, ValveType
 from steady.errors import Problem
 from steady.network import Fluid, Network, Options
@@ -108,11 +109,13 @@ def _are_points(points: Collection[Any]) -> bool:
 
 def _table_shape(network: Network, name: str) -> Problems:
     table, record = getattr(network, name), _TABLES[name]
-    if (
-        set(map(type, table.values())) <= {record}
-        and set(map(type, table)) <= {str}
-        and list(table) == [element.id for element in table.values()]
-        and "" not in table
+    if "" not in table and (
+        (isinstance(table, Columns) and table.record is record)
+        or (
+            set(map(type, table.values())) <= {record}
+            and set(map(type, table)) <= {str}
+            and list(table) == [element.id for element in table.values()]
+        )
     ):
         return
     for key, element in table.items():
@@ -147,15 +150,15 @@ class _NetworkCheck:
         yield from self._settings()
         yield from self._names()
         for table, columns in _NUMBERS.items():
-            elements = getattr(network, table).values()
+            elements = getattr(network, table)
             for name, allowed in columns.items():
-                if not allowed.holds_all(list(map(attrgetter(name), elements))):
-                    for element in elements:
+                if not allowed.holds_all(values_of(elements, name)):
+                    for element in elements.values():
                         value = getattr(element, name)
                         yield from check_number(_label(element), name.replace("_", " "), value, allowed)
             for name, choices in _CHOICES.get(table, {}).items():
-                if not _within(list(map(attrgetter(name), elements)), choices):
-                    for element in elements:
+                if not _within(values_of(elements, name), choices):
+                    for element in elements.values():
                         yield from check_choice(_label(element), name, getattr(element, name), choices)
         yield from self._demands()
         yield from self._ends()
@@ -209,13 +212,14 @@ class _NetworkCheck:
             yield Problem("the network has no links", "Join its nodes with pipes, pumps or valves.")
 
     def _demands(self) -> Problems:
-        junctions = self.network.junctions.values()
-        lists = [junction.demands for junction in junctions]
-        if set(map(type, lists)) <= {tuple}:
-            demands = list(chain.from_iterable(lists))
-            if set(map(type, demands)) <= {Demand} and FINITE.holds_all([demand.base for demand in demands]):
-                return
-        for junction in junctions:
+        junctions = self.network.junctions
+        groups: Any = values_of(junctions, "demands")
+        well_typed = isinstance(groups, SingleDemands) or (
+            set(map(type, groups)) <= {tuple} and set(map(type, chain.from_iterable(groups))) <= {Demand}
+        )
+        if well_typed and FINITE.holds_all(demand_columns(junctions).bases):
+            return
+        for junction in junctions.values():
             if not isinstance(junction.demands, tuple | list):
                 yield from check_type(_label(junction), junction.demands, tuple)
                 continue
@@ -226,11 +230,12 @@ class _NetworkCheck:
                     yield from check_type(_label(junction), demand, Demand)
 
     def _ends(self) -> Problems:
-        nodes, links = self.network.nodes, self.network.links.values()
-        starts, ends = [link.start for link in links], [link.end for link in links]
+        network, nodes = self.network, ids_of(self.network.nodes)
+        tables = network.pipes, network.pumps, network.valves
+        starts, ends = ([*chain(*(values_of(table, side) for table in tables))] for side in ("start", "end"))
         if _within(starts, nodes) and _within(ends, nodes) and not any(map(eq, starts, ends)):
             return
-        for link in links:
+        for link in network.links.values():
             yield from self.references.check(_label(link), "node", link.start, nodes)
             if link.start == link.end:
                 message = f"it starts and ends at {shown(link.start)}"
@@ -239,23 +244,26 @@ class _NetworkCheck:
                 yield from self.references.check(_label(link), "node", link.end, nodes)
 
     def _laws(self) -> Problems:
-        pipes = self.network.pipes.values()
-        all_rough = POSITIVE.holds_all(list(map(attrgetter("roughness"), pipes)))
-        for pipe in [pipe for pipe in pipes if pipe.law is not None or not all_rough]:
+        pipes = self.network.pipes
+        usual = _within(values_of(pipes, "law"), {None}) and POSITIVE.holds_all(values_of(pipes, "roughness"))
+        for pipe in () if usual else pipes.values():
             if pipe.law is not None:
                 yield from check_choice(_label(pipe), "law", pipe.law, get_args(Law))
             if NOT_NEGATIVE.holds(pipe.roughness) and (pipe.law or self.network.options.law) == "hazen-williams":
                 yield from check_number(_label(pipe), "Hazen-Williams roughness", pipe.roughness, POSITIVE)
 
     def _shapes(self) -> Problems:
-        network = self.network
+        network, places = self.network, self.network.coordinates
         remedy = "Give pairs of finite numbers."
         for name, curve in network.curves.items():
             yield from check_type(f"curve {name}", name, str)
             if not is_curve(curve):
                 yield Problem(f"its points are {shown(curve)}", remedy, element=f"curve {name}")
-        if not _are_points(network.coordinates.values()):
-            for name, point in network.coordinates.items():
+        sound = (
+            FINITE.holds_all(places.xs + places.ys) if isinstance(places, Points) else _are_points(places.values())
+        )
+        if not sound:
+            for name, point in places.items():
                 if not _are_points([point]):
                     yield Problem(f"its coordinates are {shown(point)}", remedy, element=f"node {name}")
         for name, points in network.vertices.items():

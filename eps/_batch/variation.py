@@ -100,7 +100,7 @@ class Sampler:
 
     def __init__(self, variation: Variation, key: Key) -> None:
         self._variation, self._key, network = variation, key, key.scenario.network
-        junctions, self._pipes = network.junctions.values(), list(network.pipes.values())
+        junctions, self._pipes = network.junctions.values(), network.pipes
         drawn = [(j, demand.base) for j, junction in enumerate(junctions) for demand in junction.demands]
         unit = key.scenario.demand_multiplier * network.si("flow")
         rows = np.array([row for row in drawn if row[1] * unit]).reshape(-1, 2)

@@ -85,7 +85,7 @@ def node_table(instant: Instant) -> pd.DataFrame:
 def pipe_table(instant: Instant) -> pd.DataFrame:
     hyd, network = instant.hyd, instant.network
     place, diameter = _places_and_diameters(instant, slice(len(network.pipes)))
-    flow, length = hyd.links.flow[place], column(list(network.pipes.values()), "length") * network.si("length")
+    flow, length = hyd.links.flow[place], column(network.pipes, "length") * network.si("length")
     # From the law, since a difference of heads is mostly round-off where little flows.
     loss = np.abs(hyd.links.loss)
     for k in set(hyd.stores.port_link):

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import chain
-from operator import attrgetter
-
 import numpy as np
 
 from eps._core.model import Inputs
 from eps._lowering.conditions import columns
 from eps._lowering.signals import SignalList
 from scenarios.scenario import Scenario
-from steady.friction import column
+from steady.columns import demand_columns
 from steady.lowering import Lowered
 from steady.orifices import hole_coefficient
 
@@ -22,13 +19,11 @@ def burst_junctions(scenario: Scenario) -> list[str]:
 
 def lower_inputs(scenario: Scenario, lowered: Lowered, signals: SignalList) -> Inputs:
     network, nodes = scenario.network, lowered.hydraulics.nodes
-    groups = list(map(attrgetter("demands"), network.junctions.values()))
-    demands = list(chain.from_iterable(groups))
-    patterns = list(map(attrgetter("pattern"), demands))
+    counts, bases, patterns = demand_columns(network.junctions)
     number = {name: signals.pattern(name or scenario.default_pattern) for name in dict.fromkeys(patterns)}
-    signal = np.fromiter(map(number.__getitem__, patterns), np.int32, len(demands))
-    base = column(demands, "base") * (scenario.demand_multiplier * network.si("flow"))
-    node = np.repeat(lowered.layout.node_place[: len(groups)], np.fromiter(map(len, groups), np.intp, len(groups)))
+    signal = np.fromiter(map(number.__getitem__, patterns), np.int32, len(patterns))
+    base = np.fromiter(bases, np.float64, len(bases)) * (scenario.demand_multiplier * network.si("flow"))
+    node = np.repeat(lowered.layout.node_place[: len(counts)], np.fromiter(counts, np.intp, len(counts)))
 
     drawing = np.flatnonzero(base)
     node, base, signal = node[drawing], base[drawing], signal[drawing]

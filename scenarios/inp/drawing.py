@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from scenarios.inp.document import Document, match_keyword, to_number, to_numbers
 from steady.checks import FINITE
+from steady.columns import Points, ids_of
 from steady.elements import Point
 from steady.network import Network
 
@@ -29,29 +30,36 @@ def note_stray_tags(document: Document, network: Network) -> None:
             _skip(document, row.line, "TAGS")
 
 
-def read_coordinates(document: Document, nodes: Collection[str]) -> dict[str, Point]:
-    return dict(_points(document, "COORDINATES", nodes))
+def read_coordinates(document: Document, *tables: Mapping[str, object]) -> Points:
+    return Points(*_points(document, "COORDINATES", tables))
 
 
-def read_vertices(document: Document, links: Collection[str]) -> dict[str, tuple[Point, ...]]:
+def read_vertices(document: Document, *tables: Mapping[str, object]) -> dict[str, tuple[Point, ...]]:
     vertices: dict[str, list[Point]] = {}
-    for link, point in _points(document, "VERTICES", links):
-        vertices.setdefault(link, []).append(point)
+    for link, x, y in zip(*_points(document, "VERTICES", tables), strict=True):
+        vertices.setdefault(link, []).append((x, y))
     return {link: tuple(points) for link, points in vertices.items()}
 
 
-def _points(document: Document, section: str, known: Collection[str]) -> Iterable[tuple[str, Point]]:
+def _points(
+    document: Document, section: str, tables: Iterable[Mapping[str, object]]
+) -> tuple[Sequence[str], list[float], list[float]]:
     ids, x_texts, y_texts, _ = document.sections[section].columns(3)
+    unknown = set(ids)
+    for table in tables:
+        unknown = unknown.difference(ids_of(table))
     xs, ys = to_numbers(x_texts), to_numbers(y_texts)
-    if xs and ys and FINITE.holds_all(xs + ys) and all(map(known.__contains__, ids)):
-        return zip(ids, zip(xs, ys, strict=True), strict=True)
-    points = []
+    if xs and ys and FINITE.holds_all(xs + ys) and not unknown:
+        return ids, xs, ys
+    ids, xs, ys = [], [], []
     for row, x, y in zip(document.rows(section), map(to_number, x_texts), map(to_number, y_texts), strict=True):
-        if x is None or y is None or row.fields[0] not in known or not FINITE.holds_all((x, y)):
+        if x is None or y is None or row.fields[0] in unknown or not FINITE.holds_all((x, y)):
             _skip(document, row.line, section)
         else:
-            points.append((row.fields[0], (x, y)))
-    return points
+            ids.append(row.fields[0])
+            xs.append(x)
+            ys.append(y)
+    return ids, xs, ys
 
 
 def _skip(document: Document, line: int, section: str) -> None:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from itertools import repeat
+from itertools import compress
 from typing import Any, get_args
 
 from scenarios.inp.document import Document, Row, match_keyword, to_numbers
-from scenarios.inp.tables import Table, build, overridden, report_repeats, unused_name
+from scenarios.inp.tables import Table, report_repeats, sparse, unused_name
 from steady.checks import NOT_NEGATIVE, check_number
+from steady.columns import Columns, Joined
 from steady.elements import Curve, Link, Pipe, Pump, Valve, ValveType
 
 OPEN_CLOSED = {"OPEN": "open", "CLOSED": "closed"}
@@ -20,19 +21,15 @@ _PUMP_KEYWORDS = {"HEAD": "curve", "POWE": "power", "SPEE": "speed", "PATT": "pa
 DEFAULT_ROUGHNESS = {"hazen-williams": 130.0, "swamee-jain": 0.0005, "manning": 0.01}
 
 
-def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str]) -> dict[str, Pipe]:
+def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str]) -> Columns[Pipe]:
     table = Table(document, "PIPES", "pipe", 8)
-    ids = table.ids
     complete = all(table.columns[5])
     for row in () if complete else document.rows("PIPES"):
         form = "ID, start node, end node, length, diameter, roughness"
         if document.has_fields(row, f"pipe {row.fields[0]}", 3, float("inf"), form) and len(row.fields) < 6:
             document.remark(row.line, "a pipe lacks a length, diameter or roughness, so EPANET's default was used")
     statuses = _pipe_statuses(table)
-    pipes = build(
-        Pipe,
-        len(ids),
-        id=ids,
+    columns: dict[str, Any] = dict(
         start=table.columns[1],
         end=table.columns[2],
         length=table.numbers(3, "length", 100.0 if metric else 330.0),
@@ -40,13 +37,16 @@ def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str])
         roughness=table.numbers(5, "roughness", DEFAULT_ROUGHNESS[law]),
         minor_loss=table.numbers(6, "minor loss"),
         status=statuses,
-        tag=overridden(ids, repeat(""), tags),
+        **sparse(table.ids, tag=("", tags)),
     )
-    by_id = table.by_id(pipes)
-    return by_id if complete else {name: pipe for name, pipe in by_id.items() if pipe.end}
+    pipes = table.records(Pipe, **columns)
+    if complete:
+        return pipes
+    columns["id"] = table.ids
+    return Columns(Pipe, **{name: list(compress(values, columns["end"])) for name, values in columns.items()})
 
 
-def _pipe_statuses(table: Table) -> Iterable[str | None]:
+def _pipe_statuses(table: Table) -> list[str]:
     losses, words = table.columns[6:8]
     if not all(words):
         # A status may stand in the place of the minor loss.
@@ -58,7 +58,7 @@ def _pipe_statuses(table: Table) -> Iterable[str | None]:
         for row, word in zip(table.document.rows("PIPES"), words, strict=True):
             if not meanings[word]:
                 table.document.choice(row, 7, f"pipe {row.fields[0]}", "status", _PIPE_STATUSES)
-    return map({word: meaning or "open" for word, meaning in meanings.items()}.get, words)
+    return list(map({word: meaning or "open" for word, meaning in meanings.items()}.__getitem__, words))
 
 
 def read_pumps(document: Document, curves: dict[str, Curve], tags: dict[str, str]) -> dict[str, Pump]:
@@ -135,7 +135,8 @@ def read_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
     return valves
 
 
-def apply_leakage(document: Document, pipes: dict[str, Pipe], others: Collection[str]) -> None:
+def apply_leakage(document: Document, pipes: Columns[Pipe], others: Collection[str]) -> None:
+    leaky = {}
     for row in document.rows("LEAKAGE"):
         name, label = row.fields[0], f"pipe {row.fields[0]}"
         if name in others:
@@ -146,16 +147,25 @@ def apply_leakage(document: Document, pipes: dict[str, Pipe], others: Collection
             area = document.number(row, 1, label, "leak area")
             expansion = document.number(row, 2, label, "expansion")
             if not document.report(row.line, check_number(label, "leakage", min(area, expansion), NOT_NEGATIVE)):
-                pipes[name] = replace(pipes[name], leak_area=area, leak_expansion=expansion)
+                leaky[name] = replace(pipes[name], leak_area=area, leak_expansion=expansion)
+    pipes.replace(leaky)
 
 
-def apply_statuses(document: Document, *tables: dict[str, Any]) -> None:
-    """Changes the links in place, in the tables of pipes, pumps and valves."""
-    rows = document.rows("STATUS")
-    homes: dict[str, dict[str, Any]] = {}
-    for table in tables if rows else ():
-        homes.update(dict.fromkeys(table, table))
-    for row in rows:
+def apply_statuses(
+    document: Document, pipes: Columns[Pipe], pumps: dict[str, Pump], valves: dict[str, Valve]
+) -> None:
+    """Changes the links in place."""
+    if not document.rows("STATUS"):
+        return
+    changes = _statuses(document, Joined[Link](pipes, pumps, valves))
+    pipes.replace({name: link for name, link in changes.items() if isinstance(link, Pipe)})
+    pumps.update({name: link for name, link in changes.items() if isinstance(link, Pump)})
+    valves.update({name: link for name, link in changes.items() if isinstance(link, Valve)})
+
+
+def _statuses(document: Document, links: Mapping[str, Link]) -> dict[str, Link]:
+    changes: dict[str, Link] = {}
+    for row in document.rows("STATUS"):
         label = f"link {row.fields[0]}"
         if not document.has_fields(row, label, 2, 3, "the link's ID, then OPEN, CLOSED or a setting"):
             continue
@@ -167,20 +177,22 @@ def apply_statuses(document: Document, *tables: dict[str, Any]) -> None:
             if document.report(row.line, check_number(label, "setting", value, NOT_NEGATIVE)):
                 continue
         if len(row.fields) > 2:
-            names = _in_range(row.fields[0], row.fields[1], homes)
+            names = _in_range(row.fields[0], row.fields[1], links)
             if not names:
                 document.remark(row.line, "no link lies in this range of IDs")
             for name in names:
-                homes[name][name] = _with_status(homes[name][name], value) or homes[name][name]
-        elif document.knows(row, "[STATUS]", "link", name := row.fields[0], homes):
-            link = homes[name][name]
+                link = changes.get(name) or links[name]
+                changes[name] = _with_status(link, value) or link
+        elif document.knows(row, "[STATUS]", "link", name := row.fields[0], links):
+            link = changes.get(name) or links[name]
             if changed := _with_status(link, value):
-                homes[name][name] = changed
+                changes[name] = changed
             elif isinstance(link, Pipe) and link.status != "cv" and value != "active":
                 document.remark(row.line, "a number in [STATUS] does not apply to a pipe, as in EPANET")
             else:
                 remedy = "A check valve takes no status, a GPV no number, and only a valve is ACTIVE."
                 document.fail(row.line, f"{link.kind} {name}", "it cannot be given this status", remedy)
+    return changes
 
 
 def _with_status(link: Link, value: Any) -> Link | None:

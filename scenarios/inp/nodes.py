@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import repeat
 from typing import NamedTuple
 
 from scenarios.inp.document import Document, Row
 from scenarios.inp.settings import YES_NO
-from scenarios.inp.tables import Table, build, overridden, report_repeats
+from scenarios.inp.tables import Table, overridden, report_repeats, sparse
 from steady.checks import NOT_NEGATIVE, check_number
+from steady.columns import Columns, SingleDemands
 from steady.elements import Curve, Demand, Junction, Reservoir, Tank
 
 _TANK_NUMBERS = ("elevation", "initial level", "minimum level", "maximum level", "diameter", "minimum volume")
@@ -64,12 +64,11 @@ def _read_tank(document: Document, row: Row, tag: str, storage: Storage) -> None
 
 def read_junctions(
     document: Document, storage: Storage, patterns: Collection[str], tags: dict[str, str]
-) -> dict[str, Junction]:
+) -> Columns[Junction]:
     table = Table(document, "JUNCTIONS", "junction", 4)
     ids, pattern_names = table.ids, table.columns[3]
     bases = table.numbers(2, "demand")
-    own = build(Demand, len(ids), base=bases, pattern=[name or None for name in pattern_names])
-    demands = [(demand,) if demand.base or demand.pattern else () for demand in own]
+    demands = SingleDemands(bases, [name or None for name in pattern_names])
 
     categories: dict[str, list[Demand]] = {}
     for row, label in _junction_rows(document, "DEMANDS", 3, table, storage):
@@ -83,16 +82,13 @@ def read_junctions(
         if not document.report(row.line, check_number(label, "emitter coefficient", coefficient, NOT_NEGATIVE)):
             emitters[row.fields[0]] = coefficient
 
-    junctions = build(
+    listed = {name: tuple(each) for name, each in categories.items()}
+    return table.records(
         Junction,
-        len(ids),
-        id=ids,
         elevation=table.numbers(1, "elevation"),
-        demands=overridden(ids, demands, {name: tuple(listed) for name, listed in categories.items()}),
-        emitter=overridden(ids, repeat(0.0), emitters),
-        tag=overridden(ids, repeat(""), tags),
+        demands=overridden(ids, demands, listed) if listed else demands,
+        **sparse(ids, emitter=(0.0, emitters), tag=("", tags)),
     )
-    return table.by_id(junctions)
 
 
 def read_multiplier(document: Document, junctions: Collection[str], default: float) -> float:

@@ -102,14 +102,12 @@ def _network(
     links.apply_leakage(document, pipes, {*pumps, *valves})
     energy, by_pump = read_energy(document, pumps, patterns, curves)
     pumps.update({name: replace(pumps[name], **fields) for name, fields in by_pump.items()})
-    coordinates: dict[str, Point] = {}
-    vertices: dict[str, tuple[Point, ...]] = {}
+    coordinates = drawing.read_coordinates(document, junctions, storage.reservoirs, storage.tanks)
+    vertices = drawing.read_vertices(document, pipes, pumps, valves)
     network = Network(
         settings.units, junctions, storage.reservoirs, storage.tanks, pipes, pumps, valves, curves,
         settings.fluid, settings.options, coordinates, vertices,
     )  # fmt: skip
-    coordinates.update(drawing.read_coordinates(document, network.nodes))
-    vertices.update(drawing.read_vertices(document, network.links))
     drawing.note_stray_tags(document, network)
     return network, energy, storage.fixed_levels
 

@@ -1,14 +1,13 @@
-"""Builds the records of a long section a column at a time, which is several times faster than line by line."""
+"""Reads a long section a column at a time, which is several times faster than line by line."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Collection, Iterable, Sequence
-from functools import cache
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import repeat
 from typing import Any, TypeVar
 
 from scenarios.inp.document import Document, to_numbers
+from steady.columns import Columns
 
 T = TypeVar("T")
 
@@ -34,9 +33,9 @@ class Table:
             for row, text in zip(self.document.rows(self.section), texts, strict=True)
         ]
 
-    def by_id(self, records: list[T]) -> dict[str, T]:
-        table = dict(zip(self.ids, records, strict=True))
-        if len(table) < len(records):
+    def records(self, record: type[T], **columns: Any) -> Columns[T]:
+        table = Columns(record, id=self.ids, **columns)
+        if len(table) < len(self.ids):
             report_repeats(self.document, self.kind, self.section)
         return table
 
@@ -55,23 +54,11 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def build(record: type[T], count: int, **columns: Iterable[Any]) -> list[T]:
-    """Frozen records. They are frozen only once filled, because their own `__init__` is several times slower."""
-    fields = dataclasses.fields(record)  # type: ignore[arg-type]
-    values = (columns.get(field.name, repeat(field.default, count)) for field in fields)
-    records = list(map(_unfrozen(record), *values))  # type: ignore[arg-type]
-    for made in records:
-        made.__class__ = record
-    return records
-
-
-@cache
-def _unfrozen(record: type) -> type:
-    plain = dataclasses.make_dataclass(record.__name__, [field.name for field in dataclasses.fields(record)])
-    methods = {"__init__": vars(plain)["__init__"], "__setattr__": object.__setattr__}
-    return type(record.__name__, (record,), {"__slots__": (), "__delattr__": object.__delattr__, **methods})
-
-
-def overridden(ids: Sequence[str], values: Iterable[T], changes: dict[str, T]) -> Iterable[T]:
+def overridden(ids: Sequence[str], values: Iterable[T], changes: Mapping[str, T]) -> list[T]:
     """A column with some elements' values replaced."""
-    return map(changes.get, ids, values) if changes else values
+    return list(map(changes.get, ids, values))
+
+
+def sparse(ids: Sequence[str], **changes: tuple[Any, Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Columns, each from a default and its exceptions. Those with no exception are left out."""
+    return {name: overridden(ids, repeat(usual), odd) for name, (usual, odd) in changes.items() if odd}

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import random
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pytest
@@ -28,7 +29,7 @@ def variations(value, new):
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.name not in NOT_CHECKED]
         parts = [(getattr(value, n), lambda x, n=n: new(replace(value, **{n: x}))) for n in names]
-    elif isinstance(value, dict):
+    elif isinstance(value, Mapping):
         parts = [(part, lambda x, key=key: new({**value, key: x})) for key, part in value.items()]
     elif isinstance(value, tuple):
         parts = [(part, lambda x, i=i: new((*value[:i], x, *value[i + 1 :]))) for i, part in enumerate(value)]
