@@ -106,7 +106,7 @@ def _main(runner: str, path: str, options: str) -> None:
     threading.Thread(target=watch, daemon=True).start()
     if runner == "ours":
         ours(ROOT / "scenarios" / "examples" / "town.inp")  # loads the compiled code
-    seconds = {"epanet": epanet, "ours": ours, "wntr": wntr}[runner](Path(path), **json.loads(options))
+    seconds = {"ours": ours, "wntr": wntr}[runner](Path(path), **json.loads(options))
     finished.set()
     print(json.dumps([seconds, max(peak[0], process.memory_info().rss) / 1e6]))
 

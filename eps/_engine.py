@@ -19,9 +19,9 @@ _WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a t
 class Engine:
     """A pause that falls within a step cuts a trial copy of that step, which is undone unless it is `keep`-ed."""
 
-    def __init__(self, run: Run, key: Key, shelf: Shelf | None = None) -> None:
+    def __init__(self, run: Run, key: Key, shelf: Shelf = ()) -> None:
         self.run, self.key = run, key
-        self.shelf = shelf  # the older traces; with None, they all stay in the run
+        self.shelf, self.shelving = shelf, False  # a batch reads its traces from the run, so they must stay there
         hyd = run.hydraulics
         self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
         self._snapshots: Snapshots | None = None
@@ -50,7 +50,7 @@ class Engine:
 
     def _shelve(self) -> None:
         traces = self.run.traces
-        if self.shelf is None or not is_crowded(traces):
+        if not self.shelving or not is_crowded(traces):
             return
         shelf = (*self.shelf, pack(traces))
         try:

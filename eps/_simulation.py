@@ -73,7 +73,7 @@ class Simulation:
         self._processes: list[simpy.Process] = []
         self._running, self._resumable = False, True
         self._on_progress: Callable[[float], object] = bool
-        engine.run.stop_at_events, engine.shelf = False, engine.shelf or ()
+        engine.run.stop_at_events, engine.shelving = False, True
 
     @property
     def time(self) -> float:
@@ -223,4 +223,4 @@ def _close(engine: Engine) -> Results:
     if not run.failure:
         engine.call(engine.now, CLOSE)
     complete = engine.now >= run.duration and not run.failure
-    return Results(key.scenario, key.settings, engine.now, complete, makers_of(run, key, engine.shelf or ()))
+    return Results(key.scenario, key.settings, engine.now, complete, makers_of(run, key, engine.shelf))

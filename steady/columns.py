@@ -57,13 +57,13 @@ class Columns(_OnDemand[T]):
     def column(self, name: str) -> Sequence[Any]:
         return self._columns[name] if name in self._columns else [self._defaults[name]] * self._rows
 
-    def replace(self, changes: Mapping[str, T]) -> None:
-        """For a reader, before anything else has seen the table."""
-        for field in self._defaults if changes else ():
+    def override(self, field: str, changes: Mapping[str, Any]) -> None:
+        """Sets one field of some elements. For a reader, before anything has asked for all the records."""
+        if names := changes.keys() & self.ids.keys():
             values = self._columns[field] = list(self.column(field))
-            for name, record in changes.items():
-                values[self.ids[name]] = getattr(record, field)
-        self._made.update(changes)
+            for name in names:
+                values[self.ids[name]] = changes[name]
+                self._made.pop(name, None)
 
     def __getitem__(self, name: str) -> T:
         if name not in self._made:
@@ -98,6 +98,9 @@ class Joined(_OnDemand[T]):
         self._tables, self.ids = tables, {}
         for table in tables:
             self.ids.update(dict.fromkeys(ids_of(table), table))
+
+    def column(self, name: str) -> Sequence[Any]:
+        return list(chain.from_iterable(values_of(table, name) for table in self._tables))
 
     def __getitem__(self, name: str) -> T:
         return self.ids[name][name]
@@ -138,7 +141,9 @@ def ids_of(table: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def values_of(table: Mapping[str, Any], name: str) -> Sequence[Any]:
     """One field of every record."""
-    return table.column(name) if isinstance(table, Columns) else list(map(attrgetter(name), table.values()))
+    if isinstance(table, Columns | Joined):
+        return table.column(name)
+    return list(map(attrgetter(name), table.values()))
 
 
 def having(table: Mapping[str, T], name: str) -> list[T]:

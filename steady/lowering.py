@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,17 +85,13 @@ def lower(
     Watched elements stay in the equations even on dead ends. Each of `holes` is a junction that gets a shut
     orifice; those come last among the orifices.
     """
-    links = network.pipes, network.pumps, network.valves
-    count = sum(map(len, links))
+    count = len(network.links)
     names = [*network.junctions, *network.reservoirs, *network.tanks]
     position = dict(zip(names, range(len(names)), strict=True))
-    start, end = (
-        _positions(position, chain.from_iterable(values_of(table, side) for table in links), count)
-        for side in ("start", "end")
-    )
+    start, end = (_positions(position, values_of(network.links, side), count) for side in ("start", "end"))
     curves = CurveList()
     link_position: dict[str, int] = {}
-    columns = _link_columns(network, count, curves)
+    columns = _link_columns(network, curves)
     orifices = orifices_of(network) + [Orifice(junction, 0.0) for junction in holes]
 
     kind, law = columns["kind"], columns["law"]
@@ -179,8 +174,8 @@ def _valve_style(network: Network, valve: Valve) -> tuple[int, int, float]:
     return getattr(model, valve.type), command, setting if math.isnan(setting) else setting_unit(network, valve)
 
 
-def _link_columns(network: Network, count: int, curves: CurveList) -> dict[str, Any]:
-    pipes, first_device = network.pipes, len(network.pipes)
+def _link_columns(network: Network, curves: CurveList) -> dict[str, Any]:
+    pipes, count, first_device = network.pipes, len(network.links), len(network.pipes)
     status = _positions(_PIPE_STATUSES, values_of(pipes, "status"), len(pipes))
     kind, command = np.zeros(count, np.int8), np.zeros(count, np.int8)
     kind[:first_device] = status == _PIPE_STATUSES["cv"]

@@ -230,12 +230,11 @@ class _NetworkCheck:
                     yield from check_type(_label(junction), demand, Demand)
 
     def _ends(self) -> Problems:
-        network, nodes = self.network, ids_of(self.network.nodes)
-        tables = network.pipes, network.pumps, network.valves
-        starts, ends = ([*chain(*(values_of(table, side) for table in tables))] for side in ("start", "end"))
+        nodes, links = ids_of(self.network.nodes), self.network.links
+        starts, ends = values_of(links, "start"), values_of(links, "end")
         if _within(starts, nodes) and _within(ends, nodes) and not any(map(eq, starts, ends)):
             return
-        for link in network.links.values():
+        for link in links.values():
             yield from self.references.check(_label(link), "node", link.start, nodes)
             if link.start == link.end:
                 message = f"it starts and ends at {shown(link.start)}"

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from eps._core.model import Run
 from eps._lowering.run import Key
 from scenarios.scenario import Scenario
+from steady.columns import demand_columns
 from steady.core.blocks import Longs, Reals
 from steady.errors import InputError, Problem, did_you_mean
 from steady.friction import column, pipe_friction
@@ -100,11 +101,11 @@ class Sampler:
 
     def __init__(self, variation: Variation, key: Key) -> None:
         self._variation, self._key, network = variation, key, key.scenario.network
-        junctions, self._pipes = network.junctions.values(), network.pipes
-        drawn = [(j, demand.base) for j, junction in enumerate(junctions) for demand in junction.demands]
-        unit = key.scenario.demand_multiplier * network.si("flow")
-        rows = np.array([row for row in drawn if row[1] * unit]).reshape(-1, 2)
-        self._junction, self._base, self._unit = rows[:, 0].astype(int), rows[:, 1], unit
+        demands, self._pipes = demand_columns(network.junctions), network.pipes
+        junction, base = np.repeat(np.arange(len(demands.counts)), demands.counts), np.array(demands.bases, float)
+        self._unit = key.scenario.demand_multiplier * network.si("flow")
+        drawing = np.flatnonzero(base * self._unit)
+        self._junction, self._base = junction[drawing], base[drawing]
         self._is_first = np.diff(self._junction, prepend=-1) != 0
         self._roughness = column(self._pipes, "roughness")
 

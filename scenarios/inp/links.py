@@ -9,7 +9,7 @@ from itertools import compress
 from typing import Any, get_args
 
 from scenarios.inp.document import Document, Row, match_keyword, to_numbers
-from scenarios.inp.tables import Table, report_repeats, sparse, unused_name
+from scenarios.inp.tables import Table, report_repeats, unused_name
 from steady.checks import NOT_NEGATIVE, check_number
 from steady.columns import Columns, Joined
 from steady.elements import Curve, Link, Pipe, Pump, Valve, ValveType
@@ -37,13 +37,13 @@ def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str])
         roughness=table.numbers(5, "roughness", DEFAULT_ROUGHNESS[law]),
         minor_loss=table.numbers(6, "minor loss"),
         status=statuses,
-        **sparse(table.ids, tag=("", tags)),
     )
     pipes = table.records(Pipe, **columns)
-    if complete:
-        return pipes
-    columns["id"] = table.ids
-    return Columns(Pipe, **{name: list(compress(values, columns["end"])) for name, values in columns.items()})
+    if not complete:
+        columns["id"] = table.ids
+        pipes = Columns(Pipe, **{name: list(compress(values, columns["end"])) for name, values in columns.items()})
+    pipes.override("tag", tags)
+    return pipes
 
 
 def _pipe_statuses(table: Table) -> list[str]:
@@ -136,7 +136,7 @@ def read_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
 
 
 def apply_leakage(document: Document, pipes: Columns[Pipe], others: Collection[str]) -> None:
-    leaky = {}
+    areas, expansions = {}, {}
     for row in document.rows("LEAKAGE"):
         name, label = row.fields[0], f"pipe {row.fields[0]}"
         if name in others:
@@ -147,8 +147,9 @@ def apply_leakage(document: Document, pipes: Columns[Pipe], others: Collection[s
             area = document.number(row, 1, label, "leak area")
             expansion = document.number(row, 2, label, "expansion")
             if not document.report(row.line, check_number(label, "leakage", min(area, expansion), NOT_NEGATIVE)):
-                leaky[name] = replace(pipes[name], leak_area=area, leak_expansion=expansion)
-    pipes.replace(leaky)
+                areas[name], expansions[name] = area, expansion
+    pipes.override("leak_area", areas)
+    pipes.override("leak_expansion", expansions)
 
 
 def apply_statuses(
@@ -158,7 +159,7 @@ def apply_statuses(
     if not document.rows("STATUS"):
         return
     changes = _statuses(document, Joined[Link](pipes, pumps, valves))
-    pipes.replace({name: link for name, link in changes.items() if isinstance(link, Pipe)})
+    pipes.override("status", {name: link.status for name, link in changes.items() if isinstance(link, Pipe)})
     pumps.update({name: link for name, link in changes.items() if isinstance(link, Pump)})
     valves.update({name: link for name, link in changes.items() if isinstance(link, Valve)})
 

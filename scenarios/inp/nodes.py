@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from scenarios.inp.document import Document, Row
 from scenarios.inp.settings import YES_NO
-from scenarios.inp.tables import Table, overridden, report_repeats, sparse
+from scenarios.inp.tables import Table, report_repeats
 from steady.checks import NOT_NEGATIVE, check_number
 from steady.columns import Columns, SingleDemands
 from steady.elements import Curve, Demand, Junction, Reservoir, Tank
@@ -66,9 +66,8 @@ def read_junctions(
     document: Document, storage: Storage, patterns: Collection[str], tags: dict[str, str]
 ) -> Columns[Junction]:
     table = Table(document, "JUNCTIONS", "junction", 4)
-    ids, pattern_names = table.ids, table.columns[3]
     bases = table.numbers(2, "demand")
-    demands = SingleDemands(bases, [name or None for name in pattern_names])
+    demands = SingleDemands(bases, [name or None for name in table.columns[3]])
 
     categories: dict[str, list[Demand]] = {}
     for row, label in _junction_rows(document, "DEMANDS", 3, table, storage):
@@ -82,13 +81,11 @@ def read_junctions(
         if not document.report(row.line, check_number(label, "emitter coefficient", coefficient, NOT_NEGATIVE)):
             emitters[row.fields[0]] = coefficient
 
-    listed = {name: tuple(each) for name, each in categories.items()}
-    return table.records(
-        Junction,
-        elevation=table.numbers(1, "elevation"),
-        demands=overridden(ids, demands, listed) if listed else demands,
-        **sparse(ids, emitter=(0.0, emitters), tag=("", tags)),
-    )
+    junctions = table.records(Junction, elevation=table.numbers(1, "elevation"), demands=demands)
+    junctions.override("demands", {name: tuple(listed) for name, listed in categories.items()})
+    junctions.override("emitter", emitters)
+    junctions.override("tag", tags)
+    return junctions
 
 
 def read_multiplier(document: Document, junctions: Collection[str], default: float) -> float:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import repeat
+from collections.abc import Collection
 from typing import Any, TypeVar
 
 from scenarios.inp.document import Document, to_numbers
@@ -52,13 +51,3 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     while name in taken:
         name += "_"
     return name
-
-
-def overridden(ids: Sequence[str], values: Iterable[T], changes: Mapping[str, T]) -> list[T]:
-    """A column with some elements' values replaced."""
-    return list(map(changes.get, ids, values))
-
-
-def sparse(ids: Sequence[str], **changes: tuple[Any, Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """Columns, each from a default and its exceptions. Those with no exception are left out."""
-    return {name: overridden(ids, repeat(usual), odd) for name, (usual, odd) in changes.items() if odd}

@@ -36,7 +36,8 @@ def test_records_are_the_same_whether_made_singly_or_together():
 def test_columns_are_those_of_the_records_also_after_a_change():
     table, changes = junctions(), {"b": replace(RECORDS["b"], emitter=0.5)}
     assert demand_columns(table) == demand_columns(RECORDS) == ([1, 0, 1], [2.0, 0.0], [None, "night"])
-    table.replace(changes)
+    assert table["b"] == RECORDS["b"]
+    table.override("emitter", {"b": 0.5, "elsewhere": 1.0})
     assert values_of(table, "emitter") == [0.0, 0.5, 0.0] and having(table, "emitter") == [changes["b"]]
     assert table == RECORDS | changes
 
