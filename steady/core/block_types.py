@@ -35,6 +35,11 @@ class BlockType(types.Type):
         self.block = block
         super().__init__(f"{block.__module__}.{block.__name__}")
 
+    @property
+    def key(self) -> Any:
+        """numba shares types by key. A class that is defined again under the same name may have other fields."""
+        return self.block
+
 
 class VectorType(types.Type):
     def __init__(self, stored: Any) -> None:

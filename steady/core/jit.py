@@ -1,25 +1,21 @@
-"""Compiles kernels: one signature each, taken from the annotations, and cached by the kernels' source."""
+"""Compiles kernels: one signature each, taken from the annotations. `cache.py` keeps the machine code."""
 
 from __future__ import annotations
 
 import functools
-import hashlib
 import os
-import sys
-import tempfile
 import threading
 import typing
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import platformdirs
-from numba.core import caching, cgutils
+from numba.core import cgutils
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from steady.core.block_types import numba_type
+from steady.core.cache import load_or_compile
 from steady.core.linking import EntryCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -27,7 +23,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Reordering sums lets loops vectorise. No flag here assumes that NaN and infinity are absent.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
 _OPTIONS["no_rewrites"] = True
-_PACKAGES = ("steady", "controls", "eps")
 _building = threading.Lock()
 
 
@@ -113,67 +108,11 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 @functools.cache
 def _build(function: Callable[..., Any]) -> Any:
+    return load_or_compile(function, functools.partial(_compile, function))
+
+
+def _compile(function: Callable[..., Any]) -> Any:
     dispatcher = CPUDispatcher(function, targetoptions=_OPTIONS | {"nogil": True}, pipeline_class=EntryCompiler)
-    dispatcher._cache = _Cache(function)
     signature = _argument_types(function)
     dispatcher.compile(signature)
     return dispatcher.overloads[signature]
-
-
-@functools.cache
-def _cache_folder() -> str:
-    """numba would miss a change in a callee's file, so the folder is named for all the kernels' source."""
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {numba.config.BOUNDSCHECK}".encode())
-    root = Path(__file__).resolve().parents[2]
-    for path in sorted(path for package in _PACKAGES for path in (root / package).glob("*core/*.py")):
-        digest.update(path.read_bytes())
-    digest.update((root / "steady" / "units.py").read_bytes())
-    home = os.environ.get("EPS_CACHE_DIR") or platformdirs.user_cache_dir("water-eps", appauthor=False)
-    for parent in (Path(home), Path(__file__).parent / "__pycache__"):
-        folder = parent / digest.hexdigest()[:16]
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    print(f"eps: cannot keep compiled code in {home}. Set EPS_CACHE_DIR to a writable folder.", file=sys.stderr)
-    return tempfile.mkdtemp(prefix="water-eps-")
-
-
-class _Locator(caching._CacheLocator):
-    def get_cache_path(self) -> str:
-        return _cache_folder()
-
-    def get_source_stamp(self) -> int:
-        return 0
-
-    def get_disambiguator(self) -> str:
-        return "0"
-
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> _Locator:
-        return cls()
-
-
-class _CacheFiles(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _CacheFiles
-    announced = False
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            found = super().load_overload(signature, context)
-        except Exception:  # a damaged cache is only a missing one
-            self.flush()
-            found = None
-        if found is None and not _Cache.announced:
-            _Cache.announced = True
-            print(
-                "eps: compiling the solver. This happens once for each of its parts, in under a minute.",
-                file=sys.stderr,
-            )
-        return found
