@@ -16,7 +16,7 @@ from eps._results.summary import key_figures
 from eps._settings import Duration, Method
 from eps._simulation import simulate
 from eps._words import listing, span
-from scenarios.files import FilePath
+from scenarios.files import FilePath, short_names
 from scenarios.formats import read
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem, SolveError
@@ -38,7 +38,7 @@ class Comparison:
     """
 
     def __init__(self, results: Mapping[str, Results]) -> None:
-        first = next(iter(results.values()))
+        self._given, first = dict(results), next(iter(results.values()))
         units = first._units
         self.results = {
             name: each if each._units == units else each._view(units, each._dated)
@@ -59,7 +59,9 @@ class Comparison:
         """Writes the comparison as one HTML file that works offline."""
         from eps._report import write_comparison
 
-        return write_comparison(self, path)
+        names = short_names(self.results)
+        renamed = {names[name]: each for name, each in self._given.items()}
+        return write_comparison(self if renamed.keys() == names.keys() else Comparison(renamed), path)
 
     def __repr__(self) -> str:
         return "\n".join([self.table.T.round(2).to_string(), *self.notes])

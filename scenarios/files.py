@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import errno
 import hashlib
 import os
 import re
 import stat
 import uuid
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from scenarios.bounds import MAX_FILE_BYTES
@@ -68,7 +69,7 @@ def read_bytes(path: FilePath) -> tuple[bytes, Source]:
         raise _refusal(name, "there is no such file", _similar_file(Path(name))) from None
     except (OSError, ValueError) as error:
         raise _refusal(
-            name, f"the file cannot be read ({_reason(error)})", "Check its name and permissions."
+            name, f"the file cannot be read ({reason_of(error)})", "Check its name and permissions."
         ) from None
     data = b"".join(chunks)
     return data, Source(os.path.abspath(name), hashlib.sha256(data).hexdigest())
@@ -99,7 +100,7 @@ def read_text(path: FilePath) -> Text:
 def atomic_output(path: FilePath, inputs: Iterable[Source] = ()) -> Iterator[Path]:
     """Yields a temporary path with the same suffix, which takes the place of `path` if the block succeeds."""
     name = os.fspath(path)
-    if any(_same_file(name, source.path) for source in inputs):
+    if is_input(name, inputs):
         raise _refusal(name, "this file is an input, and is never overwritten", "Choose another name.")
     if os.path.isdir(name) or not Path(name).name:
         raise _refusal(name, "this is a folder", "Name the file to write.")
@@ -108,13 +109,64 @@ def atomic_output(path: FilePath, inputs: Iterable[Source] = ()) -> Iterator[Pat
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
+        _flush(temporary)
         os.replace(temporary, target)
     except OSError as error:
         remedy = "Close it in other programs, or choose another place."
-        raise _refusal(name, f"the file cannot be written ({_reason(error)})", remedy) from None
+        raise _refusal(name, f"the file cannot be written ({reason_of(error)})", remedy) from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def is_input(path: FilePath, inputs: Iterable[Source]) -> bool:
+    """Saved results know their inputs only by name and SHA-256, so those are recognised by their content."""
+    name = os.fspath(path)
+    return any(
+        _has_content(name, source) if source.sha256 and source.path == file_name(source.path)
+        else _same_file(name, source.path)
+        for source in inputs
+    )  # fmt: skip
+
+
+def file_name(path: str) -> str:
+    """Without its folders, whichever system the path comes from."""
+    return PureWindowsPath(path).name
+
+
+def short_names(names: Iterable[str]) -> dict[str, str]:
+    """For a report: each name that is an absolute path keeps only as many of its last parts as tell it apart."""
+    paths = {name: PureWindowsPath(name) for name in names}
+    depth = 1
+    while True:
+        short = {
+            name: "/".join(path.parts[-depth:]) if path.root and path.suffix else name
+            for name, path in paths.items()
+        }
+        if len(set(short.values())) == len(short):
+            return short
+        if (depth := depth + 1) > max(len(path.parts) for path in paths.values()):
+            return {name: name for name in paths}
+
+
+def _has_content(name: str, source: Source) -> bool:
+    if file_name(name).casefold() != source.path.casefold() or not os.path.isfile(name):
+        return False
+    try:
+        with open(name, "rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest() == source.sha256
+    except OSError:
+        return False
+
+
+def _flush(path: Path) -> None:
+    """Otherwise a power cut just after the rename could leave an empty file in place of the old one."""
+    with open(path, "r+b") as stream:  # Windows flushes only a file that is open for writing
+        try:
+            os.fsync(stream.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # some network drives cannot
+                raise
 
 
 def _decode(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:
@@ -161,7 +213,7 @@ def _similar_file(path: Path) -> str:
     return did_you_mean(path.name, neighbours, "Check its name and folder.")
 
 
-def _reason(error: Exception) -> str:
+def reason_of(error: Exception) -> str:
     return (getattr(error, "strerror", None) or str(error)).lower()
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,7 +17,7 @@ from eps._batch.plan import Plan, whole
 from eps._batch.store import Finished, Store
 from eps._batch.variation import Variation
 from eps._words import counted
-from scenarios.files import FilePath
+from scenarios.files import FilePath, short_names
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem
 
@@ -65,7 +66,12 @@ class Batch:
         from eps._batch.report import page_of
         from eps._report.page import write_page
 
-        return write_page(page_of(self), path, self._plan.sources if self._plan else ())
+        shown = copy.copy(self)
+        if "scenario" in (axes := self._header["axes"]):
+            names = short_names(axes["scenario"])
+            shown._header = self._header | {"axes": axes | {"scenario": list(names.values())}}
+            shown.table = self.table.assign(scenario=self.table["scenario"].map(names))
+        return write_page(page_of(shown), path, self._plan.sources if self._plan else ())
 
     def __repr__(self) -> str:
         return f"<Batch of {self._header['name']!r}: {self._verdict()}>"

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import eps
+from eps._lowering.recording import QUANTITIES
 from scenarios.files import FilePath
 from steady.core.blocks import Flags, Longs, Reals
 from steady.errors import InputError, Problem
@@ -53,7 +54,7 @@ def open_store(folder: FilePath | None, header: dict[str, Any] | None) -> Iterat
     name = "" if folder is None else os.fspath(folder)
     try:
         address = "" if folder is None else _address(Path(folder), header is not None)
-        with contextlib.closing(sqlite3.connect(address, timeout=0.5, uri=True)) as database:
+        with contextlib.closing(sqlite3.connect(address, timeout=0.5)) as database:
             yield Store(database, name, header)
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
@@ -67,6 +68,7 @@ def open_store(folder: FilePath | None, header: dict[str, Any] | None) -> Iterat
 
 
 def _address(folder: Path, writing: bool) -> str:
+    """A plain path. SQLite refuses the URI of a file on a network drive, which names its server."""
     file = folder / FILE_NAME
     try:
         if not file.is_file():
@@ -75,7 +77,7 @@ def _address(folder: Path, writing: bool) -> str:
             folder.mkdir(parents=True, exist_ok=True)
             if any(not path.name.startswith(".") for path in folder.iterdir()):
                 raise InputError(Problem("this folder has other files in it", "Name a new one.", str(folder)))
-        return file.resolve().as_uri()
+        return os.path.abspath(file)
     except OSError as error:
         message = f"the folder cannot be used ({str(error.strerror).lower()})"
         raise InputError(Problem(message, "Choose another.", str(folder))) from None
@@ -83,6 +85,17 @@ def _address(folder: Path, writing: bool) -> str:
 
 def _damage(name: str) -> Problem:
     return Problem(f"{FILE_NAME} is damaged, or is not a batch", "Run the batch again in a new folder.", name)
+
+
+def _check_names(header: dict[str, Any]) -> None:
+    """A folder may have come from anyone, and the names of its series become the names of files."""
+    series = header["bands"]["series"]
+    if not set(series) <= {f"{group}.{name}" for group, names in QUANTITIES.items() for name in names}:
+        raise ValueError("an unknown series")
+    texts = [header["name"], *header["notes"], *header["figures"], *header["limits"], *header["axes"]]
+    texts += [*header["units"], *(element for elements in series.values() for element in elements)]
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError("a name that is not text")
 
 
 class Store:
@@ -146,7 +159,7 @@ class Store:
             yield
         except InputError:
             raise
-        except (ValueError, TypeError, LookupError):
+        except (ValueError, TypeError, LookupError, AttributeError):
             if not self._name:
                 raise
             raise InputError(_damage(self._name)) from None
@@ -168,6 +181,7 @@ class Store:
             if header["format"] > FORMAT:
                 message = f"this batch is in format {header['format']}, and this eps reads format {FORMAT}"
                 raise InputError(Problem(message, "Upgrade eps.", self._name))
+            _check_names(header)
         return dict(header)
 
     def _require_same(self, header: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import csv
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -120,13 +121,16 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
 def _write(outcome: Batch, folder: Path) -> None:
     from eps._results.export import write_csv
+    from scenarios.file_sets import file_set
 
-    write_csv(outcome.table.reset_index(), folder / "members.csv", index=False)
-    write_csv(outcome.risk, folder / "risk.csv")
-    for name, bands in outcome.bands.items():
-        names = [f"{element} p{percentile}" for element, percentile in bands.columns]
-        write_csv(bands.set_axis(names, axis=1), folder / f"bands.{name}.csv")
-    outcome.report(folder / "report.html")
+    inputs = outcome._plan.sources if outcome._plan else ()
+    with file_set(folder, "batch", inputs) as files:
+        files.write("members.csv", partial(write_csv, outcome.table.reset_index(), inputs=inputs, index=False))
+        files.write("risk.csv", partial(write_csv, outcome.risk, inputs=inputs))
+        for name, bands in outcome.bands.items():
+            names = [f"{element} p{percentile}" for element, percentile in bands.columns]
+            files.write(f"bands.{name}.csv", partial(write_csv, bands.set_axis(names, axis=1), inputs=inputs))
+        files.write("report.html", outcome.report)
 
 
 def _summary(outcome: Batch) -> dict[str, Any]:

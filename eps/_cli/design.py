@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -199,12 +200,18 @@ def _deliver(
     warnings: Iterable[str] = (),
 ) -> None:
     from eps._results.export import write_csv
+    from scenarios.file_sets import file_set
 
-    for name, table in tables.items():
-        if out:
-            warn(f"Wrote {write_csv(_readable(table), out / f'{name}.csv', scenario.sources, index=False)}")
-        elif not as_json and len(table):
-            _show(name, table)
+    if out:
+        with file_set(out, next(iter(tables)), scenario.sources) as files:
+            for name, table in tables.items():
+                write = partial(write_csv, _readable(table), inputs=scenario.sources, index=False)
+                if files.write(f"{name}.csv", write):
+                    warn(f"Wrote {files.written[-1]}")
+    elif not as_json:
+        for name, table in tables.items():
+            if len(table):
+                _show(name, table)
     if as_json:
         content = {name: _as_json(table) for name, table in tables.items()}
         print_json({"format": _FORMAT, **content, "warnings": list(warnings)})

@@ -95,11 +95,13 @@ def _standing(cost: float | None) -> str:
 def _make_folder(out: Path) -> None:
     """Before the search, so that its result is not lost for want of a place."""
     from eps._optimize.arguments import refuse
+    from scenarios.file_sets import require_writable
 
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         refuse("--out", f"the folder {out} cannot be made ({error.strerror})", "Choose another place.")
+    require_writable(out)
 
 
 def _by_element(texts: list[str] | None) -> dict[Any, str]:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import importlib.util
 import os
-import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import scenarios
 from eps._cli.common import say
-from eps._lowering.recording import QUANTITIES
-from scenarios.files import atomic_output
+from scenarios.file_sets import FileSet, file_set, require_writable
+from scenarios.files import atomic_output, is_input
 from steady.errors import InputError, Problem
 
 if TYPE_CHECKING:
@@ -21,20 +21,14 @@ if TYPE_CHECKING:
 
 EXAMPLES = Path(scenarios.__file__).parent / "examples"
 Tell = Callable[[str], object]
+Jobs = dict[str, Callable[[Path], object]]  # what writes each file, by its name
 
 
 def prepare(folder: Path, table_format: str) -> None:
     """Finds out before a long run that its output could not be written."""
     if table_format == "parquet" and importlib.util.find_spec("pyarrow") is None:
         raise InputError(Problem("Parquet needs pyarrow", 'Install it: pip install "water-eps[parquet]".'))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except FileExistsError:
-        raise InputError(Problem("this is a file", "Give --out a folder.", str(folder))) from None
-    except OSError as error:
-        message = f"the folder cannot be written to ({str(error.strerror).lower()})"
-        raise InputError(Problem(message, "Choose another place.", str(folder))) from None
+    require_writable(folder)
 
 
 def typed(path: Path) -> str:
@@ -44,31 +38,35 @@ def typed(path: Path) -> str:
 
 def write_run(results: Results, folder: Path, table_format: str, tell: Tell = say, save: bool = True) -> None:
     """One file that cannot be written, such as a workbook that is open, does not cost the others."""
-    tables = folder / ("tables.xlsx" if table_format == "xlsx" else "tables")
-    jobs: list[tuple[Path, Callable[[Path], object]]] = [(folder / "report.html", results.report)]
-    if save:
-        jobs.insert(0, (folder / "results.zip", results.save))
+    from eps._results.export import export
+
+    jobs: Jobs = {"results.zip": results.save} if save else {}
     if table_format != "none":
-        jobs.append((tables, lambda path: _export(results, path, table_format)))
-    problems: list[Problem] = []
-    for path, write in jobs:
-        try:
-            write(path)
-            tell(f"Wrote {path}")
-        except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(problems)
+        tables = "tables.xlsx" if table_format == "xlsx" else "tables"
+        jobs[tables] = partial(export, results, format=table_format, tidy=True)
+    jobs["report.html"] = results.report
+    with file_set(folder, "run", results._inputs) as files:
+        _write_each(files, jobs, tell)
+        if others := _other_outputs(results, folder, table_format, save):
+            tell(f"Left as they were, and perhaps from another run: {', '.join(map(str, others))}")
 
 
-def _export(results: Results, path: Path, table_format: str) -> None:
-    """Series that an earlier run left, and this one did not record, would pass for this one's."""
-    written = results.export(path, table_format)
-    series = [path / f"{group}_{name}.{table_format}" for group, names in QUANTITIES.items() for name in names]
-    inputs = {Path(source.path).resolve() for source in results._inputs}
-    for stale in series:
-        if stale not in written and stale.is_file() and stale.resolve() not in inputs:
-            stale.unlink()
+def _write_each(files: FileSet, jobs: Jobs, tell: Tell) -> None:
+    for name, write in jobs.items():
+        if files.write(name, write):
+            tell(f"Wrote {files.folder / name}")
+
+
+def _other_outputs(results: Results, folder: Path, table_format: str, saved: bool) -> list[Path]:
+    """What an earlier command, with another --format or another input, left in the folder."""
+    signs = {"csv": "tables/summary.csv", "parquet": "tables/summary.parquet", "xlsx": "tables.xlsx"}
+    found = [folder / sign for each, sign in signs.items() if each != table_format]
+    found += [] if saved else [folder / "results.zip"]
+    return [
+        path.with_stem("*") if path.stem == "summary" else path
+        for path in found
+        if path.is_file() and not is_input(path, results._inputs)
+    ]
 
 
 def write_unfinished(results: Results, folder: Path, tell: Tell) -> None:
@@ -83,8 +81,9 @@ def write_comparison(comparison: Comparison, folder: Path, tell: Tell) -> None:
 
     inputs = [source for results in comparison.results.values() for source in results._inputs]
     table = comparison.table.join(comparison.differences.add_suffix("_difference"))
-    tell(f"Wrote {comparison.report(folder / 'comparison.html')}")
-    tell(f"Wrote {write_csv(table, folder / 'comparison.csv', inputs)}")
+    jobs: Jobs = {"comparison.csv": partial(write_csv, table, inputs=inputs), "comparison.html": comparison.report}
+    with file_set(folder, "comparison", inputs) as files:
+        _write_each(files, jobs, tell)
 
 
 def copy_examples(folder: Path) -> bool:

@@ -15,6 +15,7 @@ from eps._optimize.verdict import faults_by
 from eps._results.export import write_csv
 from eps._results.results import Results
 from eps._words import amount, counted
+from scenarios.file_sets import file_set
 from scenarios.files import FilePath, atomic_output
 from scenarios.formats import read
 from scenarios.inp import schedule_controls
@@ -78,21 +79,27 @@ class Plan:
 
         Returns a sentence for each way in which the files for EPANET differ from the plan's scenario.
         """
-        folder, inputs = Path(folder), self._given.sources
-        if base := _file_of(self._given):
-            write_changes(folder / "plan.toml", base, inputs, **self._changes)
-        else:
-            self.scenario.write(folder / "plan.toml")
+        inputs, base = self._given.sources, _file_of(self._given)
         timed, differences = self._for_epanet()
-        differences += timed.write(folder / "plan.inp")
         own = tuple(schedule for schedule in timed.schedules if schedule.link in self.schedule)
         lines = ["[CONTROLS]", _INSTRUCTION, *schedule_controls(replace(timed, schedules=own)), ""]
-        with atomic_output(folder / "controls.txt", inputs) as temporary:
-            temporary.write_text("\n".join(lines), encoding="utf-8", errors="replace")
-        write_csv(self.schedule, folder / "schedule.csv", inputs)
-        if self.triggers is not None:
-            write_csv(self.triggers, folder / "triggers.csv", inputs)
-        self.report(folder / "report.html")
+
+        def write_controls(path: Path) -> None:
+            with atomic_output(path, inputs) as temporary:
+                temporary.write_text("\n".join(lines), encoding="utf-8", errors="replace")
+
+        with file_set(folder, "plan", inputs) as files:
+            if base:
+                files.write("plan.toml", lambda path: write_changes(path, base, inputs, **self._changes))
+            else:
+                files.write("plan.toml", self.scenario.write)
+            files.write("plan.inp", lambda path: differences.extend(timed.write(path)))
+            files.write("controls.txt", write_controls)
+            files.write("schedule.csv", lambda path: write_csv(self.schedule, path, inputs))
+            if self.triggers is not None:
+                files.write("triggers.csv", lambda path: write_csv(self.triggers, path, inputs))
+            files.remove_earlier(["triggers.csv"])
+            files.write("report.html", self.report)
         return differences
 
     def __repr__(self) -> str:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import importlib.util
 import numbers
 import os
+import warnings
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +19,7 @@ from eps._lowering.recording import QUANTITIES
 from eps._results.sheets import NUMBER, flat, is_missing, plain_text, row_texts
 from eps._results.summary import key_figures, verdict_of
 from eps._results.tables import with_dates
+from scenarios.file_sets import file_set
 from scenarios.files import FilePath, atomic_output
 from scenarios.scenario import Source
 from steady.errors import InputError, Problem, did_you_mean
@@ -38,7 +41,8 @@ _OTHER_UNITS = {
 }
 
 
-def export(results: Results, path: FilePath, format: str | None = None) -> list[Path]:
+def export(results: Results, path: FilePath, format: str | None = None, *, tidy: bool = False) -> list[Path]:
+    """Series that an earlier export left in the folder are removed if `tidy`, and otherwise warned of."""
     format = _format_of(path, format)
     if format == "xlsx":
         from eps._results.workbook import write_workbook  # openpyxl is slow to load
@@ -47,7 +51,17 @@ def export(results: Results, path: FilePath, format: str | None = None) -> list[
             write_workbook(((name, flat(table)) for name, table in _tables(results)), temporary)
         return [Path(path)]
     write = write_csv if format == "csv" else _write_parquet
-    return [write(table, Path(path, f"{name}.{format}"), results._inputs) for name, table in _tables(results)]
+    series = [f"{group}_{name}.{format}" for group, names in QUANTITIES.items() for name in names]
+    with file_set(path, format, results._inputs) as files:
+        for name, table in _tables(results):
+            files.write(f"{name}.{format}", partial(write, table, inputs=results._inputs))
+        if tidy:
+            files.remove_earlier(series)
+    left = [name for name in series if Path(path, name).is_file() and Path(path, name) not in files.written]
+    if left and not tidy:
+        message = f"{os.fspath(path)} also holds series that are not from these results: {', '.join(left)}."
+        warnings.warn(message, stacklevel=3)
+    return files.written
 
 
 def write_csv(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import tomllib
 import zipfile
 import zlib
@@ -16,12 +17,13 @@ from typing import Any
 
 import pandas as pd
 
+from eps._lowering.recording import QUANTITIES
 from eps._machine import available_memory
 from eps._results.packing import pack, unpack
 from eps._results.results import Results
 from eps._settings import METHODS, Settings
 from scenarios.bounds import MAX_FILE_BYTES
-from scenarios.files import FilePath, atomic_output, read_bytes
+from scenarios.files import FilePath, atomic_output, file_name, read_bytes
 from scenarios.scenario import Scenario, Source
 from steady.errors import InputError, Problem
 from steady.units import Units
@@ -29,6 +31,7 @@ from steady.units import Units
 FORMAT = 1
 _KIND = "eps results"
 _MANIFEST, _SCENARIO = "results.json", "scenario.toml"
+_TABLE_NAME = re.compile(r"\w+(\.\w+)*", re.ASCII)
 _SMALL = 2**26  # bytes; not worth asking the system about
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, TypeError, LookupError,
@@ -83,7 +86,7 @@ def save(results: Results, path: FilePath) -> Path:
             "complete": bool(results.complete),
             "shown": {"flow": results._units.flow, "pressure": results._units.pressure, "dates": results._dated},
             "notes": scenario.notes,
-            "sources": [{"path": source.path, "sha256": source.sha256} for source in scenario.sources],
+            "sources": [{"path": file_name(each.path), "sha256": each.sha256} for each in scenario.sources],
             "tables": {name: pack(plain._table(name), put) for name in plain._makers},
         }
         archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
@@ -128,7 +131,7 @@ def _results(archive: zipfile.ZipFile, name: str) -> Results:
     scenario = replace(
         _scenario(_text(archive, _SCENARIO, name), name),
         notes=tuple(map(str, manifest["notes"])),
-        sources=tuple(Source(str(each["path"]), str(each["sha256"])) for each in manifest["sources"]),
+        sources=tuple(_source(str(each["path"]), str(each["sha256"])) for each in manifest["sources"]),
     )
     _require_room(sum(archive.getinfo(each).file_size for each in _members(manifest["tables"])), name)
     tables = {key: unpack(entry, partial(_read, archive)) for key, entry in manifest["tables"].items()}
@@ -144,6 +147,11 @@ def _results(archive: zipfile.ZipFile, name: str) -> Results:
     if Units(shown["flow"], shown["pressure"]) != results._units:
         results = results.to_units(shown["flow"], shown["pressure"])
     return results.with_dates() if shown["dates"] else results
+
+
+def _source(path: str, sha256: str) -> Source:
+    """A file may hold whole paths. One that names a server is cut short: a look at it would call that server."""
+    return Source(file_name(path) if re.match(r"[\\/][\\/?]", path) else path, sha256)
 
 
 def _read(archive: zipfile.ZipFile, member: str) -> bytes:
@@ -202,8 +210,11 @@ def _check_tables(tables: Mapping[str, Any], scenario: Scenario) -> None:
         if rows and table.index.tolist() != list(getattr(scenario.network, rows)):
             raise ValueError(f"the table {key} does not match the network")
     for key, table in tables.items():
-        group = key.partition(".")[0]
-        if group in ("nodes", "links", "tanks", "pumps"):
+        group, _, quantity = key.partition(".")
+        # An export names its files and sheets after the tables.
+        if not _TABLE_NAME.fullmatch(key) or quantity not in QUANTITIES.get(group, [quantity]):
+            raise ValueError(f"{key!r} is not the name of a table")
+        if group in QUANTITIES:
             known = getattr(scenario.network, group).keys()
             if not isinstance(table.index, pd.TimedeltaIndex) or not known >= set(table.columns.tolist()):
                 raise ValueError(f"the table {key} does not match the network")
