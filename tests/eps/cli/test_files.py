@@ -14,11 +14,13 @@ import pandas as pd
 import pytest
 
 import eps
+from eps._batch.outcome import Batch
 from eps._cli.outputs import EXAMPLES
+from eps._compare import Comparison
 from scenarios.file_sets import file_set
 from scenarios.files import atomic_output, short_names
 from tests.eps.cli.terminal import command
-from tests.eps.optimize.rigs import town
+from tests.eps.optimize.rigs import priced_rig
 
 RUN = "run town.inp --out o --record tanks --duration"
 BATCH = "batch town.inp --duration 1h --samples 2 --vary demand=5% --workers 1 --out"
@@ -27,6 +29,13 @@ BATCH = "batch town.inp --duration 1h --samples 2 --vary demand=5% --workers 1 -
 @pytest.fixture(autouse=True)
 def examples(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True))
+
+
+@pytest.fixture
+def quick_reports(monkeypatch):
+    """Their charts would take most of the time."""
+    for kind in (eps.Results, Comparison, Batch):
+        monkeypatch.setattr(kind, "report", lambda self, path: path.touch())
 
 
 @contextlib.contextmanager
@@ -66,7 +75,7 @@ def short_run(**options):
         (*["solve town.inp --out o"] * 2, "nodes.csv"),
     ],
 )
-def test_a_file_that_is_open_is_announced_until_it_is_replaced(capsys, first, second, name):
+def test_a_file_that_is_open_is_announced_until_it_is_replaced(capsys, quick_reports, first, second, name):
     assert command(capsys, first).status == 0 and not notices()
     with open_in_excel(name):
         status, _, err = command(capsys, second)
@@ -75,17 +84,17 @@ def test_a_file_that_is_open_is_announced_until_it_is_replaced(capsys, first, se
     assert command(capsys, second).status == 0 and not notices()
 
 
-def test_the_other_tables_are_still_written(capsys):
+def test_the_other_tables_are_still_written(capsys, quick_reports):
     command(capsys, f"{RUN} 1h")
     with open_in_excel("summary.csv"):
         command(capsys, f"{RUN} 2h")
     assert pd.read_csv("o/tables/tanks_level.csv").iloc[-1, 0] == 2
 
 
-def test_a_plan_leaves_no_triggers_of_an_earlier_one():
+def test_a_plan_leaves_no_triggers_of_an_earlier_one(quick_reports):
     Path("o").mkdir()
     Path("o/triggers.csv").write_text("earlier")
-    plan = eps.optimize(town(), duration="24 h", budget=1)
+    plan = eps.optimize(priced_rig(), pumps="A", evaluations=200)
     with open_in_excel("triggers.csv"), pytest.raises(eps.InputError, match="mixes two runs"):
         plan.write("o")
     plan.write("o")
@@ -100,7 +109,7 @@ def test_ctrl_c_between_two_files_leaves_a_notice():
     assert ["two different runs" in notice.read_text() for notice in notices()] == [True]
 
 
-def test_tables_in_another_format_are_pointed_out(capsys):
+def test_tables_in_another_format_are_pointed_out(capsys, quick_reports):
     assert "another run" not in command(capsys, f"{RUN} 1h").out
     assert f"another run: {Path('o/tables/*.csv')}" in command(capsys, f"{RUN} 2h --format none").out
 
@@ -125,14 +134,14 @@ def test_a_folder_without_write_permission_is_refused_at_once(capsys, monkeypatc
 
 
 @pytest.mark.parametrize("folder", ["o", "50% #1", *["file:o?mode=memory"] * (os.name != "nt")])
-def test_a_batch_on_a_network_drive(capsys, monkeypatch, folder):
+def test_a_batch_on_a_network_drive(capsys, quick_reports, monkeypatch, folder):
     monkeypatch.setattr(PurePath, "as_uri", lambda path: f"file://server/share{path.as_posix()}")
     assert command(capsys, f"{BATCH} '{folder}'").status == 0
     assert len(eps.batch(folder=folder).table) == 2 and Path(folder, "batch.sqlite").stat().st_size
 
 
 @pytest.mark.parametrize("name", ["/../../mine", "\\..\\..\\mine", "tanks.level:stream"])
-def test_a_name_in_a_batch_folder_cannot_lead_out_of_it(capsys, name):
+def test_a_name_in_a_batch_folder_cannot_lead_out_of_it(capsys, quick_reports, name):
     command(capsys, f"{BATCH} o")
     with contextlib.closing(sqlite3.connect("o/batch.sqlite")) as database, database:
         header = json.loads(database.execute("SELECT json FROM header").fetchone()[0])
