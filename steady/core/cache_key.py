@@ -86,7 +86,7 @@ class _Description:
 
     def add_function(self, function: Any) -> None:
         self.parts.append((function.__module__, function.__qualname__))
-        names = []
+        names: list[str] = []
         for code in _nested(function.__code__):
             constants = [None if each is function.__doc__ else _constant(each) for each in code.co_consts]
             self.parts.append((code.co_code, code.co_exceptiontable, code.co_names, code.co_varnames, constants))
