@@ -101,7 +101,7 @@ def limit_blocks(view: View) -> list[Block]:
         "Limit": [f"{LIMIT_WORDS[each.limit]} {amount(each.bound, each.unit, 6)}" for each in outcomes],
         "Result": ["holds" if each.holds else "BROKEN" for each in outcomes],
         "Worst": [amount(each.worst, each.unit, n) for each, n in zip(outcomes, digits, strict=True)],
-        "Where": [each.element + " (cut off)" * each.isolated or MISSING for each in outcomes],
+        "Where": [f"{each.element} (cut off)" if each.isolated else each.element or MISSING for each in outcomes],
         "When": [MISSING if each.time is pd.NaT else view.clock(each.time) for each in outcomes],
         "Applies to": [each.applies_to or "all" for each in outcomes],
     }

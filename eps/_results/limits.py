@@ -134,7 +134,7 @@ def _outcome(facts: Facts, limit: Limit) -> Outcome:
     outcome = blank._replace(
         bound=float(bounds[name]), worst=float(values[name]), element=name, offenders=offenders,
         time=pd.NaT if times is None else times[name], holds=not offenders,
-        isolated=isolated is not None and bool(isolated[name]) and values[name] == 0,
+        isolated=isolated is not None and bool(isolated[name] and values[name] == 0),
     )  # fmt: skip
     return outcome._replace(text=_text(facts, outcome))
 
@@ -143,7 +143,7 @@ def _total(facts: Facts, blank: Outcome, values: pd.Series) -> Outcome:
     """These bound a sum. The general limit on cost takes the whole bill, with its charges."""
     whole_bill = blank.limit == "max_cost" and not blank.applies_to
     total = float(facts.table("totals")["cost"] if whole_bill else values.sum())
-    holds = total <= blank.bound + ROUND_OFF
+    holds = bool(total <= blank.bound + ROUND_OFF)
     shares = values[values > ROUND_OFF].sort_values(ascending=False, kind="stable")
     outcome = blank._replace(worst=total, holds=holds, offenders=() if holds else tuple(shares.index))
     return outcome._replace(text=_text(facts, outcome))
