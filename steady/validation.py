@@ -29,7 +29,7 @@ from steady.units import FLOW_UNITS, PRESSURE_UNITS, Units
 _TABLES = {
     "junctions": Junction, "reservoirs": Reservoir, "tanks": Tank, "pipes": Pipe, "pumps": Pump, "valves": Valve,
 }  # fmt: skip
-_EXPONENT = Range(0.01, 20.0, "a number from 0.01 to 20")
+EXPONENT = Range(0.01, 20.0, "a number from 0.01 to 20")
 _NUMBERS: dict[str, dict[str, Range]] = {
     "junctions": {"elevation": FINITE, "emitter": NOT_NEGATIVE},
     "reservoirs": {"head": FINITE},
@@ -39,7 +39,7 @@ _NUMBERS: dict[str, dict[str, Range]] = {
     },
     "pipes": {
         "diameter": POSITIVE,
-        "exponent": _EXPONENT,
+        "exponent": EXPONENT,
         **dict.fromkeys(("length", "roughness", "minor_loss", "leak_area", "leak_expansion"), NOT_NEGATIVE),
     },
     "pumps": {"speed": NOT_NEGATIVE},
@@ -55,8 +55,8 @@ _OPTIONS = {
     "head_error": NOT_NEGATIVE,
     "flow_change": NOT_NEGATIVE,
     "minimum_pressure": FINITE,
-    "pressure_exponent": _EXPONENT,
-    "emitter_exponent": _EXPONENT,
+    "pressure_exponent": EXPONENT,
+    "emitter_exponent": EXPONENT,
 }
 _FLUID = {
     "specific_gravity": POSITIVE,
@@ -93,6 +93,11 @@ def network_problems(network: Network, limit: int | None = None) -> list[Problem
 def setting_range(link: Pipe | Pump | Valve) -> Range:
     """The numbers that a link can be set to. Only a pressure can be negative."""
     return FINITE if isinstance(link, Valve) and link.type in ("PRV", "PSV") else NOT_NEGATIVE
+
+
+def regulated_node(valve: Valve) -> str | None:
+    """The node whose pressure a PRV or a PSV holds."""
+    return {"PRV": valve.end, "PSV": valve.start}.get(valve.type)
 
 
 def is_curve(points: Any) -> bool:
@@ -186,9 +191,7 @@ class _NetworkCheck:
             if value is not None:
                 yield from check_number(name, "value", value, POSITIVE)
         if options.hazen_williams is not None:
-            yield from _triple(
-                "Hazen-Williams constants", options.hazen_williams, (POSITIVE, _EXPONENT, _EXPONENT)
-            )
+            yield from _triple("Hazen-Williams constants", options.hazen_williams, (POSITIVE, EXPONENT, EXPONENT))
         if options.required_pressure is not None:
             allowed = FINITE
             if options.demand_model == "PDA" and FINITE.holds(options.minimum_pressure):
@@ -311,7 +314,7 @@ class _NetworkCheck:
             if getattr(pump, name) is not None:
                 yield from check_number(label, name, getattr(pump, name), allowed)
         if pump.formula is not None:
-            yield from _triple(label, pump.formula, (FINITE, NOT_NEGATIVE, _EXPONENT))
+            yield from _triple(label, pump.formula, (FINITE, NOT_NEGATIVE, EXPONENT))
         if pump.curve is not None:
             found, curve = self._curve(pump, pump.curve)
             yield from found
@@ -338,7 +341,7 @@ class _NetworkCheck:
     def _valve_place(self, valve: Valve, regulators: dict[str, Valve]) -> Problems:
         if valve.type not in ("PRV", "PSV", "FCV") or not _within((valve.start, valve.end), self.network.nodes):
             return
-        regulated = {"PRV": valve.end, "PSV": valve.start}.get(valve.type)
+        regulated = regulated_node(valve)
         remedy = "Put a junction and a short pipe between them."
         for node in (self.network.nodes[valve.start], self.network.nodes[valve.end]):
             if not isinstance(node, Junction):

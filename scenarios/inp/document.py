@@ -13,6 +13,7 @@ from itertools import chain, islice, zip_longest
 from typing import NamedTuple, TypeVar
 
 from scenarios.bounds import MAX_ELEMENTS, MAX_LINES, MAX_PROBLEMS
+from scenarios.inp import blanks
 from steady.checks import References, shown
 from steady.errors import InputError, Problem
 
@@ -30,6 +31,10 @@ _HEADING = re.compile(r"\[([^\]\n;]*)(\]?).*")
 _FIELD = re.compile(r'"([^"]*)"?|(\S+)')
 _DATA_LINE = re.compile(r"\n[^\S\n]*[^\s;]")
 _COMMENT = re.compile(r";.*")
+_DASHES = str.maketrans("\u2212\u2013\u2010\u2011", "----")
+_HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]{1,12}", re.IGNORECASE)
+# EPANET ends a number at any character beyond ASCII, without complaint.
+_BEFORE_SYMBOL = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)[^\x00-\x7f]")
 _SAMPLE = 200  # fields, from which to judge whether a column repeats itself
 # Stands in for a number that could not be read, so that the rest of the file can still be checked.
 _PLACEHOLDER = 1.0
@@ -60,9 +65,9 @@ def match_keyword(word: str, stems: Mapping[str, T]) -> T | None:
 def to_number(text: str) -> float | None:
     """The finite number that a field spells, if any."""
     try:
-        number = float(text.replace("−", "-"))
+        number = float(text.translate(_DASHES))
     except ValueError:
-        return None
+        return float.fromhex(text) if _HEXADECIMAL.fullmatch(text) else None
     return number if math.isfinite(number) and "_" not in text else None
 
 
@@ -79,7 +84,7 @@ def to_numbers(texts: Sequence[str]) -> list[float] | None:
 def _parsed(texts: Sequence[str]) -> list[float] | None:
     with contextlib.suppress(ValueError):
         numbers = list(map(float, texts))
-        if math.isfinite(sum(numbers)) and "_" not in "".join(texts):
+        if math.isfinite(sum(numbers)) and "_" not in (joined := "".join(texts)) and joined.isascii():
             return numbers
     return None
 
@@ -98,6 +103,19 @@ class Section:
     def rows(self) -> list[Row]:
         """The lines that have fields."""
         return [Row(line, fields, text) for line, text in self.lines() if (fields := split_fields(text))]
+
+    @cached_property
+    def first_lines(self) -> dict[str, int]:
+        """Where each ID first appears."""
+        return {row.fields[0]: row.line for row in reversed(self.rows)}
+
+    def without(self, unwanted: Collection[int]) -> Section:
+        """A copy in which these lines are empty."""
+        section = Section()
+        for first, text in self.parts:
+            lines = enumerate(text.split("\n"), first)
+            section.parts.append((first, "\n".join("" if line in unwanted else text for line, text in lines)))
+        return section
 
     def columns(self, count: int) -> list[Sequence[str]]:
         """The fields of `rows` by column, padded with "", but far faster. One more column holds any surplus."""
@@ -133,10 +151,17 @@ class Document:
         self.lines: dict[str, int] = {}  # where each setting, control and rule is, by the name that problems use
         self.kept: dict[str, list[str]] = {}
         self.spoilt: set[str] = set()  # elements too damaged to be worth checking further
+        self.short_links: list[tuple[int, Problem]] = []  # lines left out, and their fault should it matter
         self.references = References()
         self._remarks: dict[str, list[int]] = {}
         self._split(text)
         self._check_size()
+        if blanks.has_odd_blanks(text):
+            self._settle_blanks()
+
+    def line_of(self, name: str, *sections: str) -> int:
+        """The line that defines an element."""
+        return next(filter(None, (self.sections[section].first_lines.get(name) for section in sections)))
 
     def rows(self, section: str) -> list[Row]:
         return self.sections[section].rows
@@ -155,7 +180,9 @@ class Document:
 
     def remark(self, line: int, text: str) -> None:
         """A note about a line. However many lines earn the same one, the user reads it once."""
-        self._remarks.setdefault(text, []).append(line)
+        lines = self._remarks.setdefault(text, [])
+        if line not in lines[-1:]:
+            lines.append(line)
 
     def all_notes(self) -> list[str]:
         remarks = (
@@ -186,6 +213,14 @@ class Document:
             return default
         text = row.fields[index]
         if (number := to_number(text)) is not None:
+            if not text.isascii():
+                self.remark(row.line, "a typographic minus sign or digit was read as meant; EPANET misreads it")
+            return number
+        if not text:
+            self.remark(row.line, "an empty field was read as 0, as in EPANET")
+            return 0.0
+        if (start := _BEFORE_SYMBOL.match(text)) and (number := to_number(start[1])) is not None:
+            self.remark(row.line, "a number was read only as far as the symbol in it, as in EPANET")
             return number
         remedy = "Write a finite number, and check that no field is missing or has a blank in it."
         if re.search(r"[0-9],[0-9]", text):
@@ -234,6 +269,18 @@ class Document:
             raise InputError(Problem(message, "In EPANET, use File > Export > Network.", self.file))
         if preamble.rows:
             self.remark(preamble.rows[0].line, "the text before the first section was not read")
+
+    def _settle_blanks(self) -> None:
+        texts = {name: "\n".join(text for _, text in section.parts) for name, section in self.sections.items()}
+        ids = blanks.ids_with_blanks(texts)
+        for name, section in self.sections.items():
+            if name == "TITLE" or not blanks.has_odd_blanks(texts[name]):
+                continue
+            section.parts = [(first, blanks.quote_ids(text, ids)) for first, text in section.parts]
+            for line, text in () if name in KEPT_SECTIONS else section.lines():
+                if blanks.splits_a_word(text):
+                    note = "a no-break space or the like was read as separating two fields; EPANET joins them"
+                    self.remark(line, note)
 
     def _check_size(self) -> None:
         """Before any record is built, so that the refusal costs little time and memory."""

@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from itertools import compress
 from typing import Any, get_args
 
 from scenarios.inp.document import Document, Row, match_keyword, to_numbers
 from scenarios.inp.tables import Table, report_repeats, unused_name
-from steady.checks import NOT_NEGATIVE, check_number
-from steady.columns import Columns, Joined
+from steady.checks import NOT_NEGATIVE, check_number, shown
+from steady.columns import Columns, Joined, values_of
 from steady.elements import Curve, Link, Pipe, Pump, Valve, ValveType
+from steady.errors import Problem
+from steady.network import Network
+from steady.validation import setting_range
 
 OPEN_CLOSED = {"OPEN": "open", "CLOSED": "closed"}
 _PIPE_STATUSES = {**OPEN_CLOSED, "CV": "cv"}
@@ -23,10 +25,11 @@ DEFAULT_ROUGHNESS = {"hazen-williams": 130.0, "swamee-jain": 0.0005, "manning": 
 
 def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str]) -> Columns[Pipe]:
     table = Table(document, "PIPES", "pipe", 8)
-    complete = all(table.columns[5])
-    for row in () if complete else document.rows("PIPES"):
-        form = "ID, start node, end node, length, diameter, roughness"
-        if document.has_fields(row, f"pipe {row.fields[0]}", 3, float("inf"), form) and len(row.fields) < 6:
+    if not all(table.columns[2]):
+        _drop_short_lines(document, "pipe", 3, "ID, start node, end node, length, diameter, roughness")
+        table = Table(document, "PIPES", "pipe", 8)
+    for row in () if all(table.columns[5]) else document.rows("PIPES"):
+        if len(row.fields) < 6:
             document.remark(row.line, "a pipe lacks a length, diameter or roughness, so EPANET's default was used")
     statuses = _pipe_statuses(table)
     columns: dict[str, Any] = dict(
@@ -39,11 +42,28 @@ def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str])
         status=statuses,
     )
     pipes = table.records(Pipe, **columns)
-    if not complete:
-        columns["id"] = table.ids
-        pipes = Columns(Pipe, **{name: list(compress(values, columns["end"])) for name, values in columns.items()})
     pipes.override("tag", tags)
     return pipes
+
+
+def _drop_short_lines(document: Document, kind: str, least: int, form: str) -> None:
+    section = f"{kind.upper()}S"
+    short = {row.line: row.fields[0] for row in document.rows(section) if len(row.fields) < least}
+    for line, name in short.items():
+        document.remark(line, f"a {kind} with fewer than {least} fields was left out, as in EPANET")
+        problem = Problem("the line has too few fields", f"Write: {form}.", element=f"{kind} {name}")
+        document.short_links.append((line, problem))
+    if short:
+        document.sections[section] = document.sections[section].without(short)
+
+
+def refuse_needed_short_lines(document: Document, network: Network) -> None:
+    """A junction with no link, which EPANET refuses too, shows that the lines left out were needed."""
+    if document.short_links:
+        ends = {*values_of(network.links, "start"), *values_of(network.links, "end")}
+        if not ends.issuperset(network.junctions):
+            for line, problem in document.short_links:
+                document.report(line, [problem])
 
 
 def _pipe_statuses(table: Table) -> list[str]:
@@ -61,18 +81,27 @@ def _pipe_statuses(table: Table) -> list[str]:
     return list(map({word: meaning or "open" for word, meaning in meanings.items()}.__getitem__, words))
 
 
-def read_pumps(document: Document, curves: dict[str, Curve], tags: dict[str, str]) -> dict[str, Pump]:
+def read_pumps(
+    document: Document, metric: bool, curves: dict[str, Curve], tags: dict[str, str]
+) -> dict[str, Pump]:
     """Adds to `curves` those that are written on a pump's own line."""
+    form = "ID, start node, end node, and HEAD and a curve or POWER and a number"
+    _drop_short_lines(document, "pump", 3, form)
     report_repeats(document, "pump", "PUMPS")
     pumps = {}
     for row in document.rows("PUMPS"):
-        label = f"pump {row.fields[0]}"
-        form = "ID, start node, end node, and HEAD and a curve or POWER and a number"
-        if document.has_fields(row, label, 3, float("inf"), form):
-            name, start, end = row.fields[:3]
-            numbers = to_numbers(row.fields[3:])
-            fields = _early_pump(document, row, numbers, curves) if numbers else _pump_fields(document, row, label)
-            pumps[name] = Pump(name, start, end, tag=tags.get(name, ""), **fields)
+        name, start, end = row.fields[:3]
+        label, numbers = f"pump {name}", to_numbers(row.fields[3:])
+        fields = _early_pump(document, row, numbers, curves) if numbers else _pump_fields(document, row, label)
+        if "power" in fields and metric:
+            document.remark(
+                row.line, "a pump's power is in kW, as written; EPANET 2.3 delivers 1.34 times as much"
+            )
+        curve = curves.get(fields.get("curve", ""), ())
+        if len(curve) > 1 and curve[0][1] <= 0 and not (len(curve) == 3 and curve[0][0] == 0):
+            fields["turbine"] = True
+            document.remark(row.line, f"the curve of {label} has no head above zero, so it was read as a turbine")
+        pumps[name] = Pump(name, start, end, tag=tags.get(name, ""), **fields)
     return pumps
 
 
@@ -95,33 +124,34 @@ def _early_pump(document: Document, row: Row, numbers: list[float], curves: dict
 def _pump_fields(document: Document, row: Row, label: str) -> dict[str, Any]:
     stand_in = {"power": 1.0}
     values: dict[str, Any] = {}
-    for index in range(3, len(row.fields), 2):
+    for index in range(3, len(row.fields) - 1, 2):
         if not (name := document.choice(row, index, label, "keyword", _PUMP_KEYWORDS)):
             return stand_in
-        if index + 1 == len(row.fields):
-            document.remark(row.line, "a pump's last keyword has no value, and was ignored as in EPANET")
-        elif name in ("power", "speed"):
+        if name in ("power", "speed"):
             values[name] = document.number(row, index + 1, label, name)
         else:
-            values[name] = row.fields[index + 1]
-        if "curve" in values and "power" in values:
-            document.remark(row.line, "a pump has both HEAD and POWER, so the last was used, as in EPANET")
-            del values["power" if name == "curve" else "curve"]
+            values[name] = row.fields[index + 1] or None
+    if len(row.fields) % 2 == 0:
+        document.remark(row.line, "a pump's last keyword has no value, and was ignored as in EPANET")
+    if values.get("curve") and "power" in values:
+        document.remark(row.line, "a pump has both HEAD and POWER, so its head curve was used, as in EPANET")
+        del values["power"]
     return values
 
 
 def read_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
+    _drop_short_lines(document, "valve", 5, "ID, start node, end node, diameter, type, setting")
     report_repeats(document, "valve", "VALVES")
     valves = {}
     for row in document.rows("VALVES"):
         name, label = row.fields[0], f"valve {row.fields[0]}"
-        if not document.has_fields(row, label, 5, 8, "ID, start node, end node, diameter, type, setting"):
-            continue
         kind = document.choice(row, 4, label, "type of valve", _VALVE_TYPES)
         curve_field = {"GPV": row.fields[5:6], "PCV": row.fields[7:8]}.get(kind or "")
-        if len(row.fields) == 8 and kind != "PCV":
+        if len(row.fields) > (8 if kind == "PCV" else 7):
             document.surplus(row.line)
-        valves[name] = Valve(
+        if len(row.fields) == 5 and kind != "GPV":
+            document.remark(row.line, "a valve has no setting, so 0 was used, as in EPANET")
+        valve = Valve(
             name,
             start=row.fields[1],
             end=row.fields[2],
@@ -132,7 +162,17 @@ def read_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
             curve=curve_field[0] if curve_field else None,
             tag=tags.get(name, ""),
         )
+        valves[name] = replace(valve, setting=usable_setting(document, row, valve, valve.setting))
     return valves
+
+
+def usable_setting(document: Document, row: Row, valve: Valve, setting: float) -> float:
+    """EPANET accepts a negative setting for any valve, but only a pressure can be negative."""
+    if setting >= 0 or setting_range(valve).low < 0:
+        return setting
+    epanet = ". EPANET tries to drive that flow backwards" if valve.type == "FCV" else ", as in EPANET"
+    document.remark(row.line, f"the negative setting of {valve.type} {valve.id} was taken as 0{epanet}")
+    return 0.0
 
 
 def apply_leakage(document: Document, pipes: Columns[Pipe], others: Collection[str]) -> None:
@@ -181,6 +221,10 @@ def _statuses(document: Document, links: Mapping[str, Link]) -> dict[str, Link]:
             names = _in_range(row.fields[0], row.fields[1], links)
             if not names:
                 document.remark(row.line, "no link lies in this range of IDs")
+            elif row.fields[0] not in links or row.fields[1] not in links:
+                ends = f"{shown(row.fields[0])} to {shown(row.fields[1])}"
+                text = f"this status was given to all links with IDs from {ends} ({len(names):,}), as in EPANET"
+                document.remark(row.line, text)
             for name in names:
                 link = changes.get(name) or links[name]
                 changes[name] = _with_status(link, value) or link

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass, field
 
 from controls.rules import Action, AllOf, AnyOf, Compare, Condition, Measure, Relation, Rule, SimpleControl
+from scenarios.bounds import MAX_SECONDS
 from scenarios.inp.clock import read_time
-from scenarios.inp.document import Document, Row, match_keyword
-from scenarios.inp.links import OPEN_CLOSED
-from steady.checks import shown
+from scenarios.inp.document import Document, Row, match_keyword, to_number
+from scenarios.inp.links import OPEN_CLOSED, usable_setting
+from steady.checks import LARGEST, shown
+from steady.elements import ROUGHNESS_HEIGHT_LAWS, Link, Pipe, Valve
 from steady.network import Network
-from steady.units import DAY, HOUR
+from steady.units import DAY, FOOT, HOUR
 
 _STATUSES = {**OPEN_CLOSED, "ACTIVE": "active"}
-_CLAUSES = {word: word for word in ("RULE", "IF", "AND", "OR", "THEN", "ELSE", "PRIORITY", "DISABLED")}
+_CLAUSES = {**{word: word for word in ("RULE", "IF", "AND", "OR", "THEN", "ELSE", "DISABLED")}, "PRIO": "PRIORITY"}
 _OBJECTS = {
     **dict.fromkeys(("JUNC", "RESER", "TANK", "NODE"), "node"),
     **dict.fromkeys(("PIPE", "PUMP", "VALVE", "LINK"), "link"),
@@ -38,15 +41,24 @@ _FOLLOWS = {
     "AND": ("IF", "THEN", "ELSE"),
     "THEN": ("IF",),
     "ELSE": ("THEN",),
-    "PRIORITY": ("THEN", "ELSE", "DISABLED"),
+    "PRIORITY": ("THEN", "ELSE"),
     "DISABLED": ("THEN", "ELSE", "PRIORITY"),
 }
+_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_EQUAL_WITHIN = 0.001  # in EPANET's rules
+# These stand in for a premise whose outcome is known before the run.
+_ALWAYS, _NEVER = Compare(Measure("time"), ">=", 0.0), Compare(Measure("time"), "<", 0.0)
 
 
 def joined(groups: list[list[Compare]]) -> Condition:
     """The groups joined by AND, and the members of each by OR."""
     terms = [group[0] if len(group) == 1 else AnyOf(tuple(group)) for group in groups]
     return terms[0] if len(terms) == 1 else AllOf(tuple(terms))
+
+
+def _bounded(threshold: float) -> float:
+    """Some models write 1e20 for a threshold that is never to be reached."""
+    return min(max(threshold, -LARGEST), LARGEST)
 
 
 @dataclass
@@ -88,6 +100,8 @@ class LogicReader:
                 self.document.has_fields(row, "rule", 2, float("inf"), "RULE and a name")
             elif clause and draft:
                 self._clause(draft, clause, row)
+            elif clause == "DISABLED":
+                self.document.remark(row.line, "DISABLED comes before any rule, and was ignored as in EPANET")
             elif clause:
                 self.document.fail(row.line, "", f"{clause} comes before any rule", "Start with RULE and a name.")
         return (*rules, *self._finish(draft))
@@ -103,9 +117,11 @@ class LogicReader:
         when: Compare | None
         if clock:
             seconds = read_time(document, row, fields[5:7], "control")
-            when = Compare(Measure(clock), "=", seconds % DAY if clock == "clock" else seconds)
+            when = Compare(Measure(clock), "=", seconds % DAY if clock == "clock" else min(seconds, MAX_SECONDS))
         else:
             when = self._threshold(row)
+            if when and when.measure.quantity == "pressure" and not enabled:
+                document.remark(row.line, "a disabled control on a pressure does not act; in EPANET it still does")
         return SimpleControl(when, action, enabled) if when and action else None
 
     def _threshold(self, row: Row) -> Compare | None:
@@ -119,7 +135,7 @@ class LogicReader:
             text = "a control on a reservoir acts only when its level says so; in EPANET it always acts"
             document.remark(row.line, text)
         measure = Measure("pressure" if node in self.network.junctions else "level", node)
-        return Compare(measure, relation, value - self._datum(measure))
+        return Compare(measure, relation, _bounded(value - self._datum(measure)))
 
     def _datum(self, measure: Measure) -> float:
         level = self.fixed_levels.get(measure.element or "", 0.0)
@@ -136,6 +152,8 @@ class LogicReader:
             value = self.document.setting(row, value_at, label)
             if link in self.network.pipes and value >= 0:
                 value = "open" if value else "closed"
+            elif (valve := self.network.valves.get(link)) and valve.type != "GPV":
+                value = usable_setting(self.document, row, valve, value)
         return Action(link, value) if self.document.knows(row, label, "link", link, self.network.links) else None
 
     def _clause(self, draft: _Draft, clause: str, row: Row) -> None:
@@ -145,7 +163,7 @@ class LogicReader:
             document.fail(row.line, label, f"{clause} is out of place", remedy)
             if clause in ("AND", "OR"):
                 return
-        if clause not in ("AND", "OR"):
+        if clause not in ("AND", "OR", "DISABLED"):
             draft.part = clause
         if clause == "DISABLED":
             draft.enabled = False
@@ -162,6 +180,8 @@ class LogicReader:
             document.fail(row.line, label, "an action must have six words", remedy)
         elif action := self._action(row, label, 2, 5, _STATUSES):
             draft.actions[draft.part].append(action)
+            if row.fields[4].upper() not in ("IS", "=", "TO"):
+                document.remark(row.line, f"{shown(row.fields[4])} in an action was read as IS, as in EPANET")
 
     def _premise(self, row: Row, label: str) -> Compare | None:
         document = self.document
@@ -176,36 +196,76 @@ class LogicReader:
         known = self.network.nodes if scope == "node" else self.network.links
         exists = element is None or document.knows(row, label, scope, element, known)
         quantity = document.choice(row, at, label, f"quantity of a {scope}", QUANTITIES[scope])
-        relation = RELATIONS.get(row.fields[at + 1].upper())
-        if relation is None:
-            message = f"{shown(row.fields[at + 1])} is not a known relation"
-            document.fail(row.line, label, message, f"Use one of: {', '.join(RELATIONS)}.")
+        relation = document.choice(row, at + 1, label, "relation", RELATIONS)
         if not (exists and quantity and relation):
             return None
-        measure = Measure(quantity, element)
-        value = self._premise_value(row, label, measure, at + 2)
-        return None if value is None else Compare(measure, relation, value)
+        if (written := row.fields[at + 1]).upper() not in RELATIONS:
+            meant = "<>" if relation == "!=" else relation
+            document.remark(row.line, f"the relation {shown(written)} was read as '{meant}', as in EPANET")
+        return self._comparison(row, label, Measure(quantity, element), relation, at + 2)
 
-    def _premise_value(self, row: Row, label: str, measure: Measure, at: int) -> float | str | None:
+    def _comparison(self, row: Row, label: str, measure: Measure, relation: Relation, at: int) -> Compare | None:
+        """The value is in the fields from `at` on."""
+        document, last = self.document, len(row.fields) - 1
         if measure.quantity in ("time", "clock"):
-            return read_time(self.document, row, row.fields[at:], label)
-        if len(row.fields) > at + 1:
+            return Compare(measure, relation, min(read_time(document, row, row.fields[at:], label), MAX_SECONDS))
+        if len(row.fields) > 6 or (last > at and to_number(row.fields[last]) is None):
             message = f"{shown(' '.join(row.fields[at:]))} is not one value"
-            self.document.fail(
-                row.line, label, message, "Give one value, with no unit, and one premise to a line."
-            )
+            document.fail(row.line, label, message, "Give one value, with no unit, and one premise to a line.")
             return None
+        if last > at:
+            document.remark(row.line, f"{shown(row.fields[at])} before the value was ignored, as in EPANET")
+        if status := match_keyword(row.fields[last], _STATUSES):
+            return self._status_comparison(row, measure, relation, status)
         if measure.quantity == "status":
-            return self.document.choice(row, at, label, "status", _STATUSES)
-        number = self.document.number(row, at, label, "value")
-        return number * HOUR if measure.quantity.endswith("_time") else number - self._datum(measure)
+            if to_number(row.fields[last]) is None:
+                document.choice(row, last, label, "status", _STATUSES)
+            document.remark(row.line, "a status is compared with a number, which never holds, as in EPANET")
+            return _NEVER
+        number = document.number(row, last, label, "value")
+        if measure.quantity == "setting" and (
+            fixed := self._fixed_setting(self.network.links[str(measure.element)])
+        ):
+            setting, meaning = fixed
+            equal = abs(setting - number) <= _EQUAL_WITHIN
+            holds = _ORDERINGS[relation](setting, number) if relation in _ORDERINGS else equal == (relation == "=")
+            outcome = "always" if holds else "never"
+            document.remark(row.line, f"as in EPANET, {meaning} ({setting:g}), so this premise {outcome} holds")
+            return _ALWAYS if holds else _NEVER
+        number = number * HOUR if measure.quantity.endswith("_time") else number - self._datum(measure)
+        return Compare(measure, relation, _bounded(number))
+
+    def _status_comparison(self, row: Row, measure: Measure, relation: Relation, status: str) -> Compare:
+        if measure.quantity not in QUANTITIES["link"].values():
+            text = "only a link has a status, so this premise never holds; EPANET tests an unrelated link"
+        elif relation in _ORDERINGS:
+            text = "a status is neither above nor below another, so this premise never holds, as in EPANET"
+        else:
+            if measure.quantity != "status":
+                self.document.remark(row.line, f"{measure.quantity.upper()} was read as STATUS, as in EPANET")
+            return Compare(Measure("status", measure.element), relation, status)
+        self.document.remark(row.line, text)
+        return _NEVER
+
+    def _fixed_setting(self, link: Link) -> tuple[float, str] | None:
+        """What EPANET's rules take for the setting of a link that has none, and its description."""
+        network = self.network
+        if isinstance(link, Pipe):
+            if network.options.law in ROUGHNESS_HEIGHT_LAWS:
+                feet = link.roughness / 1000 * network.si("length") / FOOT
+                return feet, f"the setting of pipe {link.id} is its roughness height in feet"
+            return link.roughness, f"the setting of pipe {link.id} is its roughness"
+        if isinstance(link, Valve) and link.type == "GPV" and link.curve in network.curves:
+            place = list(network.curves).index(link.curve) + 1
+            return place, f"the setting of GPV {link.id} is the place of its curve in [CURVES]"
+        return None
 
     def _finish(self, draft: _Draft | None) -> list[Rule]:
         if draft is None or len(self.document.problems) > draft.problems_before:
             return []
         label = f"rule {draft.name}"
         if not draft.actions["THEN"]:
-            self.document.fail(draft.line, label, "it has no THEN clause", "Finish the rule, or remove it.")
+            self.document.remark(draft.line, "a rule with no THEN clause does nothing, and was left out")
             return []
         self.document.lines.setdefault(label, draft.line)
         then, otherwise = (tuple(draft.actions[part]) for part in ("THEN", "ELSE"))

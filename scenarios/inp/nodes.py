@@ -17,7 +17,7 @@ _TANK_NUMBERS = ("elevation", "initial level", "minimum level", "maximum level",
 
 
 class Storage(NamedTuple):
-    """`fixed_levels` holds the level of each tank that has no diameter, and so became a reservoir."""
+    """`fixed_levels` holds the level of each tank that has no area, and so became a reservoir."""
 
     reservoirs: dict[str, Reservoir]
     tanks: dict[str, Tank]
@@ -53,8 +53,7 @@ def _read_tank(document: Document, row: Row, tag: str, storage: Storage) -> None
     if len(document.problems) > before:
         document.spoilt.add(label)
     if diameter == 0:
-        storage.reservoirs[name] = Reservoir(name, elevation + level, tag=tag)
-        storage.fixed_levels[name] = level
+        _fix_level(storage, name, elevation, level, tag)
         document.remark(
             row.line, "a tank with a diameter of zero is a reservoir, as in EPANET: its level is fixed"
         )
@@ -99,13 +98,25 @@ def read_multiplier(document: Document, junctions: Collection[str], default: flo
     return multiplier
 
 
-def drop_flat_curves(document: Document, tanks: dict[str, Tank], curves: dict[str, Curve]) -> None:
-    """For a model of one instant, where storage plays no part, so that EPANET's users never meet the fault."""
-    for name, tank in tanks.items():
+def drop_flat_curves(document: Document, storage: Storage, curves: dict[str, Curve], duration: float) -> None:
+    """A flat volume curve gives a tank no area, so its level is fixed. In one instant, storage plays no part."""
+    for name, tank in list(storage.tanks.items()):
         curve = curves.get(tank.volume_curve or "", ())
-        if len(curve) > 1 and len({volume for _, volume in curve}) == 1:
-            tanks[name] = replace(tank, volume_curve=None)
-            document.notes.append(f"The volume curve of tank {name} is flat, so its diameter is used instead.")
+        if len(curve) < 2 or len({volume for _, volume in curve}) > 1:
+            continue
+        if duration:
+            del storage.tanks[name]
+            _fix_level(storage, name, tank.elevation, tank.level, tank.tag)
+            outcome = "it is a reservoir, as in EPANET: its level is fixed"
+        else:
+            storage.tanks[name] = replace(tank, volume_curve=None)
+            outcome = "its diameter is used instead"
+        document.notes.append(f"The volume curve of tank {name} is flat, so {outcome}.")
+
+
+def _fix_level(storage: Storage, name: str, elevation: float, level: float, tag: str) -> None:
+    storage.reservoirs[name] = Reservoir(name, elevation + level, tag=tag)
+    storage.fixed_levels[name] = level
 
 
 def _multiplies(row: Row, junctions: Collection[str]) -> bool:

@@ -14,6 +14,7 @@ from scenarios.files import FilePath, Text, read_text
 from scenarios.inp import drawing, links, nodes
 from scenarios.inp.document import KEPT_SECTIONS, Document, split_fields, to_numbers
 from scenarios.inp.logic import LogicReader
+from scenarios.inp.repairs import repaired
 from scenarios.inp.settings import Settings, read_energy, read_options, read_times
 from scenarios.scenario import Scenario, Times
 from scenarios.tariffs import Energy
@@ -22,6 +23,7 @@ from steady.elements import Curve, Point
 from steady.errors import InputError, Problem
 from steady.network import Network
 
+_MOST_FIELDS = 40  # that EPANET reads from a line
 _DEFINED_IN = {
     "JUNCTIONS": ("junction",),
     "RESERVOIRS": ("reservoir", "tank"),
@@ -70,6 +72,7 @@ def _scenario(document: Document, text: Text) -> Scenario:
     controls, rules = logic.controls(), logic.rules()
     multiplier = nodes.read_multiplier(document, network.junctions, settings.demand_multiplier)
     _keep_unsimulated(document)
+    network = repaired(document, network)
     return Scenario(
         network,
         name=Path(document.file).stem,
@@ -93,11 +96,11 @@ def _network(
     curves = _curves(document)
     node_tags, link_tags = drawing.read_tags(document)
     storage = nodes.read_storage(document, node_tags)
-    if times.duration == 0:
-        nodes.drop_flat_curves(document, storage.tanks, curves)
+    nodes.drop_flat_curves(document, storage, curves, times.duration)
     junctions = nodes.read_junctions(document, storage, patterns, node_tags)
     pipes = links.read_pipes(document, settings.units.metric, settings.options.law, link_tags)
-    pumps, valves = links.read_pumps(document, curves, link_tags), links.read_valves(document, link_tags)
+    pumps = links.read_pumps(document, settings.units.metric, curves, link_tags)
+    valves = links.read_valves(document, link_tags)
     links.apply_statuses(document, pipes, pumps, valves)
     links.apply_leakage(document, pipes, {*pumps, *valves})
     energy, by_pump = read_energy(document, pumps, patterns, curves)
@@ -108,6 +111,7 @@ def _network(
         settings.units, junctions, storage.reservoirs, storage.tanks, pipes, pumps, valves, curves,
         settings.fluid, settings.options, coordinates, vertices,
     )  # fmt: skip
+    links.refuse_needed_short_lines(document, network)
     drawing.note_stray_tags(document, network)
     return network, energy, storage.fixed_levels
 
@@ -116,6 +120,9 @@ def _patterns(document: Document) -> dict[str, Pattern]:
     factors: dict[str, list[float]] = {}
     for row in document.rows("PATTERNS"):
         label = f"pattern {row.fields[0]}"
+        if len(row.fields) > _MOST_FIELDS:
+            text = f"all the factors on this line were read; EPANET drops those after the first {_MOST_FIELDS - 1}"
+            document.remark(row.line, text)
         factors.setdefault(row.fields[0], []).extend(
             to_numbers(row.fields[1:])
             or [document.number(row, index, label, "factor") for index in range(1, len(row.fields))]

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-from scenarios.inp.clock import read_time
+from scenarios.inp.clock import final_time, read_time
 from scenarios.inp.document import Document, Row, match_keyword, to_number
 from scenarios.scenario import Times
 from scenarios.tariffs import Energy
@@ -15,10 +15,12 @@ from steady.checks import shown
 from steady.errors import did_you_mean
 from steady.network import Fluid, Options
 from steady.units import DAY, FLOW_UNITS, HOUR, PRESSURE_UNITS, Units
+from steady.validation import EXPONENT
 
 LAWS = {"H-W": "hazen-williams", "D-W": "swamee-jain", "C-M": "manning"}
 YES_NO = {"YES": True, "NO": False}
 ACCURACY_LIMITS = (1e-5, 0.1)
+_DEFAULT_REQUIRED_PRESSURE = 0.1
 
 # Capitals are the stem that a keyword must begin with. Longer keywords come before those that they begin with.
 OPTION_KEYWORDS = {
@@ -75,11 +77,16 @@ class Settings(NamedTuple):
 def read_options(document: Document, patterns: Collection[str]) -> Settings:
     values: dict[str, Any] = {}
     for row in document.rows("OPTIONS"):
-        name, index = _setting(document, row, "OPTIONS", _OPTIONS, _KEPT_OPTIONS)
-        label = name.replace("_", " ")
-        if not name or index >= len(row.fields):
+        name, index = _option(document, row)
+        if not name:
             continue
+        label = name.replace("_", " ")
         document.has_fields(row, label, 0, index + 1, "")
+        sets_minimum = name == "minimum_pressure" and to_number(row.fields[index])
+        if sets_minimum and values.get("required_pressure") == _DEFAULT_REQUIRED_PRESSURE:
+            # EPANET cannot tell this value from its default, which follows the minimum.
+            del values["required_pressure"]
+            document.remark(row.line, "the required pressure was put 0.1 above this minimum, as in EPANET")
         if name in _OPTION_CHOICES:
             if (choice := document.choice(row, index, label, "value", _OPTION_CHOICES[name])) is not None:
                 values[name] = choice
@@ -88,6 +95,7 @@ def read_options(document: Document, patterns: Collection[str]) -> Settings:
             values[name] = row.fields[index] if is_name else document.number(row, index, label, "value")
     if values.get("accuracy", 0) > 0:
         values["accuracy"] = min(max(values["accuracy"], ACCURACY_LIMITS[0]), ACCURACY_LIMITS[1])
+    _limit_exponents(document, values)
     default_pattern = values.get("default_pattern", "1")
     if default_pattern not in patterns and default_pattern != "1" and patterns:
         text = (
@@ -104,6 +112,18 @@ def read_options(document: Document, patterns: Collection[str]) -> Settings:
     )
 
 
+def _limit_exponents(document: Document, values: dict[str, Any]) -> None:
+    if values.get("pressure_exponent") == 0 and values.get("demand_model") != "PDA":
+        del values["pressure_exponent"]
+        text = "a pressure exponent of 0 was ignored: it plays no part unless demand is pressure-driven"
+        document.remark(document.lines["pressure exponent"], text)
+    for name in ("pressure_exponent", "emitter_exponent"):
+        if (given := values.get(name, 0)) > 0 and not EXPONENT.holds(given):
+            values[name], label = min(max(given, EXPONENT.low), EXPONENT.high), name.replace("_", " ")
+            text = f"the {label} must be {EXPONENT.wording}, so {given:g} was taken as {values[name]:g}"
+            document.remark(document.lines[label], text)
+
+
 def usual_pressure(flow: str) -> str:
     return "METERS" if FLOW_UNITS[flow].metric else "PSI"
 
@@ -111,9 +131,18 @@ def usual_pressure(flow: str) -> str:
 def read_times(document: Document) -> Times:
     values: dict[str, Any] = {}
     for row in document.rows("TIMES"):
-        name, index = _setting(document, row, "TIMES", TIME_KEYWORDS, _KEPT_TIMES)
-        if name:
-            values[name] = read_time(document, row, row.fields[index:], name.replace("_", " "))
+        if not (keyword := _keyword(document, row, "TIMES", TIME_KEYWORDS, _KEPT_TIMES)):
+            continue
+        name, usual = TIME_KEYWORDS[keyword], _begins(row, keyword)
+        label, words = name.replace("_", " "), len(keyword.split())
+        time = final_time(row.fields[words if usual else 1 :])
+        if not usual or len(row.fields) > words + len(time):
+            document.remark(row.line, f"{_quoted(row)} was read as {' '.join([keyword.upper(), *time])}")
+        document.lines[label] = row.line
+        values[name] = read_time(document, row, time, label, signed=True)
+        if values[name] < 0:
+            values[name] = values[name] % DAY if name == "clock_start" else 0.0
+            document.remark(row.line, f"the {label} is negative, so it was taken as {values[name] / HOUR:g} h")
     if values.get("rule_step") == 0:
         del values["rule_step"]
     for name in ("hydraulic_step", "pattern_step", "report_step"):
@@ -139,6 +168,8 @@ def read_energy(
         if not scope or not document.has_fields(row, "energy", 4 if scope == "pump" else 3, float("inf"), form):
             continue
         last = len(row.fields) - 1
+        if last > (3 if scope == "pump" else 2):
+            document.surplus(row.line)
         if scope == "charge":
             document.lines["demand charge"] = row.line
             defaults["demand_charge"] = document.number(row, 2, "demand charge", "value")
@@ -149,13 +180,14 @@ def read_energy(
         value = row.fields[last]
         if scope == "global":
             document.lines[f"global {name}"] = row.line
-            defaults[name] = value if name == "pattern" else document.number(row, last, f"global {name}", "value")
+            is_name = name == "pattern"
+            defaults[name] = (value or None) if is_name else document.number(row, last, f"global {name}", "value")
         elif document.knows(row, "energy", "pump", row.fields[1], pumps):
             own, label = by_pump.setdefault(row.fields[1], {}), f"pump {row.fields[1]}"
             if name == "price":
                 own["price"] = document.number(row, last, label, "price") or None  # zero means the global price
-            elif name == "pattern" and document.knows(row, label, "pattern", value, patterns):
-                own["price_pattern"] = value
+            elif name == "pattern" and (not value or document.knows(row, label, "pattern", value, patterns)):
+                own["price_pattern"] = value or None
             elif name == "efficiency" and document.knows(row, label, "curve", value, curves):
                 own["efficiency"] = value
     energy = Energy(**defaults)
@@ -174,25 +206,40 @@ def _begins(row: Row, keyword: str) -> bool:
     )
 
 
-def _setting(
-    document: Document, row: Row, section: str, keywords: dict[str, str], kept: tuple[str, ...]
-) -> tuple[str, int]:
-    """The name of the setting on a line, and where its value starts. The name is "" if there is none to use."""
+def _quoted(row: Row) -> str:
+    return shown(" ".join(row.fields))
+
+
+def _option(document: Document, row: Row) -> tuple[str, int]:
+    """The name of the option on a line, and the place of its value. The name is "" if there is none to use."""
+    has_number = len(row.fields) > 2 and to_number(row.fields[2]) is not None
+    keywords = OPTION_KEYWORDS if has_number else _OPTIONS
+    # EPANET looks for a value before it looks at the keyword, and expects that of PRECISION in third place.
+    has_value = len(row.fields) > (2 if _begins(row, "PRECision") else 1)
+    if has_value or any(_begins(row, keyword) for keyword in _KEPT_OPTIONS):
+        if not (keyword := _keyword(document, row, "OPTIONS", keywords, _KEPT_OPTIONS)):
+            return "", 0
+        if (index := len(keyword.split())) < len(row.fields):
+            if not _begins(row, keyword):
+                document.remark(row.line, f"{shown(' '.join(row.fields[:index]))} was read as {keyword.upper()}")
+            document.lines[keywords[keyword].replace("_", " ")] = row.line
+            return keywords[keyword], index
+    document.remark(row.line, f"{_quoted(row)} lacks a word or a value, so it was ignored, as in EPANET")
+    return "", 0
+
+
+def _keyword(document: Document, row: Row, section: str, keywords: Collection[str], kept: tuple[str, ...]) -> str:
+    """The keyword of a line; "" if it is only kept, or is unknown."""
     if any(_begins(row, keyword) for keyword in kept):
         document.keep(section, row.text)
-        return "", 0
-    keyword = next((keyword for keyword in keywords if _begins(row, keyword)), None)
-    index = len(keyword.split()) if keyword else 0
-    if keyword is None:
-        # EPANET does not read a second word where the first settles the matter.
-        close = [keyword for keyword in keywords if _begins(row, keyword.split()[0])]
-        if not close or (section == "TIMES" and len(close) > 1):
-            words = " ".join(field for field in row.fields[:2] if to_number(field) is None)[:60]
-            remedy = did_you_mean(words, [known.upper() for known in (*keywords, *kept)], "Remove the line.")
-            document.fail(row.line, "", f"{shown(words)} is not a keyword of [{section}]", remedy)
-            return "", 0
-        keyword = close[-1]
-        index = 2 if len(row.fields) > 1 and row.fields[1][:1].isalpha() else 1
-        document.remark(row.line, f"{shown(' '.join(row.fields[:index]))} was read as {keyword.upper()}")
-    document.lines[keywords[keyword].replace("_", " ")] = row.line
-    return keywords[keyword], index
+        return ""
+    if keyword := next((keyword for keyword in keywords if _begins(row, keyword)), ""):
+        return keyword
+    # EPANET does not read a second word where the first settles the matter.
+    close = [keyword for keyword in keywords if _begins(row, keyword.split()[0])]
+    if close and (section != "TIMES" or len(close) == 1):
+        return close[-1]
+    words = " ".join(field for field in row.fields[:2] if to_number(field) is None)[:60]
+    remedy = did_you_mean(words, [known.upper() for known in (*keywords, *kept)], "Remove the line.")
+    document.fail(row.line, "", f"{shown(words)} is not a keyword of [{section}]", remedy)
+    return ""

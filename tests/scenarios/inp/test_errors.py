@@ -1,10 +1,13 @@
 """Bad files are refused, with the line, the element and a remedy."""
 
+from dataclasses import replace
+
 import pytest
 
 from scenarios import bounds
 from scenarios.formats import read
 from scenarios.inp import document
+from scenarios.validation import problems
 from steady.errors import InputError
 from tests.mutation import mutations
 from tests.scenarios.inp.models import EVERYTHING, SMALL, read_model
@@ -28,7 +31,7 @@ def refusal(folder, content):
         ("[PIPES]\nL4 J1 J2 nan 1 1", 15, "the length 'nan' is not a number"),
         ("[PIPES]\nL4 J1 J2 1_0 1 1", 15, "the length '1_0' is not a number"),
         ("[PIPES]\nL4 J1 J2 1 0 1", 15, "pipe L4: the diameter is 0"),
-        ("[PIPES]\nL4 J1", 15, "pipe L4: the line has too few fields"),
+        ("[JUNCTIONS]\nJ3 1\n[PIPES]\nL4 J3", 17, "pipe L4: the line has too few fields"),
         ("[JUNCTIONS]\nJ3 1e999", 15, "the elevation '1e999' is not a number"),
         ("[JUNCTIONS]\nJ3 1 1 dya\n[PATTERNS]\nday 1", 15, "there is no pattern 'dya'. Did you mean 'day'?"),
         ("[TANKS]\nT2 1 7 0 6 5", 15, "tank T2: its levels are impossible"),
@@ -37,14 +40,12 @@ def refusal(folder, content):
         ("[PUMPS]\nP R1 J1 SPEED 1", 15, "pump P: it has no head curve or power"),
         ("[VALVES]\nV R1 J1 9 PRV 5", 15, "valve V: this PRV is joined to reservoir R1"),
         ("[VALVES]\nV J1 T1 9 FCV 5", 15, "valve V: this FCV is joined to tank T1"),
-        ("[VALVES]\nV J1 J2 9 PRV 5\nW J2 J1 9 PSV 5", 16, "valve W: it and valve V both regulate node 'J2'"),
         ("[VALVES]\nV J1 J2 9 XYZ 5", 15, "'XYZ' is not a known type of valve"),
         ("[PIPES]\nC J1 J2 1 1 1 CV\n[CONTROLS]\nLINK C OPEN AT TIME 1", 17, "cannot be controlled"),
         ("[CONTROLS]\nLINK L1 SHUT AT TIME 1", 15, "'SHUT' is not a status or a setting. Write OPEN"),
         ("[CONTROLS]\nLINK L1 OPEN AT TIME 13 AM", 15, "'13 AM' is not a time"),
-        ("[RULES]\nRULE a\nIF TANK T1 LEVEL > 1", 15, "rule a: it has no THEN clause"),
         ("[RULES]\nRULE a\nTHEN PIPE L1 STATUS IS OPEN", 16, "rule a: THEN is out of place"),
-        ("[TIMES]\nHYDRAULIC TIMESTEP -1", 15, "'-1' is not a time"),
+        ("[TIMES]\nHYDRAULIC TIMESTEP 1 h", 15, "'1 h' is not a time"),
         ("[TIMES]\nDURATION 20000 DAYS\nRULE TIMESTEP 1 SEC", 16, "limit of 50,000,000 steps"),
         ("HEDLOSS H-W", 14, "Did you mean 'HEADLOSS'?"),
         ("[JUNCTOINS]\nJ3 1\n[PIPES]\nL4 J1 J3 1 1 1", 14, "is not a known section. Did you mean [JUNCTIONS]?"),
@@ -111,3 +112,10 @@ def test_a_damaged_file_is_refused_or_else_survives_being_written(tmp_path):
         assert read(tmp_path / "out" / "model.inp") == scenario or losses, text
         outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+def test_an_edit_cannot_give_a_junction_two_regulators(tmp_path):
+    scenario = read_model(tmp_path, SMALL + "[VALVES]\nV J1 J2 9 PRV 5\nW J2 J1 9 TCV 5")
+    valves = {**scenario.network.valves, "W": replace(scenario.network.valves["W"], type="PSV")}
+    (problem,) = problems(replace(scenario, network=replace(scenario.network, valves=valves)))
+    assert "it and valve V both regulate node 'J2'" in problem.message

@@ -183,7 +183,7 @@ def test_listed_demands_replace_a_junctions_own(tmp_path):
 def test_water_quality_is_kept_and_mentioned_once(tmp_path):
     scenario = read_model(tmp_path, EVERYTHING)
     assert scenario.kept["SOURCES"] == ("R1 CONCEN 1",)
-    assert [note[:31] for note in scenario.notes] == ["Water quality is not simulated."]
+    assert [note[:31] for note in scenario.notes if "quality" in note] == ["Water quality is not simulated."]
 
 
 def test_a_tank_with_no_diameter_is_a_reservoir_whose_level_counts_from_its_surface(tmp_path):
@@ -193,20 +193,19 @@ def test_a_tank_with_no_diameter_is_a_reservoir_whose_level_counts_from_its_surf
     assert scenario.controls[0].when.value == 1
 
 
-def test_a_flat_volume_curve_is_refused_once_time_passes(tmp_path):
+def test_a_flat_volume_curve_fixes_the_level_once_time_passes(tmp_path):
     text = SMALL.replace("1 6 10", "1 6 10 0 flat") + "[CURVES]\nflat 0 5\nflat 9 5\n"
     scenario = read_model(tmp_path, text)
     assert scenario.network.tanks["T1"].volume_curve is None
     assert "flat" in scenario.notes[0]
-    with pytest.raises(InputError, match="volumes do not rise"):
-        read_model(tmp_path, text + "[TIMES]\nDURATION 1")
+    assert read_model(tmp_path, text + "[TIMES]\nDURATION 1").network.reservoirs["T1"] == Reservoir("T1", 43)
 
 
 def test_the_forms_of_early_versions_are_read_with_a_note(tmp_path):
     early = "[PUMP]\nP1 R1 J1 45 39 330 23 550 550\nP2 R1 J1 30 100\nP3 R1 J1 7\n[DEMANDS]\nMULTIPLY .75"
     scenario = read_model(tmp_path, SMALL + early)
     assert scenario.network.curves == {"P1": ((0, 45), (330, 39), (550, 23)), "P2": ((100, 30),)}
-    assert (scenario.network.pumps["P3"].power, scenario.demand_multiplier, len(scenario.notes)) == (7, 0.75, 3)
+    assert (scenario.network.pumps["P3"].power, scenario.demand_multiplier, len(scenario.notes)) == (7, 0.75, 4)
 
 
 def test_a_range_in_status_covers_the_ids_between(tmp_path):
