@@ -49,14 +49,14 @@ def ids_with_blanks(sections: Mapping[str, str]) -> set[str]:
     return found
 
 
-def quote_ids(text: str, ids: set[str]) -> str:
-    """The text with these IDs in double quotes, which keep them whole."""
-    return _WORD.sub(lambda word: f'"{word[0]}"' if word[0] in ids else word[0], text)
+def quote_words(text: str, words: set[str]) -> str:
+    """The text with these words in double quotes, which keep them whole."""
+    return _WORD.sub(lambda word: f'"{word[0]}"' if word[0] in words else word[0], text)
 
 
-def splits_a_word(line: str) -> bool:
-    """Whether an odd blank alone separates two fields, which EPANET would take for one."""
-    return any(_joins(word) for word in _words(line) if word[0] != '"')
+def joined_words(text: str) -> set[str]:
+    """The words that have an odd blank inside them, and that EPANET takes for one field each."""
+    return set(filter(_joins, _words(text)))
 
 
 def _words(line: str) -> list[str]:

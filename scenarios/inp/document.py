@@ -143,7 +143,9 @@ def _even_columns(text: str) -> list[Sequence[str]] | None:
 
 
 class Document:
-    def __init__(self, text: str, file: str) -> None:
+    """With `joining`, only spaces and tabs separate fields, as in EPANET; see `blanks`."""
+
+    def __init__(self, text: str, file: str, joining: bool = False) -> None:
         self.file = file
         self.sections = {name: Section() for name in SECTIONS}
         self.problems: list[Problem] = []
@@ -157,7 +159,7 @@ class Document:
         self._split(text)
         self._check_size()
         if blanks.has_odd_blanks(text):
-            self._settle_blanks()
+            self._settle_blanks(joining)
 
     def line_of(self, name: str, *sections: str) -> int:
         """The line that defines an element."""
@@ -270,15 +272,16 @@ class Document:
         if preamble.rows:
             self.remark(preamble.rows[0].line, "the text before the first section was not read")
 
-    def _settle_blanks(self) -> None:
+    def _settle_blanks(self, joining: bool) -> None:
         texts = {name: "\n".join(text for _, text in section.parts) for name, section in self.sections.items()}
         ids = blanks.ids_with_blanks(texts)
         for name, section in self.sections.items():
             if name == "TITLE" or not blanks.has_odd_blanks(texts[name]):
                 continue
-            section.parts = [(first, blanks.quote_ids(text, ids)) for first, text in section.parts]
+            whole = ids | blanks.joined_words(texts[name]) if joining and name not in KEPT_SECTIONS else ids
+            section.parts = [(first, blanks.quote_words(text, whole)) for first, text in section.parts]
             for line, text in () if name in KEPT_SECTIONS else section.lines():
-                if blanks.splits_a_word(text):
+                if blanks.joined_words(text):
                     note = "a no-break space or the like was read as separating two fields; EPANET joins them"
                     self.remark(line, note)
 

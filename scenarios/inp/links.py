@@ -93,7 +93,7 @@ def read_pumps(
         name, start, end = row.fields[:3]
         label, numbers = f"pump {name}", to_numbers(row.fields[3:])
         fields = _early_pump(document, row, numbers, curves) if numbers else _pump_fields(document, row, label)
-        if "power" in fields and metric:
+        if "power" in fields and metric and not numbers:
             document.remark(
                 row.line, "a pump's power is in kW, as written; EPANET 2.3 delivers 1.34 times as much"
             )

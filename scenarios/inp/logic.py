@@ -256,7 +256,7 @@ class LogicReader:
                 return feet, f"the setting of pipe {link.id} is its roughness height in feet"
             return link.roughness, f"the setting of pipe {link.id} is its roughness"
         if isinstance(link, Valve) and link.type == "GPV" and link.curve in network.curves:
-            place = list(network.curves).index(link.curve) + 1
+            place = list(network.curves).index(str(link.curve)) + 1
             return place, f"the setting of GPV {link.id} is the place of its curve in [CURVES]"
         return None
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from controls.profiles import Pattern
 from scenarios.files import FilePath, Text, read_text
-from scenarios.inp import drawing, links, nodes
+from scenarios.inp import blanks, drawing, links, nodes
 from scenarios.inp.document import KEPT_SECTIONS, Document, split_fields, to_numbers
 from scenarios.inp.logic import LogicReader
 from scenarios.inp.repairs import repaired
@@ -42,8 +42,19 @@ def read_inp(path: FilePath) -> Scenario:
 
 
 def parse_inp(text: Text, file: str) -> Scenario:
+    try:
+        return _parse(text, file, joining=False)
+    except InputError:
+        if blanks.has_odd_blanks(text.text):
+            # They may not separate fields after all, as in "150 mm" written with a no-break space.
+            with contextlib.suppress(InputError):
+                return _parse(text, file, joining=True)
+        raise
+
+
+def _parse(text: Text, file: str, joining: bool) -> Scenario:
     with _collector_paused():
-        document = Document(text.text, file)
+        document = Document(text.text, file, joining)
         scenario = _scenario(document, text)
         _locate(document, problems(scenario))
     if document.problems:

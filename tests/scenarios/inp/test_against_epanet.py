@@ -65,6 +65,7 @@ SAME = {
     '[STATUS]|P1 ""': "read as 0",
     "J4 5 3 -> J4 5° 3 & ": "as far as the symbol",
     "J5 -> J\xa05 & ": "",
+    "400 150 120 -> 400\xa0m 150\xa0mm 120 & ": "as far as the symbol",
     "J5 -> Pump\u3000Hill & ": "",
     "J5 -> J4\xa0 & ": "",
     "L1 -> L\xa01 & [STATUS]|L\xa01 CLOSED": "",
@@ -216,6 +217,7 @@ def test_no_break_spaces_in_ids_and_between_fields_in_one_file(tmp_path):
         (VOLUME + "V 0 2000|V 6 0", "volumes do not rise"),
         ("Pressure Exponent 0|Demand Model PDA", "pressure exponent: the value is 0"),
         ("HEAD C1 -> HEAD C1 PATTERN N & [PATTERNS]|N 1 -1", "goes below zero"),
+        ("J3 8 4 D -> J3\xa08\xa04\xa0E & ", "there is no pattern 'E'"),
         ("PRV 20 0 -> GPV & ", "needs a head loss curve"),
     ],
 )

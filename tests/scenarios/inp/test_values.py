@@ -205,7 +205,7 @@ def test_the_forms_of_early_versions_are_read_with_a_note(tmp_path):
     early = "[PUMP]\nP1 R1 J1 45 39 330 23 550 550\nP2 R1 J1 30 100\nP3 R1 J1 7\n[DEMANDS]\nMULTIPLY .75"
     scenario = read_model(tmp_path, SMALL + early)
     assert scenario.network.curves == {"P1": ((0, 45), (330, 39), (550, 23)), "P2": ((100, 30),)}
-    assert (scenario.network.pumps["P3"].power, scenario.demand_multiplier, len(scenario.notes)) == (7, 0.75, 4)
+    assert (scenario.network.pumps["P3"].power, scenario.demand_multiplier, len(scenario.notes)) == (7, 0.75, 3)
 
 
 def test_a_range_in_status_covers_the_ids_between(tmp_path):
