@@ -12,6 +12,7 @@ from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Profile
 from controls.rules import Rule, SimpleControl
 from scenarios.tariffs import Energy, Tariff
+from steady.frozen import freeze_fields
 from steady.network import Network
 from steady.units import HOUR
 
@@ -100,6 +101,9 @@ class Scenario:
     kept: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
     sources: tuple[Source, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        freeze_fields(self)
 
     def write(self, path: str | os.PathLike[str]) -> list[str]:
         """Saves it as .toml, or as .inp for EPANET. Returns a sentence for each thing that .inp cannot express."""

@@ -7,9 +7,11 @@ from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, Se
 from functools import cache, cached_property
 from itertools import chain, compress
 from operator import attrgetter
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 from steady.elements import Demand, Junction, Point
+from steady.frozen import refuse_change
 
 T = TypeVar("T")
 
@@ -17,20 +19,25 @@ T = TypeVar("T")
 class _OnDemand(Mapping[str, T]):
     """Knows its IDs from the start, and makes all its records only when they are all asked for."""
 
-    ids: dict[str, Any]
+    _ids: dict[str, Any]
+    __setitem__ = __delitem__ = refuse_change
+
+    @property
+    def ids(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._ids)
 
     @property
     def _records(self) -> dict[str, T]:
         raise NotImplementedError
 
     def __contains__(self, name: object) -> bool:
-        return name in self.ids
+        return name in self._ids
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.ids)
+        return iter(self._ids)
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self._ids)
 
     def keys(self) -> KeysView[str]:
         return self._records.keys()  # `dict(table)` calls this, and then asks for each record
@@ -50,8 +57,9 @@ class Columns(_OnDemand[T]):
 
     def __init__(self, record: type[T], **columns: Any) -> None:
         self.record, self._columns, self._rows = record, columns, len(columns["id"])
+        self._sealed = False
         self._defaults = {field.name: field.default for field in dataclasses.fields(record)}  # type: ignore[arg-type]
-        self.ids = dict(zip(columns["id"], range(self._rows), strict=True))
+        self._ids = dict(zip(columns["id"], range(self._rows), strict=True))
         self._made: dict[str, T] = {}
 
     def column(self, name: str) -> Sequence[Any]:
@@ -59,15 +67,23 @@ class Columns(_OnDemand[T]):
 
     def override(self, field: str, changes: Mapping[str, Any]) -> None:
         """Sets one field of some elements. For a reader, before anything has asked for all the records."""
-        if names := changes.keys() & self.ids.keys():
+        if self._sealed:
+            refuse_change()
+        if names := changes.keys() & self._ids.keys():
             values = self._columns[field] = list(self.column(field))
             for name in names:
-                values[self.ids[name]] = changes[name]
+                values[self._ids[name]] = changes[name]
                 self._made.pop(name, None)
+
+    def seal(self) -> None:
+        """Ends all changes. A network does this to the tables that it is given."""
+        if not self._sealed:
+            lists = {name: tuple(values) for name, values in self._columns.items() if isinstance(values, list)}
+            self._columns, self._sealed = self._columns | lists, True
 
     def __getitem__(self, name: str) -> T:
         if name not in self._made:
-            row = self.ids[name]
+            row = self._ids[name]
             self._made[name] = self.record(**{field: values[row] for field, values in self._columns.items()})
         return self._made[name]
 
@@ -80,30 +96,30 @@ class Columns(_OnDemand[T]):
 
 class Points(_OnDemand[Point]):
     def __init__(self, ids: Sequence[str], xs: list[float], ys: list[float]) -> None:
-        self.ids, self.xs, self.ys = dict(zip(ids, range(len(ids)), strict=True)), xs, ys
+        self._ids, self.xs, self.ys = dict(zip(ids, range(len(ids)), strict=True)), tuple(xs), tuple(ys)
 
     def __getitem__(self, name: str) -> Point:
-        row = self.ids[name]
+        row = self._ids[name]
         return self.xs[row], self.ys[row]
 
     @cached_property
     def _records(self) -> dict[str, Point]:
-        return {name: (self.xs[row], self.ys[row]) for name, row in self.ids.items()}
+        return {name: (self.xs[row], self.ys[row]) for name, row in self._ids.items()}
 
 
 class Joined(_OnDemand[T]):
     """Several tables as one."""
 
     def __init__(self, *tables: Mapping[str, T]) -> None:
-        self._tables, self.ids = tables, {}
+        self._tables, self._ids = tables, {}
         for table in tables:
-            self.ids.update(dict.fromkeys(ids_of(table), table))
+            self._ids.update(dict.fromkeys(ids_of(table), table))
 
     def column(self, name: str) -> Sequence[Any]:
         return list(chain.from_iterable(values_of(table, name) for table in self._tables))
 
     def __getitem__(self, name: str) -> T:
-        return self.ids[name][name]
+        return self._ids[name][name]
 
     @cached_property
     def _records(self) -> dict[str, T]:
@@ -136,7 +152,7 @@ class SingleDemands:
 
 def ids_of(table: Mapping[str, Any]) -> Mapping[str, Any]:
     """Something with a table's keys, and as quick to search as a dict."""
-    return table.ids if isinstance(table, _OnDemand) else table
+    return table._ids if isinstance(table, _OnDemand) else table
 
 
 def values_of(table: Mapping[str, Any], name: str) -> Sequence[Any]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from steady.columns import Joined
+from steady.columns import Columns, Joined
 from steady.elements import Curve, Junction, Law, Link, Node, Pipe, Point, Pump, Reservoir, Tank, Valve
+from steady.frozen import freeze_fields
 from steady.units import KPA_PER_PSI, PRESSURE_UNITS, PSI_PER_METRE, WATER_WEIGHT, Units
 
 IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY = 2000.0, 100.0  # m and m/s; beyond them, the model is mistaken
@@ -64,7 +65,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Network:
-    """Elements by ID, in the order of their file. Nothing here is changed after it is built."""
+    """Elements by ID, in the order of their file. Nothing here can be changed after it is built."""
 
     units: Units = field(default_factory=Units)
     junctions: Mapping[str, Junction] = field(default_factory=dict)
@@ -78,6 +79,12 @@ class Network:
     options: Options = field(default_factory=Options)
     coordinates: Mapping[str, Point] = field(default_factory=dict)
     vertices: Mapping[str, tuple[Point, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        freeze_fields(self)
+        for table in vars(self).values():
+            if isinstance(table, Columns):
+                table.seal()
 
     @cached_property
     def nodes(self) -> Mapping[str, Node]:
