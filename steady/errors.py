@@ -35,6 +35,10 @@ class InputError(ValueError):
         self.problems = (problems,) if isinstance(problems, Problem) else tuple(problems)
         super().__init__(self.problems)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is made without `__init__`, because subclasses take other arguments."""
+        return self.__new__, (type(self), *self.args), vars(self)
+
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return str(self.problems[0])

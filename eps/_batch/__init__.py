@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from eps._batch.cluster import cluster_of
@@ -61,9 +62,10 @@ def batch(
     for key, given in (("time.duration", duration), ("options.accuracy", accuracy)):
         if given is not None and isinstance(sweep, Mapping) and key in sweep:
             raise InputError(Problem(f"{key} is both given and swept", "Leave one out.", key="sweep"))
+    settle = partial(settle_arguments, method=method, duration=duration, accuracy=accuracy, tolerance=tolerance)
     plan = Plan(
-        scenarios, lambda scenario: settle_arguments(scenario, method, duration, accuracy, tolerance), sweep=sweep,
-        outages=outages, samples=samples, vary=vary, seed=seed, bands=bands, stored=folder is not None,
+        scenarios, settle, sweep=sweep, outages=outages, samples=samples, vary=vary, seed=seed, bands=bands,
+        stored=folder is not None,
     )  # fmt: skip
     with contextlib.ExitStack() as stack:
         pool: Workers = Threads(threads) if client is None else stack.enter_context(cluster_of(client))

@@ -179,6 +179,10 @@ class _Survey:
 
             self.note_input([scenario_tables(scenario), settings.accuracy])
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A running hash cannot be pickled, and is not needed once the batch has its header."""
+        return {name: value for name, value in vars(self).items() if name != "digest"}
+
     def outages(self, given: str | Iterable[str] | None) -> list[str]:
         """The intact network comes first, as an empty name."""
         names = [""]

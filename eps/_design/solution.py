@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -45,23 +45,25 @@ def solve(
         raise refusal("damping", "the gradient method sees to its own damping", "Choose another formulation.")
     instant = Instant(scenario, at, peaking, accuracy).solve()
     trace = None if formulation == "gradient" else _solve_classically(instant, formulation, damping)
-    return Solution(instant, trace)
+    return Solution(instant, accuracy, trace)
 
 
 class Solution:
     """One instant, as tables with a row per element, in the model's units. Get one from `eps.solve`."""
 
-    def __init__(self, instant: Instant, trace: Trace | None) -> None:
-        self._instant, self._trace = instant, trace
+    def __init__(self, instant: Instant, accuracy: float, trace: Trace | None) -> None:
+        self._instant, self._accuracy, self._trace = instant, accuracy, trace
+        self._scenario, self._peaking = instant.scenario, instant.peaking
+        self._seconds, self._when = instant.time, instant.when
 
     @property
     def time(self) -> pd.Timedelta:
-        return pd.Timedelta(seconds=self._instant.time)
+        return pd.Timedelta(seconds=self._seconds)
 
     @property
     def units(self) -> dict[str, str]:
         """The unit of each column that has one."""
-        return tables.column_units(self._instant.network)
+        return tables.column_units(self._scenario.network)
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -101,7 +103,17 @@ class Solution:
         return trace.drop(columns="step") if self._trace is None else trace
 
     def __repr__(self) -> str:
-        return f"<Solution of {self._instant.scenario.name!r} at {self._instant.when}>"
+        return f"<Solution of {self._scenario.name!r} at {self._when}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy takes the tables ready made, because the solver's arrays hold addresses in this process."""
+        made = {name: getattr(self, name) for name in ("nodes", "pipes", "pumps", "valves", "warnings")}
+        return {name: value for name, value in vars(self).items() if name != "_instant"} | made
+
+    @cached_property
+    def _instant(self) -> Instant:
+        """Only a copy lacks it, and solves again if it is asked for its `trace`."""
+        return Instant(self._scenario, self._seconds, self._peaking, self._accuracy).solve()
 
 
 def _gradient_trace(instant: Instant) -> Trace:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -226,6 +226,17 @@ class Results:
     def __repr__(self) -> str:
         state = "" if self._complete else ", unfinished"
         return f"<Results of {self._scenario.name!r}: {self._reached / HOUR:g} h, {self.method}{state}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy takes every table ready made, because the run's own arrays hold addresses in this process."""
+        if self._plain:
+            return vars(self) | {"_makers": {}, "_tables": {}}
+        return vars(self) | {"_makers": {}, "_tables": {name: self._table(name) for name in self._makers}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        made = {name: partial(self._tables.__getitem__, name) for name in self._tables}
+        self._makers = self._plain._makers if self._plain else dict(made)
 
     def _table(self, name: str) -> Any:
         if name not in self._tables:
