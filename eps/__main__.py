@@ -1,8 +1,9 @@
 """The `eps` command, and `python -m eps`."""
 
 import sys
+import traceback
 
-from eps._cli.common import BAD_INPUT, warn
+from eps._cli.common import BAD_INPUT, INTERNAL_ERROR, warn
 from eps._shadowing import refuse_shadows
 
 
@@ -12,9 +13,14 @@ def main() -> None:
     except ImportError as error:
         warn(error)
         sys.exit(BAD_INPUT)
-    from eps._cli.app import run_command  # which needs our own packages
+    try:
+        from eps._cli.app import run_command  # which needs our own packages
 
-    run_command()
+        run_command()
+    except Exception:  # Python would exit with 1, which here means that a limit is broken
+        warn(traceback.format_exc())
+        warn("This is a fault in eps or its installation. Please report it, with the text above and your input.")
+        sys.exit(INTERNAL_ERROR)
 
 
 if __name__ == "__main__":

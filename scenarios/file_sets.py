@@ -51,14 +51,19 @@ class FileSet:
         self.written: list[Path] = []
         self.problems: list[Problem] = []
         self.earlier: list[str] = []  # names of the files that could be neither replaced nor removed
+        self.unexpected: Exception | None = None  # the first exception that was not an `InputError`
 
     def write(self, name: str, writer: Callable[[Path], object]) -> bool:
-        """Calls `writer` with the file's path. False if it raised an `InputError`, which is kept for the end."""
+        """Calls `writer` with the file's path. False if it raised an exception, which is kept for the end."""
         path = self._path(name)
         try:
             writer(path)
-        except InputError as error:
-            self.problems += error.problems
+        except Exception as error:
+            if isinstance(error, InputError):
+                self.problems += error.problems
+            else:
+                self.unexpected = self.unexpected or error
+                self.problems.append(Problem(f"this could not be made ({type(error).__name__})", file=str(path)))
             if path.is_file() and not is_input(path, self._inputs):
                 self.earlier.append(name)
             return False
@@ -107,6 +112,9 @@ def file_set(folder: FilePath, kind: str, inputs: Iterable[Source] = ()) -> Iter
     lines = [f"{Path(each.file).name}: {each.message}." for each in problems if each.file != os.fspath(folder)]
     lines += [f"{name} is from an EARLIER run." for name in files.earlier]
     _post(notice, "\n".join(["eps could not write all the files of its latest run to this folder.", *lines, ""]))
+    if files.unexpected:
+        files.unexpected.add_note("\n".join(map(str, problems)))
+        raise files.unexpected
     raise InputError(problems)
 
 

@@ -11,7 +11,7 @@ import typer
 
 import eps
 from eps._cli import batch, design, optimize, runs
-from eps._cli.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, warn
+from eps._cli.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, PIPE_CLOSED, warn
 from steady.errors import InputError, SolveError
 
 app = typer.Typer(
@@ -41,6 +41,13 @@ def run_command() -> None:
     atexit.register(gc.freeze)  # spares a last sweep of numba's and pandas' objects, which delays the exit
     try:
         app(prog_name="eps")
+    except SystemExit as stop:
+        # typer and rich end these two with 1, which here means that a limit is broken.
+        if isinstance(stop.__context__, BrokenPipeError):
+            sys.exit(PIPE_CLOSED)
+        if isinstance(stop.__context__, typer.Abort) and isinstance(stop.__context__.__cause__, EOFError):
+            raise stop.__context__.__cause__ from None
+        raise
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except MemoryError:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rich.console import Console
     from rich.text import Text
 
-LIMIT_BROKEN, BAD_INPUT, NO_SOLUTION, INTERRUPTED = 1, 2, 3, 130
+LIMIT_BROKEN, BAD_INPUT, NO_SOLUTION, INTERNAL_ERROR, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 4, 130, 141
 
 File = Annotated[Path, typer.Argument(help="An EPANET model (.inp) or a scenario (.toml).", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]

@@ -104,19 +104,26 @@ def run(
         warn(error if status == NO_SOLUTION else "Interrupted.")
     if wanted:
         results = results._view(wanted, False)
-    if json:
-        print_json(results.summary)
-    else:
-        display.show_run(results)
-        say()
     tell = warn if json else say
-    if out is None:
-        if not (json or status):
-            say("For the report and the tables, add --out FOLDER.")
-    elif status == INTERRUPTED:
-        outputs.write_unfinished(results, out, tell)
-    else:
-        outputs.write_run(results, out, format.value, tell, save=not isinstance(source, eps.Results))
+
+    def write_files() -> None:
+        if out is not None and status == INTERRUPTED:
+            outputs.write_unfinished(results, out, tell)
+        elif out is not None:
+            outputs.write_run(results, out, format.value, tell, save=not isinstance(source, eps.Results))
+
+    try:
+        if json:
+            print_json(results.summary)
+        else:
+            display.show_run(results)
+            say()
+    except Exception:  # a summary that cannot be printed must not cost the run
+        write_files()
+        raise
+    write_files()
+    if out is None and not (json or status):
+        say("For the report and the tables, add --out FOLDER.")
     raise typer.Exit(status)
 
 

@@ -21,11 +21,13 @@ class Outcome(NamedTuple):
     err: str
 
 
-def command(capsys, line):
-    """In this process. Any exception, which a user would see as a traceback, fails the test."""
+def command(capsys, line, faulty=False):
+    """In this process. Unless eps was made `faulty`, an unexpected exception fails the test."""
     with mock.patch.object(sys, "argv", ["eps", *shlex.split(line)]), pytest.raises(SystemExit) as stop:
         main()
-    return Outcome(stop.value.code, *capsys.readouterr())
+    outcome = Outcome(stop.value.code, *capsys.readouterr())
+    assert (outcome.status == 4) == faulty, outcome.err
+    return outcome
 
 
 def python(*arguments, **environment):
