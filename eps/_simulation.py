@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Callable, Generator, Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from eps._results.present import Present
 from eps._results.results import Group, Results
 from eps._results.tables import makers_of
 from eps._settings import Duration, Method, seconds, settle_arguments
+from eps._tank_chatter import ChatterWatch
 from scenarios.bounds import MAX_STEPS
 from scenarios.scenario import Scenario
 from steady.errors import InputError, Problem, SolveError
@@ -39,7 +41,8 @@ def simulate(
     default to the model's. `tolerance` is the adaptive method's error in tank level, 2 mm by default.
     `record` limits the series kept: names such as "tanks" or "nodes.pressure", or a dict from those to IDs.
 
-    A `SolveError`, or the `KeyboardInterrupt` of Ctrl-C, carries the run so far as `results`.
+    A `SolveError`, or the `KeyboardInterrupt` of Ctrl-C, carries the run so far as `results`. If the "epanet"
+    method starts to chatter at a full or empty tank, a `RuntimeWarning` says so at once.
     """
     simulation = Simulation(
         scenario, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record
@@ -73,6 +76,8 @@ class Simulation:
         self._processes: list[simpy.Process] = []
         self._running, self._resumable = False, True
         self._on_progress: Callable[[float], object] = bool
+        self._on_warning: Callable[[str], object] = _warn
+        self._chatter = ChatterWatch()
         engine.run.stop_at_events, engine.shelving = False, True
 
     @property
@@ -183,6 +188,8 @@ class Simulation:
                 last = env.peek() > until and engine.now >= until
                 engine.run.stop_at_events = self._event is not None
                 eventful = engine.advance(min(env.peek(), until))
+                if warning := self._chatter.warning(engine.run, engine.key):
+                    self._on_warning(warning)
                 if last:
                     return
                 self._on_progress(engine.now)
@@ -190,8 +197,8 @@ class Simulation:
                 if eventful and self._event:
                     self._event.succeed()
                     self._event = None
-        except (SolveError, InputError, KeyboardInterrupt) as error:  # simpy would pass on only a bare copy
-            errors.append(error)
+        except (SolveError, InputError, RuntimeWarning, KeyboardInterrupt) as error:
+            errors.append(error)  # simpy would pass on only a bare copy
 
     def _repeat(self, entry: list[Any]) -> None:
         def call(_: simpy.Event) -> None:
@@ -216,6 +223,10 @@ class Simulation:
         self._resumable = False
         self._engine.run.reports.defers = True  # nobody can change a demand from here on
         return _close(self.run()._engine)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=1)  # the user's own call lies somewhere beyond simpy's
 
 
 def _close(engine: Engine) -> Results:

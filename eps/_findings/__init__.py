@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from eps._findings import controls, isolation, pressure, pumps, run, tanks, valves
+from eps._findings import controls, isolation, pressure, pumps, run, tank_chatter, tanks, valves
 from eps._findings.evidence import Evidence
 from eps._findings.finding import SEVERITIES, Finding
 
@@ -21,6 +21,7 @@ _SOURCES = (
     pressure.weak_areas,
     run.broken_limits,
     run.missed_incidents,
+    tank_chatter.at_limits,
     run.imbalance,
     tanks.at_limits,
     pumps.distress,
