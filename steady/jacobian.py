@@ -123,18 +123,12 @@ def _jacobian(hyd: Hydraulics) -> sparse.csc_array:
 
 
 def _outflow_by_head(hyd: Hydraulics) -> sparse.csr_array:
-    """Of orifices, and of demands that depend on pressure. On a dead end, those go by its root."""
-    nodes, links, outlets = hyd.nodes, hyd.links, hyd.outlets
-    orifices, driven = len(outlets.node), outlets.driven[: outlets.driven_count]
-    own, share_gradient, root = np.zeros(nodes.count), np.zeros(nodes.count), np.arange(nodes.count)
-    own[hyd.zones.floating[: hyd.zones.floating_count]] = PHANTOM
-    np.add.at(own, outlets.node, outlets.conductance[:orifices])
-    load = nodes.load[driven]
-    share_gradient[driven] = outlets.conductance[orifices:][: len(driven)] / np.where(load > 0, load, np.inf)
-    for node, k in enumerate(range(links.core, links.count), nodes.core):
-        root[node] = root[min(links.start[k], links.end[k])]
-    demands = nodes.demand * share_gradient[root], (np.arange(nodes.count), root)
-    return sparse.csr_array(demands, shape=(nodes.count, nodes.count)) + sparse.diags_array(own)
+    """Of orifices, and of demands that depend on pressure."""
+    outlets, slope = hyd.outlets, np.zeros(hyd.nodes.count)
+    places = np.concatenate([outlets.node, outlets.driven[: outlets.driven_count]])
+    slope[hyd.zones.floating[: hyd.zones.floating_count]] = PHANTOM
+    np.add.at(slope, places, outlets.conductance[: len(places)])
+    return sparse.diags_array(slope, format="csr")
 
 
 def _throttles(hyd: Hydraulics, lawful: Any) -> tuple[Any, Any]:

@@ -138,7 +138,7 @@ def lower(
         ),
         pumps=pumps,
         stores=stores,
-        outlets=_outlets(network, orifices, layout.node_place[[position[o.junction] for o in orifices]], core),
+        outlets=_outlets(network, orifices, layout.node_place[[position[o.junction] for o in orifices]]),
         zones=Zones(core=core, core_links=layout.core_links, switchable=switchable[order]),
         border=_border(layout, kind, stores),
         proposals=Proposals(
@@ -270,11 +270,12 @@ def _stores(
     return stores, ports
 
 
-def _outlets(network: Network, orifices: list[Orifice], nodes: Ints, core: int) -> Outlets:
+def _outlets(network: Network, orifices: list[Orifice], nodes: Ints) -> Outlets:
+    count = len(network.junctions) + len(network.reservoirs) + len(network.tanks)
     options, unit = network.options, network.si("pressure")
     required = options.minimum_pressure + 0.1 if options.required_pressure is None else options.required_pressure
     return Outlets(
-        core=core, orifices=len(orifices), outlets=len(orifices) + core, node=nodes,
+        nodes=count, orifices=len(orifices), outlets=len(orifices) + count, node=nodes,
         pressure_driven=options.demand_model == "PDA",
         least_pressure=options.minimum_pressure * unit,
         pressure_range=(required - options.minimum_pressure) * unit,

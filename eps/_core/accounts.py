@@ -73,6 +73,7 @@ def book(run: Run, seconds: float) -> None:
         volume = place_tank(run, store, gain)
         if stores.hold[store] == SPILLING or stores.can_spill[store]:
             accounts.spilled[store] += max(accounts.volume[store] + gain - stores.most[store], 0.0)
+        accounts.rounded_down[store] = accounts.volume[store] + gain > volume == stores.least[store]
         accounts.volume[store] = volume
         accounts.taken[store] += max(gain, 0.0)
     charge(run, seconds)

@@ -6,7 +6,7 @@ from controls.core.signals import MOMENT
 from controls.core.timers import arm
 from eps._core.accounts import book, measure_rates
 from eps._core.adaptive import adaptive_end, adaptive_step
-from eps._core.euler import euler_end, euler_step
+from eps._core.euler import euler_end, euler_step, reopen_refilling_tanks
 from eps._core.extremes import audit_energy, extend_audit, note_extremes
 from eps._core.instant import settle
 from eps._core.journal import log_changes
@@ -100,6 +100,8 @@ def advance(run: Run, until: float, task: int, budget: int) -> int:
             if not _has_room(run):
                 return FULL_LOG
             run.failure = settle(run)
+            if controls.stepped and not run.failure:
+                run.failure = reopen_refilling_tanks(run)
             if run.failure:
                 return FAILED
             is_new, run.concluded = run.steps > run.concluded, run.steps

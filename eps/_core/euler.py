@@ -11,7 +11,8 @@ from controls.core.timers import time_to_level
 from eps._core.accounts import hold_rates, place_tank
 from eps._core.model import Run
 from steady.core.jit import kernel
-from steady.core.model import MOVING, Hydraulics
+from steady.core.model import BLOCKED, FLOW_TOLERANCE, MOVING, ROUND_OFF, Hydraulics
+from steady.core.solver import SOLVED, solve_surely
 from steady.core.stores import is_empty, is_full, time_to_head
 
 
@@ -26,6 +27,39 @@ def time_to_limit(hyd: Hydraulics) -> float:
                 soonest, time_to_head(hyd, store, stores.highest[store] if filling else stores.lowest[store])
             )
     return soonest
+
+
+@kernel
+def _should_reopen(run: Run, store: int) -> bool:
+    """Whether an empty tank refills behind a shut outlet, which cuts junctions off or is shut only by rounding."""
+    hyd, stores = run.hydraulics, run.hydraulics.stores
+    if not is_empty(hyd, store) or stores.inflow[store] <= FLOW_TOLERANCE:
+        return False
+    for port in range(stores.first_port[store], stores.first_port[store + 1]):
+        k = stores.port_link[port]
+        far = hyd.links.start[k] + hyd.links.end[k] - stores.node[store]
+        if stores.gate[port] == BLOCKED and (hyd.nodes.cut[far] or run.accounts.rounded_down[store]):
+            return True
+    return False
+
+
+@kernel
+def reopen_refilling_tanks(run: Run) -> int:
+    """An empty tank's outlets stay open if it gains water even so. Returns the solver's verdict.
+
+    Otherwise a pump that starts as its tank empties would leave the customers dry for a whole step.
+    """
+    hyd, stores = run.hydraulics, run.hydraulics.stores
+    for store in range(stores.first_tank, stores.count):
+        if _should_reopen(run, store):
+            node = stores.node[store]
+            head, hyd.nodes.head[node] = hyd.nodes.head[node], stores.lowest[store] + 2 * ROUND_OFF
+            if solve_surely(hyd) != SOLVED or stores.inflow[store] < 0:
+                hyd.nodes.head[node] = head
+                verdict = solve_surely(hyd)
+                if verdict != SOLVED:
+                    return verdict
+    return SOLVED
 
 
 @kernel

@@ -61,6 +61,7 @@ class Accounts(Block):
     volume: Reals = state("stores")
     taken: Reals = state("stores")  # inflow, leaving out the steps that had an outflow
     spilled: Reals = state("stores")
+    rounded_down: Flags = state("stores")  # the last step left it just short of empty, and it was taken as empty
     cost: Reals = state("pumps")
     pump_peak: Reals = state("pumps")
     starts: Ints = state("pumps")
@@ -194,7 +195,7 @@ class Stages(Block):
     watched_nodes: Ints  # enough to tell whether an event has happened
     watched_links: Ints
     head: Reals = scratch("nodes")
-    share: Reals = scratch("nodes")
+    share: Reals = scratch("shares")
     flow: Reals = scratch("links")
     throttle: Reals = scratch("stores")
     outflow: Reals = scratch("orifices")

@@ -118,8 +118,8 @@ def _stages(hyd: Hydraulics, controls: Controls) -> Stages:
     return Stages(
         watched_nodes=np.unique(np.concatenate([links.start[watched_links], links.end[watched_links], at_nodes])),
         watched_links=watched_links, nodes=3 * hyd.nodes.core, links=3 * links.core, stores=3 * stores.count,
-        orifices=3 * len(hyd.outlets.node),
+        orifices=3 * len(hyd.outlets.node), shares=3 * hyd.nodes.count,
     )  # fmt: skip
 
 
-_NO_STAGES = Stages(watched_nodes=(), watched_links=(), nodes=0, links=0, stores=0, orifices=0)
+_NO_STAGES = Stages(watched_nodes=(), watched_links=(), nodes=0, links=0, stores=0, orifices=0, shares=0)

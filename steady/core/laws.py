@@ -8,10 +8,23 @@ from steady.core.jit import inlined, kernel
 from steady.core.powers import log2, power
 
 LEAST_GRADIENT = 1e-6  # s/m²; below it a loss is linear, so that a link with no flow still has a conductance
+_LEAST_PIPE_GRADIENT = 1e-9  # s/m²; any less would turn round-off in the heads into flow
+_TRICKLE = 1e-5  # m³/s
 NO_FLOW = 1e-30  # stands in for zero under a logarithm
 LAMINAR, TURBULENT = 2000.0, 4000.0
 _LOG10_2 = math.log10(2)
 _LN10 = math.log(10)
+
+
+@inlined
+def _least_gradient(resistance: float) -> float:
+    """The slope below which loss = resistance·Q² is taken as linear.
+
+    A short, wide pipe keeps its own law down to a trickle, since that law decides how parallel pipes share a flow.
+    """
+    slope = resistance * _TRICKLE
+    slope = slope if slope > _LEAST_PIPE_GRADIENT else _LEAST_PIPE_GRADIENT
+    return slope if resistance > 0 and slope < LEAST_GRADIENT else LEAST_GRADIENT
 
 
 @inlined
@@ -27,14 +40,14 @@ def _with_minor_loss(
 
 @inlined
 def minor_loss(flow: float, minor: float) -> tuple[float, float]:
-    return _with_minor_loss(flow, 0.0, 0.0, minor, LEAST_GRADIENT)
+    return _with_minor_loss(flow, 0.0, 0.0, minor, _least_gradient(minor))
 
 
 @inlined
 def power_loss(flow: float, resistance: float, exponent: float, minor: float) -> tuple[float, float]:
     """loss = R·Q^n: Hazen-Williams (n = 1.852), Manning and a fixed friction factor (n = 2), and any other n."""
     secant = resistance * power(abs(flow) + NO_FLOW, exponent - 1)
-    loss, gradient = _with_minor_loss(flow, secant, exponent * secant, minor, LEAST_GRADIENT)
+    loss, gradient = _with_minor_loss(flow, secant, exponent * secant, minor, _least_gradient(resistance + minor))
     # A law that is linear already keeps its own slope, however slight.
     return flow * (secant + minor * abs(flow)) if exponent == 1 else loss, gradient
 
@@ -96,7 +109,7 @@ def _all_regimes(reynolds: float, factor: float, slope: float) -> tuple[float, f
 @inlined
 def _darcy_loss(flow: float, resistance: float, scaled: float, slope: float, minor: float) -> tuple[float, float]:
     """loss = f·(L/D)·V²/2g = resistance·(f·Re)·Q."""
-    least = 0.01 * LEAST_GRADIENT if resistance > 0 else LEAST_GRADIENT  # laminar flow is linear of itself
+    least = _LEAST_PIPE_GRADIENT if resistance > 0 else _least_gradient(minor)  # laminar flow is linear of itself
     return _with_minor_loss(flow, resistance * scaled, resistance * (2 * scaled + slope), minor, least)
 
 

@@ -44,6 +44,11 @@ class Nodes(Block):
     cut: Flags = state("count")  # off from every source
     reduced: Ints = state("count")  # nodes that are cut off, or whose share is not 1
     saved_head: Reals = scratch("core")
+    driven: Flags = state("count")  # its demand depends on pressure just now
+    # For those nodes: the flow to the node and the trees beyond it, its slope dQ/dH, and the step in its head.
+    drawn: Reals = scratch("count")
+    drawn_slope: Reals = scratch("count")
+    rise: Reals = scratch("count")
 
 
 class Links(Block):
@@ -139,7 +144,7 @@ class Outlets(Block):
     two_way: Flags
     coefficient: Reals = state()
     flow: Reals = state("orifices")
-    driven: Ints = state("core")  # nodes whose demand depends on pressure just now
+    driven: Ints = state("nodes")  # nodes whose demand depends on pressure just now, in rising order
     predicted: Reals = scratch("outlets")  # orifices, then driven nodes
     conductance: Reals = scratch("outlets")
 
@@ -158,8 +163,8 @@ class Zones(Block):
     region: Ints = state("core")  # zones that water can pass between just now
     supply: Codes = state("core")  # by region
     wanted: Reals = state("core")  # an isolated region's net demand
-    vent: Reals = state("core")  # by isolated region: the head below which an orifice there lets water in
-    adrift: Flags = state("core")  # by zone: nothing ties it to a known head
+    has_orifice: Flags = state("core")  # by isolated region
+    adrift: Flags = state("core")  # by zone: nothing ties it to a known head, nor do its emitters supply it
     rationed: Flags = state("core")  # by zone: fed only by what passes through an empty tank
     floating: Ints = state("core")  # a node of each group that nothing ties to a known head
     isolated: Ints = state("core")

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 
+from steady.core.driven_trees import reduce_trees, spread_rises
 from steady.core.jit import kernel
 from steady.core.model import Hydraulics
 from steady.core.powers import exp2, log2, power
+from steady.core.trees import complete_trees, has_driven_trees
 
 # Where an empty tank cannot pass on enough, demands shrink to nothing over this much pressure (m).
 RATIONING_RANGE = 1.0
@@ -58,6 +60,8 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
     least, spread, demand_exponent = _demand_law(hyd)
     unit_coefficient = math.pow(spread, -demand_exponent)
     total, error, close = 0.0, 0.0, True
+    if has_driven_trees(hyd):
+        complete_trees(hyd)
     for i in range(orifices + outlets.driven_count):
         if i < orifices:
             node, flow, coefficient = outlets.node[i], outlets.flow[i], outlets.coefficient[i]
@@ -72,7 +76,7 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
         else:
             node = outlets.driven[i - orifices]
             cap, pressure, exponent, two_way = (
-                nodes.load[node],
+                nodes.demand[node],
                 _pressure(hyd, node) - least,
                 demand_exponent,
                 False,
@@ -96,10 +100,15 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
 def assemble_outlets(hyd: Hydraulics) -> None:
     outlets, matrix = hyd.outlets, hyd.matrix
     orifices = len(outlets.node)
-    for i in range(orifices + outlets.driven_count):
-        node = outlets.node[i] if i < orifices else outlets.driven[i - orifices]
-        matrix.ground[node] += outlets.conductance[i]
-        matrix.value[node] -= outlets.predicted[i] - (0.0 if i < orifices else hyd.nodes.load[node])
+    for i in range(orifices):
+        matrix.ground[outlets.node[i]] += outlets.conductance[i]
+        matrix.value[outlets.node[i]] -= outlets.predicted[i]
+    reduce_trees(hyd)
+    for i in range(outlets.driven_count):
+        node = outlets.driven[i]
+        if node < hyd.nodes.core:
+            matrix.ground[node] += hyd.nodes.drawn_slope[node]
+            matrix.value[node] -= hyd.nodes.drawn[node] - hyd.nodes.load[node]
 
 
 @kernel
@@ -109,10 +118,11 @@ def update_outlets(hyd: Hydraulics, damping: float) -> None:
     for i in range(orifices):
         flow = outlets.predicted[i] + outlets.conductance[i] * rise[outlets.node[i]]
         outlets.flow[i] = damping * flow + (1 - damping) * outlets.flow[i]
+    spread_rises(hyd)
     for i in range(outlets.driven_count):
         node = outlets.driven[i]
-        flow = outlets.predicted[orifices + i] + outlets.conductance[orifices + i] * rise[node]
-        share = flow / nodes.load[node] if nodes.load[node] > 0 else 1.0
+        flow = outlets.predicted[orifices + i] + outlets.conductance[orifices + i] * nodes.rise[node]
+        share = flow / nodes.demand[node] if nodes.demand[node] > 0 else 1.0
         nodes.share[node] = damping * share + (1 - damping) * nodes.share[node]
 
 
@@ -121,14 +131,15 @@ def engage_outlets(hyd: Hydraulics) -> bool:
     """Where heads run away, brings outlets that are stuck at a bound back onto their law. True if any were."""
     outlets, nodes = hyd.outlets, hyd.nodes
     orifices, engaged = len(outlets.node), False
+    spread_rises(hyd)
     for i in range(orifices + outlets.driven_count):
         node = outlets.node[i] if i < orifices else outlets.driven[i - orifices]
-        rise = hyd.matrix.value[node]
+        rise = hyd.matrix.value[node] if i < orifices else nodes.rise[node]
         if outlets.conductance[i] > 0 or abs(rise) < 1e3:
             continue
         if i < orifices:
             if rise > 0 and outlets.coefficient[i] > 0:
                 outlets.flow[i], engaged = outlets.coefficient[i], True
-        elif nodes.load[node] > 0 and (rise > 0) == (outlets.predicted[i] <= 0):
+        elif nodes.demand[node] > 0 and (rise > 0) == (outlets.predicted[i] <= 0):
             nodes.share[node], engaged = 0.5, True
     return engaged

@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 from steady.core.blocks import Ints
-from steady.core.jit import kernel
+from steady.core.jit import inlined, kernel
 from steady.core.losses import evaluate_common
 from steady.core.model import CLOSED, Hydraulics
+
+
+@inlined
+def feed_of(hyd: Hydraulics, node: int) -> tuple[int, int]:
+    """The link that feeds a tree node, and the node at its other end."""
+    k = node + hyd.links.core - hyd.nodes.core
+    return k, min(hyd.links.start[k], hyd.links.end[k])
 
 
 @kernel
@@ -21,19 +28,38 @@ def gather_loads(hyd: Hydraulics) -> None:
 
 @kernel
 def _spread_shares(hyd: Hydraulics) -> None:
-    """A tree is served as well as the node that it hangs on."""
+    """A tree node is cut off with its parent. Otherwise it is fully served, unless its own pressure decides."""
     nodes, links = hyd.nodes, hyd.links
     share, cut, count = nodes.share, nodes.cut, 0
     for node in range(nodes.core, nodes.count):
-        k = node + links.core - nodes.core
-        parent = min(links.start[k], links.end[k])
+        k, parent = feed_of(hyd, node)
         cut[node] = cut[parent] or links.state[k] == CLOSED
-        share[node] = 0.0 if cut[node] else share[parent]
+        share[node] = 0.0 if cut[node] else share[node] if nodes.driven[node] else 1.0
     for node in range(nodes.count):
         if share[node] != 1:
             nodes.reduced[count] = node
             count += 1
     nodes.reduced_count, hyd.shares_stale, hyd.trees_stale = count, False, True
+
+
+@kernel
+def has_driven_trees(hyd: Hydraulics) -> bool:
+    outlets = hyd.outlets
+    return outlets.driven_count > 0 and outlets.driven[outlets.driven_count - 1] >= hyd.nodes.core
+
+
+@kernel
+def _sum_driven_flows(hyd: Hydraulics) -> None:
+    """Where each node has a share of its own, a link carries the sum of what is delivered beyond it."""
+    nodes, links, driven = hyd.nodes, hyd.links, hyd.outlets.driven[: hyd.outlets.driven_count]
+    for i in range(len(driven)):
+        nodes.drawn[driven[i]] = nodes.share[driven[i]] * nodes.demand[driven[i]]
+    for i in range(len(driven) - 1, -1, -1):
+        node = driven[i]
+        if node >= nodes.core:
+            k, parent = feed_of(hyd, node)
+            links.flow[k] = nodes.drawn[node] if links.end[k] == node else -nodes.drawn[node]
+            nodes.drawn[parent] += nodes.drawn[node]
 
 
 @kernel
@@ -43,6 +69,8 @@ def _spread_flows(hyd: Hydraulics) -> None:
     start, end, flow = links.start[links.core :], links.end[links.core :], links.flow[links.core :]
     for i in range(len(load)):
         flow[i] = share[i] * (load[i] if end[i] > start[i] else -load[i])
+    if has_driven_trees(hyd):
+        _sum_driven_flows(hyd)
     evaluate_common(links, links.core, links.count)
     hyd.trees_stale = False
 

@@ -79,10 +79,8 @@ def _stalled_pump(hyd: Hydraulics, k: int) -> int:
 @kernel
 def _borders_vent(hyd: Hydraulics, k: int) -> bool:
     """An isolated region with an orifice may push back whenever a link to it opens, whatever it seemed to want."""
-    start, end, nodes, vent = hyd.links.start[k], hyd.links.end[k], hyd.nodes, hyd.zones.vent
-    if nodes.cut[start]:
-        return vent[region_of(hyd, start)] >= -VIRTUAL_HEAD
-    return nodes.cut[end] and vent[region_of(hyd, end)] > nodes.head[start]
+    start = hyd.links.start[k]
+    return hyd.nodes.cut[start] and hyd.zones.has_orifice[region_of(hyd, start)]
 
 
 @kernel

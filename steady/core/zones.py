@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-
 from steady.core.blocks import Ints
+from steady.core.driven_trees import list_driven_trees
 from steady.core.jit import kernel
 from steady.core.model import (
     ACTIVE,
@@ -144,6 +143,33 @@ def _find_floating(hyd: Hydraulics) -> bool:
 
 
 @kernel
+def _can_draw_in(hyd: Hydraulics, region: int) -> bool:
+    outlets = hyd.outlets
+    for i in range(len(outlets.node)):
+        if outlets.two_way[i] and outlets.coefficient[i] > 0 and region_of(hyd, outlets.node[i]) == region:
+            return True
+    return False
+
+
+@kernel
+def _supply_by_emitters(hyd: Hydraulics) -> None:
+    """A region whose emitters flow backwards can hold its own feed shut. They are then its supply."""
+    zones, links, spreading = hyd.zones, hyd.links, len(hyd.outlets.node) > 0
+    while spreading:
+        spreading = False
+        for i in range(len(links.automatic)):
+            k = links.automatic[i]
+            if links.state[k] != CHECKED or gate_of(hyd, k) == BLOCKED:
+                continue
+            source, region = region_of(hyd, links.start[k]), region_of(hyd, links.end[k])
+            if zones.supply[source] == SUPPLIED and zones.supply[region] != SUPPLIED and _can_draw_in(hyd, region):
+                zones.supply[region], spreading = SUPPLIED, True
+                for j in range(zones.count):
+                    if region_of(hyd, zones.names[j]) == region:
+                        zones.adrift[zones.names[j]] = False
+
+
+@kernel
 def _refresh_link(hyd: Hydraulics, k: int) -> None:
     links = hyd.links
     if hyd.nodes.cut[links.start[k]] or hyd.nodes.cut[links.end[k]] or is_shut(hyd, k):
@@ -175,6 +201,7 @@ def _refresh_nodes(hyd: Hydraulics) -> None:
         elif driven:
             outlets.driven[outlets.driven_count] = node
             outlets.driven_count += 1
+    list_driven_trees(hyd)
     for k in range(hyd.links.core):
         _refresh_link(hyd, k)
     hyd.shares_stale = hyd.drops_stale = True
@@ -195,6 +222,7 @@ def connect(hyd: Hydraulics) -> None:
     _join_zones(hyd, False)
     for store in range(hyd.stores.count):
         zones.supply[region_of(hyd, hyd.stores.node[store])] = SUPPLIED
+    _supply_by_emitters(hyd)
     for i in range(zones.count):
         name = zones.names[i]
         zones.region[name] = _root(zones.region, name)
@@ -214,12 +242,11 @@ def weigh_isolated(hyd: Hydraulics) -> None:
     zones, links = hyd.zones, hyd.links
     for i in range(zones.isolated_count):
         region = region_of(hyd, zones.isolated[i])
-        zones.wanted[region], zones.vent[region] = 0.0, -math.inf
+        zones.wanted[region], zones.has_orifice[region] = 0.0, False
     for orifice in range(len(hyd.outlets.node)):
         node = hyd.outlets.node[orifice]
         if hyd.nodes.cut[node] and hyd.outlets.coefficient[orifice] > 0:
-            height = hyd.nodes.elevation[node] if hyd.outlets.two_way[orifice] else -VIRTUAL_HEAD
-            zones.vent[region_of(hyd, node)] = max(zones.vent[region_of(hyd, node)], height)
+            zones.has_orifice[region_of(hyd, node)] = True
     for i in range(zones.isolated_count):
         zones.wanted[region_of(hyd, zones.isolated[i])] += hyd.nodes.load[zones.isolated[i]]
     for i in range(zones.isolated_count):
