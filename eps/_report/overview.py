@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from eps._findings.pressure import LOW
 from eps._report.blocks import Alert, Alerts, Block, Text, Tile, Tiles, Tone, Verdict, table
 from eps._report.network_map import places_of
 from eps._report.view import View
-from eps._results.limits import ROUND_OFF, outcomes_of, slack, telling_digits
+from eps._results.limits import ROUND_OFF, Outcome, outcomes_of, slack, telling_digits
 from eps._results.summary import key_figures, verdict_of
 from eps._words import MISSING, amount, counted, fixed, money_decimals, number, span
 
@@ -98,14 +99,27 @@ def limit_blocks(view: View) -> list[Block]:
         return []
     digits = [max(telling_digits(each.worst, each.bound), 3) for each in outcomes]
     columns = {
-        "Limit": [f"{LIMIT_WORDS[each.limit]} {amount(each.bound, each.unit, 6)}" for each in outcomes],
-        "Result": ["holds" if each.holds else "BROKEN" for each in outcomes],
+        "Limit": [_limit_text(each) for each in outcomes],
+        "Result": [_result_text(each, view.results.complete) for each in outcomes],
         "Worst": [amount(each.worst, each.unit, n) for each, n in zip(outcomes, digits, strict=True)],
         "Where": [f"{each.element} (cut off)" if each.isolated else each.element or MISSING for each in outcomes],
         "When": [MISSING if each.time is pd.NaT else view.clock(each.time) for each in outcomes],
         "Applies to": [each.applies_to or "all" for each in outcomes],
     }
     return [table(columns)]
+
+
+def _limit_text(outcome: Outcome) -> str:
+    bound = "the starting level" if math.isnan(outcome.bound) else amount(outcome.bound, outcome.unit, 6)
+    return f"{LIMIT_WORDS[outcome.limit]} {bound}"
+
+
+def _result_text(outcome: Outcome, complete: bool) -> str:
+    if not outcome.holds:
+        return "BROKEN"
+    if math.isnan(outcome.worst):  # such as a limit on tank levels in a network with no tank
+        return "nothing to test"
+    return "holds" if complete else "holds so far"
 
 
 def recording_note(view: View) -> list[Block]:

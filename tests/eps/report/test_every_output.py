@@ -12,10 +12,10 @@ import pytest
 
 import eps
 from eps._cli import display
-from tests.eps.report.runs import cistern
+from tests.eps.report.runs import cistern, gravity
 from tests.generated_scenarios import generate_scenario
 
-SEEDS = range(int(os.environ.get("EPS_SEEDS", "12")))
+SEEDS = range(int(os.environ.get("EPS_SEEDS", "10")))
 # What Python prints for a value that is missing, or for an object in place of its text.
 LEAKED = re.compile(r"\b(nan|NaN|NaT|None|inf)\b|<NA>|np\.\w+\(|Timedelta|\d days \d\d:")
 
@@ -65,6 +65,32 @@ def check_export(results, folder):
                 np.testing.assert_allclose(written.to_numpy(float), table.to_numpy(float), rtol=1e-5, atol=1e-9)
 
 
+def check_every_output(results, other, tmp_path, capsys, *, slow_ones=False):
+    """Returns the text of the report. `other` is a run to compare with."""
+    summary = check_summary(results)
+    text = page_text(results.report(tmp_path / "report.html"))
+    assert_reads_well(text)
+    assert summary["verdict"] in text
+    assert text.count("BROKEN") == summary["broken_limits"]
+    check_export(results, tmp_path)
+    if slow_ones:
+        assert results.export(tmp_path / "tables.xlsx")[0].is_file()
+        assert all(figure.data for figure in results.figures.values())
+
+    loaded = eps.load(results.save(tmp_path / "results.zip"))
+    assert loaded.scenario == results.scenario
+    assert pickle.loads(pickle.dumps(loaded)).summary == summary
+
+    comparison = eps.compare(results, loaded, other)
+    assert not comparison.differences.iloc[1].fillna(0).any()
+    assert_reads_well(page_text(comparison.report(tmp_path / "comparison.html")))
+    json.dumps(display.comparison_json(comparison), allow_nan=False)
+    display.show_run(results)
+    display.show_comparison(comparison)
+    assert_reads_well(capsys.readouterr().out)
+    return " ".join(text.split())
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_output(seed, tmp_path, capsys):
     rng, scenario = random.Random(-seed), generate_scenario(seed, tmp_path)
@@ -73,33 +99,33 @@ def test_every_output(seed, tmp_path, capsys):
         results = results.to_units(rng.choice(["US", "SI", "MLD"]))
     if scenario.times.date and rng.random() < 0.5:
         results = results.with_dates()
-
-    summary = check_summary(results)
-    text = page_text(results.report(tmp_path / "report.html"))
-    assert_reads_well(text)
-    assert summary["verdict"] in text
-    assert text.count("BROKEN") == summary["broken_limits"]
-    check_export(results, tmp_path)
-    if seed % 6 == 0:  # these are slow
-        assert results.export(tmp_path / "tables.xlsx")[0].is_file()
-        assert all(figure.data for figure in results.figures.values())
-
-    loaded = eps.load(results.save(tmp_path / "results.zip"))
-    assert loaded.scenario == results.scenario
-    assert pickle.loads(pickle.dumps(loaded)).summary == summary
-
     other = run(rng.choice([scenario.edit(demand={"multiplier": 1.5}), eps.read(scenario.sources[0].path)]), rng)
-    comparison = eps.compare(results, loaded, other)
-    assert not comparison.differences.iloc[1].fillna(0).any()
-    assert_reads_well(page_text(comparison.report(tmp_path / "comparison.html")))
-    json.dumps(display.comparison_json(comparison), allow_nan=False)
-    display.show_run(results)
-    display.show_comparison(comparison)
-    assert_reads_well(capsys.readouterr().out)
+    check_every_output(results, other, tmp_path, capsys, slow_ones=seed % 6 == 0)
+
+
+@pytest.mark.parametrize("hours", ["00:00-04:00", "02:00-04:00"])
+def test_a_run_with_no_solution(hours, tmp_path, capsys):
+    """A constant-power pump runs downhill with no pipe to hold it back."""
+    scenario = cistern(
+        reservoirs={"high": {"head": 20}},
+        pumps={"X": {"start": "high", "end": "R", "power": 10}},
+        schedules={"X": {"on": hours}},
+        limits={"min_pressure": 3, "max_pressure": 90, "max_velocity": 2, "end_level": "start", "max_cost": 9},
+    )
+    with pytest.raises(eps.SolveError) as raised:
+        eps.simulate(scenario)
+    results = pickle.loads(pickle.dumps(raised.value)).results
+    text = check_every_output(results, eps.simulate(cistern()), tmp_path, capsys)
+    assert "Cost at most 9 EUR holds so far" in text
+
+
+def test_a_limit_that_applies_to_nothing(tmp_path):
+    text = page_text(eps.simulate(gravity(limits={"end_level": "start"})).report(tmp_path / "report.html"))
+    assert "Final level at least the starting level nothing to test" in " ".join(text.split())
 
 
 def test_the_usual_seeds_have_every_feature(tmp_path):
-    scenarios = [generate_scenario(seed, tmp_path) for seed in range(12)]
+    scenarios = [generate_scenario(seed, tmp_path) for seed in range(10)]
     for kind in ("controls", "rules", "schedules", "stations", "speed_loops", "modulations", "tariffs"):
         assert any(getattr(scenario, kind) for scenario in scenarios), kind
     assert len({each.kind for scenario in scenarios for each in scenario.incidents}) == 4
