@@ -8,7 +8,9 @@ from typing import Literal
 
 from steady.errors import InputError, Problem
 
-DateOrder = Literal["day-first", "month-first"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+Epoch = Literal["excel", "excel-1904", "unix"]
+Hours = Literal["clock", "ending"]
 Decimal = Literal[".", ","]
 Repeated = Literal["first", "last", "mean"]
 
@@ -28,6 +30,10 @@ class Layout:
     missing: tuple[str, ...] = ()
     good: tuple[str, ...] = ()
     repeated: Repeated | None = None
+    quality_column: str | None = None  # "" for none
+    tag_column: str | None = None  # "" for none
+    epoch: Epoch | None = None
+    hours: Hours | None = None
 
 
 def fault(message: str, remedy: str, line: int | None = None) -> InputError:

@@ -1,33 +1,37 @@
-"""Reads one column of a file against its times."""
+"""Reads one column of a file against its times: open the table, find its times, take a series out of it."""
 
 from __future__ import annotations
 
 import datetime
 import os
-import statistics
-from collections import defaultdict
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from controls.profiles import Series
 from scenarios.files import FilePath
 from scenarios.scenario import Source
-from scenarios.series.cells import Sheet, read_sheet
+from scenarios.series.cells import read_sheet
+from scenarios.series.columns import check_one_tag, reading_columns, value_column
+from scenarios.series.grid import Array
+from scenarios.series.headings import heading_unit
 from scenarios.series.layout import Layout, fault
-from scenarios.series.readings import good_quality, is_number, parse_numbers, parse_readings
-from scenarios.series.stamps import Stamps, is_stamp, parse_stamps
-from scenarios.series.table import Table, find_table, heading_unit
+from scenarios.series.quality import passed, quality_columns
+from scenarios.series.readings import parse_readings
+from scenarios.series.stamps import Stamps
+from scenarios.series.table import Table, find_table
+from scenarios.series.times import read_times
 from steady.errors import InputError
-from steady.quantities import TIME_UNITS, duration_text
+from steady.quantities import duration_text
 from steady.units import DAY
 
 _GAP = 2.5  # usual steps
 
 
 class Recording(NamedTuple):
-    """The values are as the file has them, in `unit` if it states one. `notes` says what was left out."""
+    """The values are as the file has them, in `unit` if it states one. `notes` says what was read and left out."""
 
     series: Series
     unit: str
@@ -39,78 +43,75 @@ def read_series(path: FilePath, layout: Layout, start: datetime.datetime | None 
     """Whatever can be read in two ways is an `InputError` that names the key of `Layout` which settles it."""
     name = os.fspath(path)
     try:
-        sheet = read_sheet(name, layout.sheet)
-        recording = _recording(sheet, layout, start)
+        table = open_table(name, layout).where(layout.where)
+        readings = reading_columns(table, layout)
+        column = value_column(table, readings, layout)
+        table = table.for_column(column, readings)
+        stamps = read_times(table, table.times[0], layout, start)
+        check_one_tag(table, [*readings, column], stamps.seconds, layout)
+        recording = take_series(table, column, readings, stamps, layout)
     except InputError as error:
         raise InputError(replace(problem, file=name) for problem in error.problems) from None
-    return recording._replace(notes=(*sheet.notes, *(f"{Path(name).name}: {note}" for note in recording.notes)))
+    notes = (f"{Path(name).name}: {note}" for note in recording.notes)
+    return recording._replace(notes=(*table.sheet.notes, *notes))
 
 
-def _recording(sheet: Sheet, layout: Layout, start: datetime.datetime | None) -> Recording:
-    table = find_table(sheet.rows, layout)
-    column = table.value_column(layout)
-    stamps = _stamps(table, layout, sheet.delimiter, start)
-    cells = table.cells(column)
-    if (quality := table.quality_column(column)) is not None:
-        passed = good_quality(table.cells(quality), layout)
-        cells = [(line, text if good else "") for (line, text), good in zip(cells, passed, strict=True)]
-    elif layout.good:
-        raise fault("there is no quality column for good to apply to", 'Head it "Quality".')
-    values, unit = parse_readings(cells, layout, sheet.delimiter)
+def open_table(path: FilePath, layout: Layout) -> Table:
+    """Every row and column. One table serves any number of series."""
+    return find_table(read_sheet(os.fspath(path), layout.sheet), layout)
 
-    readings, skipped = defaultdict(list), []
-    for (line, _), time, value in zip(cells, stamps.seconds, values, strict=True):
-        if value is None:
-            skipped.append(line)
-        else:
-            readings[time].append((line, value))
-    if not readings:
+
+def take_series(table: Table, column: int, readings: list[int], stamps: Stamps, layout: Layout) -> Recording:
+    """The good readings of `column`, which is one of the table's `readings`, at the `stamps` of its rows."""
+    good, flags = passed(table, quality_columns(table, column, readings, layout), layout)
+    values, lines = np.full(len(good), np.nan), table.grid.lines
+    values[good], unit = parse_readings(table.cells(column).take(good), layout, table.sheet.delimiter)
+    skipped = np.isnan(values)
+    if skipped.all():
         raise fault("every reading is missing or marked bad", "Check the column, or export another period.")
     notes = [*table.notes, *stamps.notes]
-    if skipped:
-        notes.append(
-            f"Missing or bad readings are left out: {len(skipped)} of {len(cells)}, from line {skipped[0]}."
-        )
-    times = sorted(readings)
-    steps = [later - earlier for earlier, later in pairwise(times)]
-    if steps and stamps.origin == "calendar" and max(steps) > _GAP * statistics.median_low(steps):
-        line = readings[times[steps.index(max(steps))]][0][0]
-        notes.append(f"The longest gap is {duration_text(round(max(steps)))}, after line {line}; it is bridged.")
-    settled = tuple(_settled(readings[time], layout) for time in times)
-    series = Series(tuple(times), settled, stamps.origin, DAY if stamps.origin == "clock" else None)
-    return Recording(series, unit or _unit(table, column), sheet.source, tuple(notes))
-
-
-def _stamps(table: Table, layout: Layout, delimiter: str, start: datetime.datetime | None) -> Stamps:
-    cells = table.time_cells()
-    line, first = cells[0]
-    if is_stamp(first) or not is_number(first):
-        return parse_stamps(cells, layout, start)
-    unit = (layout.time_unit or heading_unit(table.heading(table.times[0]))).lower()
-    if unit not in TIME_UNITS or (unit == "day" and not layout.time_unit):
-        remedy = 'If it counts from the start, add time_unit = "h", "min" or "s"; or else export it as a date.'
-        raise fault(f"the time {first} has no unit", remedy, line)
-    return Stamps([number * TIME_UNITS[unit] for number in parse_numbers(cells, layout, delimiter)], "start")
+    if skipped.any():
+        share = f"{skipped.sum()} of {len(lines)}"
+        notes.append(f"Missing or bad readings are left out: {share}, from line {lines[skipped][0]}.")
+    order = np.flatnonzero(~skipped)[np.argsort(stamps.seconds[~skipped], kind="stable")]
+    times, firsts = np.unique(stamps.seconds[order], return_index=True)
+    steps = np.diff(times)
+    if len(steps) and stamps.origin == "calendar" and steps.max() > _GAP * np.quantile(steps, 0.5, method="lower"):
+        gap, line = duration_text(round(steps.max())), lines[order[firsts[steps.argmax()]]]
+        notes.append(f"The longest gap is {gap}, after line {line}; it is bridged.")
+    notes.append(
+        f"Times are from {' and '.join(map(table.label, table.times[0]))}, values from {table.label(column)}, and "
+        + (f"quality from {' and '.join(map(table.label, flags))}." if flags else "no quality column is used.")
+    )
+    settled = _settled(values[order], lines[order], firsts, layout)
+    period = DAY if stamps.origin == "clock" else None
+    series = Series(tuple(times.tolist()), tuple(settled.tolist()), stamps.origin, period)
+    return Recording(series, unit or _unit(table, column), table.sheet.source, tuple(notes))
 
 
 def _unit(table: Table, column: int) -> str:
     """From the heading, or from a column of units."""
     for other, heading in enumerate(table.headings):
         if heading.lower() in ("unit", "units", "uom"):
-            first, *others = dict.fromkeys(text for _, text in table.cells(other) if text) or [""]
+            first, *others = [text for text in table.cells(other).distinct if text] or [""]
             if others:
                 raise fault(f"the rows are in both {first} and {others[0]}", "Choose one kind of row with where.")
             return heading_unit(table.heading(column)) or first
     return heading_unit(table.heading(column))
 
 
-def _settled(readings: list[tuple[int, float]], layout: Layout) -> float:
-    """The one value for a time."""
-    values = [value for _, value in readings]
-    if layout.repeated is None and len(set(values)) > 1:
-        remedy = (
-            'If the clocks went back, add timezone = "Europe/London" or your own; if the file holds several'
-            ' signals, add where = { Heading = "signal" }; or else add repeated = "first", "last" or "mean".'
-        )
-        raise fault(f"line {readings[0][0]} has another value for this time", remedy, readings[-1][0])
-    return sum(values) / len(values) if layout.repeated == "mean" else values[-(layout.repeated == "last")]
+def _settled(values: Array, lines: Array, firsts: Array, layout: Layout) -> Array:
+    """The one value for each time. `values` are in order of time, and `firsts` is where each time begins."""
+    counts = np.diff(firsts, append=len(values))
+    if layout.repeated == "mean":
+        return np.asarray(np.add.reduceat(values, firsts) / counts)
+    if layout.repeated is None:
+        first = np.repeat(firsts, counts)
+        if len(differing := np.flatnonzero(values != values[first])):
+            remedy = (
+                'If the clocks went back, add timezone = "Europe/London" or your own; if the file holds several'
+                ' signals, add where = { Heading = "signal" }; or else add repeated = "first", "last" or "mean".'
+            )
+            message = f"line {lines[first[differing[0]]]} has another value for this time"
+            raise fault(message, remedy, int(lines[differing[0]]))
+    return np.asarray(values[firsts + counts - 1 if layout.repeated == "last" else firsts])

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+
+import numpy as np
 
 from controls.values import OFF_WORDS, ON_WORDS
-from scenarios.series.cells import Number
+from scenarios.series.grid import Array, Cells, Number
 from scenarios.series.layout import Layout, fault
-from scenarios.series.stamps import Cells
 
-GOOD_WORDS = ("good", "ok", "valid", "normal")
 _BAD = re.compile(
     r"[-–—?*]*|#.*|n\.?/?a\.?|nan|null|none|nil|no ?data|missing|(?:bad|uncertain|comm|i/o).*|err(?:or)?|invalid"
     r"|suspect|questionable|fail(?:ed|ure)?|fault|stale|offline|timeout|not connect(?:ed)?"
+    # The states that a PI historian writes in place of a reading.
+    r"|shutdown|pt created|(?:calc|scan) (?:failed|off|timeout)|intf shut|configure|(?:over|under) ?range|overflow"
+    r"|no (?:sample|result|good data.*)|arc off-?line|out of serv(?:ice)?|unit down|equip fail|inp outrange"
+    r"|invalid data|doubtful|\[-[0-9]+\] .*"
 )
 # What loggers write in place of a reading.
 _SENTINELS = (-999.0, -999.9, -999.25, -9999.0, -9999.9, -99999.0, -32768.0, -32767.0)
-_OPC_GOOD = range(192, 220)
+_PLAIN = {mark: re.compile(rf"-?[0-9]{{1,25}}(?:[{mark}][0-9]{{1,25}})?") for mark in ".,"}
+_DIGITS_ONLY = re.compile(r"-?[0-9]{1,25}(?:[.,][0-9]{1,25})?")
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[.,]?[0-9](?:[0-9.,'’ ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]+)?) ?([^\W\d]\S*|%|)")
 _STYLES = {
     mark: re.compile(
@@ -40,67 +44,64 @@ def is_marker(text: str) -> bool:
     return bool(_BAD.fullmatch(text.lower()))
 
 
-def parse_readings(cells: Cells, layout: Layout, delimiter: str) -> tuple[list[float | None], str]:
-    """The values, with None for those marked as missing, and the unit that the cells themselves state."""
+def parse_readings(cells: Cells, layout: Layout, delimiter: str) -> tuple[Array, str]:
+    """The values, with NaN for those marked as missing, and the unit that the cells themselves state."""
     missing = {text.lower() for text in layout.missing}
-    values: list[float | None] = []
-    numbers: dict[int, tuple[int, str]] = {}
-    unit = None
-    for line, text in cells:
-        word = text.lower()
-        if word not in missing and (parts := _split(text)):
+    values, texts = np.full(len(cells.texts), np.nan), list(cells.texts)
+    numeric = np.fromiter(map(bool, map(_DIGITS_ONLY.fullmatch, texts)), bool, len(texts))
+    if missing:
+        numeric &= np.fromiter((text not in missing for text in texts), bool, len(texts))
+    unit = "" if numeric.any() else None
+    for index in np.flatnonzero(~numeric).tolist():
+        text, line = texts[index], int(cells.lines[index])
+        if (word := text.lower()) in missing or not word:
+            continue
+        if parts := _split(text):
             if unit not in (None, parts[1]):
-                raise fault(f"{text!r} is not in the unit of the readings before it", "Use one unit.", line)
-            numbers[len(values)], unit = (line, type(text)(parts[0])), parts[1]
-        elif not (word in missing or is_reading(text) or is_marker(text)):
-            raise fault(
-                f"{text!r:.60} is not a reading", f"If it marks a gap, add missing = [{text!r:.60}].", line
-            )
-        values.append(float(word in ON_WORDS) if word not in missing and word in (*ON_WORDS, *OFF_WORDS) else None)
-    absent = {float(text) for text in missing if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text)}
-    for index, value in zip(numbers, parse_numbers(list(numbers.values()), layout, delimiter), strict=True):
-        if value in _SENTINELS and not layout.missing:
-            remedy = f'Add missing = [{value:g}] to skip it, or missing = [""] if it is a true reading.'
-            raise fault(f"{value:g} looks like a logger's mark for no reading", remedy, numbers[index][0])
-        values[index] = None if value in absent else value
+                raise fault(f"{text!r} is not in the unit of the other readings", "Use one unit.", line)
+            texts[index], unit, numeric[index] = type(text)(parts[0]), parts[1], True
+        elif is_reading(text):
+            values[index] = word in ON_WORDS
+        elif not is_marker(text):
+            remedy = f"If it marks a gap, add missing = [{text!r:.60}]."
+            raise fault(f"{text!r:.60} is not a reading", remedy, line)
+    values[numeric] = parse_numbers(Cells(cells.lines, texts).take(numeric), layout, delimiter)
+    if not layout.missing and (marks := np.isin(values, _SENTINELS)).any():
+        value = values[marks][0]
+        remedy = f'Add missing = [{value:g}] to skip it, or missing = [""] if it is a true reading.'
+        raise fault(f"{value:g} looks like a logger's mark for no reading", remedy, int(cells.lines[marks][0]))
+    absent = [float(text) for text in missing if _PLAIN["."].fullmatch(text)]
+    values[numeric & np.isin(values, absent)] = np.nan
     return values, unit or ""
 
 
-def parse_numbers(cells: Cells, layout: Layout, delimiter: str) -> list[float]:
+def parse_numbers(cells: Cells, layout: Layout, delimiter: str) -> Array:
     """Takes the one decimal mark that suits the whole column."""
     marks = [layout.decimal] if layout.decimal else [".", ","]
-    readings = [[_value(text, mark) for _, text in cells] for mark in marks]
-    sound = [[value for value in reading if value is not None] for reading in readings]
-    best = max(range(len(marks)), key=lambda index: len(sound[index]))
-    if len(sound[best]) < len(cells):
-        line, text = cells[readings[best].index(None)]
+    if len(marks) > 1:
+        # One number that only a given mark can explain settles it, and saves reading the column twice.
+        for text in cells.texts[:200]:
+            if len(possible := [mark for mark in marks if _value(text, mark) is not None]) == 1:
+                if not np.isnan(values := _values(cells.texts, possible[0])).any():
+                    return values
+                break
+    readings = [_values(cells.texts, mark) for mark in marks]
+    unread = [np.flatnonzero(np.isnan(reading)) for reading in readings]
+    best = min(range(len(marks)), key=lambda index: len(unread[index]))
+    if len(unread[best]):
+        line, text = int(cells.lines[unread[best][0]]), cells.texts[unread[best][0]]
         raise fault(f"{text!r:.60} is not a number with {marks[best]!r} for decimals", "Correct it.", line)
-    if len(sound[0]) == len(sound[-1]) and sound[0] != sound[-1]:
-        line, text = next(cell for cell, a, b in zip(cells, sound[0], sound[-1], strict=True) if a != b)
+    if len(unread[0]) == len(unread[-1]) and len(unclear := np.flatnonzero(readings[0] != readings[-1])):
+        line, text = int(cells.lines[unclear[0]]), cells.texts[unclear[0]]
         if delimiter != "," or "," in text:
             raise fault(f"{text!r} may have decimals or thousands", 'Add decimal = "." or decimal = ",".', line)
-    return sound[best]
+    return readings[best]
 
 
-def good_quality(cells: Cells, layout: Layout) -> Sequence[bool]:
-    """Whether each flag of a quality column passes its reading."""
-    if layout.good:
-        good = {word.lower() for word in layout.good}
-        return [text.lower() in good for _, text in cells]
-    # 0 is bad in OPC's codes and good in many others.
-    codes = {text: int(text) for _, text in cells if re.fullmatch(r"[0-9]{1,3}", text)}
-    is_opc = any(code in _OPC_GOOD for code in codes.values())
-
-    def passes(line: int, text: str) -> bool:
-        if is_opc and text in codes:
-            return codes[text] in _OPC_GOOD
-        if not text or text.lower().startswith(GOOD_WORDS):
-            return True
-        if is_marker(text):
-            return False
-        raise fault(f"the quality {text!r:.60} is unknown", 'List the flags to accept, like good = ["0"].', line)
-
-    return [passes(*cell) for cell in cells]
+def _values(texts: list[str], mark: str) -> Array:
+    """NaN for what is not a number with this decimal mark."""
+    is_plain = _PLAIN[mark].fullmatch
+    return np.array([float(t.replace(",", ".")) if is_plain(t) else _value(t, mark) for t in texts], float)
 
 
 def _split(text: str) -> tuple[str, str] | None:

@@ -1,41 +1,89 @@
-"""Finds the table in a sheet, between its titles and its totals, and what each column is for."""
+"""Finds the table in a sheet, between its titles and its totals, and the columns that hold its times."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
-from scenarios.series.cells import Row
+import numpy as np
+
+from scenarios.series.cells import Sheet
+from scenarios.series.grid import Cells, Grid, Row
+from scenarios.series.headings import BRACKETED, DATE_WORDS, HOUR_WORDS, TIME_WORDS, word_set, words
 from scenarios.series.layout import Layout, fault
-from scenarios.series.readings import GOOD_WORDS, is_marker, is_number, is_reading
-from scenarios.series.stamps import Cells, is_date, is_stamp, is_time_of_day
+from scenarios.series.readings import is_number, is_reading
+from scenarios.series.stamps import has_date, is_date, is_stamp, is_time_of_day
 from steady.errors import did_you_mean
 from steady.quantities import is_unit
 
 _SAMPLE_ROWS = 500
-_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_QUALITY = re.compile(r"qual|\bflags?\b|validity", re.IGNORECASE)
+_FRACTION = re.compile(r"0(?:[.,][0-9]+)?")  # of a day
+_DATE_PARTS = (word_set("year yyyy yr"), word_set("month mm mo"), word_set("day dd"))
+_HOUR_PART = HOUR_WORDS | word_set("time h of day ending beginning hhmm")
+_CLOCK_PARTS = (word_set("minute minutes min"), word_set("second seconds sec"))
 
 
 @dataclass
 class Table:
-    """`times` are the columns that make up a time: one, or a date and a time of day."""
+    """Each of `times` is the columns that make up a time, largest part first. Each tag may have its own."""
 
+    sheet: Sheet
     headings: list[str]
-    rows: list[Row]
-    times: tuple[int, ...]
+    grid: Grid
+    times: tuple[tuple[int, ...], ...] = ()
     notes: tuple[str, ...] = ()
+    unused_times: tuple[int, ...] = ()
+    _cells: dict[int, Cells] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def other_columns(self) -> list[int]:
+        """Those that are no part of a time."""
+        times = {*self.unused_times, *(column for parts in self.times for column in parts)}
+        return [column for column in range(self.grid.width) if column not in times]
 
     def cells(self, column: int) -> Cells:
-        return [(row.line, row.cell(column)) for row in self.rows]
+        if column not in self._cells:
+            self._cells[column] = self.grid.column(column)
+        return self._cells[column]
 
-    def time_cells(self) -> Cells:
+    def sample(self, column: int) -> list[str]:
+        """The first rows' cells, where they are not empty."""
+        return [text for text in self.grid.texts[:_SAMPLE_ROWS, column] if text]
+
+    def where(self, wanted: Mapping[str, str]) -> Table:
+        """Only the rows that have these texts under these headings."""
+        table = self
+        for name, text in wanted.items():
+            column = table.column(name)
+            if not (chosen := table.grid.texts[:, column] == text).any():
+                remedy = did_you_mean(text, table.cells(column).distinct, "Check its spelling.")
+                raise fault(f"no row has {text!r:.60} under {name}", remedy)
+            table = replace(table, grid=table.grid.take(chosen))
+        return table
+
+    def for_column(self, values: int, readings: list[int]) -> Table:
+        """With only the times of the column `values`, and the rows that it reaches. `readings` are all such."""
         if len(self.times) == 1:
-            return self.cells(self.times[0])
-        date, time = self.times
-        return [(row.line, f"{row.cell(date).removesuffix(' 00:00:00')} {row.cell(time)}") for row in self.rows]
+            return self
+        readings = sorted({*readings, values})
+        # Times with no readings between them, such as a start and an end, describe the same readings.
+        blocks: dict[int, tuple[int, ...]] = {}
+        for parts in self.times:
+            blocks.setdefault(sum(column < parts[0] for column in readings), parts)
+        place = readings.index(values)
+        before = [parts for count, parts in blocks.items() if count <= place]
+        after = [parts for count, parts in blocks.items() if count > place]
+        own = before[-1] if 0 in blocks or not after else after[0]
+        reached = (self.grid.texts[:, [*own, values]] != "").any(axis=1)
+        if not reached.any():
+            raise fault(f"{self.label(values)} is empty", "Choose another column.")
+        unused = tuple(column for parts in self.times if parts != own for column in parts)
+        return replace(self, grid=self.grid.take(reached), times=(own,), unused_times=unused)
+
+    def label(self, column: int) -> str:
+        heading = self.heading(column)
+        return f"{heading!r:.60}" if heading and self.headings.count(heading) == 1 else f"column {column + 1}"
 
     def heading(self, column: int) -> str:
         return self.headings[column] if column < len(self.headings) else ""
@@ -43,123 +91,140 @@ class Table:
     def column(self, name: str) -> int:
         """By its whole heading, its heading without the unit, or its number."""
         wanted = " ".join(name.split()).casefold()
-        for names in (self.headings, [_BRACKETED.sub("", heading).strip() for heading in self.headings]):
+        for names in (self.headings, [BRACKETED.sub("", heading).strip() for heading in self.headings]):
             found = [index for index, heading in enumerate(names) if heading.casefold() == wanted]
             if len(found) > 1:
                 raise fault(f"several columns are headed {name!r:.60}", f"Give its number, like {found[0] + 1}.")
             if found:
                 return found[0]
-        if re.fullmatch(r"[0-9]{1,5}", name) and 0 < int(name) <= self._width:
+        if re.fullmatch(r"[0-9]{1,5}", name) and 0 < int(name) <= self.grid.width:
             return int(name) - 1
         remedy = did_you_mean(name, self.headings, f"The headings are {self.headings!r:.200}.")
         raise fault(f"there is no column {name!r:.60}", remedy)
 
-    def value_column(self, layout: Layout) -> int:
-        if layout.column is not None:
-            return self.column(layout.column)
-        taken = {*self.times, *self._quality_columns, *map(self.column, layout.where)}
-        others = [column for column in range(self._width) if column not in taken]
-        found = [column for column in others if any(is_reading(row.cell(column)) for row in self.rows)]
-        if len(found) == 1:
-            return found[0]
-        if not found:
-            raise fault("no column has readings", "Export the times and their values.")
-        names = [self.heading(column) or column + 1 for column in found]
-        raise fault(
-            f"several columns have readings: {names!r:.200}", f"Choose one, like column = {names[-1]!r:.60}."
-        )
 
-    def quality_column(self, values: int) -> int | None:
-        """The only one, or else the one beside the values, on the side where this table puts them."""
-        found = [column for column in self._quality_columns if column != values]
-        if len(found) < 2:
-            return found[0] if found else None
-        beside = values + (-1 if found[0] == self.times[-1] + 1 else 1)
-        if beside in found:
-            return beside
-        self.notes += (f"No quality column is beside column {values + 1}, so its readings are all taken.",)
-        return None
-
-    @cached_property
-    def _width(self) -> int:
-        return max(len(row.cells) for row in self.rows)
-
-    @cached_property
-    def _quality_columns(self) -> list[int]:
-        def is_quality(column: int) -> bool:
-            words = {row.cell(column).lower() for row in self.rows} - {""}
-            good = {word for word in words if word.startswith(GOOD_WORDS)}
-            flags = bool(good) and all(map(is_marker, words - good))
-            return flags or bool(_QUALITY.search(self.heading(column)))
-
-        return [column for column in range(self._width) if column not in self.times and is_quality(column)]
-
-
-def heading_unit(heading: str) -> str:
-    """From "Flow (L/s)", "Flow [L/s]", "Flow in L/s" or "flow_lps"."""
-    if bracketed := [text.strip() for text in _BRACKETED.findall(heading)]:
-        return next(filter(is_unit, bracketed), bracketed[-1])
-    last = re.split(r"[ _,]", heading)[-1]
-    # "Flow in" is not in inches.
-    return last if "/" in last or (is_unit(last) and last.lower() not in ("in", "w")) else ""
-
-
-def find_table(rows: list[Row], layout: Layout) -> Table:
-    rows = [row for row in rows if not row.cells[0].startswith(("# ", "//"))] or rows
-    time, is_time = _time_column(rows, layout)
-    first = next((n for n, row in enumerate(rows) if is_time(row.cell(time)) and _has_reading(row, time)), None)
+def find_table(sheet: Sheet, layout: Layout) -> Table:
+    grid = sheet.grid
+    remarks = np.array([text.startswith(("# ", "//")) for text in grid.texts[:, 0].tolist()], bool)
+    grid = grid.take(~remarks) if remarks.any() and not remarks.all() else grid
+    time, is_time = _time_column(sheet, grid, layout)
+    rows = enumerate(grid.rows(len(grid)))
+    first = next((n for n, row in rows if is_time(row.cell(time)) and _has_reading(row, time)), None)
     if first is None:
         remedy = "Export a column of times and a column of values, separated by commas, semicolons or tabs."
         raise fault("no row has both a time and a reading", remedy)
-    while first and is_time(rows[first - 1].cell(time)):
+    while first and is_time(grid.texts[first - 1, time]):
         first -= 1
-    above, last = rows[:first], max(n for n, row in enumerate(rows) if is_time(row.cell(time)))
+    above = list(grid.rows(first))
     for row in above:
         if re.match(r"[0-9]", row.cell(time)) and _has_reading(row, time):
             raise fault(f"{row.cell(time)!r:.60} is not a time", "Correct it.", row.line)
-    while last + 1 < len(rows) and re.match(r"[0-9]", rows[last + 1].cell(time)) and len(rows[last + 1].cells) > 1:
-        last += 1
+    table = Table(sheet, _headings(above), grid.take(slice(first, None)))
+    times = _all_times(table, time)
+    unused = tuple(column for parts in times[1:] for column in parts) if layout.time_column else ()
+    times = times[:1] if layout.time_column else tuple(sorted(times))
+    leading = {time, *(parts[0] for parts in times)}
+    end = next(n for n in range(len(grid), 0, -1) if any(is_time(grid.texts[n - 1, c]) for c in leading))
+    while end < len(grid) and re.match(r"[0-9]", grid.texts[end, time]) and len(grid.row(end).cells) > 1:
+        end += 1
+    body = grid.take(slice(first, end))
     repeats = {tuple(row.cells) for row in above}  # of the headings, in joined files
-    table = Table(_headings(above), [r for r in rows[first : last + 1] if tuple(r.cells) not in repeats], (time,))
-    if rows[last + 1 :]:
-        table.notes = (f"The rows from line {rows[last + 1].line} on have no time, and are left out.",)
-    for row in table.rows:
-        if table.headings and len(row.cells) > len(table.headings) and is_number(row.cells[-1]):
-            remedy = "Head every column. If commas mark decimals, separate the columns with semicolons."
-            raise fault("this row has more cells than there are headings", remedy, row.line)
-    for other in (time + 1, time - 1) if time else (1,):
-        for date, clock in ((time, other), (other, time)):
-            if all(is_date(row.cell(date)) and is_time_of_day(row.cell(clock)) for row in table.rows[:2]):
-                table.times = (date, clock)
-    for name, wanted in layout.where.items():
-        column = table.column(name)
-        known = {row.cell(column) for row in table.rows}
-        if wanted not in known:
-            raise fault(
-                f"no row has {wanted!r:.60} under {name}", did_you_mean(wanted, known, "Check its spelling.")
+    starts = {cells[0] for cells in repeats}
+    suspects = [n for n, text in enumerate(body.texts[:, 0].tolist()) if text in starts]
+    if repeated := [n for n in suspects if tuple(body.row(n).cells) in repeats]:
+        body = body.take(np.delete(np.arange(len(body)), repeated))
+    if table.headings:
+        for row in map(
+            body.row, np.flatnonzero((body.texts[:, len(table.headings) :] != "").any(axis=1)).tolist()
+        ):
+            if is_number(row.cells[-1]):
+                remedy = "Head every column. If commas mark decimals, separate the columns with semicolons."
+                raise fault("this row has more cells than there are headings", remedy, row.line)
+    notes = [f"The rows from line {line} on have no time, and are left out." for line in grid.lines[end : end + 1]]
+    return Table(sheet, table.headings, body, times, tuple(notes), unused)
+
+
+def _all_times(table: Table, time: int) -> tuple[tuple[int, ...], ...]:
+    """The time that has the column `time`, then any others of its kind."""
+    times = [_time_parts(table, time)]
+    model = table.grid.texts[0, times[0][0]]
+    for column in range(table.grid.width):
+        if any(column in parts for parts in times) or not (sample := table.sample(column)):
+            continue
+        is_headed_alike = bool(words(table.heading(column)) & words(table.heading(time)) & TIME_WORDS)
+        if has_date(model):
+            is_alike = has_date(sample[0])
+        elif is_stamp(model):
+            is_alike = is_stamp(sample[0]) and (is_headed_alike or not table.headings)
+        else:
+            is_alike = is_headed_alike and is_number(sample[0]) and _names_a_time(table.heading(column))
+        if is_alike:
+            times.append(_time_parts(table, column))
+    return tuple(times)
+
+
+def _time_parts(table: Table, time: int) -> tuple[int, ...]:
+    """A date with its time of day or its hour; a year, a month and a day; or else the one column."""
+
+    def headed(names: frozenset[str]) -> list[int]:
+        return [c for c, heading in enumerate(table.headings) if words(heading) and words(heading) <= names][:1]
+
+    def holds(column: int, test: Callable[[str], bool]) -> bool:
+        sample = table.sample(column)[:2] if 0 <= column < table.grid.width else []
+        return bool(sample) and all(map(test, sample))
+
+    for other in (time + 1, time - 1):
+        for day, clock in ((time, other), (other, time)):
+            # A date may be a number, such as 20270113 or Excel's 46400, if its heading says that it is one.
+            is_numbered = day in headed(DATE_WORDS) and holds(day, str.isdigit)
+            is_fraction = clock in headed(_HOUR_PART) and holds(
+                clock, lambda text: bool(_FRACTION.fullmatch(text))
             )
-        table.rows = [row for row in table.rows if row.cell(column) == wanted]
-    return table
+            if (is_numbered or holds(day, is_date)) and holds(clock, is_time_of_day):
+                return day, clock
+            if is_numbered and is_fraction and not holds(clock, str.isdigit):
+                return day, clock
+    hour = [
+        column
+        for column, heading in enumerate(table.headings)
+        if words(heading) <= _HOUR_PART and words(heading) & (TIME_WORDS | {"h", "hhmm"})
+        if holds(column, str.isdigit) or holds(column, is_time_of_day)
+    ][:1]
+    date = [column for names in _DATE_PARTS for column in headed(names)]
+    if len(date) < 3 or has_date(table.grid.texts[0, time]):
+        # Hours beside dates that never repeat are a reading, such as the hours that a pump ran each day.
+        is_day = holds(time, is_date) or (time in headed(DATE_WORDS) and holds(time, str.isdigit))
+        if not (hour and is_day) or len(set(table.sample(time))) == len(table.sample(time)) > 1:
+            return (time,)
+        date = [time]
+    finer = [column for names in _CLOCK_PARTS for column in headed(names) if holds(column, str.isdigit)]
+    return (*date, *hour, *(finer if hour and holds(hour[0], str.isdigit) else ()))
 
 
-def _time_column(rows: list[Row], layout: Layout) -> tuple[int, Callable[[str], bool]]:
+def _time_column(sheet: Sheet, grid: Grid, layout: Layout) -> tuple[int, Callable[[str], bool]]:
     """The column, and the test that its times pass: they are stamps, or else plain numbers."""
-    sample = rows[:_SAMPLE_ROWS]
-    columns = list(range(max((len(row.cells) for row in sample), default=1)))
+    sample = list(grid.rows(_SAMPLE_ROWS))
+    columns = list(range(grid.width))
+    first = next(
+        (n for n, row in enumerate(sample) if sum(is_stamp(c) or is_reading(c) for c in row.cells) > 1), 0
+    )
+    titled = Table(sheet, _headings(sample[:first]), grid)
     if layout.time_column is not None:
-        first = next(
-            (n for n, row in enumerate(sample) if sum(is_stamp(c) or is_reading(c) for c in row.cells) > 1), 0
-        )
-        columns = [Table(_headings(sample[:first]), sample or [Row(1, [])], ()).column(layout.time_column)]
+        columns = [titled.column(layout.time_column)]
     numbers = [sum(is_number(row.cell(column)) for row in sample) for column in columns]
     stamps = [sum(is_stamp(row.cell(column)) for row in sample) for column in columns]
     if 2 * max(stamps) > max(numbers):
         return next(c for c, count in zip(columns, stamps, strict=True) if 2 * count > max(stamps)), is_stamp
     # The first column that has anything like a time, so that an unknown spelling is named as the fault.
-    digits = [sum(bool(re.match(r"[-+]?[0-9]", row.cell(column))) for row in sample) for column in columns]
-    return next(
-        c for c, count in zip(columns, digits, strict=True) if 2 * count >= max(digits)
-    ), _begins_with_digit
+    digits = [sum(_begins_with_digit(row.cell(column)) for row in sample) for column in columns]
+    likely = [column for column, count in zip(columns, digits, strict=True) if 2 * count >= max(digits)]
+    return next((c for c in likely if _names_a_time(titled.heading(c))), likely[0]), _begins_with_digit
+
+
+def _names_a_time(heading: str) -> bool:
+    """As "t_stamp" and "FT101 Time" do, and "Run time" does not."""
+    names = {word for word in words(heading) if word.isalpha()}
+    return bool(names & TIME_WORDS) and names <= TIME_WORDS | {"t", "utc", "local", "ms", "s", "excel", "elapsed"}
 
 
 def _begins_with_digit(text: str) -> bool:
@@ -172,6 +237,10 @@ def _has_reading(row: Row, time: int) -> bool:
 
 def _headings(above: list[Row]) -> list[str]:
     """The last row that spans columns, with the one before it if the last holds only units."""
+    if len(above) >= 3 and above[0].cells[0] == "TOA5":  # Campbell loggers: station, names, units, processing
+        names, stated = above[1].cells, map(above[2].cell, range(len(above[1].cells)))
+        pairs = zip(names, stated, strict=True)
+        return [name if unit in ("", "TS", "RN") else f"{name} ({unit})" for name, unit in pairs]
     wide = [row for row in above if len(row.cells) > 1 and re.search(r"\w|%", "".join(row.cells))]
     if not wide:
         return []

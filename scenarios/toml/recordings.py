@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from controls.clock_text import EPOCH, calendar_text
 from controls.profiles import Series
 from scenarios.series import Layout, read_series
-from scenarios.series.layout import DateOrder, Decimal, Repeated
+from scenarios.series.layout import DateOrder, Decimal, Epoch, Hours, Repeated
 from scenarios.toml.draft import Draft, refusal
 from scenarios.toml.fields import Names, Table, Text, as_list, as_text, checked, one_of
 from scenarios.toml.settings import start_seconds
@@ -45,6 +45,10 @@ class FileTable(Table):
     missing: Annotated[Any, checked(lambda value, _: tuple(map(str, as_list(value))))] = None
     good: Names = None
     repeated: Annotated[Any, one_of(Repeated)] = None
+    quality_column: Text = None
+    tag_column: Text = None
+    epoch: Annotated[Any, one_of(Epoch)] = None
+    hours: Annotated[Any, one_of(Hours)] = None
 
 
 def recorded_series(table: FileTable, scale: str, draft: Draft, scaled: bool, normalised: bool) -> Series:
