@@ -19,6 +19,7 @@ _TAGS = word_set(
     "tag tagname tagid tagindex tagpath name point pointid sensor sensorid signal channel variable varname"
     " parameter item node link location site station logger device asset id path index"
 )
+_PLANT = word_set("meter pump tank zone dma well")
 _COUNTERS = word_set("record rec recno no nr row index seq sequence number id millitm")
 _REMARKS = word_set(
     "reason comment comments note notes remark remarks annotation unit units uom day weekday shift"
@@ -60,12 +61,12 @@ def value_column(table: Table, readings: list[int], layout: Layout) -> int:
     raise fault(f"several columns have readings: {names!r:.200}", f"Choose one, like column = {names[-1]!r:.60}.")
 
 
-def check_one_tag(table: Table, readings: list[int], seconds: Array, layout: Layout) -> None:
-    """Refuses to merge the rows of different signals. `seconds` is the time of each row."""
+def check_one_tag(table: Table, values: int, readings: list[int], seconds: Array, layout: Layout) -> None:
+    """Refuses to merge the rows of different signals in the column `values`. `seconds` is the time of each row."""
     if layout.tag_column is not None:
         columns = [table.column(layout.tag_column)] if layout.tag_column else []
     else:
-        taken = {*readings, *flag_columns(table)}
+        taken = {values, *flag_columns(table), *(c for c in readings if not _is_numbered_tag(table, c))}
         columns = [c for c in table.other_columns if c not in taken and _holds_tags(table, c, seconds)]
     for column in columns:
         cells = table.cells(column)
@@ -86,6 +87,17 @@ def _is_identifier(table: Table, column: int) -> bool:
     return is_named and all(text.isdigit() for text in table.sample(column))
 
 
+def _is_numbered_tag(table: Table, column: int) -> bool:
+    """Such as "1A" and "2B" under "Meter", which look like readings."""
+    heading = words(table.heading(column))
+    is_named = bool(heading) and heading <= _TAGS | _PLANT | {"no", "number"}
+    return (
+        is_named
+        and all(re.fullmatch(r"[0-9]+[A-Z]?", text) for text in table.sample(column))
+        and not {*table.sample(column)} <= {"0", "1"}
+    )
+
+
 def _holds_tags(table: Table, column: int, seconds: Array) -> bool:
     heading, cells = words(table.heading(column)), table.cells(column)
     tags = [text for text in cells.distinct if text]
@@ -93,7 +105,7 @@ def _holds_tags(table: Table, column: int, seconds: Array) -> bool:
         return False
     if heading and heading <= _COUNTERS and (len(tags) == len(cells.texts) or not heading & _TAGS):
         return False
-    if heading & _TAGS:
+    if heading & _TAGS or _is_numbered_tag(table, column):
         return True
     if "" in cells.distinct or any(is_reading(tag) or is_stamp(tag) or is_marker(tag) for tag in tags):
         return False

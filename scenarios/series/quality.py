@@ -22,6 +22,7 @@ _QUALITY = word_set(
 _STATUS = word_set("status state statuscode statut etat estado stato zustand")
 _GENERAL = word_set("opc ua data detail code value reading is ww tag point")
 _GOOD = re.compile(r"good.*|(?:ok|okay|valid|validated|normal)(?:[\W_].*)?")
+_CODE = re.compile(r"([0-9]{1,3})(?:[.,]0+)?")
 _OPC_GOOD = range(192, 220)  # the two quality bits of OPC DA are both set
 
 
@@ -67,7 +68,6 @@ def passed(table: Table, columns: list[int], layout: Layout) -> tuple[Array, lis
     columns = sorted(columns, key=lambda column: not words(table.heading(column)) & _QUALITY)
     holding = [column for column in columns if good & {text.lower() for text in table.cells(column).distinct}]
     listed = (holding or columns)[0] if good else None
-    # A historian's own codes, where 0 may be good, only restate the OPC code that it exports beside them.
     opc = [column for column in columns if _is_opc(table.cells(column).distinct)]
     opc = [column for column in opc if "opc" in table.heading(column).lower()] or opc
     has_quality = any(words(table.heading(column)) & _QUALITY for column in columns)
@@ -76,7 +76,7 @@ def passed(table: Table, columns: list[int], layout: Layout) -> tuple[Array, lis
         cells = table.cells(column)
         if column == listed:
             result &= cells.map(lambda text: text.lower() in good, bool)
-        elif opc and column not in opc and all(text.isdigit() for text in cells.distinct if text):
+        elif opc and column not in opc and _restates(table, column, opc[0]):
             continue
         elif has_quality and not words(table.heading(column)) & _QUALITY:  # such as an alarm state of "High"
             result &= cells.map(lambda text: not _is_bad(text), bool)
@@ -86,12 +86,21 @@ def passed(table: Table, columns: list[int], layout: Layout) -> tuple[Array, lis
     return result, used
 
 
+def _restates(table: Table, column: int, opc: int) -> bool:
+    """Whether a historian's own codes, of which 0 may be good, add nothing to the OPC codes beside them."""
+    codes = table.cells(column)
+    if not all(_CODE.fullmatch(text) for text in codes.distinct if text):
+        return False
+    when_good = codes.take(table.cells(opc).map(lambda text: _is_opc([text]), bool)).distinct
+    return len(when_good) == 1 or "detail" in words(table.heading(column))
+
+
 def _known_flags(cells: Cells, good: set[str], label: str) -> Array:
     is_opc = _is_opc(cells.distinct)
 
     def passes(text: str) -> bool:
-        if is_opc and re.fullmatch(r"[0-9]{1,3}", text):
-            return int(text) in _OPC_GOOD
+        if is_opc and (code := _CODE.fullmatch(text)):
+            return int(code[1]) in _OPC_GOOD
         if not text or text.lower() in good or _GOOD.fullmatch(text.lower()):
             return True
         if is_marker(text):
@@ -135,7 +144,7 @@ def _owner(heading: str) -> frozenset[str]:
 
 
 def _is_opc(flags: list[str]) -> bool:
-    return any(re.fullmatch(r"[0-9]{3}", flag) and int(flag) in _OPC_GOOD for flag in flags)
+    return any(code and int(code[1]) in _OPC_GOOD for code in map(_CODE.fullmatch, flags))
 
 
 def _is_bad(text: str) -> bool:

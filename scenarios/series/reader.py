@@ -48,7 +48,7 @@ def read_series(path: FilePath, layout: Layout, start: datetime.datetime | None 
         column = value_column(table, readings, layout)
         table = table.for_column(column, readings)
         stamps = read_times(table, table.times[0], layout, start)
-        check_one_tag(table, [*readings, column], stamps.seconds, layout)
+        check_one_tag(table, column, readings, stamps.seconds, layout)
         recording = take_series(table, column, readings, stamps, layout)
     except InputError as error:
         raise InputError(replace(problem, file=name) for problem in error.problems) from None

@@ -141,6 +141,8 @@ def find_table(sheet: Sheet, layout: Layout) -> Table:
                 remedy = "Head every column. If commas mark decimals, separate the columns with semicolons."
                 raise fault("this row has more cells than there are headings", remedy, row.line)
     notes = [f"The rows from line {line} on have no time, and are left out." for line in grid.lines[end : end + 1]]
+    if above and any(map(is_number, above[-1].cells)) and not words(above[-1].cell(time)) & TIME_WORDS:
+        notes.append(f"Line {above[-1].line} has numbers but no time, so it is not taken as a reading.")
     return Table(sheet, table.headings, body, times, tuple(notes), unused)
 
 
@@ -237,8 +239,12 @@ def _has_reading(row: Row, time: int) -> bool:
 
 def _headings(above: list[Row]) -> list[str]:
     """The last row that spans columns, with the one before it if the last holds only units."""
-    if len(above) >= 3 and above[0].cells[0] == "TOA5":  # Campbell loggers: station, names, units, processing
-        names, stated = above[1].cells, map(above[2].cell, range(len(above[1].cells)))
+    # Campbell's TOA5 has rows of names, of units, and of processing such as "Avg".
+    if units_at := [
+        n for n in range(1, len(above)) if above[n].cells[:1] == ["TS"] and above[n - 1].cell(0) == "TIMESTAMP"
+    ]:
+        names = above[units_at[0] - 1].cells
+        stated = map(above[units_at[0]].cell, range(len(names)))
         pairs = zip(names, stated, strict=True)
         return [name if unit in ("", "TS", "RN") else f"{name} ({unit})" for name, unit in pairs]
     wide = [row for row in above if len(row.cells) > 1 and re.search(r"\w|%", "".join(row.cells))]

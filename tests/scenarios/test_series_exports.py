@@ -104,6 +104,8 @@ def test_spellings_of_times(saved, heading, form, keys):
         ("t,Messstelle,q\n{0},Nord,1\n{1},Ost,2\n{2},Nord,3", {"where": {"Messstelle": "Ost"}}, {1: 2}),
         ("tagid,t,q\n7,{0},1\n8,{1},2", {"where": {"tagid": "8"}}, {1: 2}),
         ("Tag,t,q\nOld,{0},1\nNew,{1},2", {"tag_column": ""}, {0: 1, 1: 2}),
+        ("t,q,Status\n{0},1,192.0\n{1},2,0.0", {}, {0: 1}),
+        ("t,q,Quality,Flag\n{0},1,192,5\n{1},2,192,7", {"good": ("5",)}, {0: 1}),
         ("t,q,Status\n{0},1,0\n{1},2,1", {"good": ("0",)}, {0: 1}),
         ("t,q,Qualität\n{0},1,Gut\n{1},2,Schlecht", {"good": ("Gut",)}, {0: 1}),
         ("t,q,Güte\n{0},1,192\n{1},2,0", {}, {0: 1}),
@@ -119,6 +121,17 @@ def test_spellings_of_times(saved, heading, form, keys):
 def test_relatives(saved, text, keys, expected):
     stamps = [f"2027-01-13 {hour:02}:00" for hour in range(3)]
     assert readings(saved(text.format(*stamps)), keys) == expected
+
+
+def test_numbered_meters_are_not_merged(saved):
+    path = saved("t,Meter,q\n06:00,1,5.5\n07:00,2,6.5")
+    with pytest.raises(InputError, match="several signals"):
+        read_series(path, Layout(column="q"))
+    assert read_series(path, Layout(where={"Meter": "2"})).series.values == (6.5,)
+
+
+def test_a_first_reading_whose_time_is_damaged_is_not_lost_silently(saved):
+    assert "Line 2 has numbers but no time" in read_series(saved("t,q\nO6:00,1\n07:00,2"), Layout()).notes[0]
 
 
 def test_a_scenario_takes_the_keys_and_says_which_columns_were_used():
