@@ -61,10 +61,14 @@ def read_sheet(path: str, sheet: str | None) -> Sheet:
 
 def _lines(text: str) -> Iterator[str]:
     """In blocks, because a StringIO of the whole text would take four bytes for each character."""
+    return itertools.chain.from_iterable(map(io.StringIO, _blocks(text)))
+
+
+def _blocks(text: str) -> Iterator[str]:
     begin = 0
     while begin < len(text):
         end = text.find("\n", begin + _BLOCK_CHARACTERS) + 1 or len(text)
-        yield from io.StringIO(text[begin:end])
+        yield text[begin:end]
         begin = end
 
 
@@ -124,6 +128,8 @@ def _tidied(cells: Sequence[str]) -> Sequence[str]:
     joined = f"|{'|'.join(cells)}|"
     if not (joined.isascii() and joined.isprintable()) or any(space in joined for space in ("  ", "| ", " |")):
         cells = [_trimmed(cell) for cell in cells]
+    if len(set(cells[:50])) == 50:
+        return cells
     shared: dict[str, str] = {}
     return list(map(shared.setdefault, cells, cells))
 
@@ -138,8 +144,8 @@ def _grid(rows: _Rows, from_text: bool = False) -> Grid:
             raise fault(message, "Export fewer tags, or a shorter period.")
         texts = np.full((len(batch), width), "", object)
         for index, column in enumerate(itertools.zip_longest(*cells, fillvalue="")):
-            texts[:, index] = np.array(_tidied(column) if from_text else column, object)
-        filled = (texts != "").any(axis=1)
+            texts[:, index] = np.fromiter(_tidied(column) if from_text else column, object, len(batch))
+        filled = texts.astype(bool).any(axis=1)
         batches.append(Grid(np.array(lines)[filled], texts[filled]))
     whole, end = Grid(np.zeros(count, int), np.full((count, width), "", object)), 0
     for part in batches:

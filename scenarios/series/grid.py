@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,10 +46,15 @@ class Cells:
     def map(self, function: Callable[[str], Any], dtype: type = float) -> Array:
         """`function` of each cell, called once for each distinct text."""
         results = {text: function(text) for text in self.distinct}
+        if len(results) == 1:
+            return np.full(len(self.texts), results[self.texts[0]], dtype)
         return np.fromiter(map(results.__getitem__, self.texts), dtype, len(self.texts))
 
     def take(self, chosen: Array) -> Cells:
-        return Cells(self.lines[chosen], np.array(self.texts, object)[chosen].tolist())
+        """The cells for which `chosen` is true."""
+        if chosen.all():
+            return self
+        return Cells(self.lines[chosen], list(itertools.compress(self.texts, chosen.tolist())))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 
@@ -100,6 +101,12 @@ def parse_numbers(cells: Cells, layout: Layout, delimiter: str) -> Array:
 
 def _values(texts: list[str], mark: str) -> Array:
     """NaN for what is not a number with this decimal mark."""
+    joined = "\n".join(texts)
+    if re.fullmatch(rf"[-0-9{mark}\n]*", joined):  # the usual case, with nothing that float() would misread
+        with contextlib.suppress(ValueError):
+            plain = texts if mark == "." else joined.replace(",", ".").split("\n")
+            if np.isfinite(values := np.fromiter(map(float, plain), float, len(texts))).all():
+                return values
     is_plain = _PLAIN[mark].fullmatch
     return np.array([float(t.replace(",", ".")) if is_plain(t) else _value(t, mark) for t in texts], float)
 

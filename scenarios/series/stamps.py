@@ -43,6 +43,7 @@ _YEAR_LAST = re.compile(
 )
 _ELAPSED = re.compile(rf"(?:{NUMBER} ?(?:{'|'.join(TIME_UNITS)}) ?){{1,4}}")
 _DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
+_DIGITS = re.compile(r"[0-9]+")
 _BATCH_ROWS = 50_000
 
 
@@ -128,7 +129,7 @@ def _parts(cells: Cells) -> list[Cells]:
         codes = shapes.map({shape: code for code, shape in enumerate(shapes.distinct)}.__getitem__, int)
         for code, shape in enumerate(shapes.distinct):
             rows = np.flatnonzero(codes == code)
-            alike = batch.take(rows)
+            alike = batch.take(codes == code)
             text, line = alike.texts[0], int(alike.lines[0])
             if not (match := _match(shape)):
                 raise fault(f"{text!r:.60} is not a time", TIME_REMEDY, line)
@@ -149,7 +150,9 @@ def _parts(cells: Cells) -> list[Cells]:
                         texts = [stamp[one] for stamp in alike.texts]
                     else:
                         texts = [stamp[one] + stamp[two] for stamp in alike.texts]
-                    parts[index, begin + rows] = np.array(list(map(shared.setdefault, texts, texts)), object)
+                    parts[index, begin + rows] = np.fromiter(
+                        map(shared.setdefault, texts, texts), object, len(texts)
+                    )
     return [Cells(cells.lines, part.tolist()) for part in parts]
 
 
@@ -163,13 +166,13 @@ def _elapsed(text: str, cells: Cells) -> float:
 
 def _time(text: str, cells: Cells, dated: bool) -> float:
     """Seconds after midnight."""
-    digits = re.findall(r"[0-9]+", text) or ["0"]
+    digits = _DIGITS.findall(text) or ["0"]
     if len(digits) == 1 and len(digits[0]) > 2:
         digits = re.findall(r"..", digits[0])
     hours, minutes, seconds = map(int, (*digits, "0", "0")[:3])
     time = (hours * 60.0 + minutes) * 60 + seconds
     try:
-        if half := re.search(_HALF_DAY, text.lower()):
+        if not text[-1:].isdigit() and (half := re.search(_HALF_DAY, text.lower())):
             time = parse_clock(f"{hours}:{minutes:02}:{seconds:02} {re.sub('[ .]', '', half[0])}")
         if max(minutes, seconds) < 60 and not (dated and time > DAY):
             return time

@@ -105,7 +105,7 @@ class Table:
 
 def find_table(sheet: Sheet, layout: Layout) -> Table:
     grid = sheet.grid
-    remarks = np.array([text.startswith(("# ", "//")) for text in grid.texts[:, 0].tolist()], bool)
+    remarks = np.isin(grid.texts[:, 0].astype("U2"), ("# ", "//"))  # by their first two characters
     grid = grid.take(~remarks) if remarks.any() and not remarks.all() else grid
     time, is_time = _time_column(sheet, grid, layout)
     rows = enumerate(grid.rows(len(grid)))
