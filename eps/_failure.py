@@ -33,6 +33,10 @@ def solve_error(run: Run, key: Key) -> SolveError:
     elements = [all_links[layout.link_order[k]] for k in dict.fromkeys(links)]
     named = [*elements, *(all_nodes[layout.node_order[node]] for node in dict.fromkeys(nodes))][:_MOST_NAMED]
     reason, remedy = _REASONS[run.failure]
+    if run.failure == solver.DIVERGED and any(getattr(link, "power", None) for link in elements):
+        remedy = (
+            "Nothing may be limiting a constant-power pump's flow: give it a head curve, or a pipe in its path."
+        )
     place = ", ".join(f"{element.kind} {element.id}" for element in named)
     message = f"No solution at {moment_text(now, key.scenario.times)}: {reason}, around {place}. {remedy}"
     return SolveError(message, now, [element.id for element in named])

@@ -13,7 +13,7 @@ from steady.core import model
 from steady.core.blocks import Flags, Ints, Reals
 from steady.core.commands import apply_commands
 from steady.core.curves import NO_CURVE, CurveList
-from steady.core.model import Border, Hydraulics, Links, Nodes, Outlets, Proposals, Stores, Zones
+from steady.core.model import Arcs, Border, Hydraulics, Links, Nodes, Outlets, Proposals, Stores, Zones
 from steady.core.solver import MOST_ROUNDS
 from steady.elements import Link, Pipe, Pump, Tank, Valve
 from steady.friction import column, pipe_friction, unit_minor_loss
@@ -121,7 +121,7 @@ def lower(
     pumps = lower_pumps(network, list(network.pumps.values()), pump_links, curves, efficiency)
     columns["typical_flow"][pump_links] = pumps.design
     specials = np.flatnonzero(special[order])
-    automatic = np.flatnonzero((kind >= model.CHECK_VALVE) & (kind <= model.FCV))
+    automatic = np.flatnonzero((kind >= model.CHECK_VALVE) & (kind <= model.PBV))
     flow = columns["typical_flow"].copy()
     flow[pump_links] *= columns["setting"][pump_links]
 
@@ -144,6 +144,10 @@ def lower(
         proposals=Proposals(
             most=len(automatic) + 2 * (len(stores.gate) + stores.count), rounds=MOST_ROUNDS + 1,
             links=layout.core_links,
+        ),
+        arcs=Arcs(
+            most=layout.core_links + len(stores.gate) + len(orifices) + core + stores.count, core=core,
+            entries=len(layout.matrix.row),
         ),
         matrix=layout.matrix,
         curves=curves.block(),

@@ -5,6 +5,7 @@ It reads models in L/s and metres, and uses the formulas of EPANET's manual.
 
 import math
 
+import networkx as nx
 import numpy as np
 
 FOOT, G = 0.3048, 32.2 * 0.3048
@@ -163,8 +164,20 @@ def _should_open(network, link, kind, setting, now):
     if sustaining:
         return False
     forward = drive > HEAD and not _restrained(network, link, 1, now)
-    two_way = kind not in ("CV", "pump", "PRV", "PSV")
+    two_way = kind not in ("CV", "pump", "PRV", "PSV") and not (
+        kind == "PBV" and _is_short_circuited(network, link)
+    )
     return forward or (two_way and drive < -HEAD and not _restrained(network, link, -1, now))
+
+
+def _is_short_circuited(network, valve):
+    """Whether links that can have no loss join a valve's ends. A PBV there would drive an endless flow."""
+    graph = nx.Graph()
+    graph.add_nodes_from(network.nodes)
+    lossless = [other for other in network.valves.values() if other.id != valve.id and other.minor_loss == 0]
+    lossless += [pump for pump in network.pumps.values() if pump.power is not None]
+    graph.add_edges_from((other.start, other.end) for other in lossless)
+    return valve.minor_loss == 0 and nx.has_path(graph, valve.start, valve.end)
 
 
 def _loss(network, link, kind, flow, setting):

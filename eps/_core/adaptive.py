@@ -12,7 +12,7 @@ from controls.core.sensing import any_crossed
 from controls.core.timers import time_to_level
 from eps._core.accounts import hold_rates, measure_rates, stage_rates
 from eps._core.euler import time_to_limit
-from eps._core.model import PUMP_POWER, PUMP_RATES, Run
+from eps._core.model import DEFERRED_SWITCH, EULER_STEP, PUMP_POWER, PUMP_RATES, SHORTEST_STEP, Run
 from eps._core.stages import DIAGONAL, MIDDLE, OUTER, amount_until, keep_stage, move_within, slide, straighten
 from steady.core.factor import substitute_back, substitute_forward
 from steady.core.jit import kernel
@@ -91,7 +91,7 @@ def _level_error(run: Run, seconds: float) -> float:
             hyd.matrix.value[node] = error / stores.span
             worst = max(worst, abs(error) / volume_at(hyd, store, hyd.nodes.head[node])[1])
     if worst > allowed:
-        substitute_forward(hyd.matrix)
+        substitute_forward(hyd.matrix, hyd.matrix.value)
         substitute_back(hyd.matrix)
         worst = 0.0
         for store in range(stores.first_tank, stores.count):
@@ -187,6 +187,20 @@ def _first_event(run: Run, seconds: float) -> float:
 
 
 @kernel
+def _count_unchecked(run: Run, kind: int, seconds: float) -> None:
+    """In such a step a tank's whole movement may be wrong, so that is taken as the error."""
+    hyd, unchecked, rates, speed = run.hydraulics, run.unchecked, stage_rates(run, 0), 0.0
+    for store in range(hyd.stores.first_tank, hyd.stores.count):
+        speed = max(speed, abs(rates[store]) / volume_at(hyd, store, hyd.nodes.head[hyd.stores.node[store]])[1])
+    if unchecked.seconds == 0:
+        unchecked.first_at = run.controls.now
+    unchecked.steps[kind] += 1
+    unchecked.seconds += seconds
+    unchecked.level += speed * seconds
+    unchecked.last_at = run.controls.now + seconds
+
+
+@kernel
 def adaptive_step(run: Run, end: float) -> float:
     """Works out the amounts of a step, leaves the network as it is at its end, and returns where that is."""
     hyd, now = run.hydraulics, run.controls.now
@@ -205,6 +219,7 @@ def adaptive_step(run: Run, end: float) -> float:
         if not error < math.inf and seconds <= 1:
             seconds = min(whole, _BLIND_STEP, _time_to_event(run) + _PRECISION)
             hold_rates(run, seconds)
+            _count_unchecked(run, EULER_STEP, seconds)
             return end if seconds == whole else now + seconds
         run.step = seconds = max(seconds * (factor if error < math.inf else 0.25), _SHORTEST)
     run.step = min(max(seconds * factor, run.step if factor > 1 else 0.0), LONGEST_STEP)
@@ -213,6 +228,10 @@ def adaptive_step(run: Run, end: float) -> float:
     share = min(event, 1.0)
     move_within(run, seconds, share, True)
     run.crossed = event <= 1 and review(hyd, False) > 0
+    if error > 1:
+        _count_unchecked(run, SHORTEST_STEP, share * seconds)
+    elif 0 < share * seconds <= run.patience + 2 * _PRECISION and run.patience > 0:
+        _count_unchecked(run, DEFERRED_SWITCH, share * seconds)
     # Events that follow ever more closely would never let time pass, so each is put off for longer.
     hurried = event * seconds <= 2 * run.patience + 0.01
     run.patience = min(max(4 * run.patience, _LEAST_PATIENCE), _MOST_PATIENCE) if hurried else 0.0

@@ -29,6 +29,9 @@ FROM_SOURCES, FROM_PUMPS, TO_CUSTOMERS, TO_LEAKS, TO_VALVES, TO_TANKS, AUDIT_TER
 SHUT_BY_FULL, SHUT_BY_EMPTY, THROTTLED_BY_FULL, THROTTLED_BY_EMPTY = range(6, 10)
 BETWEEN_LIMITS = -1
 
+# How a step escapes error control: it has no implicit solution, it is as short as steps may be, or a switch waits.
+EULER_STEP, SHORTEST_STEP, DEFERRED_SWITCH, UNCHECKED_KINDS = range(4)
+
 
 class Inputs(Block):
     """Demands, reservoir heads and bursts, each a base times a signal. A node may have more demands than one."""
@@ -201,6 +204,16 @@ class Stages(Block):
     outflow: Reals = scratch("orifices")
 
 
+class Unchecked(Block):
+    """Adaptive steps that escaped error control."""
+
+    seconds: float
+    level: float  # the most by which they can have moved any tank's level wrongly, in all
+    first_at: float
+    last_at: float
+    steps: Ints = state("kinds")
+
+
 class Run(Block):
     duration: float
     hydraulic_step: float
@@ -229,3 +242,4 @@ class Run(Block):
     reports: Reports
     traces: Traces
     stages: Stages
+    unchecked: Unchecked

@@ -8,7 +8,7 @@ from eps._core.journal import shown_state, shown_tank
 from eps._core.model import Run
 from steady.core.border import target_head
 from steady.core.jit import kernel
-from steady.core.model import ACTIVE, CLOSED, FCV, FLOW_TOLERANCE, FORCED, OPEN, PRV
+from steady.core.model import ACTIVE, CLOSED, FCV, FLOW_TOLERANCE, FORCED, OPEN, PBV, PRV
 from steady.core.pump_power import is_running, suction_heads
 
 _SLIGHT = 1e-3  # m of pressure, or a share of a flow
@@ -72,7 +72,7 @@ def _mark_pump(run: Run, pump: int) -> None:
 def _mark_valve(run: Run, i: int) -> None:
     hyd, links = run.hydraulics, run.hydraulics.links
     k = links.automatic[i]
-    if links.command[k] != ACTIVE or hyd.nodes.cut[links.start[k]]:
+    if links.command[k] != ACTIVE or links.kind[k] == PBV or hyd.nodes.cut[links.start[k]]:
         return
     if links.state[k] == ACTIVE:
         _mark(run, model.REGULATING, i)

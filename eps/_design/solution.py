@@ -16,7 +16,7 @@ from eps._design.instant import ACCURACY, Instant
 from eps._settings import Duration
 from scenarios.scenario import Scenario
 from steady.core.model import THROTTLED
-from steady.core.restart import restart
+from steady.core.restart import forget_solution, keep_surfaces
 from steady.errors import SolveError
 
 Formulation = Literal["gradient", "flows", "heads", "loops", "mixed"]
@@ -119,7 +119,8 @@ class Solution:
 def _gradient_trace(instant: Instant) -> Trace:
     engine = instant.engine.fork()
     hyd = engine.run.hydraulics
-    restart(hyd, False)
+    keep_surfaces(hyd)
+    forget_solution(hyd, regulating=False)
     hyd.trace, hyd.unsolved = np.full(2 * _LONGEST_TRACE, math.nan), True
     engine.keep()
     engine.call(engine.now, APPROACH)

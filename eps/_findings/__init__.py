@@ -23,6 +23,7 @@ _SOURCES = (
     run.missed_incidents,
     tank_chatter.at_limits,
     run.imbalance,
+    run.unchecked_steps,
     tanks.at_limits,
     pumps.distress,
     pumps.against_full_tanks,

@@ -9,10 +9,11 @@ import pandas as pd
 from eps._findings.evidence import Evidence, Spell
 from eps._findings.finding import Finding
 from eps._results.limits import outcomes_of
-from eps._words import capital, named, span
+from eps._words import capital, counted, named, span
 from steady.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
 
 _IMBALANCE = 0.01  # of the water that moved
+_UNCHECKED_SHARE = 0.001  # of the duration, beyond which the energy of those steps could matter
 _REMEDIES = {
     "min_pressure": "Keep more head in that zone at that time: a fuller tank, another pump or a higher setting.",
     "max_pressure": "Lower the pump's speed or the valve's setting for that zone.",
@@ -78,6 +79,31 @@ def imbalance(run: Evidence) -> Iterator[Finding]:
             " between steps. Volumes, energy and cost may be out likewise.",
             "Use the adaptive method, which neither makes nor loses water.",
         )  # fmt: skip
+
+
+def unchecked_steps(run: Evidence) -> Iterator[Finding]:
+    """Steps that escaped error control, if they lasted long or may have moved a level beyond the tolerance."""
+    totals = run.table("totals")
+    seconds, metres = totals.get("unchecked_seconds", 0.0), totals.get("unchecked_metres", 0.0)
+    if metres <= run.results._settings.tolerance and seconds <= _UNCHECKED_SHARE * run.end.total_seconds():
+        return
+    start, end = (pd.Timedelta(seconds=totals[key]) for key in ("unchecked_from", "unchecked_until"))
+    ways = [
+        f"{counted(int(totals[key]), noun)} {fault}"
+        for key, noun, fault in (
+            ("euler_steps", "step", "held the flows constant"),
+            ("shortest_steps", "step", "could be made no shorter"),
+            ("deferred_switches", "change", "of status came late, because they followed too closely"),
+        )
+        if totals[key]
+    ]
+    error = run.amount(run.metres(metres, "length"), "length")
+    yield Finding(
+        "warning", "unchecked_steps", (), start, end,
+        f"Between {run.clock(start)} and {run.clock(end)}, {span(seconds)} of the run had no error control:"
+        f" {', and '.join(ways)}. Tank levels may be out by up to {error}.",
+        "Look in the event log at those times for a valve, pump or tank that keeps changing its status.",
+    )  # fmt: skip
 
 
 def missed_incidents(run: Evidence) -> Iterator[Finding]:

@@ -10,7 +10,7 @@ from controls.core import model as control_model
 from controls.core.model import Controls
 from eps._core import model
 from eps._core.adaptive import LONGEST_STEP
-from eps._core.model import Accounts, Inputs, Run, Stages, Watch
+from eps._core.model import UNCHECKED_KINDS, Accounts, Inputs, Run, Stages, Unchecked, Watch
 from eps._lowering.conditions import offsets
 from eps._lowering.controls import Cause, ControlList, watched_elements
 from eps._lowering.inputs import burst_junctions, lower_inputs
@@ -65,7 +65,7 @@ def lower_run(scenario: Scenario, settings: Settings, selection: Selection) -> t
         reactive=not stepped or controls.logic.decisive.any() or controls.stations.count or controls.loops.count,
         hydraulics=hyd, controls=controls, inputs=inputs, accounts=accounts, meters=meters, watch=_watch(hyd),
         journal=lower_journal(lowered, controls.orders.count), reports=reports, traces=traces,
-        stages=_NO_STAGES if stepped else _stages(hyd, controls),
+        stages=_NO_STAGES if stepped else _stages(hyd, controls), unchecked=Unchecked(kinds=UNCHECKED_KINDS),
     )  # fmt: skip
     return run, Key(
         scenario,

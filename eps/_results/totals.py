@@ -57,6 +57,15 @@ def overall(run: Run, key: Key) -> pd.Series:
     totals["adjusted_cost"] = totals["cost"] - value_of_storage(run, key)
     totals["peak_kw"], totals["peak_seconds"] = run.accounts.peak, run.accounts.peak_at
     totals["steps"], totals["iterations"] = run.steps, run.hydraulics.iterations
+    unchecked = run.unchecked
+    counts = dict(zip(("euler_steps", "shortest_steps", "deferred_switches"), unchecked.steps, strict=True))
+    spread = {
+        "unchecked_seconds": unchecked.seconds,
+        "unchecked_metres": unchecked.level,
+        "unchecked_from": unchecked.first_at,
+        "unchecked_until": unchecked.last_at,
+    }
+    totals = pd.concat([totals, pd.Series(counts | spread, dtype=float)])
     return totals
 
 

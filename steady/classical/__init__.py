@@ -6,7 +6,7 @@ import numpy as np
 
 from steady.classical.formulations import FORMULATIONS, Iteration, Newton
 from steady.classical.system import NotSolved, System
-from steady.core.model import ACTIVE, CHECKED, CLOSED, FCV, FORCED, OPEN, Hydraulics
+from steady.core.model import ACTIVE, CHECKED, CLOSED, FCV, FORCED, OPEN, PBV, Hydraulics
 from steady.core.valve_states import called_for
 
 __all__ = ["FORMULATIONS", "Iteration", "NotSolved", "solve_classically"]
@@ -19,6 +19,7 @@ def solve_classically(hyd: Hydraulics, formulation: str, damping: bool) -> list[
     """
     links, newton = hyd.links, Newton(hyd.accuracy, damping)
     automatic = [k for k in links.automatic if not hyd.nodes.cut[[links.start[k], links.end[k]]].any()]
+    automatic = [k for k in automatic if links.kind[k] != PBV]
     for k in automatic:
         links.state[k] = CLOSED if links.state[k] == CLOSED else OPEN
     tried = set()

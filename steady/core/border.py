@@ -1,14 +1,18 @@
 """Solves exactly for the unknowns that would spoil the matrix's symmetry.
 
 An active PRV or PSV has an unknown flow and fixes a head. A held tank has an unknown throttle and fixes its
-net inflow at zero. Each adds a row and a column to the matrix. Both are sparse and stay so under forward
+net inflow at zero; a SHARING one has an assured share instead (see `rationing.py`).
+Each adds a row and a column to the matrix. Both are sparse and stay so under forward
 substitution, which follows one path up the elimination tree; what is left is a small dense system.
 """
 
 from __future__ import annotations
 
+from steady.core.driven_trees import reduce_trees
+from steady.core.factor import substitute_forward
 from steady.core.jit import kernel
-from steady.core.model import HELD_EMPTY, HELD_FULL, PRV, THROTTLED, Hydraulics
+from steady.core.model import HELD_FULL, PRV, SHARING, THROTTLED, Hydraulics
+from steady.core.rationing import is_held_empty
 from steady.core.zones import pinned_node
 
 _PIN = 1.0  # m²/s; grounds a regulated node, and carries nothing once its head is right
@@ -26,7 +30,7 @@ def target_head(hyd: Hydraulics, k: int) -> float:
 def list_unknowns(hyd: Hydraulics) -> None:
     """Also grounds the regulated nodes; call it before factorising."""
     border, links, stores = hyd.border, hyd.links, hyd.stores
-    border.count = 0
+    border.count, border.held_back = 0, False
     for i in range(len(links.automatic)):
         k = links.automatic[i]
         node = pinned_node(hyd, k)
@@ -37,8 +41,8 @@ def list_unknowns(hyd: Hydraulics) -> None:
             border.owner[border.count], border.value[border.count] = k, miss
             border.count += 1
     for store in range(stores.first_tank, stores.count):
-        if stores.hold[store] == HELD_FULL or stores.hold[store] == HELD_EMPTY:
-            throttled, inflow = False, 0.0
+        if stores.hold[store] == HELD_FULL or is_held_empty(hyd, store):
+            throttled, inflow = stores.hold[store] == SHARING, 0.0
             for port in range(stores.first_port[store], stores.first_port[store + 1]):
                 k = stores.port_link[port]
                 throttled |= stores.gate[port] == THROTTLED and links.conducts[k] > 0
@@ -82,6 +86,51 @@ def _follow_tank(hyd: Hydraulics, unknown: int, store: int) -> None:
             for other in range(border.count if far_port >= 0 and pushed != 0 else 0):
                 if border.owner[other] == -1 - stores.port_store[far_port]:
                     border.dense[other * border.count + unknown] += pushed
+
+
+@kernel
+def _is_sharing(hyd: Hydraulics, unknown: int) -> bool:
+    return hyd.border.owner[unknown] < 0 and hyd.stores.hold[-1 - hyd.border.owner[unknown]] == SHARING
+
+
+@kernel
+def _substitute_shared_demands(hyd: Hydraulics, unknown: int) -> None:
+    """Leaves in `matrix.work` the column of a tank's assured share, which has an entry for every customer."""
+    nodes, outlets, work = hyd.nodes, hyd.outlets, hyd.matrix.work
+    for i in range(outlets.driven_count):
+        node = outlets.driven[i]
+        if node < nodes.core and nodes.sharing_tank[node] == -1 - hyd.border.owner[unknown]:
+            work[node] = -nodes.drawn_gain[node]
+    substitute_forward(hyd.matrix, work)
+
+
+@kernel
+def _couple_assured_share(hyd: Hydraulics, unknown: int) -> None:
+    border, work, nodes, shared = hyd.border, hyd.matrix.work, hyd.nodes, 0.0
+    for i in range(hyd.outlets.driven_count):
+        node = hyd.outlets.driven[i]
+        shared += max(nodes.demand[node], 0.0) if nodes.sharing_tank[node] == -1 - border.owner[unknown] else 0.0
+    _substitute_shared_demands(hyd, unknown)
+    for item in range(border.used):
+        coupling = border.item_row[item] * work[border.item_node[item]]
+        border.dense[border.item_unknown[item] * border.count + unknown] += coupling
+    border.dense[unknown * (border.count + 1)] -= _REGULARITY + border.caution * shared
+    border.held_back = border.caution > 0
+    work[:] = 0.0
+
+
+@kernel
+def _apply_assured_share(hyd: Hydraulics, unknown: int) -> None:
+    """Adds the change in a tank's assured share to the right-hand side, and to the predicted demands."""
+    nodes, outlets, work, change = hyd.nodes, hyd.outlets, hyd.matrix.work, hyd.border.value[unknown]
+    _substitute_shared_demands(hyd, unknown)
+    for node in range(nodes.core):
+        hyd.matrix.value[node] += change * work[node]
+    work[:] = 0.0
+    for i in range(outlets.driven_count):
+        if nodes.sharing_tank[outlets.driven[i]] == -1 - hyd.border.owner[unknown]:
+            outlets.predicted[len(outlets.node) + i] += change * nodes.share_gain[outlets.driven[i]]
+    reduce_trees(hyd)
 
 
 @kernel
@@ -132,7 +181,13 @@ def solve_border(hyd: Hydraulics) -> None:
             coupling = border.item_row[other] * border.item_column[item]
             border.dense[border.item_unknown[other] * size + unknown] += coupling
             other = border.item_next[other]
+    for unknown in range(size):
+        if _is_sharing(hyd, unknown):
+            _couple_assured_share(hyd, unknown)
     _eliminate(hyd)
+    for unknown in range(size):
+        if _is_sharing(hyd, unknown):
+            _apply_assured_share(hyd, unknown)
     for item in range(border.used):
         known[border.item_node[item]] += border.item_column[item] * border.value[border.item_unknown[item]]
         border.last_item[border.item_node[item]] = -1

@@ -50,6 +50,7 @@ def reduce_trees(hyd: Hydraulics) -> None:
     for i in range(outlets.driven_count):
         node = outlets.driven[i]
         drawn[node], slope[node] = outlets.predicted[orifices + i], outlets.conductance[orifices + i]
+        nodes.drawn_gain[node] = nodes.share_gain[node] if nodes.sharing_tank[node] >= 0 else 0.0
     for i in range(outlets.driven_count - 1, -1, -1):
         node = outlets.driven[i]
         if node < nodes.core:
@@ -62,6 +63,7 @@ def reduce_trees(hyd: Hydraulics) -> None:
         )
         drawn[parent] += drawn[node]
         slope[parent] += slope[node]
+        nodes.drawn_gain[parent] += nodes.drawn_gain[node] / (1 + stiffness)
 
 
 @kernel

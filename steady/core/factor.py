@@ -38,7 +38,7 @@ class Pattern(Block):
 
 
 @kernel
-def _find(matrix: Matrix, position: int, row: int) -> int:
+def find_entry(matrix: Matrix, position: int, row: int) -> int:
     while matrix.row[position] != row:
         position += 1
     return position
@@ -67,7 +67,7 @@ def lay_out(matrix: Matrix, pattern: Pattern) -> None:
         for e in range(first[column], first[column + 1] - 1):
             position = first[matrix.row[e]]
             for other in range(e + 1, first[column + 1]):
-                position = matrix.target[pair] = _find(matrix, position, matrix.row[other])
+                position = matrix.target[pair] = find_entry(matrix, position, matrix.row[other])
                 pair += 1
 
 
@@ -104,7 +104,7 @@ def _spread_chain(matrix: Matrix, column: int) -> None:
         _add_chain(matrix, column, total)
         position = matrix.first[matrix.row[e]]
         for i in range(len(total)):
-            position = _find(matrix, position, matrix.row[e + 1 + i])
+            position = find_entry(matrix, position, matrix.row[e + 1 + i])
             matrix.weight[position] += total[i]
             total[i] = 0
 
@@ -151,12 +151,12 @@ def factorise(matrix: Matrix) -> None:
 
 
 @kernel
-def substitute_forward(matrix: Matrix) -> None:
+def substitute_forward(matrix: Matrix, value: Reals) -> None:
     """For a further right-hand side."""
     for column in range(matrix.size):
-        known = matrix.value[column] * matrix.inverse[column]
+        known = value[column] * matrix.inverse[column]
         for e in range(matrix.first[column], matrix.first[column + 1]):
-            matrix.value[matrix.row[e]] += matrix.weight[e] * known
+            value[matrix.row[e]] += matrix.weight[e] * known
 
 
 @kernel

@@ -61,7 +61,7 @@ def _curve_loss(hyd: Hydraulics, curve: int, flow: float) -> tuple[float, float]
 
 
 @kernel
-def _jump(hyd: Hydraulics, k: int) -> float:
+def jump_flow(hyd: Hydraulics, k: int) -> float:
     """The flow at which a GPV's or a PBV's loss may change abruptly."""
     links = hyd.links
     if links.kind[k] == GPV:
@@ -75,7 +75,7 @@ def _breaker_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
 
     In reverse the loss then changes sign, and a steep ramp joins the two.
     """
-    drop, minor, beyond = hyd.links.setting[k], hyd.links.minor[k], flow - _jump(hyd, k)
+    drop, minor, beyond = hyd.links.setting[k], hyd.links.minor[k], flow - jump_flow(hyd, k)
     if abs(beyond) <= FLOW_TOLERANCE and drop > 0:
         return drop * beyond / FLOW_TOLERANCE, drop / FLOW_TOLERANCE
     if minor * flow * flow < drop:
@@ -122,7 +122,7 @@ def evaluate_links(hyd: Hydraulics) -> bool:
             exact = exact and point <= max(flow, stalling_flow(hyd, links.part[k], links.setting[k]))
             point = max(point, stalling_flow(hyd, links.part[k], links.setting[k]))
         elif links.kind[k] == GPV or links.kind[k] == PBV:
-            jump = _jump(hyd, k)
+            jump = jump_flow(hyd, k)
             if (flow - jump) * (links.anchor[i] - jump) < 0 and abs(flow - jump) > FLOW_TOLERANCE:
                 point, exact = jump, False  # or it would leap to and fro over the step in its law
         links.anchor[i] = point

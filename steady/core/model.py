@@ -22,12 +22,17 @@ POWER_CURVE, PIECEWISE, QUADRATIC, CONSTANT_POWER, CONSTANT_FLOW = range(5)
 CLOSED, OPEN, ACTIVE, CHECKED, FORCED, STALLED = range(6)
 
 # A tank at a limit holds back the links that would take it further: it blocks or throttles their ports.
-MOVING, HELD_FULL, HELD_EMPTY, SPILLING = 0, 1, -1, 2
+# An empty tank is SHARING if, unthrottled, it has enough for the customers with pressure but not for all.
+MOVING, HELD_FULL, HELD_EMPTY, SPILLING, SHARING = 0, 1, -1, 2, -2
 FREE, BLOCKED, THROTTLED = range(3)
 OVERRUN = -1  # free for a fixed inflow that has nowhere else to go, though the tank is full
 
 # An isolated zone is DRY, or has a SURPLUS of inflow, or is PRESSED on by a stalled pump.
 SUPPLIED, DRY, SURPLUS, PRESSED = range(4)
+
+# What a throttle on an arc of the interior-point method keeps within a limit.
+NO_LIMIT, FLOW_LIMIT, TIP_HEAD_LIMIT, TAIL_HEAD_LIMIT = range(4)
+OUTSIDE = -1  # an arc's end that is not a node
 
 
 class Nodes(Block):
@@ -49,6 +54,9 @@ class Nodes(Block):
     drawn: Reals = scratch("count")
     drawn_slope: Reals = scratch("count")
     rise: Reals = scratch("count")
+    sharing_tank: Ints = state("count", -1)  # that assures a driven node of part of its demand, or -1
+    share_gain: Reals = scratch("count")  # dQ/d(assured share) of its own demand
+    drawn_gain: Reals = scratch("count")  # and with the trees beyond it
 
 
 class Links(Block):
@@ -126,9 +134,10 @@ class Stores(Block):
     port_sign: Reals  # 1 if the link's flow enters the store, -1 if it leaves
     gate: Codes = state("ports")
     hold: Codes = state("count")
-    throttle: Reals = state("count")  # head lost in each throttled port
+    throttle: Reals = state("count")  # head lost in each throttled port; while SHARING, the assured share
     inflow: Reals = state("count")
     base: Reals = scratch("count")
+    surface: Reals = scratch("count")  # the heads when a solve began, in case it diverges
 
 
 class Outlets(Block):
@@ -165,11 +174,11 @@ class Zones(Block):
     wanted: Reals = state("core")  # an isolated region's net demand
     has_orifice: Flags = state("core")  # by isolated region
     adrift: Flags = state("core")  # by zone: nothing ties it to a known head, nor do its emitters supply it
-    rationed: Flags = state("core")  # by zone: fed only by what passes through an empty tank
+    rationed: Flags = state("core")  # by zone: an empty tank feeds it, and no source is unlimited
+    supplier: Ints = state("core")  # by zone: that tank
     floating: Ints = state("core")  # a node of each group that nothing ties to a known head
     isolated: Ints = state("core")
     grounded: Flags = scratch("core")
-    starved: Flags = scratch("core")
 
 
 class Border(Block):
@@ -177,6 +186,8 @@ class Border(Block):
 
     count: int
     used: int
+    caution: float  # from 0 to 1: holds back assured shares, which mislead Newton's method while flows are far out
+    held_back: bool  # it did so in the last step, so some tank's flows do not balance yet
     owner: Ints = scratch("most")  # a link, or -1 - a store
     value: Reals = scratch("most")
     saved: Reals = scratch("most")
@@ -190,6 +201,40 @@ class Border(Block):
     last_item: Ints = scratch("core", -1)
 
 
+class Arcs(Block):
+    """Work space of the interior-point method; see `arcs.py` and `interior_point.py`."""
+
+    count: int
+    first_orifice: int
+    first_demand: int
+    first_tank: int
+    tail: Ints = scratch("most")
+    tip: Ints = scratch("most")
+    link: Ints = scratch("most")  # or -1
+    one_way: Flags = scratch("most")
+    limit_kind: Codes = scratch("most")
+    limit: Reals = scratch("most")  # a flow or a head
+    scale: Reals = scratch("most")  # a typical flow
+    tail_head: Reals = scratch("most")  # a known head that the arc sees there, or NaN for the node's
+    tip_head: Reals = scratch("most")
+    coefficient: Reals = scratch("most")  # of an outlet, whose flow is coefficient·pressure^exponent; otherwise 0
+    exponent: Reals = scratch("most")
+    flow: Reals = scratch("most")  # Q
+    held_head: Reals = scratch("most")  # z
+    throttle: Reals = scratch("most")  # w
+    room: Reals = scratch("most")  # s
+    flow_step: Reals = scratch("most")
+    held_step: Reals = scratch("most")
+    throttle_step: Reals = scratch("most")
+    room_step: Reals = scratch("most")
+    loss: Reals = scratch("most")
+    gradient: Reals = scratch("most")
+    tail_conductance: Reals = scratch("most")
+    tip_conductance: Reals = scratch("most")
+    node_head: Reals = scratch("core")
+    inward: Reals = scratch("entries")  # the other half of the matrix
+
+
 class Proposals(Block):
     """Changes of state that a solution calls for. Those of one `group` are made together."""
 
@@ -200,7 +245,8 @@ class Proposals(Block):
     value: Codes = scratch("most")
     group: Ints = scratch("most")
     changes: Ints = scratch("links")  # of each link's state, in this solve
-    kicks: int
+    after_restart: bool  # a valve that still keeps changing its status gives up its setting
+    blocking_only: bool  # the last resort of a solve: tanks at their limits shut their links, and throttle none
     history: Longs = scratch("rounds")  # the combinations of states that this solve has met
 
 
@@ -209,6 +255,7 @@ class Hydraulics(Block):
     head_error: float
     flow_change: float
     iterations: int  # in all
+    restarts: int  # by the interior-point method, in all
     culprit: int  # the link furthest from its law when a solve fails
     forced_signature: int  # the states for which FORCED ones were last confirmed
     # What has changed since it was last worked out.
@@ -229,6 +276,7 @@ class Hydraulics(Block):
     zones: Zones
     border: Border
     proposals: Proposals
+    arcs: Arcs
     matrix: Matrix
     curves: Curves
     trace: Reals = scratch()  # if it has room: each iteration's flow error, and rounds of changes before it

@@ -6,8 +6,9 @@ import math
 
 from steady.core.driven_trees import reduce_trees, spread_rises
 from steady.core.jit import kernel
-from steady.core.model import Hydraulics
+from steady.core.model import ABSURD_HEAD, ROUND_OFF, RUNAWAY, Hydraulics
 from steady.core.powers import exp2, log2, power
+from steady.core.rationing import gain_from_assured_share, split_demand
 from steady.core.trees import complete_trees, has_driven_trees
 
 # Where an empty tank cannot pass on enough, demands shrink to nothing over this much pressure (m).
@@ -44,7 +45,7 @@ def _pressure(hyd: Hydraulics, node: int) -> float:
 
 
 @kernel
-def _demand_law(hyd: Hydraulics) -> tuple[float, float, float]:
+def demand_law(hyd: Hydraulics) -> tuple[float, float, float]:
     """The pressure at which demand begins, the range over which it grows to the full, and its exponent."""
     outlets = hyd.outlets
     if outlets.pressure_driven:
@@ -57,7 +58,7 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
     """Linearises every outlet. Returns their total flow and flow error, and whether each is close to its law."""
     outlets, nodes = hyd.outlets, hyd.nodes
     orifices = len(outlets.node)
-    least, spread, demand_exponent = _demand_law(hyd)
+    least, spread, demand_exponent = demand_law(hyd)
     unit_coefficient = math.pow(spread, -demand_exponent)
     total, error, close = 0.0, 0.0, True
     if has_driven_trees(hyd):
@@ -72,7 +73,7 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
                 outlets.two_way[i],
             )
             # A zone that a valve is starving may not make up the difference through its emitters.
-            two_way = two_way and not hyd.zones.adrift[hyd.zones.zone[node]]
+            two_way, assured = two_way and not hyd.zones.adrift[hyd.zones.zone[node]], 0.0
         else:
             node = outlets.driven[i - orifices]
             cap, pressure, exponent, two_way = (
@@ -81,13 +82,16 @@ def measure_outlets(hyd: Hydraulics, head_tolerance: float) -> tuple[float, floa
                 demand_exponent,
                 False,
             )
-            flow, coefficient = nodes.share[node] * cap, cap * unit_coefficient
+            assured, flow, cap = split_demand(hyd, node)
+            coefficient = cap * unit_coefficient
         if coefficient <= 0 or nodes.cut[node]:
             outlets.predicted[i], outlets.conductance[i] = 0.0 if i < orifices else cap, 0.0
             continue
         point, needed, conductance = _linearise(flow, pressure, coefficient, exponent, cap, two_way)
         predicted = point + conductance * (pressure - needed)
-        outlets.predicted[i], outlets.conductance[i] = predicted, conductance
+        outlets.predicted[i], outlets.conductance[i] = assured + predicted, conductance
+        if i >= orifices and nodes.sharing_tank[node] >= 0:
+            nodes.share_gain[node] = gain_from_assured_share(hyd, node, point / cap)
         total += abs(flow)
         error += abs(predicted - flow)
         within = flow <= cap * (1 + _NEARLY) and (two_way or flow >= -1e-12)
@@ -127,15 +131,74 @@ def update_outlets(hyd: Hydraulics, damping: float) -> None:
 
 
 @kernel
+def _moves_with(rise: float, leading: float) -> bool:
+    """Nodes that float together run away by the same amount."""
+    return abs(rise - leading) <= 1e-3 * abs(leading)
+
+
+@kernel
+def _share_by_pressure(hyd: Hydraulics, node: int, shift: float) -> float:
+    least, spread, exponent = demand_law(hyd)
+    return math.pow(min(max((_pressure(hyd, node) + shift - least) / spread, 0.0), 1.0), exponent)
+
+
+@kernel
+def _delivery_after_shift(hyd: Hydraulics, leading: float, shift: float) -> float:
+    nodes, total = hyd.nodes, 0.0
+    for i in range(hyd.outlets.driven_count):
+        node = hyd.outlets.driven[i]
+        if nodes.demand[node] > 0 and _moves_with(nodes.rise[node], leading):
+            total += nodes.demand[node] * _share_by_pressure(hyd, node, shift)
+    return total
+
+
+@kernel
+def _level_floating_zone(hyd: Hydraulics, leading: float) -> bool:
+    """Shifts a floating zone's heads until its demands take the water that the last step gave them.
+
+    That step overshot every demand's bounds, so none is left to hold the heads. False if it did not.
+    """
+    nodes, outlets = hyd.nodes, hyd.outlets
+    given = taken = wanted = 0.0
+    for i in range(outlets.driven_count):
+        node = outlets.driven[i]
+        if nodes.demand[node] > 0 and _moves_with(nodes.rise[node], leading):
+            given += nodes.share[node] * nodes.demand[node]
+            taken += outlets.predicted[len(outlets.node) + i]
+            wanted += nodes.demand[node]
+    if not 0 < given < wanted or (given - taken) * leading <= 0 or abs(given - taken) < _NEARLY * wanted:
+        return False
+    low, high = -ABSURD_HEAD, ABSURD_HEAD
+    while high - low > ROUND_OFF:
+        middle = (low + high) / 2
+        low, high = (middle, high) if _delivery_after_shift(hyd, leading, middle) < given else (low, middle)
+    for i in range(outlets.driven_count):
+        node = outlets.driven[i]
+        if nodes.demand[node] > 0 and _moves_with(nodes.rise[node], leading):
+            nodes.share[node] = _share_by_pressure(hyd, node, high)
+    for node in range(nodes.core):
+        if _moves_with(hyd.matrix.value[node], leading):
+            nodes.head[node] += high
+    hyd.drops_stale = True
+    return True
+
+
+@kernel
 def engage_outlets(hyd: Hydraulics) -> bool:
     """Where heads run away, brings outlets that are stuck at a bound back onto their law. True if any were."""
     outlets, nodes = hyd.outlets, hyd.nodes
     orifices, engaged = len(outlets.node), False
     spread_rises(hyd)
+    for i in range(outlets.driven_count):
+        node = outlets.driven[i]
+        if abs(nodes.rise[node]) > RUNAWAY and nodes.demand[node] > 0:
+            if _level_floating_zone(hyd, nodes.rise[node]):
+                return True
+            break
     for i in range(orifices + outlets.driven_count):
         node = outlets.node[i] if i < orifices else outlets.driven[i - orifices]
         rise = hyd.matrix.value[node] if i < orifices else nodes.rise[node]
-        if outlets.conductance[i] > 0 or abs(rise) < 1e3:
+        if outlets.conductance[i] > 0 or abs(rise) < RUNAWAY:
             continue
         if i < orifices:
             if rise > 0 and outlets.coefficient[i] > 0:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from steady.core.jit import kernel
-from steady.core.model import Hydraulics
+from steady.core.model import SHARING, Hydraulics
 
 LINK_STATE, PORT_GATE, TANK_HOLD = range(3)
 ALL = -1
+_FIRST_SHARE = 0.999  # assured by a tank that begins SHARING: high, so that it takes over from any other
 _PRIME = 2**57 - 13
 
 
@@ -38,7 +39,10 @@ def adopt(hyd: Hydraulics, group: int) -> None:
             elif subject == PORT_GATE:
                 hyd.stores.gate[index] = value
             else:
-                hyd.stores.hold[index], hyd.stores.throttle[index] = value, 0.0
+                hyd.stores.hold[index], hyd.stores.throttle[index] = (
+                    value,
+                    _FIRST_SHARE if value == SHARING else 0.0,
+                )
             hyd.connections_stale = hyd.unsolved = True
 
 
@@ -52,5 +56,5 @@ def signature(hyd: Hydraulics) -> int:
     for port in range(len(stores.gate)):
         total = (total * 31 + int(stores.gate[port])) % _PRIME
     for store in range(stores.count):
-        total = (total * 31 + int(stores.hold[store]) + 1) % _PRIME
+        total = (total * 31 + int(stores.hold[store]) + 2) % _PRIME
     return total

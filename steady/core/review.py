@@ -6,15 +6,14 @@ from steady.core.jit import kernel
 from steady.core.model import (
     ACTIVE,
     BLOCKED,
-    CHECKED,
     CONSTANT_FLOW,
     CONSTANT_POWER,
-    FCV,
     FORCED,
     HELD_FULL,
     MOVING,
     OPEN,
     OVERRUN,
+    PBV,
     PUMP,
     RUNAWAY,
     SPILLING,
@@ -32,12 +31,21 @@ from steady.core.zones import has_form, is_shut, region_of
 
 
 @kernel
+def _is_undecided(hyd: Hydraulics, k: int) -> bool:
+    """A regulating valve for which no status is consistent. It stays open, and a finding says so."""
+    regulating = hyd.links.command[k] == ACTIVE and hyd.links.kind[k] != PBV
+    return regulating and hyd.proposals.after_restart and hyd.proposals.changes[k] >= MOST_TRIES
+
+
+@kernel
 def review(hyd: Hydraulics, running_away: bool) -> int:
     """Proposes the changes of state that the present heads and flows call for, and counts them."""
     hyd.proposals.count = hyd.proposals.groups = 0
     for i in range(len(hyd.links.automatic)):
         k = hyd.links.automatic[i]
         state = called_for(hyd, k, running_away)
+        if state != hyd.links.state[k] and _is_undecided(hyd, k):
+            state = FORCED if state == ACTIVE or (state == OPEN and hyd.links.state[k] != FORCED) else state
         if state != hyd.links.state[k]:
             propose(hyd, LINK_STATE, k, state)
             end_group(hyd)
@@ -57,7 +65,11 @@ def give_way(hyd: Hydraulics) -> int:
         if has_form(hyd, k, CONSTANT_FLOW):
             if not is_shut(hyd, k) and abs(strained) > RUNAWAY:
                 propose(hyd, LINK_STATE, k, STALLED)
-        elif links.state[k] == ACTIVE and (strained > RUNAWAY or abs(links.flow[k]) > RUNAWAY):
+        elif (
+            links.state[k] == ACTIVE
+            and links.kind[k] != PBV
+            and (strained > RUNAWAY or abs(links.flow[k]) > RUNAWAY)
+        ):
             propose(hyd, LINK_STATE, k, FORCED)
         end_group(hyd)
     for store in range(stores.first_tank, stores.count):
@@ -115,24 +127,3 @@ def reconsider(hyd: Hydraulics) -> int:
     hyd.forced_signature = signature(hyd)
     end_group(hyd)
     return 1
-
-
-@kernel
-def kick(hyd: Hydraulics, forcing: bool) -> None:
-    """No proposal leads out of a cycle, so each regulating valve in turn is put in a state that none called for.
-
-    Valves that have changed in this solve go first. `forcing` lets one give up its setting altogether.
-    """
-    links, proposals = hyd.links, hyd.proposals
-    proposals.kicks += 1
-    for anyone in range(2):
-        for i in range(len(links.automatic)):
-            k = links.automatic[(proposals.kicks // 2 + i) % len(links.automatic)]
-            if links.command[k] == ACTIVE and (anyone or proposals.changes[k] or proposals.kicks % 3 == 0):
-                other = OPEN if links.state[k] == ACTIVE else ACTIVE
-                if proposals.kicks % 2 and links.kind[k] != FCV and links.state[k] != CHECKED:
-                    other = CHECKED
-                proposals.count = proposals.groups = 0
-                propose(hyd, LINK_STATE, k, FORCED if forcing else other)
-                end_group(hyd)
-                return

@@ -11,24 +11,28 @@ from steady.core.model import FLOW_TOLERANCE, RUNAWAY, Hydraulics
 from steady.core.newton import find_step, measure_links, refresh_drops, take_step
 from steady.core.outlets import engage_outlets, measure_outlets
 from steady.core.proposals import ALL, adopt, signature
-from steady.core.restart import restart
-from steady.core.review import give_way, kick, reconsider, review, review_last
+from steady.core.restart import forget_solution, keep_surfaces, restart_from_interior_point
+from steady.core.review import give_way, reconsider, review, review_last
 from steady.core.stores import levels_agree
 from steady.core.trees import gather_loads
-from steady.core.zones import connect, weigh_isolated
+from steady.core.valve_states import MOST_TRIES
+from steady.core.zones import connect, pinned_node, weigh_isolated
 
 SOLVED, DIVERGED, CYCLING, UNBALANCED = range(4)
-MOST_ROUNDS = 400  # of changes of state
-_MOST_ITERATIONS = 3000
+MOST_ROUNDS = 100  # of changes of state
+_MOST_ITERATIONS = 600
 _PATIENCE = 30  # iterations with unchanged states, after which steps are damped
 _EAGER_ROUNDS = 4  # in which states are reviewed before the flows have converged
 _SECOND_CHANCES = 3
-_FORCING_ROUNDS = 250
 
 # EPANET's ACCURACY bounds the last step taken; we bound the next one, so we ask for more.
 _FLOW_MARGIN = 0.1
 _HEAD_MARGIN = 2.0  # metres of energy residual for each unit of accuracy
 _ROUGH = 0.02
+_CAUTION = 10.0  # times the flow error: how much an assured share is held back
+_ABSURD_STEP = 100.0  # m³/s
+_CLIPPED_STEPS = 3  # after each change of status; later steps may be as large as the solution needs
+_CLIPPED_FLOW = 10.0  # times a link's typical flow
 
 
 @kernel
@@ -48,6 +52,32 @@ def _largest_step(hyd: Hydraulics) -> float:
     for k in range(hyd.links.core):
         largest = max(largest, hyd.links.step[k])
     return largest
+
+
+@kernel
+def _largest_rise(hyd: Hydraulics) -> float:
+    largest = 0.0
+    for node in range(hyd.nodes.core):
+        largest = max(largest, abs(hyd.matrix.value[node]))
+    return largest
+
+
+@kernel
+def _clip_overshoot(hyd: Hydraulics) -> bool:
+    """A path of links at rest has almost no gradient, so its first step can be vast. True if one was cut back.
+
+    Newton's method would otherwise only halve such flows in each iteration, at heads that swamp the rest.
+    """
+    links = hyd.links
+    if not _largest_step(hyd) > _ABSURD_STEP:
+        return False
+    for k in range(links.core):
+        most = _CLIPPED_FLOW * links.typical_flow[k]
+        if links.conducts[k] > 0 or pinned_node(hyd, k) >= 0:
+            links.flow[k] = min(max(links.flow[k], -most), most)
+        links.step[k] = min(links.step[k], _ABSURD_STEP)
+    hyd.losses_stale = True
+    return True
 
 
 @kernel
@@ -84,14 +114,12 @@ def _drift(hyd: Hydraulics) -> float:
 
 
 @kernel
-def _review_runaway(hyd: Hydraulics, engaging: bool) -> tuple[int, bool]:
+def _review_runaway(hyd: Hydraulics) -> tuple[int, bool]:
     """Reviews the states at the absurd heads that the step would give, which show what must change.
 
-    Returns the number of proposals, and whether they are alternatives. -1 means that outlets will take the strain.
+    Returns the number of proposals, and whether they are alternatives.
     """
     nodes, rise = hyd.nodes, hyd.matrix.value
-    if engaging and engage_outlets(hyd):
-        return -1, False
     nodes.saved_head[:] = nodes.head[: nodes.core]
     for node in range(nodes.core):
         nodes.head[node] += rise[node] if abs(rise[node]) > 1e-12 else 0.0
@@ -111,15 +139,15 @@ def _review_runaway(hyd: Hydraulics, engaging: bool) -> tuple[int, bool]:
 def _change_states(hyd: Hydraulics, rounds: int, singly: bool) -> int:
     """Makes the proposed changes. Each return to the same states takes a different single one instead.
 
-    Returns how often these states have been met before.
+    Returns how often these states have been met before, or -1 if every change has been tried from them.
     """
     proposals = hyd.proposals
     proposals.history[rounds] = signature(hyd) if rounds >= _EAGER_ROUNDS else -1
     visits = 0
     for earlier in range(_EAGER_ROUNDS, rounds):
         visits += proposals.history[earlier] == proposals.history[rounds]
-    if visits > 2 * proposals.groups + 1:
-        kick(hyd, rounds > _FORCING_ROUNDS)
+    if visits > proposals.groups + (MOST_TRIES if proposals.after_restart else 1):
+        return -1
     adopt(hyd, visits % proposals.groups if singly or visits > 1 else ALL)
     _refresh(hyd)
     return visits
@@ -139,23 +167,26 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
     """Solves from the last solution. If `frozen`, no state changes. Returns SOLVED, or why not."""
     _refresh(hyd)
     balanced, singly = False, False  # whether the flows conserve mass; whether states are cycling
-    rounds = steps = chances = engagements = hyd.proposals.kicks = 0
+    rounds = steps = chances = engagements = 0
     for i in range(0 if frozen else len(hyd.links.automatic)):
         hyd.proposals.changes[hyd.links.automatic[i]] = 0
     for iteration in range(_MOST_ITERATIONS):
         error, converged = _measure(hyd)
         converged = converged and balanced
-        if math.isnan(error) or (frozen and steps > _PATIENCE):
+        if math.isnan(error) or steps > (_PATIENCE if frozen else 4 * _PATIENCE):
             break
         if 2 * iteration < len(hyd.trace):
             hyd.trace[2 * iteration], hyd.trace[2 * iteration + 1] = error if steps else math.nan, rounds
+        if error > _ROUGH and 0 < steps <= _CLIPPED_STEPS and _clip_overshoot(hyd):
+            balanced = False
+            continue
         proposals, alternatives = 0, False
         eager = balanced and rounds < _EAGER_ROUNDS and error < _ROUGH
         if not frozen and (converged or eager or (steps > _PATIENCE and steps % _PATIENCE == 0)):
             proposals = review(hyd, False)
             if converged and not proposals:
                 proposals = review_last(hyd)
-            if converged and not proposals and chances < _SECOND_CHANCES and rounds <= _FORCING_ROUNDS:
+            if converged and not proposals and chances < _SECOND_CHANCES and not hyd.proposals.after_restart:
                 proposals = reconsider(hyd)
                 chances += proposals
                 rounds = min(rounds, _EAGER_ROUNDS) if proposals else rounds
@@ -163,10 +194,15 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
             hyd.unsolved = False
             return SOLVED
         if not proposals:
+            hyd.border.caution = min(_CAUTION * error, 1.0) if error > _ROUGH else 0.0
             find_step(hyd)
             drift = _drift(hyd)
             if drift > RUNAWAY:
-                proposals, alternatives = (0, False) if frozen else _review_runaway(hyd, engagements < _PATIENCE)
+                if engagements < _PATIENCE and engage_outlets(hyd):
+                    refresh_drops(hyd)
+                    proposals = -1
+                elif not frozen:
+                    proposals, alternatives = _review_runaway(hyd)
                 if proposals == 0:
                     return UNBALANCED
                 balanced, engagements = False, engagements + 1 if proposals < 0 else 0
@@ -174,11 +210,16 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
                 damped = steps > _PATIENCE and steps % _PATIENCE < _PATIENCE - 5
                 take_step(hyd, 1 / (1 + steps // _PATIENCE) if damped else 1.0)
                 balanced = drift < 1 and (balanced or not damped)
+                balanced = balanced and (rounds == 0 or _largest_rise(hyd) < RUNAWAY)  # or round-off is flow
+                balanced = balanced and not hyd.border.held_back
                 steps += 1
         if proposals > 0:
             if rounds == MOST_ROUNDS:
                 return CYCLING
-            singly |= _change_states(hyd, rounds, singly or alternatives) > 0
+            visits = _change_states(hyd, rounds, singly or alternatives)
+            if visits < 0:
+                return CYCLING
+            singly |= visits > 0
             rounds, steps, balanced = rounds + 1, 0, False
     _blame(hyd)
     return DIVERGED
@@ -186,12 +227,20 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
 
 @kernel
 def solve_surely(hyd: Hydraulics) -> int:
-    """Like `solve`, but tries fresh starts before it gives up."""
-    verdict = SOLVED
-    for attempt in range(3):
-        if attempt:
-            restart(hyd, attempt == 2)
+    """Solves from the last solution, or else from an interior point, or else with no tank throttling its links."""
+    stores, proposals = hyd.stores, hyd.proposals
+    keep_surfaces(hyd)
+    if solve(hyd, False) == SOLVED:
+        return SOLVED
+    restart_from_interior_point(hyd)
+    proposals.after_restart = True
+    verdict = solve(hyd, False)
+    if verdict != SOLVED:
+        forget_solution(hyd, False)
+        proposals.blocking_only = True
         verdict = solve(hyd, False)
-        if verdict == SOLVED:
-            break
+    proposals.after_restart = proposals.blocking_only = False
+    hyd.forced_signature = signature(hyd)
+    for store in range(stores.count):
+        hyd.nodes.head[stores.node[store]] = stores.surface[store]
     return verdict

@@ -21,6 +21,7 @@ from steady.core.model import (
     OVERRUN,
     PBV,
     PUMP,
+    SHARING,
     SPILLING,
     STALLED,
     THROTTLED,
@@ -28,11 +29,12 @@ from steady.core.model import (
 )
 from steady.core.proposals import PORT_GATE, TANK_HOLD, propose
 from steady.core.pump_laws import greatest_lift, stalling_flow
+from steady.core.rationing import has_rationed_shortfall
 from steady.core.stores import is_empty, is_full
 from steady.core.zones import felt_head, has_form, has_set_flow
 
 _LATCH = 0.01  # m
-_MOST_KICKS = 20  # after which no port is throttled, in case that is what cycles
+_SHARE_TOLERANCE = 1e-6
 
 
 @kernel
@@ -74,6 +76,13 @@ def release(hyd: Hydraulics, store: int, hold: int) -> None:
 
 
 @kernel
+def _hold_when_unthrottled(hyd: Hydraulics, store: int) -> int:
+    """An empty tank begins to fill only when no customer who depends on it is short."""
+    sharing = hyd.stores.hold[store] == HELD_EMPTY and has_rationed_shortfall(hyd)
+    return SHARING if sharing and not hyd.proposals.blocking_only else MOVING
+
+
+@kernel
 def _review_blocking(hyd: Hydraulics, store: int, running_away: bool) -> None:
     """EPANET's way: each link that would overfill or overdraw the tank is shut."""
     stores = hyd.stores
@@ -97,7 +106,7 @@ def _review_blocking(hyd: Hydraulics, store: int, running_away: bool) -> None:
 def _can_throttle(hyd: Hydraulics, port: int, relief: float) -> bool:
     """Whether the port's flow can be cut down to match `relief`, which is what moves the other way."""
     k = hyd.stores.port_link[port]
-    if has_set_flow(hyd, k) or hyd.proposals.kicks > _MOST_KICKS:
+    if has_set_flow(hyd, k) or hyd.proposals.blocking_only:
         return False
     if has_form(hyd, k, CONSTANT_POWER):
         return relief > 2 * stalling_flow(hyd, hyd.links.part[k], hyd.links.setting[k])
@@ -154,18 +163,19 @@ def _review_gates(hyd: Hydraulics, store: int, side: int, running_away: bool) ->
             and _can_throttle(hyd, port, relief)
         ):
             keenest, greatest = port, side * _drive(hyd, port)
-    throttling = False
+    throttling = blocking = False
     for port in range(first, stop):
         gate = _gate_called_for(hyd, store, port, side, relief, running_away)
         if gate == THROTTLED and stores.gate[port] == BLOCKED and port != keenest:
             continue
         throttling |= gate == THROTTLED
+        blocking |= gate == BLOCKED
         if gate != stores.gate[port]:
             propose(hyd, PORT_GATE, port, gate)
     if not throttling and stores.throttle[store] != 0:
         propose(hyd, TANK_HOLD, store, side)  # which clears the throttle
     elif not throttling and hyd.proposals.count == proposed and relief > FLOW_TOLERANCE:
-        propose(hyd, TANK_HOLD, store, MOVING)
+        propose(hyd, TANK_HOLD, store, MOVING if blocking else _hold_when_unthrottled(hyd, store))
 
 
 @kernel
@@ -191,8 +201,15 @@ def _review_float_valve(hyd: Hydraulics, store: int, running_away: bool) -> None
             return
         side = HELD_FULL if inflow > 0 else HELD_EMPTY
         propose(hyd, TANK_HOLD, store, side)
-    elif not (full if side == HELD_FULL else empty) or stores.throttle[store] < -HEAD_TOLERANCE:
+    elif not (full if side == HELD_FULL else empty):
         release(hyd, store, MOVING)
+        return
+    elif side == SHARING:
+        if not -_SHARE_TOLERANCE < stores.throttle[store] < 1 + _SHARE_TOLERANCE:
+            propose(hyd, TANK_HOLD, store, MOVING if stores.throttle[store] > 0 else HELD_EMPTY)
+        return
+    elif stores.throttle[store] < -HEAD_TOLERANCE:
+        release(hyd, store, _hold_when_unthrottled(hyd, store))
         return
     if running_away or not _block_reversed(hyd, store, side):
         _review_gates(hyd, store, side, running_away)
@@ -205,7 +222,7 @@ def _review_overrun(hyd: Hydraulics, store: int, running_away: bool) -> None:
     _review_blocking(hyd, store, running_away)
     if hyd.proposals.count > proposed or running_away:
         return
-    if stores.inflow[store] < -FLOW_TOLERANCE and stores.float_valves and hyd.proposals.kicks <= _MOST_KICKS:
+    if stores.inflow[store] < -FLOW_TOLERANCE and stores.float_valves and not hyd.proposals.blocking_only:
         release(hyd, store, MOVING)
     elif (stores.inflow[store] >= -FLOW_TOLERANCE) != (stores.hold[store] == SPILLING):
         propose(hyd, TANK_HOLD, store, MOVING if stores.hold[store] == SPILLING else SPILLING)
@@ -225,7 +242,9 @@ def review_tank(hyd: Hydraulics, store: int, running_away: bool) -> None:
             propose(hyd, TANK_HOLD, store, MOVING)
     elif stores.can_spill[store] and is_full(hyd, store) and stores.inflow[store] > FLOW_TOLERANCE:
         release(hyd, store, SPILLING)
-    elif stores.float_valves:
+    elif stores.float_valves and not (
+        hyd.proposals.blocking_only and is_full(hyd, store) and is_empty(hyd, store)
+    ):
         _review_float_valve(hyd, store, running_away)
     else:
         _review_blocking(hyd, store, running_away)

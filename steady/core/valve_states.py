@@ -18,6 +18,7 @@ from steady.core.model import (
     FREE,
     HEAD_TOLERANCE,
     OPEN,
+    PBV,
     PRV,
     PSV,
     PUMP,
@@ -63,6 +64,18 @@ def _flow_valve(state: int, excess: float, room: float) -> int:
 
 
 @kernel
+def _breaker_valve(hyd: Hydraulics, k: int, drop: float) -> int:
+    """A PBV imposes its drop even against the flow, as in EPANET.
+
+    Round a loop of valves that have no loss, that would drive an unbounded flow, so there it shuts.
+    """
+    links = hyd.links
+    if links.state[k] != CHECKED:
+        return CHECKED if links.flow[k] < -RUNAWAY else links.state[k]
+    return ACTIVE if drop > links.setting[k] + HEAD_TOLERANCE or hyd.nodes.cut[links.start[k]] else CHECKED
+
+
+@kernel
 def _stalled_pump(hyd: Hydraulics, k: int) -> int:
     links, nodes, zones = hyd.links, hyd.nodes, hyd.zones
     start, end = links.start[k], links.end[k]
@@ -84,6 +97,12 @@ def _borders_vent(hyd: Hydraulics, k: int) -> bool:
 
 
 @kernel
+def _may_ration(hyd: Hydraulics, k: int) -> bool:
+    """Whether the demands beyond a link give way when there is too little water."""
+    return hyd.outlets.pressure_driven or hyd.zones.rationed[hyd.zones.zone[hyd.links.end[k]]]
+
+
+@kernel
 def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
     """While heads run away, only a regulating valve's flow can be trusted."""
     links = hyd.links
@@ -98,7 +117,7 @@ def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
     flow = 0.0 if running_away and state != ACTIVE else links.flow[k]
     drop = upstream - downstream
     # A valve whose far side is running dry must give way instead, since shutting would cut off a fixed demand.
-    may_cut_off = kind == PSV and hyd.outlets.pressure_driven
+    may_cut_off = kind == PSV and _may_ration(hyd, k)
     reverse = flow < -FLOW_TOLERANCE and (may_cut_off or not (running_away and drop > RUNAWAY))
     if kind == CHECK_VALVE or kind == PUMP:
         if state == STALLED:
@@ -110,6 +129,8 @@ def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
         return OPEN if drop + (greatest_lift(hyd, k) if kind == PUMP else 0.0) > HEAD_TOLERANCE else CHECKED
     if links.command[k] != ACTIVE:
         return state
+    if kind == PBV:
+        return _breaker_valve(hyd, k, drop)
     open_loss = links.minor[k] * flow * flow
     if kind == FCV:
         return _flow_valve(state, flow - links.setting[k], drop - open_loss)
@@ -118,6 +139,6 @@ def called_for(hyd: Hydraulics, k: int, running_away: bool) -> int:
         return _pressure_valve(state, reverse, downstream - target, upstream - open_loss - target, drop)
     if state == CHECKED and downstream == -VIRTUAL_HEAD and upstream > downstream:
         # No other source serves the far side. A fixed demand there forces the valve open.
-        forced = hyd.zones.wanted[region_of(hyd, links.end[k])] > 0 and not hyd.outlets.pressure_driven
+        forced = hyd.zones.wanted[region_of(hyd, links.end[k])] > 0 and not _may_ration(hyd, k)
         return OPEN if forced or upstream > target else CHECKED
     return _pressure_valve(state, reverse, target - upstream, target - downstream - open_loss, drop)

@@ -8,6 +8,7 @@ from steady.core.jit import kernel
 from steady.core.model import (
     ACTIVE,
     BLOCKED,
+    CHECK_VALVE,
     CHECKED,
     CLOSED,
     CONSTANT_FLOW,
@@ -16,7 +17,6 @@ from steady.core.model import (
     FCV,
     FLOW_TOLERANCE,
     FREE,
-    HELD_EMPTY,
     PRESSED,
     PRV,
     PSV,
@@ -24,9 +24,10 @@ from steady.core.model import (
     STALLED,
     SUPPLIED,
     SURPLUS,
-    THROTTLED,
     Hydraulics,
 )
+from steady.core.rationing import find_rationed_zones, mark_shared_demands
+from steady.core.stores import is_full
 
 VIRTUAL_HEAD = 1e100  # m; what an isolated zone seems to have, to the valves around it: beyond any real head
 
@@ -116,8 +117,7 @@ def _join_zones(hyd: Hydraulics, conducting: bool) -> None:
 
 
 @kernel
-def _find_floating(hyd: Hydraulics) -> bool:
-    """Also marks the zones to ration, and says whether those changed."""
+def _find_floating(hyd: Hydraulics) -> None:
     zones, links, stores = hyd.zones, hyd.links, hyd.stores
     for i in range(len(links.automatic)):
         node = pinned_node(hyd, links.automatic[i])
@@ -125,21 +125,14 @@ def _find_floating(hyd: Hydraulics) -> bool:
             zones.grounded[region_of(hyd, node)] = True
     for store in range(stores.count):
         zones.grounded[region_of(hyd, stores.node[store])] = True
-        for port in range(stores.first_port[store], stores.first_port[store + 1]):
-            if stores.gate[port] == THROTTLED and stores.hold[store] == HELD_EMPTY:
-                k = stores.port_link[port]
-                zones.starved[region_of(hyd, links.start[k] + links.end[k] - stores.node[store])] = True
-    zones.floating_count, changed = 0, False
+    zones.floating_count = 0
     for i in range(zones.count):
         name = zones.names[i]
         group = _root(zones.region, name)
-        rationed = zones.starved[group] and not zones.grounded[group]
-        changed |= rationed != zones.rationed[name]
-        zones.rationed[name], zones.adrift[name] = rationed, not zones.grounded[group]
+        zones.adrift[name] = not zones.grounded[group]
         if group == name and not zones.grounded[group]:
             zones.floating[zones.floating_count] = name
             zones.floating_count += 1
-    return changed
 
 
 @kernel
@@ -152,21 +145,34 @@ def _can_draw_in(hyd: Hydraulics, region: int) -> bool:
 
 
 @kernel
+def _supply_region_by_emitters(hyd: Hydraulics, node: int) -> bool:
+    """True if the node's region had no supply, and has one now."""
+    zones, region = hyd.zones, region_of(hyd, node)
+    if zones.supply[region] == SUPPLIED or not _can_draw_in(hyd, region):
+        return False
+    zones.supply[region] = SUPPLIED
+    for i in range(zones.count):
+        if region_of(hyd, zones.names[i]) == region:
+            zones.adrift[zones.names[i]] = False
+    return True
+
+
+@kernel
 def _supply_by_emitters(hyd: Hydraulics) -> None:
-    """A region whose emitters flow backwards can hold its own feed shut. They are then its supply."""
-    zones, links, spreading = hyd.zones, hyd.links, len(hyd.outlets.node) > 0
+    """A region whose emitters flow backwards can hold shut its feed, or a full tank. They then supply it."""
+    zones, links, stores, spreading = hyd.zones, hyd.links, hyd.stores, len(hyd.outlets.node) > 0
+    for port in range(len(stores.gate) if spreading else 0):
+        store, k = stores.port_store[port], stores.port_link[port]
+        can_feed = stores.port_sign[port] < 0 or (links.kind[k] != CHECK_VALVE and links.kind[k] != PUMP)
+        if stores.gate[port] == BLOCKED and can_feed and links.state[k] != CLOSED and is_full(hyd, store):
+            _supply_region_by_emitters(hyd, links.start[k] + links.end[k] - stores.node[store])
     while spreading:
         spreading = False
         for i in range(len(links.automatic)):
             k = links.automatic[i]
-            if links.state[k] != CHECKED or gate_of(hyd, k) == BLOCKED:
-                continue
-            source, region = region_of(hyd, links.start[k]), region_of(hyd, links.end[k])
-            if zones.supply[source] == SUPPLIED and zones.supply[region] != SUPPLIED and _can_draw_in(hyd, region):
-                zones.supply[region], spreading = SUPPLIED, True
-                for j in range(zones.count):
-                    if region_of(hyd, zones.names[j]) == region:
-                        zones.adrift[zones.names[j]] = False
+            held_shut = links.state[k] == CHECKED and gate_of(hyd, k) != BLOCKED
+            if held_shut and zones.supply[region_of(hyd, links.start[k])] == SUPPLIED:
+                spreading |= _supply_region_by_emitters(hyd, links.end[k])
 
 
 @kernel
@@ -216,9 +222,10 @@ def connect(hyd: Hydraulics) -> None:
     for i in range(zones.count):
         name = zones.names[i]
         zones.region[name], zones.supply[name] = name, DRY
-        zones.grounded[name] = zones.starved[name] = False
+        zones.grounded[name] = False
     _join_zones(hyd, True)
-    changed |= _find_floating(hyd)
+    _find_floating(hyd)
+    changed |= find_rationed_zones(hyd)
     _join_zones(hyd, False)
     for store in range(hyd.stores.count):
         zones.supply[region_of(hyd, hyd.stores.node[store])] = SUPPLIED
@@ -232,6 +239,7 @@ def connect(hyd: Hydraulics) -> None:
     else:
         for i in range(zones.switch_count):
             _refresh_link(hyd, zones.switches[i])
+    mark_shared_demands(hyd)
     hyd.zones_stale = hyd.connections_stale = hyd.flows_replaced = False
     hyd.losses_stale = True
 
