@@ -26,7 +26,7 @@ import psutil
 from epanet import toolkit as en
 
 import eps
-from eps._batch.variation import Variation
+from eps.studies.batch.variation import Variation
 
 CTOWN = Path(__file__).resolve().parents[2] / "shared" / "networks" / "CTOWN.inp"
 VARY = {"demand": 0.1, "junction_demand": 0.2, "pipe_roughness": 0.1}

@@ -18,7 +18,7 @@ import pandas as pd
 from epanet import toolkit
 
 import eps
-from steady.quantities import parse_quantity
+from steady.common.quantities import parse_quantity
 
 RESIDUAL = "20 psi"
 

@@ -19,9 +19,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 READ = """
 import resource, sys, time
-from scenarios.series import Layout, read_series
+from scenarios.series import FileLayout, read_series
 begun = time.process_time()
-series = read_series(sys.argv[1], Layout()).series
+series = read_series(sys.argv[1], FileLayout()).series
 seconds = time.process_time() - begun
 print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, hash((series.times, series.values)))
 """

@@ -7,7 +7,7 @@ from typing import Literal
 
 from controls.profiles import Series, Timetable
 from controls.rules import Measure
-from steady.elements import Curve
+from steady.network.elements import Curve
 
 SetPoint = float | Timetable
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from steady.units import DAY
+from steady.common.units import DAY
 
 
 @dataclass(frozen=True)

@@ -13,17 +13,17 @@ from eps._shadowing import refuse_shadows as _refuse_shadows
 
 if TYPE_CHECKING:
     from eps import design
-    from eps._batch import batch
-    from eps._compare import compare
-    from eps._design import solve
-    from eps._optimize import optimize
-    from eps._results.results import Results
-    from eps._results.storage import load
-    from eps._simulation import Simulation, simulate
-    from scenarios.formats import read
+    from eps.results.results import Results
+    from eps.results.storage import load
+    from eps.simulation.simulation import Simulation, simulate
+    from eps.studies.batch import batch
+    from eps.studies.compare import compare
+    from eps.studies.design import solve
+    from eps.studies.optimize import optimize
+    from scenarios.io.formats import read
+    from scenarios.io.toml import define
     from scenarios.scenario import Scenario
-    from scenarios.toml import define
-    from steady.errors import InputError, SolveError
+    from steady.common.errors import InputError, SolveError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -45,19 +45,19 @@ __all__ = [
 
 # Each name is imported when it is first used, so that `eps --help` loads neither numba nor pandas.
 _HOMES = {
-    "InputError": "steady.errors",
-    "Results": "eps._results.results",
+    "InputError": "steady.common.errors",
+    "Results": "eps.results.results",
     "Scenario": "scenarios.scenario",
-    "Simulation": "eps._simulation",
-    "SolveError": "steady.errors",
-    "batch": "eps._batch",
-    "compare": "eps._compare",
-    "define": "scenarios.toml",
-    "load": "eps._results.storage",
-    "optimize": "eps._optimize",
-    "read": "scenarios.formats",
-    "simulate": "eps._simulation",
-    "solve": "eps._design",
+    "Simulation": "eps.simulation.simulation",
+    "SolveError": "steady.common.errors",
+    "batch": "eps.studies.batch",
+    "compare": "eps.studies.compare",
+    "define": "scenarios.io.toml",
+    "load": "eps.results.storage",
+    "optimize": "eps.studies.optimize",
+    "read": "scenarios.io.formats",
+    "simulate": "eps.simulation.simulation",
+    "solve": "eps.studies.design",
 }
 
 

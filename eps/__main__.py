@@ -3,8 +3,8 @@
 import sys
 import traceback
 
-from eps._cli.common import BAD_INPUT, INTERNAL_ERROR, warn
 from eps._shadowing import refuse_shadows
+from eps.cli.common import BAD_INPUT, INTERNAL_ERROR, warn
 
 
 def main() -> None:
@@ -14,7 +14,7 @@ def main() -> None:
         warn(error)
         sys.exit(BAD_INPUT)
     try:
-        from eps._cli.app import run_command  # which needs our own packages
+        from eps.cli.app import run_command  # which needs our own packages
 
         run_command()
     except Exception:  # Python would exit with 1, which here means that a limit is broken

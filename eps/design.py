@@ -4,11 +4,11 @@ Those that solve the network take `at` and `peaking` as `eps.solve` does. Values
 each table names in `attrs["units"]`. A question that has no answer raises `eps.SolveError`, which says why.
 """
 
-from eps._design.fire import fire_flow
-from eps._design.least import least_setting
-from eps._design.pumps import npsh, system_curve
-from eps._design.sensitivity import sensitivity
-from eps._design.topology import dead_ends, degrees, loops, pressure_zones, redundant_loops, shortest_path
+from eps.studies.design.fire import fire_flow
+from eps.studies.design.least import least_setting
+from eps.studies.design.pumps import npsh, system_curve
+from eps.studies.design.sensitivity import sensitivity
+from eps.studies.design.topology import dead_ends, degrees, loops, pressure_zones, redundant_loops, shortest_path
 
 __all__ = [
     "dead_ends",

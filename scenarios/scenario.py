@@ -12,9 +12,9 @@ from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Profile
 from controls.rules import Rule, SimpleControl
 from scenarios.tariffs import Energy, Tariff
-from steady.frozen import freeze_fields
-from steady.network import Network
-from steady.units import HOUR
+from steady.common.frozen import freeze_fields
+from steady.common.units import HOUR
+from steady.network.network import Network
 
 
 @dataclass(frozen=True)
@@ -107,14 +107,14 @@ class Scenario:
 
     def write(self, path: str | os.PathLike[str]) -> list[str]:
         """Saves it as .toml, or as .inp for EPANET. Returns a sentence for each thing that .inp cannot express."""
-        from scenarios.formats import write  # which imports this module
+        from scenarios.io.formats import write  # which imports this module
 
         return write(self, path)
 
     def edit(self, **tables: Any) -> Scenario:
         """A new scenario: what a scenario file with these keys and tables would make of this one as its base."""
         # Imported on demand, because pydantic is slow to load.
-        from scenarios.toml import edit
+        from scenarios.io.toml import edit
 
         return edit(self, **tables)
 

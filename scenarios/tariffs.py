@@ -27,7 +27,7 @@ class Period:
 
 
 @dataclass(frozen=True)
-class Block:
+class PriceBlock:
     """Each kWh beyond the meter's first `above` kWh of the run costs `extra` more (or less, if negative).
 
     Only the highest block reached applies.
@@ -51,7 +51,7 @@ class Tariff:
     periods: tuple[Period, ...] = ()
     pumps: tuple[str, ...] = ()
     currency: str = ""
-    blocks: tuple[Block, ...] = ()
+    blocks: tuple[PriceBlock, ...] = ()
     demand_charge: float = 0.0
     demand_window: float = 0.0
     fixed_charge: float = 0.0

@@ -13,7 +13,7 @@ import numpy as np
 
 from controls.profiles import Series, Timetable, Window
 from scenarios.scenario import Times
-from steady.units import DAY
+from steady.common.units import DAY
 
 Steps = list[tuple[float, float]]
 """Seconds into the run, from zero, each with the value that holds from then on."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from controls.core.signals import Signals
-from steady.core.blocks import Block, Codes, Flags, Ints, Reals, scratch, state
-from steady.core.curves import Curves
 from steady.core.model import Hydraulics
+from steady.core.physics.curves import Curves
+from steady.jit.blocks import Block, Codes, Flags, Ints, Reals, scratch, state
 
 # What a test measures. From HEAD on, the network must have been solved.
 TIME, CLOCK, SIGNAL, LEVEL, SETTING, HEAD, DEMAND, FILL_TIME, DRAIN_TIME, FLOW, STATUS, POWER, SYSTEM_DEMAND = (
@@ -21,7 +21,7 @@ PHYSICS, BY_HAND = -1, -2
 NOBODY = -1
 
 
-class Tests(Block):
+class Comparisons(Block):
     """Comparisons of one measure with a threshold. Those of rules come first."""
 
     count: int
@@ -68,7 +68,7 @@ class Actions(Block):
     cause: Ints
 
 
-class Drives(Block):
+class ScheduledLinks(Block):
     """Links that follow a signal: speed patterns, then schedules, then incidents."""
 
     first_schedule: int
@@ -100,7 +100,7 @@ class Stations(Block):
     last_started: Ints = state("count", -1)
 
 
-class Loops(Block):
+class FeedbackControllers(Block):
     """Sampled controllers: speed loops, and modulations, which have a curve."""
 
     count: int
@@ -120,7 +120,7 @@ class Loops(Block):
     due: Reals = state()
 
 
-class Orders(Block):
+class LinkCommands(Block):
     """By link: what the controls wish, what overrides them, and what was last done."""
 
     count: int  # of links under orders
@@ -156,7 +156,7 @@ class Causes(Block):
     last_beaten: Reals = state("count")
 
 
-class Memory(Block):
+class EarlierSolution(Block):
     """The solution from before the commands last changed. A key is a hash of all commands."""
 
     key: int
@@ -169,17 +169,17 @@ class Memory(Block):
 class Controls(Block):
     now: float
     clock_start: float
-    stepped: bool  # EPANET's way: whole seconds, and polled rules
+    epanet_mode: bool  # EPANET's way: whole seconds, and polled rules
     solved: bool  # there has been a solution
     pulse: float  # a moment counts as now if it passed this recently
     signals: Signals
-    tests: Tests
+    tests: Comparisons
     logic: Logic
     actions: Actions
-    drives: Drives
+    drives: ScheduledLinks
     stations: Stations
-    loops: Loops
-    orders: Orders
+    loops: FeedbackControllers
+    commands: LinkCommands
     causes: Causes
-    memory: Memory
+    memory: EarlierSolution
     hydraulics: Hydraulics

@@ -4,30 +4,32 @@ from __future__ import annotations
 
 import math
 
-from controls.core.loops import apply_loops
+from controls.core.commands import is_overridden, note_conflict, request_setting, request_value
+from controls.core.feedback import apply_feedback
 from controls.core.model import HEAD, NOBODY, Controls
-from controls.core.orders import is_overridden, note_conflict, wish, wish_value
 from controls.core.sensing import is_true
 from controls.core.stations import run_stations
-from steady.core.commands import command_link, same_setting
-from steady.core.jit import kernel
 from steady.core.model import CLOSED, OPEN
-from steady.core.zones import is_shut
+from steady.core.status.commands import command_link, same_setting
+from steady.core.topology.connectivity import is_shut
+from steady.jit.decorators import kernel
 
 
 @kernel
 def _act(controls: Controls, action: int) -> None:
     actions, k = controls.actions, controls.actions.link[action]
-    command, setting, trim = actions.command[action], actions.setting[action], controls.orders.trim[k]
+    command, setting, trim = actions.command[action], actions.setting[action], controls.commands.trim[k]
     trimmed = actions.by_status[action] and command == OPEN and not math.isnan(trim)
-    wish(controls, k, command, trim if trimmed else setting, actions.cause[action], action < actions.first_text)
-    controls.orders.gradual[k] = trimmed
+    request_setting(
+        controls, k, command, trim if trimmed else setting, actions.cause[action], action < actions.first_text
+    )
+    controls.commands.gradual[k] = trimmed
 
 
 @kernel
 def _has_effect(controls: Controls, action: int) -> bool:
     """EPANET's rules open only what is shut and close only what is not, whatever shut it."""
-    actions, orders, k = controls.actions, controls.orders, controls.actions.link[action]
+    actions, orders, k = controls.actions, controls.commands, controls.actions.link[action]
     command = actions.command[action]
     if not actions.by_status[action]:
         return command != orders.command[k] or not same_setting(actions.setting[action], orders.setting[k])
@@ -40,7 +42,7 @@ def _has_effect(controls: Controls, action: int) -> bool:
 @kernel
 def follow_rules(controls: Controls, first: int, stop: int) -> bool:
     """Of these actions, each link takes the first that is set off. True if one of an .inp file has an effect."""
-    actions, logic, orders, acted = controls.actions, controls.logic, controls.orders, False
+    actions, logic, orders, acted = controls.actions, controls.logic, controls.commands, False
     for action in range(first, stop):
         condition, k = actions.trigger[action], actions.link[action]
         if logic.truth[condition] != actions.when[action] or (
@@ -74,20 +76,20 @@ def follow_signals(controls: Controls, first: int, stop: int) -> None:
     drives, signals = controls.drives, controls.signals
     for drive in range(first, stop):
         k, signal = drives.link[drive], drives.signal[drive]
-        wish_value(
+        request_value(
             controls,
             k,
             drives.unit[drive] * signals.value[signal],
             drives.cause[drive],
             drive < drives.first_schedule,
         )
-        controls.orders.gradual[k] = not signals.is_pattern[signal] and signals.slope[signals.piece[signal]] != 0
+        controls.commands.gradual[k] = not signals.is_pattern[signal] and signals.slope[signals.piece[signal]] != 0
 
 
 @kernel
 def slide_schedules(controls: Controls) -> None:
     """Between instants, keeps each link that an interpolated schedule is driving on that schedule."""
-    drives, orders, links = controls.drives, controls.orders, controls.hydraulics.links
+    drives, orders, links = controls.drives, controls.commands, controls.hydraulics.links
     for drive in range(drives.first_schedule, drives.first_incident):
         k, value = drives.link[drive], drives.unit[drive] * controls.signals.value[drives.signal[drive]]
         driving = orders.cause[k] == drives.cause[drive] and orders.gradual[k] and math.isnan(orders.trim[k])
@@ -111,19 +113,19 @@ def follow_pressure_controls(controls: Controls) -> bool:
 def follow_model(controls: Controls) -> None:
     """The .inp file's own controls. EPANET polls its rules between instants, and tests pressures only later."""
     actions, tests = controls.actions, controls.tests
-    if not controls.stepped:
+    if not controls.epanet_mode:
         follow_rules(controls, 0, actions.first_simple)
     follow_signals(controls, 0, controls.drives.first_schedule)
     for action in range(actions.first_simple, actions.first_text):
         test = actions.trigger[action]
-        if tests.truth[test] and not (controls.stepped and tests.quantity[test] == HEAD):
+        if tests.truth[test] and not (controls.epanet_mode and tests.quantity[test] == HEAD):
             _act(controls, action)
 
 
 @kernel
 def follow_scenario(controls: Controls) -> None:
     """Everything that outranks the .inp file. `commit` puts changes by hand and incidents above these."""
-    drives, orders = controls.drives, controls.orders
+    drives, orders = controls.drives, controls.commands
     for drive in range(drives.first_incident, len(drives.link)):
         orders.incident[drives.link[drive]] = NOBODY
     for drive in range(drives.first_incident, len(drives.link)):
@@ -132,5 +134,5 @@ def follow_scenario(controls: Controls) -> None:
             controls.causes.fired[drives.cause[drive]] = True
     follow_signals(controls, drives.first_schedule, drives.first_incident)
     run_stations(controls)
-    apply_loops(controls)
+    apply_feedback(controls)
     follow_rules(controls, controls.actions.first_text, len(controls.actions.link))

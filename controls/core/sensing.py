@@ -27,12 +27,12 @@ from controls.core.model import (
     Controls,
 )
 from controls.core.signals import MOMENT
-from steady.core.jit import kernel
+from steady.common.units import DAY
 from steady.core.model import FLOW_TOLERANCE, ROUND_OFF
-from steady.core.pump_power import pump_power
+from steady.core.physics.pump_power import pump_power
+from steady.core.physics.stores import volume_at
 from steady.core.readings import link_status, node_outflow
-from steady.core.stores import volume_at
-from steady.units import DAY
+from steady.jit.decorators import kernel
 
 
 @kernel
@@ -102,7 +102,7 @@ def is_true(controls: Controls, test: int) -> bool:
     excess = value - threshold_of(controls, test)
     if abs(excess) > ROUND_OFF:
         excess -= tests.shift[test]
-        if controls.stepped and quantity == LEVEL and tests.exact[test]:
+        if controls.epanet_mode and quantity == LEVEL and tests.exact[test]:
             # Steps end on whole seconds, so a level that is a second away counts as reached.
             store = tests.element[test]
             slack = abs(hyd.stores.inflow[store]) / volume_at(hyd, store, value + tests.datum[test])[1]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from steady.core.blocks import Block, Flags, Ints, Reals, state
-from steady.core.jit import kernel
+from steady.jit.blocks import Block, Flags, Ints, Reals, state
+from steady.jit.decorators import kernel
 
 ONE = 0  # the signal that is always 1
 MOMENT = 1e-7  # s; what happens this soon counts as happening now

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from controls.core.commands import request_value
 from controls.core.model import NOBODY, Controls
-from controls.core.orders import wish_value
 from controls.core.signals import MOMENT
-from steady.core.jit import kernel
+from steady.common.units import HOUR
 from steady.core.model import CLOSED
-from steady.units import HOUR
+from steady.jit.decorators import kernel
 
 IN_ORDER, IN_TURN, LEAST_HOURS = range(3)
 
@@ -17,7 +17,7 @@ IN_ORDER, IN_TURN, LEAST_HOURS = range(3)
 @kernel
 def _has_failed(controls: Controls, pump: int) -> bool:
     k = controls.stations.link[pump]
-    return controls.orders.incident[k] != NOBODY or controls.orders.hand_command[k] == CLOSED
+    return controls.commands.incident[k] != NOBODY or controls.commands.hand_command[k] == CLOSED
 
 
 @kernel
@@ -101,11 +101,11 @@ def run_stations(controls: Controls) -> None:
                 _switch(controls, station, pump)
         for pump in range(first, stop):
             speed = stations.speed[station] if stations.on[pump] else 0.0
-            wish_value(controls, stations.link[pump], speed, stations.cause[station], False)
+            request_value(controls, stations.link[pump], speed, stations.cause[station], False)
 
 
 @kernel
-def arm_stations(controls: Controls) -> float:
+def next_station_timer(controls: Controls) -> float:
     """Returns when a station that is waiting on a timer may act."""
     stations, armed, soonest = controls.stations, controls.tests.armed, math.inf
     for station in range(stations.count):

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
+from controls.core.commands import would_change
 from controls.core.model import ABOVE, BELOW, CLOCK, EQUAL, HELD, LEVEL, NOBODY, TIME, Controls
-from controls.core.orders import would_change
 from controls.core.sensing import measure, threshold_of
 from controls.core.signals import MOMENT, next_multiple
-from controls.core.stations import arm_stations
-from steady.core.jit import kernel
-from steady.core.stores import time_to_head
-from steady.units import DAY
+from controls.core.stations import next_station_timer
+from steady.common.units import DAY
+from steady.core.physics.stores import time_to_head
+from steady.jit.decorators import kernel
 
 
 @kernel
@@ -26,17 +26,17 @@ def _next_moment(controls: Controls, test: int) -> float:
 
 
 @kernel
-def arm(controls: Controls) -> float:
+def next_timer(controls: Controls) -> float:
     """Marks the tests whose change could matter, and returns the next time that is known in advance."""
-    tests, logic, orders, later = controls.tests, controls.logic, controls.orders, controls.now + MOMENT
+    tests, logic, orders, later = controls.tests, controls.logic, controls.commands, controls.now + MOMENT
     soonest = math.inf
     for test in range(tests.count):
         action = tests.control[test]
         armed = tests.exact[test] and tests.relation[test] != 0
         if action != NOBODY:
             # One that is true may be holding off another control, which takes over when it lets go.
-            armed = would_change(controls, action) or (tests.truth[test] and not controls.stepped)
-            armed |= not controls.stepped and tests.quantity[test] <= CLOCK
+            armed = would_change(controls, action) or (tests.truth[test] and not controls.epanet_mode)
+            armed |= not controls.epanet_mode and tests.quantity[test] <= CLOCK
         tests.armed[test] = armed
         if armed and tests.quantity[test] <= CLOCK:
             soonest = min(soonest, _next_moment(controls, test))
@@ -45,10 +45,10 @@ def arm(controls: Controls) -> float:
             soonest = min(soonest, logic.since[i] + logic.seconds[i])
     for loop in range(controls.loops.count):
         soonest = min(soonest, controls.loops.due[loop])
-    for i in range(0 if controls.stepped else orders.count):
+    for i in range(0 if controls.epanet_mode else orders.count):
         if orders.locked_until[orders.link[i]] > later:
             soonest = min(soonest, orders.locked_until[orders.link[i]])
-    return min(soonest, arm_stations(controls))
+    return min(soonest, next_station_timer(controls))
 
 
 @kernel
@@ -59,7 +59,7 @@ def time_to_level(controls: Controls, least: float) -> float:
         if tests.armed[test] and tests.quantity[test] == LEVEL:
             threshold = threshold_of(controls, test)
             becoming_true = tests.relation[test] & (ABOVE if measure(controls, test) < threshold else BELOW)
-            if becoming_true or not controls.stepped:
+            if becoming_true or not controls.epanet_mode:
                 seconds = time_to_head(hyd, tests.element[test], threshold + tests.datum[test])
                 soonest = min(soonest, seconds) if seconds >= least else soonest
     return soonest

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from steady.core.blocks import Block, Codes, Flags, Ints, Longs, Reals, scratch, state
-from steady.core.curves import Curves
-from steady.core.factor import Matrix
+from steady.core.linalg.factor import Matrix
+from steady.core.physics.curves import Curves
+from steady.jit.blocks import Block, Codes, Flags, Ints, Longs, Reals, scratch, state
 
 HEAD_TOLERANCE = 0.0005 * 0.3048  # m; heads closer than this do not switch a valve, as in EPANET
 FLOW_TOLERANCE = 1e-7  # m³/s
@@ -19,16 +19,16 @@ POWER_CURVE, PIECEWISE, QUADRATIC, CONSTANT_POWER, CONSTANT_FLOW = range(5)
 # A link is commanded to be CLOSED, OPEN or ACTIVE (working to its setting). The water may leave it CHECKED
 # (shut against reverse flow), FORCED (open, since it cannot hold its setting) or STALLED (a pump that has
 # nowhere to deliver).
-CLOSED, OPEN, ACTIVE, CHECKED, FORCED, STALLED = range(6)
+CLOSED, OPEN, ACTIVE, CLOSED_REVERSE_FLOW, OPEN_UNREGULATED, CLOSED_NO_DELIVERY = range(6)
 
 # A tank at a limit holds back the links that would take it further: it blocks or throttles their ports.
 # An empty tank is SHARING if, unthrottled, it has enough for the customers with pressure but not for all.
 MOVING, HELD_FULL, HELD_EMPTY, SPILLING, SHARING = 0, 1, -1, 2, -2
 FREE, BLOCKED, THROTTLED = range(3)
-OVERRUN = -1  # free for a fixed inflow that has nowhere else to go, though the tank is full
+FORCED_INFLOW = -1  # free for a fixed inflow that has nowhere else to go, though the tank is full
 
 # An isolated zone is DRY, or has a SURPLUS of inflow, or is PRESSED on by a stalled pump.
-SUPPLIED, DRY, SURPLUS, PRESSED = range(4)
+SUPPLIED, DRY, SURPLUS, PRESSURISED = range(4)
 
 # What a throttle on an arc of the interior-point method keeps within a limit.
 NO_LIMIT, FLOW_LIMIT, TIP_HEAD_LIMIT, TAIL_HEAD_LIMIT = range(4)
@@ -158,7 +158,7 @@ class Outlets(Block):
     conductance: Reals = scratch("outlets")
 
 
-class Zones(Block):
+class Connectivity(Block):
     """A zone is a set of core nodes joined by links that never close. It is named after one of them."""
 
     count: int
@@ -181,7 +181,7 @@ class Zones(Block):
     grounded: Flags = scratch("core")
 
 
-class Border(Block):
+class SchurSystem(Block):
     """Unknowns beside the heads: the flow in each regulating valve, and each held tank's throttle."""
 
     count: int
@@ -235,7 +235,7 @@ class Arcs(Block):
     inward: Reals = scratch("entries")  # the other half of the matrix
 
 
-class Proposals(Block):
+class StatusChanges(Block):
     """Changes of state that a solution calls for. Those of one `group` are made together."""
 
     count: int
@@ -273,9 +273,9 @@ class Hydraulics(Block):
     pumps: Pumps
     stores: Stores
     outlets: Outlets
-    zones: Zones
-    border: Border
-    proposals: Proposals
+    connectivity: Connectivity
+    schur: SchurSystem
+    proposals: StatusChanges
     arcs: Arcs
     matrix: Matrix
     curves: Curves

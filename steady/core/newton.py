@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from steady.core.border import list_unknowns, solve_border, update_border
-from steady.core.factor import factorise, substitute_back
-from steady.core.jit import kernel, summing
+from steady.core.linalg.factor import factorise, substitute_back
+from steady.core.linalg.schur import list_schur_unknowns, solve_schur, update_schur_unknowns
 from steady.core.model import Hydraulics
-from steady.core.outlets import assemble_outlets, update_outlets
-from steady.core.stores import KNOWN_HEAD, assemble_stores, sum_inflows
+from steady.core.physics.outlets import assemble_outlets, update_outlets
+from steady.core.physics.stores import KNOWN_HEAD, assemble_stores, sum_inflows
+from steady.jit.decorators import kernel, summing
 
 # m²/s. Keeps the matrix regular where nothing ties heads down, and carries nothing once they stop moving.
-PHANTOM = 1e-10
+REGULARISING_CONDUCTANCE = 1e-10
 _RELATIVE_ROUND_OFF = 1e-11
 
 
@@ -51,7 +51,7 @@ def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float,
 
 @kernel
 def _assemble(hyd: Hydraulics) -> None:
-    links, matrix, zones = hyd.links, hyd.matrix, hyd.zones
+    links, matrix, zones = hyd.links, hyd.matrix, hyd.connectivity
     value, weight, load = matrix.value, matrix.weight, hyd.nodes.load
     start, end, slot, predicted, conductance = (
         links.start,
@@ -70,7 +70,7 @@ def _assemble(hyd: Hydraulics) -> None:
         value[start[k]] -= flow
         value[end[k]] += flow
     for i in range(zones.floating_count):
-        matrix.ground[zones.floating[i]] = PHANTOM
+        matrix.ground[zones.floating[i]] = REGULARISING_CONDUCTANCE
     assemble_outlets(hyd)
     assemble_stores(hyd)
     for i in range(zones.isolated_count):
@@ -81,10 +81,10 @@ def _assemble(hyd: Hydraulics) -> None:
 def find_step(hyd: Hydraulics) -> None:
     """Leaves the rise of each head in the matrix's `value`, and the other changes in the border's."""
     _assemble(hyd)
-    list_unknowns(hyd)
+    list_schur_unknowns(hyd)
     factorise(hyd.matrix)
-    if hyd.border.count:
-        solve_border(hyd)
+    if hyd.schur.count:
+        solve_schur(hyd)
     substitute_back(hyd.matrix)
     hyd.iterations += 1
 
@@ -92,7 +92,7 @@ def find_step(hyd: Hydraulics) -> None:
 @kernel
 def take_step(hyd: Hydraulics, damping: float) -> None:
     links, head, rise = hyd.links, hyd.nodes.head, hyd.matrix.value
-    update_border(hyd, damping)
+    update_schur_unknowns(hyd, damping)
     update_outlets(hyd, damping)
     start, end, flow, step = links.start, links.end, links.flow, links.step
     predicted, conductance, drop = links.predicted, links.conductance, links.drop

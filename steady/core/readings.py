@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from steady.core.jit import kernel
 from steady.core.model import ACTIVE, CLOSED, OPEN, Hydraulics
-from steady.core.zones import is_shut
+from steady.core.topology.connectivity import is_shut
+from steady.jit.decorators import kernel
 
 
 @kernel

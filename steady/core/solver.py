@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 
-from steady.core.border import try_border
-from steady.core.jit import kernel
-from steady.core.losses import evaluate_links
+from steady.core.linalg.schur import try_border
 from steady.core.model import FLOW_TOLERANCE, RUNAWAY, Hydraulics
 from steady.core.newton import find_step, measure_links, refresh_drops, take_step
-from steady.core.outlets import engage_outlets, measure_outlets
-from steady.core.proposals import ALL, adopt, signature
-from steady.core.restart import forget_solution, keep_surfaces, restart_from_interior_point
-from steady.core.review import give_way, reconsider, review, review_last
-from steady.core.stores import levels_agree
-from steady.core.trees import gather_loads
-from steady.core.valve_states import MOST_TRIES
-from steady.core.zones import connect, pinned_node, weigh_isolated
+from steady.core.physics.losses import evaluate_links
+from steady.core.physics.outlets import engage_outlets, measure_outlets
+from steady.core.physics.stores import levels_agree
+from steady.core.status.changes import ALL, apply_status_changes, status_hash
+from steady.core.status.checks import (
+    check_final_status,
+    check_status,
+    relax_infeasible_setting,
+    retry_relaxed_settings,
+)
+from steady.core.status.restart import forget_solution, keep_surfaces, restart_from_interior_point
+from steady.core.status.valves import MOST_TRIES
+from steady.core.topology.connectivity import classify_isolated_regions, regulated_node_of, update_connectivity
+from steady.core.topology.trees import gather_loads
+from steady.jit.decorators import kernel
 
 SOLVED, DIVERGED, CYCLING, UNBALANCED = range(4)
 MOST_ROUNDS = 100  # of changes of state
@@ -40,10 +45,10 @@ def _refresh(hyd: Hydraulics) -> None:
     if hyd.loads_stale:
         gather_loads(hyd)
     if hyd.connections_stale:
-        connect(hyd)
+        update_connectivity(hyd)
     refresh_drops(hyd)
-    if hyd.zones.isolated_count:
-        weigh_isolated(hyd)
+    if hyd.connectivity.isolated_count:
+        classify_isolated_regions(hyd)
 
 
 @kernel
@@ -73,7 +78,7 @@ def _clip_overshoot(hyd: Hydraulics) -> bool:
         return False
     for k in range(links.core):
         most = _CLIPPED_FLOW * links.typical_flow[k]
-        if links.conducts[k] > 0 or pinned_node(hyd, k) >= 0:
+        if links.conducts[k] > 0 or regulated_node_of(hyd, k) >= 0:
             links.flow[k] = min(max(links.flow[k], -most), most)
         links.step[k] = min(links.step[k], _ABSURD_STEP)
     hyd.losses_stale = True
@@ -103,12 +108,12 @@ def _measure(hyd: Hydraulics) -> tuple[float, bool]:
 def _drift(hyd: Hydraulics) -> float:
     """The largest change that this step makes in something that only the phantom or round-off restrains."""
     drift = 0.0
-    for i in range(hyd.zones.floating_count):
-        node = hyd.zones.floating[i]
+    for i in range(hyd.connectivity.floating_count):
+        node = hyd.connectivity.floating[i]
         if hyd.matrix.inverse[node] > 1e9:
             drift = max(drift, abs(hyd.matrix.value[node]))
-    for unknown in range(hyd.border.count):
-        if abs(hyd.border.value[unknown]) > RUNAWAY * (1 if hyd.border.owner[unknown] >= 0 else 100):
+    for unknown in range(hyd.schur.count):
+        if abs(hyd.schur.value[unknown]) > RUNAWAY * (1 if hyd.schur.owner[unknown] >= 0 else 100):
             return math.inf
     return drift
 
@@ -126,10 +131,10 @@ def _review_runaway(hyd: Hydraulics) -> tuple[int, bool]:
     for store in range(hyd.stores.count):
         nodes.head[hyd.stores.node[store]] = nodes.saved_head[hyd.stores.node[store]]
     try_border(hyd, False)
-    proposals = review(hyd, True)
+    proposals = check_status(hyd, True)
     alternatives = proposals == 0
     if alternatives:
-        proposals = give_way(hyd)
+        proposals = relax_infeasible_setting(hyd)
     try_border(hyd, True)
     nodes.head[: nodes.core] = nodes.saved_head
     return proposals, alternatives
@@ -142,13 +147,13 @@ def _change_states(hyd: Hydraulics, rounds: int, singly: bool) -> int:
     Returns how often these states have been met before, or -1 if every change has been tried from them.
     """
     proposals = hyd.proposals
-    proposals.history[rounds] = signature(hyd) if rounds >= _EAGER_ROUNDS else -1
+    proposals.history[rounds] = status_hash(hyd) if rounds >= _EAGER_ROUNDS else -1
     visits = 0
     for earlier in range(_EAGER_ROUNDS, rounds):
         visits += proposals.history[earlier] == proposals.history[rounds]
     if visits > proposals.groups + (MOST_TRIES if proposals.after_restart else 1):
         return -1
-    adopt(hyd, visits % proposals.groups if singly or visits > 1 else ALL)
+    apply_status_changes(hyd, visits % proposals.groups if singly or visits > 1 else ALL)
     _refresh(hyd)
     return visits
 
@@ -183,18 +188,18 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
         proposals, alternatives = 0, False
         eager = balanced and rounds < _EAGER_ROUNDS and error < _ROUGH
         if not frozen and (converged or eager or (steps > _PATIENCE and steps % _PATIENCE == 0)):
-            proposals = review(hyd, False)
+            proposals = check_status(hyd, False)
             if converged and not proposals:
-                proposals = review_last(hyd)
+                proposals = check_final_status(hyd)
             if converged and not proposals and chances < _SECOND_CHANCES and not hyd.proposals.after_restart:
-                proposals = reconsider(hyd)
+                proposals = retry_relaxed_settings(hyd)
                 chances += proposals
                 rounds = min(rounds, _EAGER_ROUNDS) if proposals else rounds
         if converged and not proposals:
             hyd.unsolved = False
             return SOLVED
         if not proposals:
-            hyd.border.caution = min(_CAUTION * error, 1.0) if error > _ROUGH else 0.0
+            hyd.schur.caution = min(_CAUTION * error, 1.0) if error > _ROUGH else 0.0
             find_step(hyd)
             drift = _drift(hyd)
             if drift > RUNAWAY:
@@ -211,7 +216,7 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
                 take_step(hyd, 1 / (1 + steps // _PATIENCE) if damped else 1.0)
                 balanced = drift < 1 and (balanced or not damped)
                 balanced = balanced and (rounds == 0 or _largest_rise(hyd) < RUNAWAY)  # or round-off is flow
-                balanced = balanced and not hyd.border.held_back
+                balanced = balanced and not hyd.schur.held_back
                 steps += 1
         if proposals > 0:
             if rounds == MOST_ROUNDS:
@@ -226,7 +231,7 @@ def solve(hyd: Hydraulics, frozen: bool) -> int:
 
 
 @kernel
-def solve_surely(hyd: Hydraulics) -> int:
+def solve_with_restarts(hyd: Hydraulics) -> int:
     """Solves from the last solution, or else from an interior point, or else with no tank throttling its links."""
     stores, proposals = hyd.stores, hyd.proposals
     keep_surfaces(hyd)
@@ -240,7 +245,7 @@ def solve_surely(hyd: Hydraulics) -> int:
         proposals.blocking_only = True
         verdict = solve(hyd, False)
     proposals.after_restart = proposals.blocking_only = False
-    hyd.forced_signature = signature(hyd)
+    hyd.forced_signature = status_hash(hyd)
     for store in range(stores.count):
         hyd.nodes.head[stores.node[store]] = stores.surface[store]
     return verdict

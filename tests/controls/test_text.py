@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controls.clock_text import parse_clock, parse_days, parse_hours, parse_months
 from controls.profiles import Window
 from controls.rules import Action, AllOf, AnyOf, Compare, During, Held, InPeriod, Measure, Not
-from controls.text import action_text, condition_text, parse_actions, parse_condition
-from steady.elements import Junction, Pipe, Pump, Tank, Valve
-from steady.errors import InputError
-from steady.network import Network
-from steady.units import Units
+from controls.text.clock import parse_clock, parse_days, parse_hours, parse_months
+from controls.text.conditions import action_text, condition_text, parse_actions, parse_condition
+from steady.common.errors import InputError
+from steady.common.units import Units
+from steady.network.elements import Junction, Pipe, Pump, Tank, Valve
+from steady.network.network import Network
 from tests.mutation import mutations
 
 AWKWARD_NAMES = ("10", "and", "not", "is", "Süd (2)", "o'clock", '"q"', "a<b", "on", "P-1.2")

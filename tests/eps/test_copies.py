@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import eps
-from controls.values import UnknownName
+from controls.text.values import UnknownName
 from tests.eps.report.runs import EXAMPLES, cistern, example, gravity
 
 FILES = sorted(path.name for path in EXAMPLES.iterdir() if path.suffix in (".inp", ".toml"))

@@ -8,18 +8,18 @@ from pathlib import Path
 import typer
 
 import eps
-from eps._batch.outcome import Batch
-from eps._cli.app import app
-from eps._compare import Comparison
-from eps._design.least import Least
-from eps._design.pumps import SystemCurve
-from eps._design.sensitivity import Sensitivity
-from eps._design.solution import Solution
-from eps._design.topology import Route
-from eps._findings import Finding
-from eps._optimize.plan import Plan
-from eps._results.limits import Check
-from steady.errors import Problem
+from eps.cli.app import app
+from eps.results.findings import Finding
+from eps.results.limits import Check
+from eps.studies.batch.outcome import Batch
+from eps.studies.compare import Comparison
+from eps.studies.design.least import Least
+from eps.studies.design.pumps import SystemCurve
+from eps.studies.design.sensitivity import Sensitivity
+from eps.studies.design.solution import Solution
+from eps.studies.design.topology import Route
+from eps.studies.optimize.plan import Plan
+from steady.common.errors import Problem
 
 RETURNED = (Batch, Check, Comparison, Finding, Least, Plan, Problem, Route, Sensitivity, Solution, SystemCurve)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from scenarios.formats import read
+from scenarios.io.formats import read
 from tests.scenarios.inp.models import TOWN, epanet_run, needs_epanet
 
 EXAMPLES = TOWN.parent

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from scenarios.formats import read
-from steady.elements import Pump
-from steady.errors import InputError
+from scenarios.io.formats import read
+from steady.common.errors import InputError
+from steady.network.elements import Pump
 from tests.mutation import mutations
 from tests.scenarios.inp.models import epanet_run, needs_epanet, read_model
 from tests.support import SHARED, needs_shared

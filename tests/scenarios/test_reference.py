@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-import scenarios.toml
-from controls.text import parse_condition
-from scenarios.formats import read
-from scenarios.toml.fields import Table
+import scenarios.io.toml
+from controls.text.conditions import parse_condition
+from scenarios.io.formats import read
+from scenarios.io.toml.fields import TomlTable
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
@@ -53,8 +53,9 @@ def test_the_listed_conditions_parse():
 
 def test_every_key_is_documented():
     modules = [
-        importlib.import_module(f"scenarios.toml.{m.name}") for m in pkgutil.iter_modules(scenarios.toml.__path__)
+        importlib.import_module(f"scenarios.io.toml.{m.name}")
+        for m in pkgutil.iter_modules(scenarios.io.toml.__path__)
     ]
-    tables = [item for module in modules for item in vars(module).values() if type(item) is type(Table)]
-    keys = {key for table in tables if issubclass(table, Table) for key in table.model_fields}
+    tables = [item for module in modules for item in vars(module).values() if type(item) is type(TomlTable)]
+    keys = {key for table in tables if issubclass(table, TomlTable) for key in table.model_fields}
     assert len(keys) > 100 and keys <= set(re.findall(r"\w+", PAGE))

@@ -10,9 +10,9 @@ import pytest
 
 import scenarios
 from controls.profiles import Series
-from scenarios.formats import read
-from scenarios.series import Layout, read_series
-from steady.errors import InputError
+from scenarios.io.formats import read
+from scenarios.io.series import FileLayout, read_series
+from steady.common.errors import InputError
 from tests.mutation import mutations
 
 TOWN = Path(scenarios.__file__).parent / "examples" / "town.inp"
@@ -52,7 +52,7 @@ LAYOUTS = {"date and time": {"column": "flow"}}
 def load(tmp_path):
     def load(content, name="scada.csv", **layout):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_series(tmp_path / name, Layout(**layout))
+        return read_series(tmp_path / name, FileLayout(**layout))
 
     return load
 
@@ -159,7 +159,7 @@ def test_workbooks(load):
 
 
 def test_a_workbook_that_unpacks_too_large_is_refused(load, monkeypatch):
-    monkeypatch.setattr("scenarios.series.cells.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("scenarios.io.series.cells.MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more"):
         load(workbook([["06:00", 1]]), "a.xlsx")
 

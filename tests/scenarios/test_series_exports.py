@@ -8,9 +8,9 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import scenarios
-from scenarios.formats import read
-from scenarios.series import Layout, read_series
-from steady.errors import InputError
+from scenarios.io.formats import read
+from scenarios.io.series import FileLayout, read_series
+from steady.common.errors import InputError
 from tests.support import SHARED, needs_shared
 
 DATA = Path(__file__).parents[1] / "data" / "series"
@@ -23,8 +23,8 @@ def readings(path, keys=None):
     """By hours from midnight on 13 January 2027. Without the keys, the reader must ask for the first."""
     if keys:
         with pytest.raises(InputError, match=f"{next(iter(keys))} = "):
-            read_series(path, Layout())
-    series = read_series(path, Layout(**keys or {})).series
+            read_series(path, FileLayout())
+    series = read_series(path, FileLayout(**keys or {})).series
     return {(time - MIDNIGHT) / 3600: value for time, value in zip(series.times, series.values, strict=True)}
 
 
@@ -126,12 +126,12 @@ def test_relatives(saved, text, keys, expected):
 def test_numbered_meters_are_not_merged(saved):
     path = saved("t,Meter,q\n06:00,1,5.5\n07:00,2,6.5")
     with pytest.raises(InputError, match="several signals"):
-        read_series(path, Layout(column="q"))
-    assert read_series(path, Layout(where={"Meter": "2"})).series.values == (6.5,)
+        read_series(path, FileLayout(column="q"))
+    assert read_series(path, FileLayout(where={"Meter": "2"})).series.values == (6.5,)
 
 
 def test_a_first_reading_whose_time_is_damaged_is_not_lost_silently(saved):
-    assert "Line 2 has numbers but no time" in read_series(saved("t,q\nO6:00,1\n07:00,2"), Layout()).notes[0]
+    assert "Line 2 has numbers but no time" in read_series(saved("t,q\nO6:00,1\n07:00,2"), FileLayout()).notes[0]
 
 
 def test_a_scenario_takes_the_keys_and_says_which_columns_were_used():
@@ -156,12 +156,12 @@ def test_midnight_in_a_workbook_that_counts_from_1904(tmp_path):
 
 def test_a_calibration_file_continues_the_last_location(saved):
     path = saved(";Node Hour mg/L\nJ1 0.5 1.0\n  1:30 2.0 ;late\nJ2 1 5\n 2 6", "a.dat")
-    series = read_series(path, Layout(where={"Location": "J1"})).series
+    series = read_series(path, FileLayout(where={"Location": "J1"})).series
     assert (series.times, series.values, series.origin) == ((1800, 5400), (1, 2), "start")
 
 
 def test_the_limit_on_cells_is_stated(saved, monkeypatch):
-    monkeypatch.setattr("scenarios.series.cells.MAX_SERIES_CELLS", 5)
+    monkeypatch.setattr("scenarios.io.series.cells.MAX_SERIES_CELLS", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         readings(saved("t,q\n06:00,1\n07:00,2"))
 
@@ -175,9 +175,9 @@ def test_a_long_file_keeps_its_lines_across_batches(saved):
 
 @needs_shared
 def test_public_records():
-    level = read_series(SHARED / "measured/ctown/scada.csv", Layout(column="L_T1")).series
+    level = read_series(SHARED / "measured/ctown/scada.csv", FileLayout(column="L_T1")).series
     first = datetime.datetime(2014, 1, 6, tzinfo=datetime.UTC).timestamp()
     assert level.times == tuple(first + 3600 * hour for hour in range(672)) and level.values[0] == 0.509729922
     path = SHARED / "measured/epanet-dat/Net2-FL.dat"
-    sites = [read_series(path, Layout(where={"Location": site})).series for site in ("11", "19", "25", "34")]
+    sites = [read_series(path, FileLayout(where={"Location": site})).series for site in ("11", "19", "25", "34")]
     assert sum(len(site.times) for site in sites) == 78

@@ -14,12 +14,12 @@ import scenarios
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Series, Timetable, Window
 from controls.rules import Action, AllOf, Compare, Held, InPeriod, Measure, Not, Rule
-from scenarios.formats import read
+from scenarios.io.formats import read
+from scenarios.io.toml import define, write_changes, write_toml
 from scenarios.scenario import Incident, Limit
-from scenarios.tariffs import Block, Period, Tariff
-from scenarios.toml import define, write_changes, write_toml
-from steady.elements import Demand
-from steady.errors import InputError
+from scenarios.tariffs import Period, PriceBlock, Tariff
+from steady.common.errors import InputError
+from steady.network.elements import Demand
 from tests.mutation import mutations
 from tests.support import SHARED, needs, needs_shared
 
@@ -175,7 +175,7 @@ def test_operations_become_these_records(load):
     midnight = pd.Timestamp("2027-01-11").timestamp()
     carbon = Series((midnight, midnight + 86400), (0.1, 0.2), "calendar")
     assert scenario.tariffs == (
-        Tariff("grid", 0.24, (period,), (), "GBP", (Block(500, 0.02),), 3, 1800, 0, carbon),
+        Tariff("grid", 0.24, (period,), (), "GBP", (PriceBlock(500, 0.02),), 3, 1800, 0, carbon),
     )
 
 

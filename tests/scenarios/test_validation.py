@@ -9,11 +9,11 @@ from dataclasses import replace
 import pytest
 
 from controls.rules import Not
-from scenarios import validation
 from scenarios.bounds import MAX_RULE_DEPTH
-from scenarios.validation import ensure_valid, problems
-from steady import validation as network_validation
-from steady.errors import InputError
+from scenarios.validation import scenario as validation
+from scenarios.validation.scenario import ensure_valid, problems
+from steady.common.errors import InputError
+from steady.network import validation as network_validation
 from tests.scenarios.inp.models import EVERYTHING, read_model
 
 NOT_CHECKED = {"name", "title", "tag", "category", "kept", "notes", "sources", "id"}

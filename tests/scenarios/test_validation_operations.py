@@ -8,10 +8,10 @@ import scenarios
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Series, Timetable, Window
 from controls.rules import Measure
-from scenarios.formats import read
+from scenarios.io.formats import read
 from scenarios.scenario import Incident, Limit
-from scenarios.tariffs import Block, Period, Tariff
-from scenarios.validation import problems
+from scenarios.tariffs import Period, PriceBlock, Tariff
+from scenarios.validation.scenario import problems
 
 LEVEL = Measure("level", "T1")
 NIGHT = Window(82800, 25200)
@@ -58,7 +58,7 @@ def faults(key, *others, **changes):
         ("incidents", {"flow": 0}, "above zero"),
         ("incidents", {"duration": -1}, "above zero"),
         ("tariffs", {"demand_window": 420}, "divides a day"),
-        ("tariffs", {"blocks": (Block(9, 0), Block(3, 0))}, "do not rise"),
+        ("tariffs", {"blocks": (PriceBlock(9, 0), PriceBlock(3, 0))}, "do not rise"),
         ("tariffs", {"periods": (Period("winter", Window(months=(1,)), 1),)}, "the run has none"),
         ("limits", {"elements": ("J9",)}, "no tank"),
         ("limits", {"value": None}, "the value is None"),

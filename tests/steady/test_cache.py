@@ -13,14 +13,15 @@ import numba
 import pytest
 from numba.core.codegen import JITCPUCodegen
 
-from steady.core import cache, jit
-from steady.core.cache_key import cache_key
+from steady.jit import cache
+from steady.jit import decorators as jit
+from steady.jit.cache_key import cache_key
 
 ROOT = Path(__file__).resolve().parents[2]
 SOURCES = {
     "tiny_constants": "GAIN = 2.0\nOFFSET = 1.0\nUNUSED = 7.0\n",
     "tiny_model": """
-from steady.core.blocks import Block, Reals
+from steady.jit.blocks import Block, Reals
 class Inner(Block):
     first: float
     second: float
@@ -31,7 +32,7 @@ class Outer(Block):
     "tiny_laws": '''
 from numba.extending import overload
 import tiny_constants
-from steady.core.jit import inlined, kernel
+from steady.jit.decorators import inlined, kernel
 from tiny_constants import GAIN
 def shift(x):
     return x
@@ -46,7 +47,7 @@ def unrelated(x: float) -> float:
 ''',
     "tiny_entry": """
 from __future__ import annotations
-from steady.core.jit import entry
+from steady.jit.decorators import entry
 from tiny_laws import law
 from tiny_model import Inner, Outer
 @entry
@@ -189,7 +190,7 @@ def test_another_process_finds_the_code_and_leaves_no_lock_when_killed(project, 
     project().run()
     changed = project("GAIN = 2.0", "GAIN = 4.0")
     script = (
-        "import sys, tiny_entry; from pathlib import Path; from steady.core import cache\n"
+        "import sys, tiny_entry; from pathlib import Path; from steady.jit import cache\n"
         "with cache._lock([Path(sys.argv[1])]): print(tiny_entry.run(), flush=True); input()"
     )
     paths = os.pathsep.join(map(str, [ROOT, project.folder.with_name("source0")]))

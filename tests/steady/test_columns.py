@@ -7,8 +7,8 @@ from dataclasses import FrozenInstanceError, replace
 import pytest
 
 import eps
-from steady.columns import Columns, Joined, SingleDemands, demand_columns, having, values_of
-from steady.elements import Demand, Junction
+from steady.network.columns import ElementColumns, Joined, SingleDemands, demand_columns, having, values_of
+from steady.network.elements import Demand, Junction
 from tests.generated import generate
 
 RECORDS = {
@@ -20,7 +20,7 @@ RECORDS = {
 
 def junctions():
     demands = SingleDemands([2.0, 0.0, 0.0], [None, None, "night"])
-    return Columns(Junction, id=["a", "b", "c"], elevation=[1.0, 2.0, 3.0], demands=demands)
+    return ElementColumns(Junction, id=["a", "b", "c"], elevation=[1.0, 2.0, 3.0], demands=demands)
 
 
 def test_records_are_the_same_whether_made_singly_or_together():

@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from steady.core.factor import LONGEST_FLAT, factorise, substitute_back
-from steady.core.powers import power
-from steady.layout import lay_out_network
+from steady.arrays.order import order_network
+from steady.core.linalg.factor import LONGEST_FLAT, factorise, substitute_back
+from steady.jit.powers import power
 
 GRAPHS = {
     "grid": nx.convert_node_labels_to_integers(nx.grid_2d_graph(20, 20)),
@@ -22,7 +22,7 @@ GRAPHS = {
 def test_the_factorisation_solves_its_matrix(name):
     rng, size = np.random.default_rng(0), len(GRAPHS[name])
     start, end = np.array(list(GRAPHS[name].edges()), np.int32).T
-    layout = lay_out_network(start, end, np.ones(size, bool))
+    layout = order_network(start, end, np.ones(size, bool))
     matrix, conductance = layout.matrix, 10 ** rng.uniform(-3, 3, len(start))
     a, b = layout.node_place[start[layout.link_order]], layout.node_place[end[layout.link_order]]
     matrix.ground[::7], matrix.value[:] = 1.0, rng.normal(size=size)

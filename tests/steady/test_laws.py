@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from steady.core import laws
-from steady.elements import Junction, Pump, Reservoir
-from steady.equations import losses
-from steady.lowering import lower
-from steady.network import Network
-from steady.units import Units
+from steady.analysis.equations import losses
+from steady.arrays.build import build_arrays
+from steady.common.units import Units
+from steady.core.physics import laws
+from steady.network.elements import Junction, Pump, Reservoir
+from steady.network.network import Network
 
 UNIT_REYNOLDS = 4e6
 # Laminar, transitional and turbulent, and astride both joins, where only a smooth law passes.
@@ -72,7 +72,7 @@ def test_a_pump_follows_its_curve_the_affinity_laws_and_its_own_slope(pump, poin
         Units("CMS", "METERS"), {"J": Junction("J")}, {"R": Reservoir("R", 0)},
         pumps={"P": Pump("P", "R", "J", speed=speed, **pump)}, curves={"C": points},
     )  # fmt: skip
-    hyd = lower(network).hydraulics
+    hyd = build_arrays(network).hydraulics
     (loss,), (gradient,) = losses(hyd, [0], [0.1 * speed])
     assert -loss == pytest.approx(head * speed**2, rel=1e-5)
     assert gradient == pytest.approx(slope(lambda q: losses(hyd, [0], [q])[0][0], 0.1 * speed), rel=1e-5)

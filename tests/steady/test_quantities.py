@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from steady.errors import InputError
-from steady.network import Fluid, Network
-from steady.quantities import duration_text, parse_duration, parse_quantity
-from steady.units import Units
+from steady.common.errors import InputError
+from steady.common.quantities import duration_text, parse_duration, parse_quantity
+from steady.common.units import Units
+from steady.network.network import Fluid, Network
 
 METRIC = Network(units=Units("LPS", "METERS"))
 US = Network()

@@ -16,8 +16,8 @@ import pytest
 from typer.testing import CliRunner
 
 import eps
-from eps._batch import workers
-from eps._cli.app import app
+from eps.cli.app import app
+from eps.studies.batch import workers
 from tests.eps.batch.cases import ALL_VARIED, EXAMPLES, ROOT, assert_same, draining, town
 from tests.support import needs
 

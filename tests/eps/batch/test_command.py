@@ -10,9 +10,9 @@ import pytest
 from typer.testing import CliRunner
 
 import eps
-from eps._batch.report import page_of, percent
-from eps._cli.app import app
-from eps._report.blocks import Chart, Table
+from eps.cli.app import app
+from eps.report.blocks import Chart, Table
+from eps.studies.batch.report import page_of, percent
 from tests.eps.batch.cases import EXAMPLES, ROOT, draining, town
 
 PAGE = (ROOT / "docs" / "batch.md").read_text(encoding="utf-8")
@@ -62,7 +62,7 @@ def test_a_batch_in_which_all_fail_ends_with_status_3(model, tmp_path, monkeypat
     def fail(engine, until):
         raise eps.SolveError("No solution.")
 
-    monkeypatch.setattr("eps._engine.Engine.advance", fail)
+    monkeypatch.setattr("eps.simulation.engine.Engine.advance", fail)
     run = command(model, "--outage", "pipes", "--out", tmp_path / "out")
     assert run.exit_code == 3 and "Member 0 failed: No solution." in run.stderr
     assert "No member was solved" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import eps
-from eps._batch.case import Case
+from eps.studies.batch.case import Case
 from tests.eps.batch.cases import ROOT, assert_same, draining
 
 OPTIONS = {"samples": 1500, "vary": {"demand": 0.2}, "workers": 2}

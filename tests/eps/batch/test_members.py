@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import eps
-from eps._batch import case, workers
-from eps._batch.bands import PERCENTILES
-from eps._batch.figures import FIGURES
-from eps._engine import Engine
-from eps._lowering.recording import QUANTITIES
+from eps.simulation.arrays.recording import QUANTITIES
+from eps.simulation.engine import Engine
+from eps.studies.batch import case, workers
+from eps.studies.batch.bands import PERCENTILES
+from eps.studies.batch.figures import FIGURES
 from tests.eps.batch.cases import ALL_VARIED, EXAMPLES, assert_same, draining, town
 from tests.support import SHARED, needs_shared
 
@@ -134,7 +134,7 @@ def test_only_the_seed_decides_the_results(monkeypatch):
     assert_same(one, eps.batch(town(), workers=3, **options))
     monkeypatch.setattr(workers, "_MOST_MEMBERS", 7)
     monkeypatch.setattr(case, "_LONGEST", 0.0)
-    monkeypatch.setattr("eps._batch.store._MOST_READ", 999)
+    monkeypatch.setattr("eps.studies.batch.store._MOST_READ", 999)
     assert_same(one, eps.batch(town(), workers=2, **options))
     fewer = eps.batch(town(), **options | {"samples": 5})
     assert fewer.table["cost"][:5].equals(one.table["cost"][:5])
@@ -152,7 +152,7 @@ def test_a_member_with_no_solution_is_a_row_and_harms_no_other(monkeypatch):
     sound, advance = eps.batch(town(), outages="pumps", workers=1).table, Engine.advance
 
     def fail_without_p1(engine, until):
-        if engine.run.controls.orders.hand_command[engine.key.lowered.link("P1")] == 0:
+        if engine.run.controls.commands.hand_command[engine.key.arrays.link("P1")] == 0:
             engine.run.inputs.base[:] = math.nan  # which winding back does not restore
         return advance(engine, until)
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import eps
-from eps._batch.variation import Variation
+from eps.studies.batch.variation import Variation
 from tests.eps.batch.cases import draining
 
 SAMPLES, FALL = 3000, 1.44

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import eps
-from eps._cli import common
-from eps._cli.outputs import EXAMPLES
-from eps._core import advance as core
+from eps.cli import common
+from eps.cli.outputs import EXAMPLES
+from eps.simulation.core import advance as core
 from steady.core.solver import DIVERGED
 from tests.eps.cli.terminal import command, finish, python
 from tests.eps.operation.rigs import power_rig, tank_rig, tap_rig

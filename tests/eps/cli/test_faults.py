@@ -26,7 +26,7 @@ def raising(error):
 @pytest.mark.parametrize("error", [ZeroDivisionError("oops"), EOFError("oops")])
 def test_a_fault_is_not_taken_for_a_broken_limit(capsys, monkeypatch, error):
     assert command(capsys, "check cistern.toml").status == 1
-    monkeypatch.setattr("eps._cli.running.simulate", raising(error))
+    monkeypatch.setattr("eps.cli.running.simulate", raising(error))
     status, _, err = command(capsys, "check cistern.toml", faulty=True)
     assert status == 4
     assert f"{type(error).__name__}: oops" in err
@@ -36,7 +36,7 @@ def test_a_fault_is_not_taken_for_a_broken_limit(capsys, monkeypatch, error):
 def test_nor_is_a_closed_pipe(capsys, monkeypatch):
     for stream in ("stdout", "stderr"):  # which typer replaces
         monkeypatch.setattr(sys, stream, getattr(sys, stream))
-    monkeypatch.setattr("eps._cli.running.simulate", raising(BrokenPipeError(errno.EPIPE, "Broken pipe")))
+    monkeypatch.setattr("eps.cli.running.simulate", raising(BrokenPipeError(errno.EPIPE, "Broken pipe")))
     assert command(capsys, "check cistern.toml").status == 141
 
 
@@ -45,7 +45,7 @@ def test_nor_is_a_closed_pipe(capsys, monkeypatch):
     [
         ("eps.Results.report", {"report.html"}),
         ("eps.Results.save", {"results.zip"}),
-        ("eps._cli.display.show_run", set()),
+        ("eps.cli.display.show_run", set()),
     ],
 )
 def test_the_other_files_are_written(capsys, monkeypatch, tmp_path, broken, lost):

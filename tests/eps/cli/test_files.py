@@ -14,11 +14,11 @@ import pandas as pd
 import pytest
 
 import eps
-from eps._batch.outcome import Batch
-from eps._cli.outputs import EXAMPLES
-from eps._compare import Comparison
-from scenarios.file_sets import file_set
-from scenarios.files import atomic_output, short_names
+from eps.cli.outputs import EXAMPLES
+from eps.studies.batch.outcome import Batch
+from eps.studies.compare import Comparison
+from scenarios.io.file_sets import file_set
+from scenarios.io.files import atomic_output, short_names
 from tests.eps.cli.terminal import command
 from tests.eps.optimize.rigs import priced_rig
 

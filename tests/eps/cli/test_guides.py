@@ -9,8 +9,8 @@ import pytest
 import typer
 
 import eps
-from eps._cli import runs
-from eps._cli.outputs import EXAMPLES
+from eps.cli import runs
+from eps.cli.outputs import EXAMPLES
 from tests.eps.cli.terminal import ROOT, command
 from tests.eps.operation.rigs import tap_rig
 

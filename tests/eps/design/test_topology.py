@@ -6,7 +6,7 @@ import pytest
 
 import eps
 from eps import design
-from steady import graphs
+from steady.analysis import graphs
 from tests.eps.design.rigs import main, pipe, rig, town
 from tests.support import needs_shared
 from tests.textbook import CASES

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import eps
-from eps._cli.outputs import EXAMPLES
+from eps.cli.outputs import EXAMPLES
 from tests.eps.operation.rigs import tank_rig
 from tests.scenarios.inp.models import epanet
 

@@ -11,8 +11,8 @@ import pytest
 import typer
 
 import eps
-from eps._cli import optimize
-from eps._cli.outputs import EXAMPLES
+from eps.cli import optimize
+from eps.cli.outputs import EXAMPLES
 from tests.eps.cli.terminal import ROOT, command
 from tests.eps.optimize.rigs import cheapest_by_hand, priced_rig, replay, town
 from tests.scenarios.inp.models import needs_epanet

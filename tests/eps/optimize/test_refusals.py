@@ -5,7 +5,7 @@ import math
 import pytest
 
 import eps
-from eps._optimize import search
+from eps.studies.optimize import search
 from tests.eps.operation.rigs import tap_rig
 from tests.eps.optimize.rigs import priced_rig, town
 

@@ -6,8 +6,8 @@ import threading
 import pytest
 
 import eps
-from eps._core.anneal import anneal
-from eps._optimize import search
+from eps.studies.optimize import search
+from eps.studies.optimize.core.anneal import anneal
 from tests.eps.cli.terminal import finish, python
 from tests.eps.operation.rigs import both_methods
 from tests.eps.optimize.rigs import priced_rig, town
@@ -102,6 +102,6 @@ def test_trials_do_not_follow_tanks_that_chatter_at_their_top(monkeypatch):
 def test_a_plain_run_loads_none_of_the_search():
     code = (
         f"import eps, sys; eps.simulate(eps.read({town().sources[0].path!r}), duration=0);"
-        "print([m for m in ('advance', 'anneal', 'moves', 'search', 'trials') if f'eps._core.{m}' in sys.modules])"
+        "print([m for m in ('eps.simulation.core', 'eps.studies.optimize.core') if m in sys.modules])"
     )
-    assert finish(python("-c", code)).out.strip() == "['advance']"
+    assert finish(python("-c", code)).out.strip() == "['eps.simulation.core']"

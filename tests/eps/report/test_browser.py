@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import eps
-from eps._report import charts, network_map
+from eps.report import charts, network_map
 from tests.eps.report.runs import (
     EXAMPLES,
     JUNCTION,

@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eps
-from eps._report import charts
-from eps._report.blocks import Chart, Table
-from eps._report.comparison import comparison_page
-from eps._report.layout import positions
-from eps._report.run import run_page
-from eps._words import fixed, number
+from eps.report import charts
+from eps.report.blocks import Chart, Table
+from eps.report.comparison import comparison_page
+from eps.report.layout import positions
+from eps.report.run import run_page
+from steady.common.formatting import fixed, number
 from tests.eps.cli.terminal import command
 from tests.eps.report.runs import EXAMPLES, HOSTILE, PUMP, ROOT, TITLE, cistern, example, gravity, hostile
 

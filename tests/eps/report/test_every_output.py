@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import eps
-from eps._cli import display
+from eps.cli import display
 from tests.eps.report.runs import cistern, gravity
 from tests.generated_scenarios import generate_scenario
 

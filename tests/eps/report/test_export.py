@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import eps
-from eps._results import workbook
-from eps._results.export import write_csv
+from eps.results.export import workbook
+from eps.results.export.files import write_csv
 from tests.eps.report.runs import HOSTILE, JUNCTION, PUMP, TANK, TITLE, VALVE, cistern, example, gravity, hostile
 from tests.support import needs
 

@@ -42,7 +42,7 @@ def test_a_wrong_argument_is_named(options, words):
 
 
 def test_results_that_cannot_fit_are_refused_with_a_remedy_that_works(monkeypatch):
-    monkeypatch.setattr("eps._machine.available_memory", lambda: 10**8)
+    monkeypatch.setattr("steady.common.machine.available_memory", lambda: 10**8)
     town = eps.read(TOWN).edit(time={"duration": "60 d", "report_step": 60})
     with pytest.raises(eps.InputError, match=r"need 1\d\d MB.*record="):
         eps.simulate(town)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import eps
-from eps._shelf import keep_last_row
+from eps.simulation.trace_compression import keep_last_row
 from tests.eps.design.rigs import TOWN
 from tests.eps.operation.rigs import HOUR, at, both_methods, hours, switches, tank_rig, tap_rig
 
@@ -54,8 +54,8 @@ def test_packing_the_traces_away_loses_nothing_even_when_interrupted(method, mon
             raise interrupts.pop()
         keep_last_row(traces)
 
-    monkeypatch.setattr("eps._shelf._MOST_LOOSE", 0)
-    monkeypatch.setattr("eps._engine.keep_last_row", keep_or_interrupt)
+    monkeypatch.setattr("eps.simulation.trace_compression._MOST_LOOSE", 0)
+    monkeypatch.setattr("eps.simulation.engine.keep_last_row", keep_or_interrupt)
     simulation = eps.Simulation(town, method)
     simulation.every("50 min", lambda simulation: None)
     with pytest.raises(KeyboardInterrupt) as caught:

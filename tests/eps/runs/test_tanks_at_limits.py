@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import eps
-from eps._core import adaptive
-from steady.core.restart import keep_surfaces, restart_from_interior_point
+from eps.simulation.core import adaptive
+from steady.core.status.restart import keep_surfaces, restart_from_interior_point
 from tests.generated import generate
 from tests.residuals import faults
 from tests.support import SHARED, needs_shared

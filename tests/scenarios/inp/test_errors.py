@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from scenarios import bounds
-from scenarios.formats import read
-from scenarios.inp import document
-from scenarios.validation import problems
-from steady.errors import InputError
+from scenarios.io.formats import read
+from scenarios.io.inp import document
+from scenarios.validation.scenario import problems
+from steady.common.errors import InputError
 from tests.mutation import mutations
 from tests.scenarios.inp.models import EVERYTHING, SMALL, read_model
 

@@ -3,10 +3,10 @@
 import pytest
 
 from controls.rules import Action, AllOf, AnyOf, Compare, Measure, Rule
-from scenarios.formats import read
-from steady.elements import Demand, Reservoir
-from steady.errors import InputError
-from steady.units import FLOW_UNITS, PRESSURE_UNITS
+from scenarios.io.formats import read
+from steady.common.errors import InputError
+from steady.common.units import FLOW_UNITS, PRESSURE_UNITS
+from steady.network.elements import Demand, Reservoir
 from tests.scenarios.inp.models import EVERYTHING, SHARED_FILES, SMALL, epanet, needs_epanet, read_model
 from tests.support import SHARED, needs_shared
 

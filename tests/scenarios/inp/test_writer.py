@@ -10,13 +10,13 @@ import pytest
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Action, AllOf, AnyOf, Compare, During, Held, Measure, Not, Rule, SimpleControl
-from scenarios.formats import read
-from scenarios.inp import schedule_controls
-from scenarios.inp.simplify_logic import clauses
+from scenarios.io.formats import read
+from scenarios.io.inp import schedule_controls
+from scenarios.io.inp.simplify_logic import clauses
 from scenarios.scenario import Incident, Limit, Times
 from scenarios.tariffs import Period, Tariff
-from steady.errors import InputError
-from steady.network import Fluid
+from steady.common.errors import InputError
+from steady.network.network import Fluid
 from tests.scenarios.inp.models import (
     EVERYTHING,
     SHARED_FILES,

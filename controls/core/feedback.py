@@ -1,0 +1,59 @@
+"""Sampled controllers: PI loops on pump speed, and valves that follow a curve."""
+
+from __future__ import annotations
+
+import math
+
+from controls.core.commands import request_value
+from controls.core.model import HEAD, Controls
+from controls.core.sensing import measure, threshold_of
+from controls.core.signals import MOMENT, next_multiple
+from steady.core.model import CLOSED
+from steady.core.physics.curves import NO_CURVE, clamped
+from steady.jit.decorators import kernel
+
+
+@kernel
+def _sample_speed(controls: Controls, loop: int, value: float) -> None:
+    """The velocity form, which cannot wind up. It waits while all its pumps are off."""
+    loops, running = controls.loops, False
+    for i in range(loops.first_link[loop], loops.first_link[loop + 1]):
+        running |= controls.hydraulics.links.command[loops.link[i]] != CLOSED
+    error = threshold_of(controls, loops.test[loop]) - value if running else math.nan
+    if not math.isnan(error):
+        change = 0.0 if math.isnan(loops.error[loop]) else error - loops.error[loop]
+        step = loops.gain[loop] * (change + error * loops.interval[loop] / loops.integral_time[loop])
+        loops.output[loop] = min(max(loops.output[loop] + step, loops.least[loop]), loops.most[loop])
+    loops.error[loop] = error
+
+
+@kernel
+def sample_feedback(controls: Controls) -> bool:
+    """Each loop that is due reads the network as it stands. True if any was."""
+    loops, sampled = controls.loops, False
+    for loop in range(loops.count):
+        test = loops.test[loop]
+        if loops.due[loop] <= controls.now + MOMENT and (controls.solved or controls.tests.quantity[test] < HEAD):
+            value = measure(controls, test)
+            if loops.curve[loop] == NO_CURVE:
+                _sample_speed(controls, loop, value)
+            elif not math.isnan(value):
+                loops.output[loop] = clamped(loops.curves, loops.curve[loop], value)
+            loops.due[loop], sampled = next_multiple(controls.now, loops.interval[loop], 0.0), True
+    return sampled
+
+
+@kernel
+def apply_feedback(controls: Controls) -> None:
+    loops, orders = controls.loops, controls.commands
+    for loop in range(loops.count):
+        for i in range(loops.first_link[loop], loops.first_link[loop + 1]):
+            k, output = loops.link[i], loops.output[loop]
+            if loops.curve[loop] == NO_CURVE:
+                orders.trim[k] = output
+                if orders.command[k] != CLOSED:  # whatever started the pump stays the cause
+                    orders.setting[k], orders.gradual[k] = output, True
+                    controls.causes.fired[loops.cause[loop]] = True
+            elif not math.isnan(output):
+                request_value(controls, k, output, loops.cause[loop], False)
+                orders.gradual[k] = True

@@ -1,0 +1,1 @@
+"""Conditions, actions and times as people write them."""

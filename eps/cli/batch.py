@@ -1,0 +1,186 @@
+"""`eps batch`."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import eps
+from eps.cli import common
+from steady.common.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from eps.studies.batch.outcome import Batch
+
+FORMAT = 1  # of the JSON
+_MOST_ERRORS = 3
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(batch)
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def batch(
+    files: Annotated[list[Path], typer.Argument(help="Models (.inp) or scenarios (.toml).", show_default=False)],
+    sweep: Annotated[
+        list[str] | None, _option("KEY=A,B", "Values for a key of a scenario, like demand.multiplier=0.9,1,1.1.")
+    ] = None,
+    outage: Annotated[
+        list[str] | None, _option("ID", "Links to take out of service in turn: an ID, pumps, pipes or valves.")
+    ] = None,
+    samples: Annotated[int | None, _option("N", "The number of Monte Carlo samples.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        _option("WHAT=10%", "A standard deviation of demand, junction_demand, roughness or pipe_roughness."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same samples.")] = 0,
+    band: Annotated[
+        list[str] | None,
+        _option("SERIES", "A series to take percentiles of, like nodes.pressure=J1,J2. By default, tanks.level."),
+    ] = None,
+    method: common.Method = "adaptive",
+    duration: common.Duration = None,
+    out: Annotated[
+        Path | None, _option("DIR", "A folder for the report and tables. A stopped batch goes on from it.")
+    ] = None,
+    workers: Annotated[int | None, _option("N", "Threads to use. By default, one for each core.")] = None,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster, on a trusted network.")] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Run many scenarios: lists, sweeps, outages and Monte Carlo."""
+    arguments: dict[str, Any] = {
+        "sweep": {
+            key: _values(text) for key, text in _pairs(sweep, "--sweep", "demand.multiplier=0.9,1.1").items()
+        },
+        "vary": _pairs(vary, "--vary", "demand=10%"),
+        "bands": {key: _items(text) or None for key, text in _pairs(band, "--band").items()} or None,
+        "method": method,
+    }
+    try:
+        with _progress() as progress:
+            outcome = eps.batch(
+                files, outages=outage, samples=samples, seed=seed, duration=duration, folder=out, workers=workers,
+                client=scheduler, progress=progress, **arguments,
+            )  # fmt: skip
+    except KeyboardInterrupt:
+        common.warn(
+            "Stopped. " + ("The same command goes on from here." if out else "With --out, it could go on.")
+        )
+        raise typer.Exit(common.INTERRUPTED) from None
+    common.tell_notes(outcome.notes)
+    if out:
+        _write(outcome, out)
+    if as_json:
+        common.print_json(_summary(outcome))
+    else:
+        _print(outcome, out)
+    if (outcome.table["error"] != "").all():
+        raise typer.Exit(common.NO_SOLUTION)
+
+
+def _pairs(given: list[str] | None, flag: str, example: str = "") -> dict[str, str]:
+    """With an `example`, each needs a value."""
+    pairs = {}
+    for text in given or ():
+        key, _, value = (part.strip() for part in text.partition("="))
+        if example and not (key and value):
+            raise InputError(Problem(f"{text!r} has no key or no value", f"Write it like {example}.", key=flag))
+        if key in pairs:
+            raise InputError(Problem(f"{key} is given twice", "Give it once.", key=flag))
+        pairs[key] = value
+    return pairs
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for item in row]
+
+
+def _values(text: str) -> list[Any]:
+    items = _items(text)
+    if ";" in text or "" in items:
+        remedy = "Separate the values with single commas, and use a point for decimals."
+        raise InputError(Problem(f"{text!r} is not a list of values", remedy, key="--sweep"))
+    return [{"true": True, "false": False}.get(item, item) for item in items]
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    with common.progress("Running the batch", 1.0) as update:
+        yield lambda done, total: update(done / total)
+
+
+def _write(outcome: Batch, folder: Path) -> None:
+    from eps.results.export.files import write_csv
+    from scenarios.io.file_sets import file_set
+
+    inputs = outcome._plan.sources if outcome._plan else ()
+    with file_set(folder, "batch", inputs) as files:
+        files.write("members.csv", partial(write_csv, outcome.table.reset_index(), inputs=inputs, index=False))
+        files.write("risk.csv", partial(write_csv, outcome.risk, inputs=inputs))
+        for name, bands in outcome.bands.items():
+            names = [f"{element} p{percentile}" for element, percentile in bands.columns]
+            files.write(f"bands.{name}.csv", partial(write_csv, bands.set_axis(names, axis=1), inputs=inputs))
+        files.write("report.html", outcome.report)
+
+
+def _summary(outcome: Batch) -> dict[str, Any]:
+    from eps.results.summary import json_value
+    from eps.studies.batch.bands import PERCENTILES
+    from eps.studies.batch.figures import FIGURES
+
+    spread = outcome.table[list(FIGURES)].quantile([each / 100 for each in PERCENTILES])
+    return {
+        "format": FORMAT,
+        "members": len(outcome.table),
+        "failed": int((outcome.table["error"] != "").sum()),
+        "units": {name: outcome.units[name] for name in ("pressure", "volume", "cost")},
+        "risk": [
+            {key: json_value(value) for key, value in row.items()}
+            for row in outcome.risk.reset_index().to_dict("records")
+        ],
+        "percentiles": {
+            name: dict(zip(map(str, PERCENTILES), map(json_value, spread[name]), strict=True)) for name in spread
+        },
+        "notes": list(outcome.notes),
+    }
+
+
+def _print(outcome: Batch, folder: Path | None) -> None:
+    from eps.studies.batch.outcome import FAILED
+    from eps.studies.batch.report import percent, shown_figures
+    from steady.common.formatting import amount, number, titled
+
+    table, risk = outcome.table, outcome.risk.drop(FAILED)
+    common.say(f"{outcome._header['name']}: {outcome._verdict()}.", "bold")
+    spread = [
+        [titled(*label), *map(number, table[name].quantile([0, 0.05, 0.5, 0.95, 1]))]
+        for name, label in shown_figures(outcome).items()
+    ]
+    if spread:
+        common.print_table(["", "Lowest", "5 %", "Median", "95 %", "Highest"], spread, range(1, 6), "Figures")
+    if len(risk):
+        rows = [
+            [
+                row.Index,
+                amount(row.bound, row.unit),
+                f"{row.broken:,} of {row.members:,}",
+                percent(row.probability),
+            ]
+            for row in risk.itertuples()
+        ]
+        common.print_table(["Limit", "Bound", "Broken in", "Share"], rows, range(1, 4), "Limits")
+    for member, error in table["error"][table["error"] != ""].drop_duplicates().head(_MOST_ERRORS).items():
+        common.warn(f"Member {member} failed: {error}")
+    common.say(
+        f"\nReport: {folder / 'report.html'}" if folder else "\nAdd --out DIR for each member and a report."
+    )

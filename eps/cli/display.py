@@ -1,0 +1,148 @@
+"""Results, checks and comparisons in the terminal."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from eps.cli.common import print_table, say, styled
+from eps.results.facts import Facts
+from eps.results.findings import Finding
+from eps.results.limits import Outcome, outcomes_of, telling_digits
+from eps.results.summary import FORMAT, LABELS, json_value, key_figures, verdict_of
+from steady.common.formatting import amount, capital, counted, decimals_for, number, span, titled
+
+if TYPE_CHECKING:
+    from eps.results.results import Results
+    from eps.studies.compare import Comparison
+
+_STYLES = {"critical": "bold red", "warning": "yellow", "note": "dim"}
+
+
+def _show_heading(results: Results) -> None:
+    seconds = results.scenario.times.duration
+    say(f"{results.scenario.name}: {span(seconds) if seconds else 'one instant'}, {results.method} method", "bold")
+
+
+def show_run(results: Results) -> None:
+    _show_heading(results)
+    worst = results.findings[0].severity if results.findings else "note"
+    say(f"{verdict_of(results)}\n", "green" if worst == "note" else _STYLES[worst])
+    print_table(None, _figures(results))
+    _show_findings(results.findings)
+
+
+def _figures(results: Results) -> Iterator[tuple[str, str]]:
+    facts, figures = Facts(results), key_figures(results)
+    lasted, pumps = figures["duration_seconds"] > 0, bool(facts.network.pumps)
+
+    def clock(name: str) -> str:
+        return facts.clock(pd.Timedelta(seconds=figures[name]))
+
+    if figures["cost"] and lasted:
+        cost, adjusted = (amount(figures[name], facts.currency) for name in ("cost", "adjusted_cost"))
+        yield "Cost", cost if adjusted == cost else f"{cost}, or {adjusted} corrected for the change in storage"
+    if pumps and lasted:
+        yield "Energy", f"{amount(figures['energy_kwh'], 'kWh')}, with {counted(figures['starts'], 'pump start')}"
+    if figures["peak_kw"]:
+        yield "Peak power", f"{amount(figures['peak_kw'], 'kW')} at {clock('peak_seconds')}"
+    if lasted:
+        for name in ("delivered", "unserved", "leaked", "spilled"):
+            if name == "delivered" or number(figures[name]) != "0":
+                yield capital(name), facts.amount(figures[name], "volume")
+    elif len(system := facts.table("system")):
+        yield "Delivered", facts.amount(system["delivered"].iloc[0], "flow")
+    if figures["min_pressure"] is not None:
+        place = f"junction {figures['min_pressure_node']}, {clock('min_pressure_seconds')}"
+        cut = (
+            f" ({counted(figures['isolated_junctions'], 'junction')} cut off)"
+            if figures["isolated_junctions"]
+            else ""
+        )
+        yield "Lowest pressure", f"{facts.amount(figures['min_pressure'], 'pressure')} at {place}{cut}"
+    if figures["min_reserve_percent"] is not None:
+        place = f"tank {figures['min_reserve_tank']}, {clock('min_reserve_seconds')}"
+        yield "Lowest storage", f"{figures['min_reserve_percent']:.0f} % of {place}"
+    if count := len(facts.scenario.limits):
+        held = "none broken" if results.complete else "none broken so far"
+        yield "Limits", f"{figures['broken_limits']} of {count} broken" if figures["broken_limits"] else held
+
+
+def _show_findings(findings: Sequence[Finding], title: str = "Findings") -> None:
+    rows = [
+        (styled(each.severity, _STYLES[each.severity]), styled(f"{each}\n") + styled(f"> {each.action}", "dim"))
+        for each in findings
+    ]
+    if rows:
+        print_table(None, rows, title=title)
+
+
+def show_check(results: Results) -> None:
+    _show_heading(results)
+    facts = Facts(results)
+    outcomes = outcomes_of(facts)
+    if outcomes:
+        say()
+        rows = [_limit_row(facts, outcome) for outcome in outcomes]
+        print_table(["", "Limit", "Bound", "Worst", "Where", "When"], rows, right=(2, 3))
+    others = [each for each in results.findings if each.severity != "note" and each.kind != "limit"]
+    _show_findings(others, "Also found")
+    broken = sum(not outcome.holds for outcome in outcomes)
+    say()
+    if not results.complete:
+        say("The run is unfinished, so it cannot pass.", _STYLES["critical"])
+    elif broken:
+        say(f"{broken} of {counted(len(outcomes), 'limit')} broken.", _STYLES["critical"])
+    elif outcomes:
+        say("Every limit holds.", "green")
+    else:
+        say("Nothing was checked: there are no limits. Give them under [limits] in a scenario file.", "yellow")
+
+
+def _limit_row(facts: Facts, outcome: Outcome) -> list[object]:
+    digits, others = telling_digits(outcome.worst, outcome.bound), len(outcome.offenders) - 1
+    return [
+        styled("ok", "green") if outcome.holds else styled("BROKEN", _STYLES["critical"]),
+        f"{outcome.limit} at {outcome.applies_to}" if outcome.applies_to else outcome.limit,
+        amount(outcome.bound, outcome.unit, max(digits, 4)),
+        "cut off" if outcome.isolated else amount(outcome.worst, outcome.unit, digits),
+        f"{outcome.element} (and {others:,} more)" if outcome.element and others > 0 else outcome.element,
+        "" if pd.isna(outcome.time) else facts.clock(outcome.time),
+    ]
+
+
+def show_comparison(comparison: Comparison) -> None:
+    table, units = comparison.table, next(iter(comparison.results.values())).units
+    mixed = len({results.units["cost"] for results in comparison.results.values()}) > 1
+    rows = []
+    for column, (label, quantity) in LABELS.items():
+        if column != "carbon_kg" or table[column].any():
+            unit = "" if quantity == "cost" and mixed else units.get(quantity, quantity)
+            cells = map(_compared, table[column], comparison.differences[column])
+            rows.append([titled(label, unit), *cells])
+    print_table(["", *table.index], rows, right=range(1, len(table) + 1))
+    say(f"\nIn brackets: the difference from {table.index[0]}.")
+    for name, results in comparison.results.items():
+        if critical := [each.message for each in results.findings if each.severity == "critical"]:
+            say(f"{name}: {critical[0]}" + (f" ({len(critical) - 1} more)" if critical[1:] else ""), "red")
+    for note in comparison.notes:
+        say(note, _STYLES["warning"])
+
+
+def _compared(value: float, difference: float) -> str:
+    """A difference goes to the same decimal place as its value."""
+    places = decimals_for(max(abs(value), abs(difference)))
+    change = round(difference, places) if math.isfinite(difference) else 0
+    return f"{number(value)} ({'+' if change > 0 else ''}{number(change)})" if change else number(value)
+
+
+def comparison_json(comparison: Comparison) -> dict[str, Any]:
+    differences = comparison.differences.to_dict("index")
+    runs = [
+        results.summary | {"name": name, "differences": {k: json_value(v) for k, v in differences[name].items()}}
+        for name, results in comparison.results.items()
+    ]
+    return {"format": FORMAT, "runs": runs, "notes": list(comparison.notes)}

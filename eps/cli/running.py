@@ -1,0 +1,97 @@
+"""Opens and simulates files for the commands, with a progress bar and an ear for Ctrl-C."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+from concurrent.futures import Future, wait
+from pathlib import Path
+from typing import Any
+
+from eps.cli.common import INTERRUPTED, progress, tell_notes, warn
+from eps.results.results import Results
+from eps.results.tables import units_named
+from eps.simulation.arrays.recording import Record
+from eps.simulation.simulation import Simulation
+from eps.studies.compare import open_run
+from scenarios.scenario import Scenario
+from steady.common.errors import InputError, Problem
+from steady.common.units import Units
+
+_HEARTBEAT = 0.1  # s; Windows delivers Ctrl-C only between waits
+
+
+def open_file(file: Path, method: str, *settings: object, quiet: bool = False) -> Scenario | Results:
+    """`settings` are the other options of a run, which saved results could not obey."""
+    source = open_run(file)
+    if isinstance(source, Results):
+        asked = any(setting is not None for setting in settings) or method not in ("adaptive", source.method)
+        if asked:
+            remedy = "Give the model or the scenario instead, to run it again."
+            raise InputError(Problem("these results are already simulated", remedy, str(file)))
+    if not quiet:
+        tell_notes(source.notes)
+    return source
+
+
+def units_asked(source: Scenario | Results, system: str | None, pressure: str | None) -> Units | None:
+    if system is None and pressure is None:
+        return None
+    scenario = source.scenario if isinstance(source, Results) else source
+    return units_named(scenario.network.units.flow if system is None else system, pressure)
+
+
+def selection(options: list[str] | None) -> Record:
+    """From "tanks", "tanks,pumps.flow", "nodes.pressure=J1,J2" or "none"."""
+    if options is None:
+        return None
+    record: dict[str, list[str] | None] = {}
+    for option in options:
+        series, equals, ids = option.partition("=")
+        for name in map(str.strip, series.split(",")):
+            earlier = record.get(name, [])
+            record[name] = [*earlier, *map(str.strip, ids.split(","))] if equals and earlier is not None else None
+    record.pop("none", None)
+    return record
+
+
+def simulate(
+    source: Scenario | Results,
+    method: Any = "adaptive",
+    duration: str | None = None,
+    accuracy: float | None = None,
+    tolerance: str | None = None,
+    record: Record = None,
+) -> Results:
+    if isinstance(source, Results):
+        return source
+    simulation = Simulation(
+        source, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record
+    )
+    tell_notes([note for note in simulation._engine.key.scenario.notes if note not in source.notes])
+    simulation._on_warning = lambda message: warn(f"Warning: {message}")
+    _start(simulation)
+    with progress(source.name, simulation._engine.run.duration) as simulation._on_progress:
+        return simulation._finish()
+
+
+def _start(simulation: Simulation) -> None:
+    """The first instant may have to wait for the compiler, which is deaf to Ctrl-C; so it has its own thread."""
+    outcome: Future[object] = Future()
+
+    def solve() -> None:
+        try:
+            outcome.set_result(simulation.run(0))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        threading.Thread(target=solve, daemon=True).start()
+        while not outcome.done():
+            wait([outcome], _HEARTBEAT)
+    except KeyboardInterrupt:
+        warn("Interrupted before the run began.")
+        sys.stderr.flush()
+        os._exit(INTERRUPTED)  # an orderly exit would wait for the compiler
+    outcome.result()

@@ -1,0 +1,98 @@
+"""Turns a page into one HTML file."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import importlib.resources
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+import eps
+from eps.report.blocks import NetworkMap, Page
+from eps.report.charts import STYLE, THINNED_NOTE
+from scenarios.io.files import FilePath, atomic_output
+from scenarios.scenario import Source
+
+# Typed arrays, by numpy's kind. Charts need no more than single precision.
+_TYPES = {"f": "<f4", "i": "<i4", "u": "<i4", "b": "<i4"}
+
+
+def write_page(page: Page, path: FilePath, inputs: Iterable[Source] = ()) -> Path:
+    html = page_html(page)
+    with atomic_output(path, inputs) as temporary:
+        temporary.write_bytes(html.encode(errors="replace"))
+    return Path(path)
+
+
+def page_html(page: Page) -> str:
+    data = _Data()
+    scripts = ["page.js", "tables.js"]
+    if any(isinstance(block, NetworkMap) for block in page.blocks):
+        scripts += ["map-view.js", "map.js"]
+    return template("page.html").render(
+        page=page, data=data, version=eps.__version__, thinned_note=THINNED_NOTE, css=_asset("page.css"),
+        plotly=importlib.resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+        scripts=[_asset(name) for name in scripts],
+    )  # fmt: skip
+
+
+@functools.cache
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.from_string(_asset(name))
+
+
+def _asset(name: str) -> str:
+    return importlib.resources.files(__package__).joinpath("assets", name).read_text("utf-8")
+
+
+class _Data:
+    """What the page's scripts read. An array that many charts share, such as their times, is stored once."""
+
+    def __init__(self) -> None:
+        self._items: list[Any] = []
+        self._arrays: dict[tuple[str, bytes], int] = {}
+
+    def add(self, item: Any) -> int:
+        self._items.append(item)
+        return len(self._items) - 1
+
+    def json(self) -> str:
+        items = self._plain(self._items)
+        arrays = [[kind, base64.b64encode(content).decode()] for kind, content in self._arrays]
+        text = json.dumps({"style": STYLE, "items": items, "arrays": arrays}, separators=(",", ":"))
+        return text.replace("<", "\\u003c")
+
+    def _plain(self, value: Any) -> Any:
+        if isinstance(value, str):
+            return value
+        if isinstance(value, dict):
+            return {key: self._plain(part) for key, part in value.items()}
+        if isinstance(value, list | tuple):
+            return [self._plain(part) for part in value]
+        if isinstance(value, np.generic):
+            value = value.item()
+        if hasattr(value, "__array__"):
+            return self._array(np.asarray(value))
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    def _array(self, array: Any) -> Any:
+        if array.dtype.kind == "M":
+            milliseconds = array.astype("datetime64[ms]").astype(float)
+            key = "time", np.where(np.isnat(array), np.nan, milliseconds).astype("<f8").tobytes()
+        elif array.dtype.kind in _TYPES:
+            with np.errstate(over="ignore"):
+                key = _TYPES[array.dtype.kind][1:], array.astype(_TYPES[array.dtype.kind]).tobytes()
+        else:
+            return self._plain(array.tolist())
+        return {"$array": self._arrays.setdefault(key, len(self._arrays))}

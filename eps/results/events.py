@@ -1,0 +1,162 @@
+"""The event log and the fate of each control, in words."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from controls.controllers import Modulation, Schedule, SpeedLoop, Station
+from controls.core.model import BY_HAND, NOBODY, PHYSICS
+from controls.rules import Rule, SimpleControl
+from controls.text.conditions import action_text, condition_text
+from eps.results.series import durations
+from eps.simulation.arrays.controls import Cause
+from eps.simulation.arrays.run import RunIndex
+from eps.simulation.core import model
+from eps.simulation.core.model import Run
+from steady.arrays.build import setting_unit
+from steady.core.model import ACTIVE, CLOSED, CLOSED_NO_DELIVERY, CLOSED_REVERSE_FLOW, OPEN, OPEN_UNREGULATED
+from steady.network.elements import Link, Pump, Valve
+from steady.network.network import Network, setting_quantity
+
+BY_HAND_TEXT = "change by hand"
+_TANK_WORDS = {model.FULL: "full", model.EMPTY: "empty", model.OVERFLOWING: "spilling"}
+_TANK_CAUSES = {
+    model.FULL: "it reached its top level",
+    model.EMPTY: "it reached its lowest level",
+    model.OVERFLOWING: "more enters than leaves at its top level",
+}
+_RESTRAINTS = {
+    model.SHUT_BY_FULL: "full", model.THROTTLED_BY_FULL: "full",
+    model.SHUT_BY_EMPTY: "empty", model.THROTTLED_BY_EMPTY: "empty",
+}  # fmt: skip
+_LONGEST_CONDITION = 80
+
+
+def cause_text(cause: Cause, network: Network) -> str:
+    match cause:
+        case SimpleControl():
+            return f"control: {action_text(cause.then, network)} if {condition_text(cause.when, network)}"
+        case Rule():
+            when = condition_text(cause.when, network)
+            brief = len(when) <= _LONGEST_CONDITION and not cause.otherwise
+            return f"rule {cause.name}: {when}" if brief else f"rule {cause.name}"
+        case Pump():
+            return f"speed pattern {cause.pattern}"
+        case Schedule():
+            return f"schedule for {cause.link}"
+        case Station() | SpeedLoop():
+            return f"{'station' if isinstance(cause, Station) else 'speed loop'} {cause.name}"
+        case Modulation():
+            return f"modulation of {cause.valve}"
+    return f"incident: {cause.name or cause.kind}"
+
+
+def event_table(run: Run, key: RunIndex) -> pd.DataFrame:
+    journal, network = run.event_log, key.scenario.network
+    links, stores = list(network.links.values()), [*network.reservoirs, *network.tanks]
+    causes = dict(enumerate(cause_text(cause, network) for cause in key.causes)) | {BY_HAND: BY_HAND_TEXT}
+    fields = ("subject", "before", "after", "setting_before", "setting_after", "cause", "released")
+    rows = []
+    for subject, before, after, old, new, cause, released in zip(
+        *(getattr(journal, name)[: journal.count].tolist() for name in fields), strict=True
+    ):
+        if subject < 0:
+            words = [_TANK_WORDS.get(state, "in range") for state in (before, after)]
+            why = _TANK_CAUSES.get(after, "it began to fill" if before == model.EMPTY else "it began to drain")
+            rows.append((stores[-1 - subject], "tank", *words, why))
+            continue
+        link = links[key.arrays.layout.link_order[subject]]
+        if cause == PHYSICS:
+            why = _physical_cause(network, link, before, after)
+        else:
+            why = f"end of {causes[cause]}" if released else causes[cause]
+            if after not in (CLOSED, OPEN, ACTIVE):
+                why += f", but {_physical_cause(network, link, before, after)}"
+        rows.append(
+            (
+                link.id,
+                link.kind,
+                _state_text(network, link, before, old),
+                _state_text(network, link, after, new),
+                why,
+            )
+        )
+    table = pd.DataFrame(rows, columns=["element", "kind", "before", "after", "cause"], dtype=str)
+    table.insert(0, "time", durations(journal.time[: journal.count]))
+    return table
+
+
+def control_table(run: Run, key: RunIndex) -> pd.DataFrame:
+    """A row per control: whether it was ever set off, and which control overruled it on which link."""
+    network, causes = key.scenario.network, run.controls.causes
+    texts, links = [cause_text(cause, network) for cause in key.causes], list(network.links)
+    beaten = causes.beaten_by != NOBODY
+    return pd.DataFrame(
+        {
+            "control": texts,
+            "kind": [
+                "pattern" if isinstance(cause, Pump) else type(cause).__name__.lower() for cause in key.causes
+            ],
+            "links": [", ".join(_links_of(cause)) for cause in key.causes],
+            "fired": causes.fired.copy(),
+            "overruled_by": [texts[winner] if winner != NOBODY else "" for winner in causes.beaten_by],
+            "overruled_on": np.where(
+                beaten, [links[k] for k in key.arrays.layout.link_order[causes.beaten_on]], ""
+            ),
+            "start": durations(np.where(beaten, causes.first_beaten, math.nan)),
+            "end": durations(np.where(beaten, causes.last_beaten, math.nan)),
+        }
+    )
+
+
+def _links_of(cause: Cause) -> list[str]:
+    match cause:
+        case SimpleControl():
+            return [cause.then.link]
+        case Rule():
+            return list(dict.fromkeys(action.link for action in cause.then + cause.otherwise))
+        case Pump():
+            return [cause.id]
+        case Schedule():
+            return [cause.link]
+        case Station() | SpeedLoop():
+            return list(cause.pumps)
+        case Modulation():
+            return [cause.valve]
+    return list(cause.elements)
+
+
+def _state_text(network: Network, link: Link, state: int, setting: float) -> str:
+    if state in (model.THROTTLED_BY_FULL, model.THROTTLED_BY_EMPTY):
+        return "throttled"
+    if state not in (OPEN, ACTIVE, OPEN_UNREGULATED):
+        return "off" if isinstance(link, Pump) else "closed"
+    if isinstance(link, Pump):
+        return "on" if setting == 1 else f"on at {100 * setting:.4g} %"
+    if state != ACTIVE or not isinstance(link, Valve):
+        return "open"
+    quantity = setting_quantity(link)
+    unit = network.units.label(quantity) if quantity else "%" if link.type == "PCV" else ""
+    return f"active at {setting / setting_unit(network, link):.6g} {unit}".rstrip()
+
+
+def _physical_cause(network: Network, link: Link, before: int, after: int) -> str:
+    tank = " or ".join(end for end in (link.end, link.start) if end in network.tanks)
+    if after in _RESTRAINTS:
+        return f"tank {tank} is {_RESTRAINTS[after]}"
+    if after == CLOSED_REVERSE_FLOW:
+        return "the head against it is more than it can lift" if isinstance(link, Pump) else "flow would reverse"
+    if after == CLOSED_NO_DELIVERY:
+        return "it has nowhere to draw from or deliver to"
+    if after == OPEN_UNREGULATED:
+        return "it cannot hold its setting"
+    if before in _RESTRAINTS:
+        return f"tank {tank} no longer holds it back"
+    if after == ACTIVE:
+        return "it must throttle to hold its setting"
+    if before == ACTIVE:
+        return "it no longer needs to throttle"
+    return "it can deliver again" if isinstance(link, Pump) else "the head drives flow forward"

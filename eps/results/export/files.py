@@ -1,0 +1,164 @@
+"""Writes tables for spreadsheets and other programs."""
+
+from __future__ import annotations
+
+import importlib.util
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from eps.results.export.sheets import NUMBER, flat, is_missing, plain_text, row_texts
+from eps.results.summary import key_figures, verdict_of
+from eps.results.tables import with_dates
+from eps.simulation.arrays.recording import QUANTITIES
+from scenarios.clock import start_of
+from scenarios.io.file_sets import file_set
+from scenarios.io.files import FilePath, atomic_output
+from scenarios.scenario import Source
+from steady.common.errors import InputError, Problem, did_you_mean
+
+if TYPE_CHECKING:
+    from eps.results.results import Results
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_FORMATS = ("csv", "parquet", "xlsx")
+# Besides the series: each table's name in an export, and its name in the results.
+_TABLES = {
+    **{name: name for name in ("energy", "meters", "bill", "balance", "events", "system")},
+    "energy_audit": "audit",
+    **{f"extremes_{group}": f"extremes.{group}" for group in ("nodes", "links", "tanks")},
+}
+_OTHER_UNITS = {
+    "volume": "supplied leaked spilled stored",
+    "cost": "adjusted_cost energy_cost demand_charge fixed_charge",
+}
+
+
+def export(results: Results, path: FilePath, format: str | None = None, *, tidy: bool = False) -> list[Path]:
+    """Series that an earlier export left in the folder are removed if `tidy`, and otherwise warned of."""
+    format = _format_of(path, format)
+    if format == "xlsx":
+        from eps.results.export.workbook import write_workbook  # openpyxl is slow to load
+
+        with atomic_output(path, results._inputs) as temporary:
+            write_workbook(((name, flat(table)) for name, table in _tables(results)), temporary)
+        return [Path(path)]
+    write = write_csv if format == "csv" else _write_parquet
+    series = [f"{group}_{name}.{format}" for group, names in QUANTITIES.items() for name in names]
+    with file_set(path, format, results._inputs) as files:
+        for name, table in _tables(results):
+            files.write(f"{name}.{format}", partial(write, table, inputs=results._inputs))
+        if tidy:
+            files.remove_earlier(series)
+    left = [name for name in series if Path(path, name).is_file() and Path(path, name) not in files.written]
+    if left and not tidy:
+        message = f"{os.fspath(path)} also holds series that are not from these results: {', '.join(left)}."
+        warnings.warn(message, stacklevel=3)
+    return files.written
+
+
+def write_csv(
+    table: pd.DataFrame | pd.Series, path: FilePath, inputs: Iterable[Source] = (), *, index: bool = True
+) -> Path:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it. Durations become hours.
+
+    The index is written unless it merely counts the rows. The byte-order mark tells Excel that this is UTF-8.
+    """
+    table = flat(table, index)
+    with (
+        atomic_output(path, inputs) as temporary,
+        temporary.open("w", encoding="utf-8-sig", errors="replace", newline="") as stream,
+    ):
+        stream.write(",".join(map(_csv_cell, table.columns)) + "\n")
+        stream.writelines(f"{row}\n" for row in row_texts(table, _csv_cell, NUMBER, ",", ""))
+    return Path(path)
+
+
+def _csv_cell(value: Any) -> str:
+    if is_missing(value):
+        return ""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return NUMBER % float(value)
+    text = plain_text(value)
+    if text in ("inf", "-inf"):
+        return text
+    if text.lstrip().startswith(_FORMULA_STARTS):
+        text = f"'{text}"
+    return '"{}"'.format(text.replace('"', '""')) if any(mark in text for mark in ',;"\t\r\n') else text
+
+
+def _write_parquet(table: pd.DataFrame, path: Path, inputs: Iterable[Source]) -> Path:
+    """A series gets a row for each time and element, as Parquet is slow with thousands of columns."""
+    group, _, quantity = path.stem.partition("_")
+    if group in QUANTITIES:
+        rows, columns = table.shape
+        element = pd.Categorical.from_codes(np.tile(np.arange(columns), rows), table.columns)
+        table = pd.DataFrame({"time": table.index.repeat(columns), "element": element, quantity: np.ravel(table)})
+    with atomic_output(path, inputs) as temporary:
+        table.to_parquet(temporary, engine="pyarrow")
+    return path
+
+
+def _format_of(path: FilePath, format: str | None) -> str:
+    name, suffix = os.fspath(path), Path(path).suffix.lower()[1:]
+    format = ("xlsx" if suffix == "xlsx" else "csv") if format is None else str(format).lower()
+    if format not in _FORMATS:
+        remedy = did_you_mean(format, _FORMATS, 'Choose "csv", "parquet" or "xlsx".')
+        raise InputError(Problem(f"there is no format {format!r}", remedy, key="format"))
+    if format == "xlsx":
+        if suffix != "xlsx":
+            raise InputError(Problem("a workbook is one file", "End its name in .xlsx.", name))
+    elif os.path.isfile(name) or (suffix in (*_FORMATS, "xls") and not os.path.isdir(name)):
+        remedy = "Name a folder, or for a single file an .xlsx workbook."
+        raise InputError(Problem(f"a {format} export is a folder, with a file for each table", remedy, name))
+    if format == "parquet" and not importlib.util.find_spec("pyarrow"):
+        raise InputError(Problem("Parquet needs pyarrow", 'Install it: pip install "water-eps[parquet]".'))
+    return format
+
+
+def _tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The most read come first, for the order of a workbook's sheets."""
+    run = {"name": results.scenario.name, "method": results.method, "verdict": verdict_of(results)}
+    yield "summary", pd.DataFrame([run | key_figures(results)])
+    yield from _findings(results)
+    yield "limits", results.check().table
+    yield "units", _units(results)
+    series = [name for name in results._makers if name.startswith(("tanks.", "pumps."))]
+    series += [name for name in results._makers if name.startswith(("nodes.", "links."))]
+    for name, own in (_TABLES | {name.replace(".", "_"): name for name in series}).items():
+        table = results._table(own)
+        yield name, table.rename_axis("term").to_frame() if isinstance(table, pd.Series) else table
+
+
+def _findings(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Their elements have a table of their own: one finding can name more than a cell holds."""
+    findings, columns = results.findings, ["severity", "kind", "start", "end", "message", "action"]
+    table = pd.DataFrame({name: [getattr(finding, name) for finding in findings] for name in columns})
+    table = table.assign(**{name: pd.to_timedelta(table[name].tolist()) for name in ("start", "end")})
+    table.insert(0, "finding", range(1, len(findings) + 1))
+    yield (
+        "findings",
+        with_dates(table, pd.Timestamp(start_of(results.scenario.times))) if results._dated else table,
+    )
+    pairs = [(number, name) for number, finding in enumerate(findings, 1) for name in finding.elements]
+    yield "findings_elements", pd.DataFrame(pairs, columns=["finding", "element"])
+
+
+def _units(results: Results) -> pd.DataFrame:
+    units = results.units
+    rows = [(name, unit) for name, unit in units.items() if unit]
+    rows += [(name, units[like]) for like, names in _OTHER_UNITS.items() for name in names.split() if units[like]]
+    rows += [
+        ("delivered (in summary and balance)", units["volume"]),
+        ("speed", "fraction of full speed"),
+        ("status", "0 closed, 1 open, 2 active"),
+        ("setting", "a pump's speed; a valve's pressure, flow, loss coefficient or % open"),
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "unit"])

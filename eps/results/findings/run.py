@@ -1,0 +1,118 @@
+"""Findings on the run as a whole: whether it ended, made sense, kept its limits and met its incidents."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from eps.results.findings.evidence import Evidence, TimeSpan
+from eps.results.findings.finding import Finding
+from eps.results.limits import outcomes_of
+from steady.common.formatting import capital, counted, named, span
+from steady.network.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
+
+_IMBALANCE = 0.01  # of the water that moved
+_UNCHECKED_SHARE = 0.001  # of the duration, beyond which the energy of those steps could matter
+_REMEDIES = {
+    "min_pressure": "Keep more head in that zone at that time: a fuller tank, another pump or a higher setting.",
+    "max_pressure": "Lower the pump's speed or the valve's setting for that zone.",
+    "max_velocity": "Spread the flow over more hours or more mains.",
+    "min_level": "Start its pumps sooner, or at a higher level.",
+    "max_level": "Stop its pumps sooner, or at a lower level.",
+    "end_level": "Pump for longer towards the end of the run.",
+    "max_starts": "Widen the band between start and stop, or share the duty among more pumps.",
+    "max_unserved": "Restore the supply sooner, or hold more in storage.",
+    "max_cost": "Move pumping to cheaper hours.",
+}
+
+
+def unfinished(run: Evidence) -> Iterator[Finding]:
+    if not run.results.complete:
+        part = (
+            f", after {span(run.end.total_seconds())} of {span(run.scenario.times.duration)}"
+            if run.days > 0
+            else ""
+        )
+        message = f"The run stopped at {run.clock(run.end)}{part}. Its figures say nothing of the rest."
+        yield Finding(
+            "critical", "unfinished", (), run.end, run.end, message, "Run it to its end before using it."
+        )
+
+
+def implausible(run: Evidence) -> Iterator[Finding]:
+    """The equations have an answer for a pipe of 1 mm that was meant to be 1 m, but it is of no use."""
+    nodes, links = run.table("extremes.nodes"), run.table("extremes.links")
+    for table, column, time, noun, quantity, bound in (
+        (nodes, "min_pressure", "min_time", "junction", "pressure", -IMPLAUSIBLE_PRESSURE),
+        (nodes, "max_pressure", "max_time", "junction", "pressure", IMPLAUSIBLE_PRESSURE),
+        (links, "max_velocity", "max_time", "link", "velocity", IMPLAUSIBLE_VELOCITY),
+    ):
+        excess = (table[column] / run.metres(bound, quantity)).sort_values(ascending=False, kind="stable")
+        beyond = table.loc[excess.index[excess > 1]]
+        if len(beyond):
+            limit, times = run.amount(run.metres(bound, quantity), quantity), beyond[time]
+            yield Finding(
+                "critical", "implausible", tuple(beyond.index), times.min(), times.max(),
+                f"The {quantity} goes beyond {limit} at {named(noun, beyond.index)}, as in no real network.",
+                "Check the diameters, demands, curves and units there before using any figure of this run.",
+            )  # fmt: skip
+
+
+def broken_limits(run: Evidence) -> Iterator[Finding]:
+    for outcome in outcomes_of(run):
+        if not outcome.holds:
+            start, end, _ = run.whole if pd.isna(outcome.time) else TimeSpan.at(outcome.time)
+            message = f"{capital(outcome.text)}."
+            yield Finding("critical", "limit", outcome.offenders, start, end, message, _REMEDIES[outcome.limit])
+
+
+def imbalance(run: Evidence) -> Iterator[Finding]:
+    """EPANET's steps round a tank off to its limit, which adds up when it gets there every few seconds."""
+    balance = run.table("balance")
+    error, moved = abs(balance["error"]), max(balance.drop(["error", "unserved"]).abs())
+    if error > _IMBALANCE * moved and error > run.metres(1.0, "volume"):
+        start, end, _ = run.whole
+        yield Finding(
+            "warning", "imbalance", (), start, end,
+            f"The water balance is out by {run.amount(error, 'volume')}, because tanks keep reaching their limits"
+            " between steps. Volumes, energy and cost may be out likewise.",
+            "Use the adaptive method, which neither makes nor loses water.",
+        )  # fmt: skip
+
+
+def unchecked_steps(run: Evidence) -> Iterator[Finding]:
+    """Steps that escaped error control, if they lasted long or may have moved a level beyond the tolerance."""
+    totals = run.table("totals")
+    seconds, metres = totals.get("unchecked_seconds", 0.0), totals.get("unchecked_metres", 0.0)
+    if metres <= run.results._settings.tolerance and seconds <= _UNCHECKED_SHARE * run.end.total_seconds():
+        return
+    start, end = (pd.Timedelta(seconds=totals[key]) for key in ("unchecked_from", "unchecked_until"))
+    ways = [
+        f"{counted(int(totals[key]), noun)} {fault}"
+        for key, noun, fault in (
+            ("euler_steps", "step", "held the flows constant"),
+            ("shortest_steps", "step", "could be made no shorter"),
+            ("deferred_switches", "change", "of status came late, because they followed too closely"),
+        )
+        if totals[key]
+    ]
+    error = run.amount(run.metres(metres, "length"), "length")
+    yield Finding(
+        "warning", "unchecked_steps", (), start, end,
+        f"Between {run.clock(start)} and {run.clock(end)}, {span(seconds)} of the run had no error control:"
+        f" {', and '.join(ways)}. Tank levels may be out by up to {error}.",
+        "Look in the event log at those times for a valve, pump or tank that keeps changing its status.",
+    )  # fmt: skip
+
+
+def missed_incidents(run: Evidence) -> Iterator[Finding]:
+    """A test of an incident that never happens would pass."""
+    for incident in run.scenario.incidents:
+        if incident.at > 0 and incident.at >= run.scenario.times.duration:
+            name = f"The incident {incident.name!r}" if incident.name else f"The {incident.kind}"
+            yield Finding(
+                "warning", "incident_missed", incident.elements, run.end, run.end,
+                f"{name} is due at {run.clock(pd.Timedelta(seconds=incident.at))}, when the run is over.",
+                "Lengthen the run, or bring the incident forward.",
+            )  # fmt: skip

@@ -1,0 +1,42 @@
+"""The present state of a running simulation, read through a recorder of its own that has a single row."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import pandas as pd
+
+from eps.results.series import RecordedSeries
+from eps.simulation.arrays.recording import build_recorder, select, sources
+from eps.simulation.core.advance import PEEK
+from eps.simulation.core.model import Reports, Traces
+from eps.simulation.engine import Engine
+from scenarios.scenario import Times
+
+
+class Present:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.names = select(engine.key.scenario.network, None)
+
+    @cached_property
+    def _recorder(self) -> tuple[Reports, Traces, RecordedSeries]:
+        key = self._engine.key
+        key = key._replace(selection=self.names, recorded=sources(self.names, key.arrays))
+        reports, traces = build_recorder(Times(), key.arrays, key.recorded)
+        reports.next_time = math.inf
+        return reports, traces, RecordedSeries(key, reports, traces)
+
+    def series(self, name: str) -> pd.Series:
+        engine, run = self._engine, self._engine.run
+        engine.advance(engine.now)
+        reports, traces, series = self._recorder
+        reports.rows = traces.rows = 0
+        own = run.reports, run.traces
+        try:
+            run.reports, run.traces = reports, traces
+            engine.call(engine.now, PEEK)
+        finally:
+            run.reports, run.traces = own
+        return pd.Series(series.values(name)[0].copy(), series.ids(name), name=name.partition(".")[2], copy=False)

@@ -1,0 +1,123 @@
+"""A run's key figures, as values that JSON can hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from eps.results.facts import Facts
+from eps.results.limits import outcomes_of
+from scenarios.clock import start_of
+from steady.common.formatting import counted, listing
+
+if TYPE_CHECKING:
+    from eps.results.results import Results
+
+FORMAT = 1
+# How tables name the key figures: a label, and a unit or the key of one in `Results.units`.
+LABELS = {
+    "cost": ("Cost", "cost"),
+    "adjusted_cost": ("Cost, corrected for storage", "cost"),
+    "energy_kwh": ("Energy", "kWh"),
+    "peak_kw": ("Peak power", "kW"),
+    "carbon_kg": ("Carbon", "kg CO2"),
+    "starts": ("Pump starts", ""),
+    "min_pressure": ("Lowest pressure", "pressure"),
+    "min_reserve_percent": ("Lowest storage", "%"),
+    "unserved": ("Unserved", "volume"),
+    "broken_limits": ("Broken limits", ""),
+}
+_NO_VALUE = (None, None, None)
+
+
+def summary_of(results: Results) -> dict[str, Any]:
+    start, facts = start_of(results.scenario.times), Facts(results)
+    limits = facts.results.check().table.rename(columns={"time": "seconds"})
+    return {
+        "format": FORMAT,
+        "name": results.scenario.name,
+        "method": results.method,
+        "verdict": verdict_of(results),
+        "start": start.isoformat() if start else None,
+        "units": {name: results.units[name] for name in ("pressure", "length", "flow", "volume", "cost")},
+        **key_figures(results),
+        "limits": [{key: json_value(value) for key, value in row.items()} for row in limits.to_dict("records")],
+        "findings": [
+            {
+                "severity": finding.severity,
+                "kind": finding.kind,
+                "elements": list(finding.elements),
+                "start_seconds": json_value(finding.start),
+                "end_seconds": json_value(finding.end),
+                "message": finding.message,
+                "action": finding.action,
+            }
+            for finding in results.findings
+        ],
+        "notes": list(results.notes),
+    }
+
+
+def key_figures(results: Results) -> dict[str, Any]:
+    """The flat part of the summary. What the network does not have is None; times are seconds since the start."""
+    facts = Facts(results)
+    totals, balance, pumps = facts.table("totals"), facts.table("balance"), facts.table("energy")
+    tanks = facts.table("extremes.tanks").query("capacity > 0")
+    pressures = facts.lowest_pressures.loc[facts.customers]
+    pressure = _least(pressures["pressure"], pressures["time"])
+    reserve = _least(100 * tanks["min_reserve"] / tanks["capacity"], tanks["min_time"])
+    delivered = balance["delivered"]
+    figures = {
+        "complete": results.complete,
+        "duration_seconds": results.duration,
+        **totals[["cost", "adjusted_cost", "energy_kwh", "peak_kw", "peak_seconds", "carbon_kg"]],
+        "kwh_per_volume": totals["energy_kwh"] / delivered if delivered > 0 else None,
+        "starts": pumps["starts"].sum(),
+        **balance[["supplied", "delivered", "unserved", "leaked", "spilled", "stored"]],
+        **dict(zip(("min_pressure", "min_pressure_node", "min_pressure_seconds"), pressure, strict=True)),
+        **dict(zip(("min_reserve_percent", "min_reserve_tank", "min_reserve_seconds"), reserve, strict=True)),
+        "isolated_junctions": pressures["isolated"].sum(),
+        "broken_limits": sum(not outcome.holds for outcome in outcomes_of(facts)),
+    }
+    return {name: json_value(value) for name, value in figures.items()}
+
+
+def labelled(figure: str, units: Mapping[str, str]) -> tuple[str, str]:
+    """A key figure's label and unit."""
+    label, unit = LABELS[figure]
+    return label, units.get(unit, unit)
+
+
+def verdict_of(results: Results) -> str:
+    """Whether the system is all right, in one sentence."""
+    if not results.complete:
+        return f"Unfinished: the run stopped at {Facts(results).clock(results.duration)}."
+    severities = [finding.severity for finding in results.findings]
+    critical, warnings = severities.count("critical"), severities.count("warning")
+    counts = [counted(n, noun) for n, noun in ((critical, "critical finding"), (warnings, "warning")) if n]
+    if critical:
+        return f"Action is needed: {listing(counts)}."
+    return f"Demand is met, with {counts[0]}." if warnings else "All is well: demand is met, with no warnings."
+
+
+def json_value(value: Any) -> Any:
+    if value is pd.NaT:
+        return None
+    if isinstance(value, pd.Timedelta):
+        return value / pd.Timedelta(seconds=1)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    return value
+
+
+def _least(values: pd.Series, times: pd.Series) -> tuple[Any, Any, Any]:
+    if values.isna().all():
+        return _NO_VALUE
+    name = values.idxmin()
+    return values[name], name, times[name]

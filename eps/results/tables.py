@@ -1,0 +1,111 @@
+"""The tables that results are made of, by name, and the quantity that each holds."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from eps.results import costs, events, totals
+from eps.results.series import RecordedSeries
+from eps.simulation.arrays.run import RunIndex
+from eps.simulation.core.model import Run
+from eps.simulation.core.record import fill_deferred
+from eps.simulation.trace_compression import CompressedTraces
+from scenarios.scenario import Scenario
+from steady.arrays.build import setting_unit
+from steady.common.errors import InputError, Problem
+from steady.common.quantities import unit_name
+from steady.common.units import FLOW_UNITS, PRESSURE_UNITS, Units
+
+Makers = dict[str, Callable[[], Any]]
+
+_filling = threading.Lock()
+_SYSTEMS = {"SI": "CMS", "US": "GPM"}
+_TOTALS = {
+    "energy": costs.energy_table,
+    "meters": costs.meter_table,
+    "bill": costs.bill_table,
+    "events": events.event_table,
+    "controls": events.control_table,
+    "balance": totals.balance,
+    "audit": totals.audit,
+    "totals": totals.overall,
+    "spells": totals.spells,
+    "extremes.nodes": totals.node_extremes,
+    "extremes.links": totals.link_extremes,
+    "extremes.tanks": totals.tank_extremes,
+}
+
+# The quantity of each series, and of each column of the other tables, that depends on the units.
+QUANTITY_OF = {
+    name: quantity
+    for quantity, names in {
+        "length": "head headloss level mean_head npsh_margin start_level end_level min_level max_level",
+        "pressure": "pressure min_pressure max_pressure",
+        "flow": "flow demand delivered shortfall leakage inflow overflow max_flow",
+        "velocity": "velocity max_velocity",
+        "volume": "volume balance unserved capacity min_reserve volume_in volume_out spilled",
+    }.items()
+    for name in names.split()
+}
+
+
+def makers_of(run: Run, key: RunIndex, shelf: CompressedTraces) -> Makers:
+    """The run must not change afterwards."""
+    series = RecordedSeries(key, run.reports, run.traces, shelf)
+    makers: Makers = {name: partial(series.frame, name) for name in key.selection}
+
+    def demands() -> pd.DataFrame:
+        with _filling:
+            fill_deferred(run)
+        return series.frame("nodes.demand")
+
+    if "nodes.demand" in makers and run.reports.defers:
+        makers["nodes.demand"] = demands
+    return makers | {name: partial(make, run, key) for name, make in _TOTALS.items()} | {"system": series.system}
+
+
+def units_named(system: str, pressure: str | None) -> Units:
+    flow = _SYSTEMS.get(str(system).upper()) or unit_name(str(system), "flow") or ""
+    if flow not in FLOW_UNITS:
+        raise InputError(
+            Problem(f"{system!r} names no units", f"Choose from {', '.join([*_SYSTEMS, *FLOW_UNITS])}.")
+        )
+    name = unit_name(str(pressure), "pressure") if pressure else "METERS" if FLOW_UNITS[flow].metric else "PSI"
+    if name is None:
+        raise InputError(Problem(f"{pressure!r} is no pressure unit", f"Choose from {', '.join(PRESSURE_UNITS)}."))
+    return Units(flow, name)
+
+
+def in_units(name: str, table: Any, scenario: Scenario, units: Units) -> Any:
+    """A table that is in the scenario's own units, in other units."""
+    network = scenario.network
+
+    def factor(quantity: str | None) -> float:
+        return network.si(quantity) / network.si(quantity, units) if quantity else 1.0
+
+    last = name.rpartition(".")[2]
+    if last == "setting":
+        other = replace(network, units=units)
+        links = [network.links[link] for link in table.columns]
+        return table * [setting_unit(network, link) / setting_unit(other, link) for link in links]
+    if last in QUANTITY_OF:
+        return table * factor(QUANTITY_OF[last])
+    if isinstance(table, pd.Series) or name.startswith(("links.", "pumps.")):
+        return table
+    return table.assign(
+        **{column: table[column] * factor(QUANTITY_OF[column]) for column in table if column in QUANTITY_OF}
+    )
+
+
+def with_dates(table: Any, start: pd.Timestamp) -> Any:
+    if isinstance(table.index, pd.TimedeltaIndex):
+        return table.set_axis(start + table.index)
+    if isinstance(table, pd.Series):
+        return table
+    return table.assign(**{column: start + table[column] for column in table.select_dtypes("timedelta")})

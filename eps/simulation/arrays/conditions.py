@@ -1,0 +1,173 @@
+"""Conditions, as the tests and the logic that compiled code evaluates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controls.controllers import SetPoint
+from controls.core import model
+from controls.core.model import ABOVE, BELOW, EQUAL, NOBODY, Comparisons, Logic
+from controls.core.signals import ONE
+from controls.profiles import Timetable
+from controls.rules import AllOf, AnyOf, Compare, Condition, During, Held, InPeriod, Measure, Not
+from eps.simulation.arrays.signals import SignalList
+from scenarios.scenario import Scenario
+from steady.arrays.build import COMMANDS, NetworkArrays, setting_unit
+from steady.common.units import DAY
+from steady.core.model import HEAD_TOLERANCE, ROUND_OFF
+
+_RELATIONS = {"<": BELOW, "<=": BELOW + EQUAL, ">": ABOVE, ">=": ABOVE + EQUAL, "=": EQUAL, "!=": BELOW + ABOVE}
+_RULE_TOLERANCE = 0.001  # EPANET's, in the file's units
+_EPANET_SHIFTS = {"<": 1, "<=": -1, ">": -1, ">=": 1}
+
+
+class Gauge(NamedTuple):
+    quantity: int
+    element: int = 0
+    datum: float = 0.0
+    unit: float = 1.0
+
+
+def columns(rows: Sequence[Sequence[Any]], names: str) -> dict[str, Any]:
+    """A block's arrays, from rows of their values."""
+    fields = names.split()
+    return dict(zip(fields, zip(*rows, strict=True) if rows else [()] * len(fields), strict=True))
+
+
+def offsets(lengths: Iterable[int]) -> list[int]:
+    firsts = [0]
+    for length in lengths:
+        firsts.append(firsts[-1] + length)
+    return firsts
+
+
+class ConditionList:
+    def __init__(self, scenario: Scenario, arrays: NetworkArrays, signals: SignalList, epanet_mode: bool) -> None:
+        self._scenario, self._lowered, self._signals, self._stepped = scenario, arrays, signals, epanet_mode
+        self._tests: list[tuple[Any, ...]] = []
+        self._logic: list[tuple[int, list[int], float, bool]] = []
+        self._decisive: list[int] = []
+        self._tests_of_rules = 0
+
+    def gauge(self, measure: Measure) -> Gauge:
+        arrays, network, name, quantity = self._lowered, self._scenario.network, measure.element, measure.quantity
+        if name is None:
+            code = {"time": model.TIME, "clock": model.CLOCK}.get(quantity, model.SYSTEM_DEMAND)
+            return Gauge(code, unit=network.si("flow") if code == model.SYSTEM_DEMAND else 1.0)
+        if quantity in ("level", "pressure", "head"):
+            node, store = arrays.node(name), arrays.store(name)
+            datum = 0.0 if quantity == "head" else float(arrays.hydraulics.nodes.elevation[node])
+            unit = network.si("pressure" if quantity == "pressure" else "length")
+            return Gauge(model.LEVEL, store, datum, unit) if store >= 0 else Gauge(model.HEAD, node, datum, unit)
+        if quantity in ("fill_time", "drain_time"):
+            return Gauge(model.FILL_TIME if quantity == "fill_time" else model.DRAIN_TIME, arrays.store(name))
+        if quantity == "demand":
+            return Gauge(model.DEMAND, arrays.node(name), unit=network.si("flow"))
+        k = arrays.link(name)
+        if quantity == "power":
+            return Gauge(model.POWER, int(arrays.hydraulics.links.part[k]))
+        if quantity == "setting":
+            return Gauge(model.SETTING, k, unit=setting_unit(network, network.links[name]))
+        return Gauge(model.FLOW, k, unit=network.si("flow")) if quantity == "flow" else Gauge(model.STATUS, k)
+
+    def set_point(self, gauge: Gauge, relation: str, value: SetPoint) -> int:
+        """A test against a number or a timetable. With no relation, it is only sampled."""
+        if isinstance(value, Timetable):
+            return self._test(gauge, relation, 1.0, signal=self._signals.profile(value))
+        return self._test(gauge, relation, value)
+
+    def simple(self, when: Compare, action: int) -> int:
+        gauge = self.gauge(when.measure)
+        shift = (
+            (HEAD_TOLERANCE if "<" in when.relation else -HEAD_TOLERANCE) if gauge.quantity == model.HEAD else 0.0
+        )
+        return self._test(gauge, when.relation, float(when.value), shift=shift, control=action)
+
+    def rule(self, condition: Condition, from_inp: bool) -> int:
+        """All rules must be added before any other test."""
+        root = self._add(condition, from_inp)
+        self._tests_of_rules = len(self._tests)
+        if not (from_inp and self._stepped):
+            self._decisive.append(root)
+        return root
+
+    def blocks(self) -> tuple[Comparisons, Logic]:
+        tests = columns(self._tests, "quantity element datum relation threshold signal shift exact control")
+        logic = columns(self._logic, "operation operand seconds needs_solution")
+        operands = logic.pop("operand")
+        decisive = np.zeros(len(operands), bool)
+        decisive[self._decisive] = True
+        return Comparisons(count=len(self._tests), of_rules=self._tests_of_rules, **tests), Logic(
+            count=len(operands), first=offsets(map(len, operands)), decisive=decisive,
+            operand=[operand for group in operands for operand in group], **logic,
+        )  # fmt: skip
+
+    def _test(
+        self, gauge: Gauge, relation: str, value: float, *,
+        signal: int = ONE, shift: float = 0.0, exact: bool = True, control: int = NOBODY,
+    ) -> int:  # fmt: skip
+        mask, threshold = _RELATIONS.get(relation, 0), value * gauge.unit
+        if gauge.quantity == model.CLOCK and relation in ("=", "!="):
+            threshold %= DAY
+        if gauge.quantity == model.LEVEL and mask in (ABOVE, BELOW):
+            # No level passes a tank's limit, so a test for that must mean reaching it.
+            stores = self._lowered.hydraulics.stores
+            limit = (stores.highest if mask == ABOVE else stores.lowest)[gauge.element]
+            mask += EQUAL * (abs(threshold + gauge.datum - limit) <= ROUND_OFF)
+        self._tests.append((*gauge[:3], mask, threshold, signal, shift, exact, control))
+        return len(self._tests) - 1
+
+    def _node(self, operation: int, operands: list[int], seconds: float = 0.0) -> int:
+        if operation == model.TEST:
+            needs_solution = self._tests[operands[0]][0] >= model.HEAD
+        else:
+            needs_solution = any(self._logic[operand][3] for operand in operands)
+        self._logic.append((operation, operands, seconds, needs_solution))
+        return len(self._logic) - 1
+
+    def _flag(self, signal: int) -> int:
+        return self._node(model.TEST, [self._test(Gauge(model.SIGNAL, signal), ">", 0.5)])
+
+    def _add(self, condition: Condition, from_inp: bool) -> int:
+        match condition:
+            case AllOf(parts) | AnyOf(parts):
+                operation = model.ALL if isinstance(condition, AllOf) else model.ANY
+                return self._node(operation, [self._add(part, from_inp) for part in parts])
+            case Not(part):
+                return self._node(model.NOT, [self._add(part, from_inp)])
+            case Held(part, seconds):
+                self._decisive.append(self._add(part, from_inp))
+                return self._node(model.HELD, self._decisive[-1:], seconds)
+            case During(window):
+                return self._flag(self._signals.profile(Timetable(((window, 1.0),))))
+            case InPeriod(period, name):
+                tariffs = [tariff for tariff in self._scenario.tariffs if name in (None, tariff.name)]
+                return self._node(
+                    model.ANY, [self._flag(self._signals.period(tariff, period)) for tariff in tariffs]
+                )
+        return self._comparison(condition, from_inp)
+
+    def _comparison(self, compare: Compare, from_inp: bool) -> int:
+        gauge, relation = self.gauge(compare.measure), compare.relation
+        timed = gauge.quantity in (model.TIME, model.CLOCK)
+        exact = not self._stepped or (timed and not from_inp)
+
+        def leaf(relation: str, value: float, shift: float = 0.0) -> int:
+            return self._node(
+                model.TEST, [self._test(gauge, relation, value, shift=shift * gauge.unit, exact=exact)]
+            )
+
+        if isinstance(compare.value, str):
+            return leaf(relation, COMMANDS[compare.value])
+        if timed:
+            return leaf(relation, compare.value)
+        low, high = compare.value - _RULE_TOLERANCE, compare.value + _RULE_TOLERANCE
+        if relation == "=":
+            return self._node(model.ALL, [leaf(">=", low), leaf("<=", high)])
+        if relation == "!=":
+            return self._node(model.ANY, [leaf("<", low), leaf(">", high)])
+        shift = _EPANET_SHIFTS[relation] * _RULE_TOLERANCE if from_inp and self._stepped else 0.0
+        return leaf(relation, compare.value, shift)

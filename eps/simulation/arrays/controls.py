@@ -1,0 +1,178 @@
+"""Rules, simple controls, schedules, stations, loops and incidents, as arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from controls.controllers import Modulation, Schedule, SpeedLoop, Station
+from controls.core import stations
+from controls.core.model import (
+    Actions,
+    Causes,
+    Controls,
+    EarlierSolution,
+    FeedbackControllers,
+    LinkCommands,
+    ScheduledLinks,
+    Stations,
+)
+from controls.rules import LINK_QUANTITIES, Action, Compare, Measure, Rule, SimpleControl, walk
+from eps.simulation.arrays.conditions import ConditionList, columns, offsets
+from eps.simulation.arrays.signals import SignalList
+from scenarios.scenario import Incident, Scenario
+from steady.arrays.build import NetworkArrays, command_and_setting, setting_unit
+from steady.core.model import CLOSED
+from steady.core.physics.curves import NO_CURVE, CurveList
+from steady.network.elements import Pump
+
+# Whatever can change a link. A pump stands for its speed pattern.
+Cause = SimpleControl | Rule | Pump | Schedule | Station | SpeedLoop | Modulation | Incident
+_ROTATIONS = {"none": stations.IN_ORDER, "each_start": stations.IN_TURN, "least_hours": stations.LEAST_HOURS}
+
+
+def watched_elements(scenario: Scenario) -> tuple[list[str], list[str]]:
+    """The nodes and the links that controls look at."""
+    measures = [measure for measure in _measures(scenario) if measure.element is not None]
+    nodes = [str(measure.element) for measure in measures if measure.quantity not in LINK_QUANTITIES]
+    return nodes, [str(measure.element) for measure in measures if measure.quantity in LINK_QUANTITIES]
+
+
+def _measures(scenario: Scenario) -> Iterator[Measure]:
+    yield from (control.when.measure for control in scenario.controls)
+    for rule in scenario.rules:
+        yield from (part.measure for part in walk(rule.when) if isinstance(part, Compare))
+    for group in (scenario.stations, scenario.speed_loops, scenario.modulations):
+        yield from (controller.measure for controller in group)
+
+
+class ControlList:
+    """`causes` ends up with each control, at the number that the event log knows it by."""
+
+    def __init__(self, scenario: Scenario, arrays: NetworkArrays, signals: SignalList, epanet_mode: bool) -> None:
+        self.causes: list[Cause] = []
+        self._scenario, self._lowered, self._signals, self._stepped = scenario, arrays, signals, epanet_mode
+        self._conditions = ConditionList(scenario, arrays, signals, epanet_mode)
+        self._curves = CurveList()
+
+    def block(self) -> Controls:
+        """Call it last of all that add signals."""
+        actions, drives, station_block, loops = self._actions(), self._drives(), self._stations(), self._loops()
+        tests, logic = self._conditions.blocks()
+        links = self._lowered.hydraulics.links
+        listed = np.zeros(links.count, bool)
+        for block in (actions, drives, station_block, loops):
+            listed[block.link] = True
+        ordered = np.flatnonzero(listed)
+        orders = LinkCommands(
+            links=links.count, count=len(ordered), listed=listed, command=links.command.copy(),
+            setting=links.setting.copy(),
+        )  # fmt: skip
+        orders.link[: len(ordered)] = ordered
+        return Controls(
+            clock_start=self._scenario.times.clock_start, epanet_mode=self._stepped, signals=self._signals.block(),
+            tests=tests, logic=logic, actions=actions, drives=drives, stations=station_block, loops=loops,
+            commands=orders, causes=Causes(count=len(self.causes)), hydraulics=self._lowered.hydraulics,
+            memory=EarlierSolution(key=-1, present_key=-1, core=links.core, automatic=len(links.automatic)),
+        )  # fmt: skip
+
+    def _cause(self, control: Cause) -> int:
+        self.causes.append(control)
+        return len(self.causes) - 1
+
+    def _action(self, action: Action) -> tuple[Any, ...]:
+        network = self._scenario.network
+        command, setting = command_and_setting(network, network.links[action.link], action.value)
+        return self._lowered.link(action.link), command, setting, action.value in ("open", "closed")
+
+    def _rule_actions(self, dialect: str) -> list[tuple[Any, ...]]:
+        rows = []
+        rules = [rule for rule in self._scenario.rules if rule.enabled and rule.dialect == dialect]
+        for rule in sorted(rules, key=lambda rule: -rule.priority):
+            condition, cause = self._conditions.rule(rule.when, dialect == "epanet"), self._cause(rule)
+            for truth, actions in ((True, rule.then), (False, rule.otherwise)):
+                for action in actions:
+                    if not (dialect == "epanet" and action.value == "active"):  # which EPANET ignores
+                        rows.append((condition, truth, rule.priority, *self._action(action), cause))
+        return rows
+
+    def _actions(self) -> Actions:
+        rows, text = self._rule_actions("epanet"), self._rule_actions("text")
+        first_simple = len(rows)
+        for control in self._scenario.controls:
+            if control.enabled:
+                test = self._conditions.simple(control.when, len(rows))
+                rows.append((test, True, 0.0, *self._action(control.then), self._cause(control)))
+        fields = columns(rows + text, "trigger when priority link command setting by_status cause")
+        return Actions(first_simple=first_simple, first_text=len(rows), **fields)
+
+    def _drives(self) -> ScheduledLinks:
+        scenario, link, signals = self._scenario, self._lowered.link, self._signals
+        network = scenario.network
+        pumps = [pump for pump in network.pumps.values() if pump.pattern is not None]
+        rows = [(link(pump.id), signals.pattern(pump.pattern), 1.0, self._cause(pump)) for pump in pumps]
+        for schedule in scenario.schedules:
+            unit = setting_unit(network, network.links[schedule.link])
+            rows.append((link(schedule.link), signals.profile(schedule.profile), unit, self._cause(schedule)))
+        first_incident = len(rows)
+        for incident in scenario.incidents:
+            if incident.kind in ("outage", "closure"):
+                signal, cause = signals.incident(incident), self._cause(incident)
+                rows += [(link(name), signal, 1.0, cause) for name in incident.elements]
+        fields = columns(rows, "link signal unit cause")
+        return ScheduledLinks(first_schedule=len(pumps), first_incident=first_incident, **fields)
+
+    def _stations(self) -> Stations:
+        given, links = self._scenario.stations, self._lowered.hydraulics.links
+        rows, bands, pumps = [], [], []
+        for station in given:
+            gauge, most = self._conditions.gauge(station.measure), station.max_starts_per_hour or 0
+            places = [self._lowered.link(name) for name in station.pumps]
+            running = [links.command[k] != CLOSED for k in places]
+            pumps += [(k, on, most) for k, on in zip(places, running, strict=True)]
+            for band, (start, stop) in enumerate(zip(station.start_below, station.stop_above, strict=True)):
+                bands.append((self._conditions.set_point(gauge, "<=", start), band < sum(running)))
+                self._conditions.set_point(gauge, ">=", stop)
+            timers = station.min_run, station.min_rest, most
+            last = max((i for i, on in enumerate(running) if on), default=-1)
+            rows.append((_ROTATIONS[station.rotation], station.speed, *timers, self._cause(station), last))
+        by_pump = columns(pumps, "link on most")
+        first_start = offsets(by_pump.pop("most"))
+        return Stations(
+            count=len(given), pumps=len(pumps), starts=first_start[-1], first_start=first_start,
+            first_pump=offsets(len(station.pumps) for station in given),
+            first_band=offsets(len(station.start_below) for station in given),
+            **columns(rows, "rotation speed min_run min_rest most_starts cause last_started"),
+            **columns(bands, "start_test calling"), **by_pump,
+        )  # fmt: skip
+
+    def _loops(self) -> FeedbackControllers:
+        network, conditions = self._scenario.network, self._conditions
+        rows: list[tuple[Any, ...]] = []
+        driven: list[tuple[str, ...]] = []
+        for loop in self._scenario.speed_loops:
+            gauge = conditions.gauge(loop.measure)
+            speed = min(max(network.pumps[loop.pumps[0]].speed or loop.max_speed, loop.min_speed), loop.max_speed)
+            tuning = loop.gain / gauge.unit, loop.integral_time, loop.interval, loop.min_speed, loop.max_speed
+            test = conditions.set_point(gauge, "", loop.target)
+            rows.append((test, NO_CURVE, *tuning, self._cause(loop), speed, loop.interval))
+            driven.append(loop.pumps)
+        for modulation in self._scenario.modulations:
+            gauge = conditions.gauge(modulation.measure)
+            unit = setting_unit(network, network.valves[modulation.valve])
+            test, curve = (
+                conditions.set_point(gauge, "", 0.0),
+                self._curves.add(modulation.curve, gauge.unit, unit),
+            )
+            rows.append(
+                (test, curve, 0.0, 0.0, modulation.interval, 0.0, 0.0, self._cause(modulation), math.nan, 0.0)
+            )
+            driven.append((modulation.valve,))
+        return FeedbackControllers(
+            count=len(rows), first_link=offsets(map(len, driven)), curves=self._curves.block(),
+            link=[self._lowered.link(name) for names in driven for name in names],
+            **columns(rows, "test curve gain integral_time interval least most cause output due"),
+        )  # fmt: skip

@@ -1,0 +1,118 @@
+"""Times the conditions that findings are made of: when each first held, last held, and for how long."""
+
+from __future__ import annotations
+
+from controls.core.commands import HASTY
+from eps.simulation.core import model
+from eps.simulation.core.event_log import shown_state, shown_tank
+from eps.simulation.core.model import Run
+from steady.core.linalg.schur import target_head
+from steady.core.model import ACTIVE, CLOSED, FCV, FLOW_TOLERANCE, OPEN, OPEN_UNREGULATED, PBV, PRV
+from steady.core.physics.pump_power import is_running, suction_heads
+from steady.jit.decorators import kernel
+
+_SLIGHT = 1e-3  # m of pressure, or a share of a flow
+_CHUNK = 64  # nodes that a vector loop clears of suspicion at once
+_BEST_RANGE = (0.7, 1.2)  # of the flow at best efficiency
+
+
+@kernel
+def _mark(run: Run, condition: int, index: int) -> None:
+    watch = run.statistics
+    slot = watch.active[watch.active_count] = watch.first[condition] + index
+    watch.active_count += 1
+    if not watch.seen[slot]:
+        watch.seen[slot], watch.began[slot] = True, run.controls.now
+
+
+@kernel
+def _mark_nodes(run: Run) -> None:
+    watch, nodes, pressure = run.statistics, run.hydraulics.nodes, run.statistics.pressure
+    for first in range(0, 0 if watch.brief else len(pressure), _CHUNK):
+        chunk, negatives = pressure[first : first + _CHUNK], 0
+        for i in range(len(chunk)):
+            negatives += chunk[i] < -_SLIGHT
+        for i in range(len(chunk) if negatives else 0):
+            if chunk[i] < -_SLIGHT:
+                _mark(run, model.NEGATIVE_PRESSURE, first + i)
+    for i in range(nodes.reduced_count):
+        node = nodes.reduced[i]
+        if nodes.demand[node] > 0 and nodes.share[node] < 1:
+            watch.short[watch.short_count] = node
+            watch.shortfall[watch.short_count] = nodes.demand[node] * (1 - nodes.share[node])
+            watch.short_count += 1
+            if nodes.share[node] < 1 - _SLIGHT:
+                _mark(run, model.ISOLATED if nodes.cut[node] else model.SHORT, node)
+
+
+@kernel
+def _mark_pump(run: Run, pump: int) -> None:
+    hyd, k = run.hydraulics, run.hydraulics.pumps.link[pump]
+    if hyd.links.command[k] == CLOSED:
+        return
+    shown, flow = shown_state(hyd, k), hyd.links.flow[k] / hyd.links.setting[k]
+    if shown == model.SHUT_BY_FULL or shown == model.THROTTLED_BY_FULL:
+        _mark(run, model.AGAINST_FULL_TANK, pump)
+    elif flow <= FLOW_TOLERANCE:
+        _mark(run, model.NOT_DELIVERING, pump)
+    if not is_running(hyd, pump):
+        return
+    _mark(run, model.RUNNING, pump)
+    if flow > hyd.pumps.runout[pump] * (1 + _SLIGHT):
+        _mark(run, model.BEYOND_CURVE, pump)
+    if flow < _BEST_RANGE[0] * hyd.pumps.best_flow[pump] or flow > _BEST_RANGE[1] * hyd.pumps.best_flow[pump]:
+        _mark(run, model.OFF_BEST_FLOW, pump)
+    available, required = suction_heads(hyd, pump)
+    run.statistics.npsh_margin[pump] = min(run.statistics.npsh_margin[pump], available - required)
+    if available < required and flow > FLOW_TOLERANCE:
+        _mark(run, model.CAVITATING, pump)
+
+
+@kernel
+def _mark_valve(run: Run, i: int) -> None:
+    hyd, links = run.hydraulics, run.hydraulics.links
+    k = links.automatic[i]
+    if links.command[k] != ACTIVE or links.kind[k] == PBV or hyd.nodes.cut[links.start[k]]:
+        return
+    if links.state[k] == ACTIVE:
+        _mark(run, model.REGULATING, i)
+    elif links.state[k] == OPEN_UNREGULATED:
+        _mark(run, model.OVERWHELMED, i)
+    elif links.state[k] == OPEN:
+        low = links.kind[k] == PRV and hyd.nodes.head[links.end[k]] < target_head(hyd, k) - _SLIGHT
+        if low or (links.kind[k] == FCV and links.flow[k] < links.setting[k] * (1 - _SLIGHT)):
+            _mark(run, model.UNDERSUPPLIED, i)
+
+
+@kernel
+def mark_conditions(run: Run) -> None:
+    """Lists the conditions that hold now. The extremes must be fresh."""
+    hyd, orders = run.hydraulics, run.controls.commands
+    run.statistics.active_count = run.statistics.short_count = 0
+    _mark_nodes(run)
+    if run.statistics.brief:
+        return
+    for store in range(hyd.stores.first_tank, hyd.stores.count):
+        shown = shown_tank(hyd, store)
+        if shown != model.BETWEEN_LIMITS:
+            _mark(run, shown, store)
+    for pump in range(len(hyd.pumps.link)):
+        _mark_pump(run, pump)
+    for i in range(len(hyd.links.automatic)):
+        _mark_valve(run, i)
+    for i in range(orders.count):
+        if orders.haste[orders.link[i]] == HASTY and orders.locked_until[orders.link[i]] > run.controls.now:
+            _mark(run, model.CHATTERING, orders.link[i])
+
+
+@kernel
+def extend_conditions(run: Run, seconds: float, unserved: float) -> None:
+    """The conditions held for a step, in which this volume went unserved."""
+    watch, lacking = run.statistics, 0.0
+    for i in range(watch.active_count):
+        watch.seconds[watch.active[i]] += seconds
+        watch.ended[watch.active[i]] = run.controls.now + seconds
+    for i in range(watch.short_count):
+        lacking += watch.shortfall[i]
+    for i in range(watch.short_count if lacking > 0 else 0):
+        watch.unserved[watch.short[i]] += unserved * watch.shortfall[i] / lacking

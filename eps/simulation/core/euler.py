@@ -1,0 +1,92 @@
+"""EPANET's way through time: explicit Euler steps that end on whole seconds, with rules polled along the way."""
+
+from __future__ import annotations
+
+import math
+
+from controls.core.precedence import follow_rules
+from controls.core.sensing import sense
+from controls.core.signals import next_multiple
+from controls.core.timers import time_to_level
+from eps.simulation.core.accounts import hold_rates, place_tank
+from eps.simulation.core.model import Run
+from steady.core.model import BLOCKED, FLOW_TOLERANCE, MOVING, ROUND_OFF, Hydraulics
+from steady.core.physics.stores import is_empty, is_full, time_to_head
+from steady.core.solver import SOLVED, solve_with_restarts
+from steady.jit.decorators import kernel
+
+
+@kernel
+def time_to_limit(hyd: Hydraulics) -> float:
+    """How long until a tank fills or empties, if flows stay as they are."""
+    stores, soonest = hyd.stores, math.inf
+    for store in range(stores.first_tank, stores.count):
+        filling = stores.inflow[store] > 0
+        if stores.hold[store] == MOVING and not (is_full(hyd, store) if filling else is_empty(hyd, store)):
+            soonest = min(
+                soonest, time_to_head(hyd, store, stores.highest[store] if filling else stores.lowest[store])
+            )
+    return soonest
+
+
+@kernel
+def _should_reopen(run: Run, store: int) -> bool:
+    """Whether an empty tank refills behind a shut outlet, which cuts junctions off or is shut only by rounding."""
+    hyd, stores = run.hydraulics, run.hydraulics.stores
+    if not is_empty(hyd, store) or stores.inflow[store] <= FLOW_TOLERANCE:
+        return False
+    for port in range(stores.first_port[store], stores.first_port[store + 1]):
+        k = stores.port_link[port]
+        far = hyd.links.start[k] + hyd.links.end[k] - stores.node[store]
+        if stores.gate[port] == BLOCKED and (hyd.nodes.cut[far] or run.accounts.rounded_down[store]):
+            return True
+    return False
+
+
+@kernel
+def reopen_refilling_tanks(run: Run) -> int:
+    """An empty tank's outlets stay open if it gains water even so. Returns the solver's verdict.
+
+    Otherwise a pump that starts as its tank empties would leave the customers dry for a whole step.
+    """
+    hyd, stores = run.hydraulics, run.hydraulics.stores
+    for store in range(stores.first_tank, stores.count):
+        if _should_reopen(run, store):
+            node = stores.node[store]
+            head, hyd.nodes.head[node] = hyd.nodes.head[node], stores.lowest[store] + 2 * ROUND_OFF
+            if solve_with_restarts(hyd) != SOLVED or stores.inflow[store] < 0:
+                hyd.nodes.head[node] = head
+                verdict = solve_with_restarts(hyd)
+                if verdict != SOLVED:
+                    return verdict
+    return SOLVED
+
+
+@kernel
+def euler_end(run: Run) -> float:
+    now, signals = run.controls.now, run.controls.signals
+    seconds = min(time_to_limit(run.hydraulics), time_to_level(run.controls, 0.5), run.hydraulic_step + 1)
+    seconds = min(max(math.floor(seconds + 0.5), 1.0), run.hydraulic_step)
+    pattern = next_multiple(now, signals.pattern_step, -signals.pattern_start)
+    return min(now + seconds, run.boundary, pattern, next_multiple(now, run.report_step, 0.0))
+
+
+@kernel
+def euler_step(run: Run, end: float, cut: bool) -> float:
+    """Works out the amounts of a step, and returns where it ends: early, if a rule acts."""
+    controls, stores, start = run.controls, run.hydraulics.stores, run.controls.now
+    while run.rule_step > 0 and controls.now < end:
+        poll = next_multiple(controls.now, run.rule_step, 0.0)
+        if poll > end and cut:  # a pause is no reason to poll
+            break
+        poll = min(poll, end)
+        controls.pulse, controls.now = poll - controls.now, poll
+        for store in range(stores.first_tank, stores.count):
+            place_tank(run, store, stores.inflow[store] * (poll - start))
+        controls.commands.turn += 1
+        changed = sense(controls, controls.tests.of_rules)
+        if follow_rules(controls, 0, controls.actions.first_simple) or changed:
+            end = poll
+    controls.now = start
+    hold_rates(run, end - start)
+    return end

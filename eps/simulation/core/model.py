@@ -1,0 +1,245 @@
+"""The arrays of one run, in SI units, with energy in kWh and power in kW."""
+
+from __future__ import annotations
+
+import math
+
+from controls.core.model import Controls
+from steady.core.model import Hydraulics
+from steady.jit.blocks import Block, Codes, Flags, Ints, Reals, scratch, state
+
+# Rates: each store's inflow, then these for each pump, then these for the system.
+PUMP_POWER, PUMP_FLOW, PUMP_LIFT, PUMP_RATES = range(4)
+DELIVERED, UNSERVED, LEAKED, OFFERED, SYSTEM_RATES = range(5)
+
+# Where the water's energy comes from and goes. Friction takes the rest.
+FROM_SOURCES, FROM_PUMPS, TO_CUSTOMERS, TO_LEAKS, TO_VALVES, TO_TANKS, AUDIT_TERMS = range(7)
+
+# Conditions whose spells are timed: of nodes, stores, pumps, automatic links and any link.
+(
+    ISOLATED, SHORT, NEGATIVE_PRESSURE,
+    FULL, EMPTY, OVERFLOWING,
+    RUNNING, BEYOND_CURVE, NOT_DELIVERING, AGAINST_FULL_TANK, OFF_BEST_FLOW, CAVITATING,
+    REGULATING, OVERWHELMED, UNDERSUPPLIED,
+    CHATTERING,
+    CONDITIONS,
+) = range(17)  # fmt: skip
+
+# The log shows a link's state, or else that a tank at its limit is restraining it.
+SHUT_BY_FULL, SHUT_BY_EMPTY, THROTTLED_BY_FULL, THROTTLED_BY_EMPTY = range(6, 10)
+BETWEEN_LIMITS = -1
+
+# How a step escapes error control: it has no implicit solution, it is as short as steps may be, or a switch waits.
+EULER_STEP, SHORTEST_STEP, DEFERRED_SWITCH, UNCHECKED_KINDS = range(4)
+
+
+class Inputs(Block):
+    """Demands, reservoir heads and bursts, each a base times a signal. A node may have more demands than one."""
+
+    stale: bool
+    first_burst: int  # among the orifices
+    first_fire: int  # among the further demands
+    base: Reals = scratch()
+    signal: Ints = scratch()
+    more_node: Ints
+    more_base: Reals = scratch()
+    more_signal: Ints
+    reservoir_head: Reals = scratch()
+    reservoir_signal: Ints
+    burst_coefficient: Reals
+    burst_signal: Ints
+
+
+class Accounts(Block):
+    """Integrals of the rates."""
+
+    size: int
+    first_pump: int
+    first_system: int
+    peak: float
+    peak_at: float
+    rates: Reals = state("three_stages")  # now, and at the two later stages of an adaptive step
+    amount: Reals = scratch("size")  # over the step being taken
+    total: Reals = state("size")
+    volume: Reals = state("stores")
+    taken: Reals = state("stores")  # inflow, leaving out the steps that had an outflow
+    spilled: Reals = state("stores")
+    rounded_down: Flags = state("stores")  # the last step left it just short of empty, and it was taken as empty
+    cost: Reals = state("pumps")
+    pump_peak: Reals = state("pumps")
+    starts: Ints = state("pumps")
+    was_running: Flags = state("pumps")
+
+
+class Meters(Block):
+    count: int
+    meter: Ints  # of each pump
+    price: Reals  # a factor on the signal
+    signal: Ints
+    bucket: Ints  # plus the signal's piece
+    carbon_signal: Ints
+    window: Reals
+    first_block: Ints
+    block_above: Reals
+    block_extra: Reals
+    bucket_energy: Reals = state("buckets")
+    bucket_cost: Reals = state("buckets")
+    energy: Reals = state("count")
+    carbon: Reals = state("count")
+    peak: Reals = state("count")
+    peak_at: Reals = state("count")
+    window_energy: Reals = state("count")
+    work: Reals = scratch("count")
+
+
+class RunStatistics(Block):
+    """Extremes and spells over every step, whatever is recorded."""
+
+    fresh: bool  # the extremes include the present solution
+    brief: bool  # only key figures and limits are wanted: no energy audit, and only spells of lacking water
+    active_count: int
+    short_count: int
+    datum: float
+    first: Ints  # each condition's first slot
+    valves: Ints
+    pressure: Reals = scratch("nodes")
+    suction: Reals = state("nodes", -math.inf)  # the negative of the lowest pressure
+    suction_at: Reals = state("nodes")
+    highest: Reals = state("nodes", -math.inf)
+    highest_at: Reals = state("nodes")
+    fastest: Reals = state("links")  # flow
+    fastest_at: Reals = state("links")
+    unserved: Reals = state("nodes")
+    npsh_margin: Reals = state("pumps", math.inf)
+    seen: Flags = state("slots")
+    began: Reals = state("slots")
+    ended: Reals = state("slots")
+    seconds: Reals = state("slots")
+    active: Ints = scratch("slots")
+    short: Ints = scratch("nodes")  # nodes that lack water just now
+    shortfall: Reals = scratch("nodes")
+    audit_rate: Reals = scratch("terms")
+    audit: Reals = state("terms")
+
+
+class EventLog(Block):
+    """The event log. Its subject is a link, or -1 - a store."""
+
+    count: int
+    watched: Ints  # links that the water can switch
+    shown: Codes = state()
+    shown_command: Codes = state()
+    shown_setting: Reals = state()
+    shown_tank: Codes = state("stores", BETWEEN_LIMITS)
+    time: Reals = scratch("room")
+    subject: Ints = scratch("room")
+    before: Codes = scratch("room")
+    after: Codes = scratch("room")
+    setting_before: Reals = scratch("room")
+    setting_after: Reals = scratch("room")
+    cause: Ints = scratch("room")
+    released: Flags = scratch("room")  # the cause has ended, rather than begun
+
+
+class Reports(Block):
+    """A row at each report time, in the user's order and units. Each table has its own list of places."""
+
+    rows: int
+    any_shortfall: bool
+    defers: bool  # a row of demands that follow from the signals is filled in only if it is asked for
+    next_time: float
+    per_metre: float
+    per_flow: float
+    head_places: Ints
+    demand_places: Ints
+    flow_places: Ints
+    status_places: Ints
+    setting_places: Ints
+    time: Reals = scratch()
+    head: Reals = scratch("head_cells")
+    demand: Reals = scratch("demand_cells")
+    shortfall: Reals = scratch()  # these two stay untouched, and take no memory, while they are zero
+    leakage: Reals = scratch()
+    flow: Reals = scratch("flow_cells")
+    status: Codes = scratch("status_cells")
+    setting: Reals = scratch("setting_cells")
+    deferred: Flags = scratch("room")
+    signals: Reals = scratch("signal_cells")  # these two are what a deferred row is made from
+    inflows: Reals = scratch("store_cells")
+    work: Reals = scratch("nodes")
+    status_now: Codes = state()
+
+
+class Traces(Block):
+    """A row at each report time and each event."""
+
+    rows: int
+    sealed: int  # rows that a trial step, which will be undone, must not replace
+    tanks: Ints
+    pumps: Ints
+    time: Reals = scratch("room")
+    system: Reals = scratch("system_room")  # its rates, then the total power
+    tank_head: Reals = scratch("tank_room")
+    tank_volume: Reals = scratch("tank_room")
+    tank_inflow: Reals = scratch("tank_room")
+    tank_overflow: Reals = scratch("tank_room")
+    pump_flow: Reals = scratch("pump_room")
+    pump_head: Reals = scratch("pump_room")
+    pump_speed: Reals = scratch("pump_room")
+    pump_efficiency: Reals = scratch("pump_room")
+    pump_power: Reals = scratch("pump_room")
+    pump_energy: Reals = scratch("pump_room")
+    pump_cost: Reals = scratch("pump_room")
+
+
+class Stages(Block):
+    """The solutions at the start, middle and end of an adaptive step, end to end."""
+
+    watched_nodes: Ints  # enough to tell whether an event has happened
+    watched_links: Ints
+    head: Reals = scratch("nodes")
+    share: Reals = scratch("shares")
+    flow: Reals = scratch("links")
+    throttle: Reals = scratch("stores")
+    outflow: Reals = scratch("orifices")
+
+
+class Unchecked(Block):
+    """Adaptive steps that escaped error control."""
+
+    seconds: float
+    level: float  # the most by which they can have moved any tank's level wrongly, in all
+    first_at: float
+    last_at: float
+    steps: Ints = state("kinds")
+
+
+class Run(Block):
+    duration: float
+    hydraulic_step: float
+    report_step: float
+    report_start: float
+    rule_step: float  # 0 if there are no rules to poll
+    tolerance: float  # m
+    reactive: bool  # some control may answer a solution within the same instant
+    stop_at_events: bool
+    pending: bool  # the present instant has yet to be worked out
+    crossed: bool  # the last step ended at a change of state, which is waiting among the proposals
+    failure: int  # why the solver gave up
+    steps: int
+    concluded: int  # the steps that had been taken when an instant was last worked out
+    boundary: float  # the next time that is known in advance
+    step: float  # the adaptive step to try next
+    level_curvature: float  # the greatest acceleration of a level in the last step
+    event_delay: float  # events sooner than this are put off
+    hydraulics: Hydraulics
+    controls: Controls
+    inputs: Inputs
+    accounts: Accounts
+    meters: Meters
+    statistics: RunStatistics
+    event_log: EventLog
+    reports: Reports
+    traces: Traces
+    stages: Stages
+    unchecked: Unchecked

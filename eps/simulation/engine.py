@@ -1,0 +1,117 @@
+"""Drives the compiled run: pausing it anywhere without changing its course, and copying it."""
+
+from __future__ import annotations
+
+from controls.core.model import NOBODY
+from eps.simulation.arrays.recording import Record, make_room, select
+from eps.simulation.arrays.run import RunIndex, build_run
+from eps.simulation.core import advance as core
+from eps.simulation.core.model import Run
+from eps.simulation.failure import solve_error
+from eps.simulation.settings import RunSettings
+from eps.simulation.trace_compression import CompressedTraces, is_crowded, keep_last_row, pack
+from scenarios.scenario import Scenario
+from steady.jit.snapshots import Snapshots, snapshots_of, transfer_state
+
+_WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a tenth of a second
+
+
+class Engine:
+    """A pause that falls within a step cuts a trial copy of that step, which is undone unless it is `keep`-ed."""
+
+    def __init__(self, run: Run, key: RunIndex, shelf: CompressedTraces = ()) -> None:
+        self.run, self.key = run, key
+        self.shelf, self.shelving = shelf, False  # a batch reads its traces from the run, so they must stay there
+        hyd = run.hydraulics
+        self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
+        self._snapshots: Snapshots | None = None
+        self._on_trial = False
+
+    @classmethod
+    def start(cls, scenario: Scenario, settings: RunSettings, record: Record = None) -> Engine:
+        return cls(*build_run(scenario, settings, select(scenario.network, record)))
+
+    @property
+    def now(self) -> float:
+        return self.run.controls.now
+
+    def advance(self, until: float) -> bool:
+        """Goes towards `until`, but returns now and then on the way. True if it has stopped at an event."""
+        seen = self.now
+        if until > seen:
+            self._undo_trial()
+            self._shelve()
+        while True:
+            reason = self.call(until, core.CUT if self._on_trial else core.APPROACH)
+            if reason == core.NEAR:
+                self._begin_trial(until)
+            elif reason == core.REACHED or (self.now > seen and not self._on_trial):
+                return reason == core.EVENT
+
+    def _shelve(self) -> None:
+        traces = self.run.traces
+        if not self.shelving or not is_crowded(traces):
+            return
+        shelf = (*self.shelf, pack(traces))
+        try:
+            self.shelf = shelf
+            keep_last_row(traces)
+        except KeyboardInterrupt:  # the results so far must have each row once
+            self.shelf = shelf
+            keep_last_row(traces)
+            raise
+
+    def _begin_trial(self, until: float) -> None:
+        """A listener is told only of the real run's events, so the whole step is tried first: it may end early."""
+        self._snapshots = self._snapshots or snapshots_of(self.run, 1)
+        transfer_state(self._snapshots, 0, False)
+        if self.run.stop_at_events:
+            self.call(until, core.STEP)
+            if self.now <= until:
+                return
+            transfer_state(self._snapshots, 0, True)
+        self._on_trial, self.run.traces.sealed = True, self.run.traces.rows
+
+    def reach(self, until: float) -> None:
+        self.advance(until)
+        while self.now < until:
+            self.advance(until)
+
+    def call(self, until: float, task: int) -> int:
+        while (reason := core.advance(self.run, until, task, self._budget)) == core.FULL_LOG:
+            make_room(self.run)
+        if reason == core.FAILED:
+            raise solve_error(self.run, self.key)
+        return reason
+
+    def keep(self) -> None:
+        """Makes the present moment a real instant, to be worked out again after a change."""
+        self._on_trial, self.run.pending, self.run.traces.sealed = False, True, 0
+
+    def copy(self) -> Engine:
+        """As it stands, with a trial step made real."""
+        return Engine(self.run.copy(), self.key, self.shelf)
+
+    def fork(self) -> Engine:
+        now, on_trial = self.now, self._on_trial
+        self._undo_trial()
+        twin = self.copy()
+        if on_trial:
+            self.reach(now)
+            twin.reach(now)
+        return twin
+
+    def command(self, k: int, command: int = NOBODY, setting: float = 0.0) -> None:
+        """Overrides the controls of a link; with no command, hands it back to them."""
+        self.keep()
+        orders = self.run.controls.commands
+        if not orders.listed[k]:
+            orders.listed[k], orders.link[orders.count] = True, k
+            orders.count += 1
+        orders.hand_command[k], orders.hand_setting[k] = command, setting
+
+    def _undo_trial(self) -> None:
+        if self._on_trial and self._snapshots:
+            listening = self.run.stop_at_events
+            transfer_state(self._snapshots, 0, True)
+            self._on_trial, self.run.stop_at_events = False, listening

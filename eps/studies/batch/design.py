@@ -1,0 +1,238 @@
+"""Which members a batch has: every combination of a scenario, a value of each sweep, an outage and a sample."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from eps.results.results import Results
+from eps.simulation.arrays.recording import Record
+from eps.simulation.settings import RunSettings
+from eps.studies.batch.bands import Banded
+from eps.studies.batch.case import Chunk, Recipe
+from eps.studies.batch.figures import BROKEN, FIGURES, MARGIN, limit_name
+from eps.studies.batch.sweeps import sweeps_of, tables_of
+from eps.studies.batch.variation import Variation, spreads_of
+from eps.studies.compare import names_of
+from scenarios.io.files import FilePath
+from scenarios.io.formats import read
+from scenarios.scenario import Incident, Scenario, Source
+from scenarios.validation.operations import LIMIT_KINDS
+from steady.common.errors import InputError, Problem, did_you_mean
+from steady.jit.blocks import Longs
+
+Scenarios = Scenario | FilePath | Iterable[Scenario | FilePath] | Mapping[str, Scenario | FilePath]
+Settle = Callable[[Scenario], tuple[Scenario, RunSettings]]
+
+MOST_MEMBERS = 10_000_000
+_GROUPS = ("pumps", "pipes", "valves")
+_MOST_KEPT = (
+    250_000  # links, in edited scenarios. The others are made again when their turn comes, to keep memory flat.
+)
+
+
+def whole(value: Any, least: int, key: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(Problem(f"{value!r} will not do", f"Give a whole number, {least} or more.", key=key))
+    return int(value)
+
+
+class BatchDesign:
+    """A case is one scenario with one value of each sweep. Members are numbered by case, outage and sample."""
+
+    def __init__(
+        self, scenarios: Scenarios, settle: Settle, *, sweep: Mapping[str, Any] | None,
+        outages: str | Iterable[str] | None, samples: int | None, vary: Mapping[str, Any] | None, seed: int,
+        bands: Record, stored: bool,
+    ) -> None:  # fmt: skip
+        self._bases, self._settle, self._sweeps = _named(scenarios), settle, sweeps_of(sweep)
+        self._listed = list(self._bases.values())
+        self._variation = Variation(spreads_of(vary), whole(seed, 0, "seed"))
+        if (samples is None) == bool(self._variation.spreads):
+            remedy = 'Give both, like samples=1000 and vary={"demand": "10 %"}.'
+            raise InputError(Problem("Monte Carlo needs a number of samples and something to vary", remedy))
+        self._samples = 1 if samples is None else whole(samples, 1, "samples")
+        self._shape = (len(self._bases), *(len(each.values) for each in self._sweeps))
+        _require_few(math.prod(self._shape) * self._samples)
+        self._kept: dict[int, tuple[Scenario, RunSettings]] = {}
+        self._survey = _Survey(bands, stored)
+        self._look_over_cases()
+        self._outages = self._survey.outages(outages)
+        self.per_case = len(self._outages) * self._samples
+        self.members = _require_few(math.prod(self._shape) * self.per_case)
+        limits = list(self._survey.limits)
+        self.figures = [*FIGURES, *(prefix + name for prefix in (MARGIN, BROKEN) for name in limits)]
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return tuple(self._survey.sources)
+
+    def recipe(self, case: int) -> Recipe:
+        return Recipe(*self._case(case), self._variation, self._survey.banded, self.figures)
+
+    def chunk(self, members: Longs) -> Chunk:
+        outages, samples = np.divmod(members % self.per_case, self._samples)
+        return Chunk(members, samples, [self._outages[i] for i in outages.tolist()])
+
+    def scenario(self, member: int) -> Scenario:
+        chunk = self.chunk(np.array([member]))
+        scenario = self._variation.applied(self._case(member // self.per_case)[0], int(chunk.samples[0]))
+        outages = (Incident("outage", (name,)) for name in chunk.outages if name)
+        return replace(
+            scenario, name=f"{scenario.name}, member {member}", incidents=(*scenario.incidents, *outages)
+        )
+
+    def header(self) -> dict[str, Any]:
+        """All that is needed to read the members' numbers, and under "inputs" all that decides them."""
+        survey, variation = self._survey, self._variation
+        scenario, settings = survey.first
+        axes: dict[str, Any] = {"scenario": list(self._bases)} if len(self._bases) > 1 else {}
+        axes |= {each.key: each.labels for each in self._sweeps}
+        axes |= {"outage": self._outages} if len(self._outages) > 1 else {}
+        inputs = {
+            "scenarios": survey.digest.hexdigest(), "method": settings.method, "tolerance": settings.tolerance,
+            "sweep": [[each.key, each.labels] for each in self._sweeps], "outages": self._outages[1:],
+            "samples": self._samples if variation.spreads else None, "vary": variation.spreads,
+            "seed": variation.seed, "bands": [list(each) for each in survey.banded.series.items()],
+        }  # fmt: skip
+        return {
+            "name": scenario.name if len(self._bases) == 1 else f"{len(self._bases):,} scenarios",
+            "members": self.members, "axes": axes, "figures": self.figures, "limits": survey.limits,
+            "bands": asdict(survey.banded), "units": survey.units, "notes": list(survey.notes),
+            "date": scenario.times.date and scenario.times.date.isoformat(),
+            "clock_start": scenario.times.clock_start, "inputs": inputs,
+        }  # fmt: skip
+
+    def _case(self, case: int) -> tuple[Scenario, RunSettings]:
+        if case in self._kept:
+            return self._kept[case]
+        base, *choices = map(int, np.unravel_index(case, self._shape))
+        scenario = self._listed[base]
+        made = self._settle(scenario.edit(**tables_of(self._sweeps, choices)) if choices else scenario)
+        if len(self._kept) * max(len(scenario.network.links), 500) < _MOST_KEPT:
+            self._kept[case] = made
+        return made
+
+    def _look_over_cases(self) -> None:
+        """A case that cannot be made fails alone. If none can, the fault lies in the request."""
+        first_error = None
+        self._survey.note_input(list(self._bases))
+        for case in range(math.prod(self._shape)):
+            try:
+                made = self._case(case)
+            except InputError as error:
+                first_error = first_error or error
+                self._survey.note_input(case)
+            else:
+                self._survey.add(*made)
+        if first_error and not self._survey.units:
+            raise first_error
+
+
+class _Survey:
+    """What the cases have in common, and what any of them has."""
+
+    first: tuple[Scenario, RunSettings]
+    banded: Banded
+
+    def __init__(self, bands: Record, stored: bool) -> None:
+        one_shot = isinstance(bands, Iterable) and not isinstance(bands, str | Mapping)
+        self._bands, self._stored = list(bands or ()) if one_shot else bands, stored
+        self.digest, self._links = hashlib.sha256(), dict[str, str]()
+        self.units: dict[str, str] = {}
+        self.limits: dict[str, dict[str, Any]] = {}
+        self.notes: dict[str, None] = {}
+        self.sources: dict[Source, None] = {}
+
+    def note_input(self, value: Any) -> None:
+        self.digest.update(json.dumps(value, default=str).encode())
+
+    def add(self, scenario: Scenario, settings: RunSettings) -> None:
+        units, banded = Results(scenario, settings, 0.0, False, {}).units, Banded.of(scenario, self._bands)
+        if not self.units:
+            self.first, self.units, self.banded = (scenario, settings), units, banded
+        self._compare(scenario, units)
+        common = self.banded.shared_with(banded, self._bands is not None)
+        if common.width < max(banded.width, self.banded.width):
+            self.notes["Bands cover only what all members share: the same elements and report times."] = None
+        self.banded = common
+        for limit in scenario.limits:
+            quantity = LIMIT_KINDS[limit.kind][0]
+            unit = "" if quantity == "number" else scenario.network.units.label(quantity)
+            described = {"bound": limit.value, "unit": units["cost"] if limit.kind == "max_cost" else unit}
+            if self.limits.setdefault(limit_name(limit), described)["bound"] != limit.value:
+                self.limits[limit_name(limit)]["bound"] = None
+        for group in _GROUPS:
+            self._links |= dict.fromkeys(getattr(scenario.network, group), group)
+        self.notes |= dict.fromkeys(scenario.notes)
+        self.sources |= dict.fromkeys(scenario.sources)
+        if self._stored:
+            from scenarios.io.toml.writer import scenario_tables  # which loads pydantic
+
+            self.note_input([scenario_tables(scenario), settings.accuracy])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A running hash cannot be pickled, and is not needed once the batch has its header."""
+        return {name: value for name, value in vars(self).items() if name != "digest"}
+
+    def outages(self, given: str | Iterable[str] | None) -> list[str]:
+        """The intact network comes first, as an empty name."""
+        names = [""]
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            given = () if given is None else [given]
+        for name in given:
+            if isinstance(name, str) and name in self._links:
+                names.append(name)
+            elif name in _GROUPS and name in self._links.values():
+                names += [link for link, group in self._links.items() if group == name]
+            elif name in _GROUPS:
+                raise InputError(Problem(f"the network has no {name}", key="outages"))
+            else:
+                remedy = did_you_mean(
+                    str(name), [*_GROUPS, *self._links], 'Give IDs, "pumps", "pipes" or "valves".'
+                )
+                raise InputError(Problem(f"there is no link {name!r}", remedy, key="outages"))
+        return list(dict.fromkeys(names))
+
+    def _compare(self, scenario: Scenario, units: dict[str, str]) -> None:
+        first = self.first[0]
+        for name, unit in units.items():
+            if unit and self.units[name] not in (unit, ""):
+                message = f"{scenario.name!r} has {name} in {unit}, and another scenario in {self.units[name]}"
+                raise InputError(Problem(message, "Run them in separate batches, or use eps.compare."))
+            self.units[name] = unit or self.units[name]
+        if scenario.times.duration != first.times.duration:
+            self.notes["The members differ in duration, so their totals cannot be compared."] = None
+        if (scenario.times.clock_start, scenario.times.date) != (first.times.clock_start, first.times.date):
+            self.notes["The members start at different times. Bands go by the time since each start."] = None
+
+
+def _named(given: Any) -> dict[str, Scenario]:
+    if isinstance(given, Scenario | str | os.PathLike) or not isinstance(given, Iterable):
+        given = [given]
+    items = tuple(given.values() if isinstance(given, Mapping) else given)
+    if not items:
+        raise InputError(Problem("there are no scenarios", "Give at least one."))
+    for item in items:
+        if not isinstance(item, Scenario | str | os.PathLike):
+            raise InputError(Problem(f"a {type(item).__name__} is not a scenario", "Give a scenario or a path."))
+    scenarios = [item if isinstance(item, Scenario) else read(item) for item in items]
+    names = list(map(str, given)) if isinstance(given, Mapping) else names_of(items, scenarios)
+    if len(set(names)) < len(names):
+        raise InputError(Problem("two scenarios have names that read the same", "Rename one."))
+    return dict(zip(names, scenarios, strict=True))
+
+
+def _require_few(members: int) -> int:
+    if members > MOST_MEMBERS:
+        remedy = "Use fewer values, outages or samples: their numbers multiply."
+        raise InputError(Problem(f"{members:,} members are more than the limit of {MOST_MEMBERS:,}", remedy))
+    return members

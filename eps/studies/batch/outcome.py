@@ -1,0 +1,141 @@
+"""What a batch found."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eps.studies.batch.bands import Banded
+from eps.studies.batch.design import BatchDesign, whole
+from eps.studies.batch.figures import BROKEN, MARGIN
+from eps.studies.batch.store import Finished, Store
+from eps.studies.batch.variation import Variation
+from scenarios.io.files import FilePath, short_names
+from scenarios.scenario import Scenario
+from steady.common.errors import InputError, Problem
+from steady.common.formatting import counted
+
+ANY_LIMIT, FAILED = "any limit", "failed"
+_Z = 1.959964  # of a 95 % interval
+
+
+class Batch:
+    """The outcome of `eps.batch`, in the model's own units.
+
+    `table` has a row per member. `risk` has a row per limit, with the share of members that break it.
+    `bands` has a table of percentiles for each chosen series: `bands["tanks.level"]["T1"][95]`.
+    """
+
+    def __init__(self, store: Store, plan: BatchDesign | None, abandoned: Sequence[Finished] = ()) -> None:
+        self._header, self._plan = store.header, plan
+        with store.reading():
+            rows = _joined([store.rows(), *abandoned])
+            figures = dict(zip(self._header["figures"], rows.figures.T, strict=True))
+            broken = {name: figures.pop(BROKEN + name) for name in self._header["limits"]}
+            self.table = _table(self._header, rows, figures, broken)
+            self.risk = _risk(self._header, self.table, broken)
+            banded, solved = Banded(**self._header["bands"]), rows.errors.count("")
+            self.bands: Mapping[str, pd.DataFrame] = (
+                banded.tables(store.series(banded.width, solved)) if solved and banded.width else {}
+            )
+            self.units: dict[str, str] = self._header["units"]
+            self.notes: tuple[str, ...] = tuple(self._header["notes"])
+
+    @property
+    def complete(self) -> bool:
+        """False if some members have yet to be run."""
+        return len(self.table) == self._header["members"]
+
+    def scenario(self, member: int) -> Scenario:
+        """One member as a scenario of its own, to simulate in full or to write."""
+        if self._plan is None:
+            remedy = "Call eps.batch with the batch's inputs as well as its folder."
+            raise InputError(Problem("a folder holds outcomes, not scenarios", remedy))
+        if whole(member, 0, "member") >= self._plan.members:
+            raise InputError(Problem(f"there is no member {member}", f"The last is {self._plan.members - 1}."))
+        return self._plan.scenario(int(member))
+
+    def report(self, path: FilePath) -> Path:
+        """Writes the report: one HTML file that works offline."""
+        from eps.report.page import write_page
+        from eps.studies.batch.report import page_of
+
+        shown = copy.copy(self)
+        if "scenario" in (axes := self._header["axes"]):
+            names = short_names(axes["scenario"])
+            shown._header = self._header | {"axes": axes | {"scenario": list(names.values())}}
+            shown.table = self.table.assign(scenario=self.table["scenario"].map(names))
+        return write_page(page_of(shown), path, self._plan.sources if self._plan else ())
+
+    def __repr__(self) -> str:
+        return f"<Batch of {self._header['name']!r}: {self._verdict()}>"
+
+    def _verdict(self) -> str:
+        broken, total = self.risk["broken"], self._header["members"]
+        parts = [counted(total, "member")]
+        parts += [] if self.complete else [f"{total - len(self.table):,} not yet run"]
+        parts += [f"{broken[ANY_LIMIT]:,} breaking a limit"] if ANY_LIMIT in broken else []
+        return ", ".join(parts + [f"{broken[FAILED]:,} failed"] * bool(broken[FAILED]))
+
+
+def _joined(parts: list[Finished]) -> Finished:
+    if len(parts) == 1:
+        return parts[0]
+    members = np.concatenate([part.members for part in parts])
+    order = np.argsort(members)
+    places, errors = ([text for part in parts for text in getattr(part, name)] for name in ("places", "errors"))
+    figures = np.concatenate([part.figures for part in parts])[order]
+    return Finished(
+        members[order], figures, [places[i] for i in order], [errors[i] for i in order], parts[0].series
+    )
+
+
+def _table(
+    header: dict[str, Any], rows: Finished, figures: dict[str, Any], broken: dict[str, Any]
+) -> pd.DataFrame:
+    axes, inputs, count = header["axes"], header["inputs"], len(rows.members)
+    *choices, samples = np.unravel_index(rows.members, (*map(len, axes.values()), inputs["samples"] or 1))
+    columns: dict[str, Any] = {
+        name: pd.Index(labels)[choice] for (name, labels), choice in zip(axes.items(), choices, strict=True)
+    }
+    if inputs["samples"]:
+        variation = Variation(inputs["vary"], inputs["seed"])
+        columns["sample"] = samples
+        for name in filter(inputs["vary"].__contains__, ("demand", "roughness")):
+            columns[f"{name}_factor"] = variation.factors(name, samples, 1)[:, 0] if count else np.zeros(0)
+    margins = {name: figures.pop(name) for name in list(figures) if name.startswith(MARGIN)}
+    names = np.full(count, "", object)
+    for name, flags in broken.items():
+        names[flags == 1] = [f"{others}; {name}" if others else name for others in names[flags == 1]]
+    errors = np.array(rows.errors, object)
+    columns |= {**figures, "min_pressure_node": np.array(rows.places, object), **margins}
+    columns |= {"holds": (names == "") & (errors == ""), "broken": names, "error": errors}
+    return pd.DataFrame(columns, copy=False).set_axis(pd.Index(rows.members, name="member"))
+
+
+def _risk(header: dict[str, Any], table: pd.DataFrame, broken: dict[str, Any]) -> pd.DataFrame:
+    failed, limits = table["error"] != "", header["limits"]
+    counts: dict[str, Any] = {
+        name: (np.count_nonzero(~np.isnan(flags)), np.nansum(flags)) for name, flags in broken.items()
+    }
+    if limits:
+        counts[ANY_LIMIT] = (~failed).sum(), (table["broken"] != "").sum()
+    counts[FAILED] = len(table), failed.sum()
+    risk = pd.DataFrame(list(counts.values()), pd.Index(list(counts), name="limit"), ["members", "broken"], int)
+    risk.insert(0, "bound", np.array([limits.get(name, {}).get("bound") for name in counts], float))
+    risk.insert(1, "unit", [limits.get(name, {}).get("unit", "") for name in counts])
+    n = np.where(risk["members"] > 0, risk["members"], math.nan)
+    share = risk["broken"].to_numpy() / n
+    # Wilson's interval. It needs members that are independent draws, which only samples of one case are.
+    middle = (share + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
+    reach = _Z * np.sqrt(share * (1 - share) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
+    if header["axes"] or not header["inputs"]["samples"]:
+        reach = math.nan
+    low, high = middle - reach, middle + reach
+    return risk.assign(probability=share, low=np.clip(low, 0, share), high=np.clip(high, share, 1))

@@ -1,0 +1,104 @@
+"""The flow that each hydrant can give."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+import pandas as pd
+
+from controls.core.signals import ONE
+from eps.simulation.settings import Duration
+from eps.studies.design.arguments import Names, Pressure, customers, pressure_head, some_of
+from eps.studies.design.instant import Instant
+from eps.studies.design.search import HOPELESS, RequirementMargin, boundary, overwhelmed, tightest, verdict_at
+from eps.studies.design.tables import beyond_curve, listed, table
+from scenarios.scenario import Scenario
+from steady.common.errors import SolveError
+from steady.jit.snapshots import snapshots_of, transfer_state
+
+_FIRST_DRAW, _GREATEST_DRAW = 0.05, 100.0  # m³/s
+_PRECISION = 1e-4  # relative
+_EXPONENT = 1.85  # losses go nearly as this power of the flow, so the search is quickest along it
+
+
+def fire_flow(
+    scenario: Scenario,
+    hydrants: Names | None = None,
+    *,
+    residual: Pressure = "20 psi",
+    elsewhere: Pressure | None = None,
+    at: Duration = 0,
+    peaking: float = 1.0,
+) -> pd.DataFrame:
+    """The greatest flow, on top of demand, that leaves the `residual` pressure at each junction in its turn.
+
+    `elsewhere` is a pressure that every junction with demand must keep as well. The columns are static_pressure,
+    flow, residual_pressure, limited_by (an element's ID) and note, which says why a flow is nil or in doubt.
+    """
+    instant = Instant(scenario, at, peaking, _PRECISION)
+    network = instant.network
+    names = some_of(hydrants, network.junctions, "junction", "hydrants")
+    others = None if elsewhere is None else pressure_head(elsewhere, network, "elsewhere")
+    test = _FlowTest(instant, pressure_head(residual, network, "residual"), others)
+    static = instant.pressures(instant.nodes(names))
+    flow, pressure, limit, note = zip(*map(test.at, names), strict=True)
+    columns = {"static_pressure": static, "flow": flow, "residual_pressure": pressure}
+    return table(network, "hydrant", names, columns | {"limited_by": limit, "note": note})
+
+
+def _growth(idle_margin: float, margin: float) -> float:
+    """A factor that should take a draw just past the limit, if the margin goes on falling in a straight line."""
+    return min(max(1.2 * idle_margin / max(idle_margin - margin, 1e-9), 2.0), 100.0)
+
+
+class _FlowTest:
+    def __init__(self, instant: Instant, residual: float, elsewhere: float | None) -> None:
+        self._instant, self._residual, self._elsewhere = instant.solve(), residual, elsewhere
+        self._excused = set(instant.overwhelmed())
+        self._customers = customers(instant.network)
+        self._places = instant.nodes(self._customers)
+        inputs = instant.run.inputs  # gains one more fire, which moves from hydrant to hydrant
+        inputs.more_node, inputs.more_base = np.append(inputs.more_node, 0), np.append(inputs.more_base, 0.0)
+        inputs.more_signal = np.append(inputs.more_signal, ONE)
+        self._before_fire = snapshots_of(instant.run, 1)
+        transfer_state(self._before_fire, 0, False)
+
+    def at(self, hydrant: str) -> tuple[float, float, str, str]:
+        instant, node = self._instant, self._instant.arrays.node(hydrant)
+        verdict = functools.cache(functools.partial(self._draw, hydrant, node))
+        if (idle := verdict(0.0)).margin < 0:
+            reason = idle.fault or f"junction {idle.element} is below the pressure required"
+            return 0.0, instant.pressure(node), idle.element, f"Even with no fire, {reason}."
+        good, bad = 0.0, _FIRST_DRAW**_EXPONENT
+        while verdict(bad).margin >= 0:
+            if bad > _GREATEST_DRAW**_EXPONENT:
+                return math.nan, math.nan, "", "No draw brings the pressure down to the residual."
+            good, bad = bad, bad * _growth(idle.margin, verdict(bad).margin)
+        good, bad = boundary(lambda power: verdict(power).margin, good, bad, 1e-12, _PRECISION)
+        limit, margin = verdict(bad), self._draw(hydrant, node, good).margin
+        notes = [f"With any more, {limit.fault}."] if limit.fault else []
+        if margin - limit.margin > 0.1 + 0.01 * idle.margin and not limit.fault:
+            notes.append("With any more, a control, pump or valve switches and the pressure collapses.")
+        if pumps := beyond_curve(instant):
+            notes.append(f"Pump {listed(pumps)} runs beyond the end of its curve.")
+        delivered = good ** (1 / _EXPONENT) * instant.hyd.nodes.share[node]
+        return delivered, instant.pressure(node), limit.element, " ".join(notes)
+
+    def _draw(self, hydrant: str, node: int, power: float) -> RequirementMargin:
+        """`power` is the flow raised to `_EXPONENT`."""
+        instant = self._instant
+        transfer_state(self._before_fire, 0, True)
+        instant.run.inputs.more_node[-1], instant.run.inputs.more_base[-1] = node, power ** (1 / _EXPONENT)
+        try:
+            instant.solve()
+        except SolveError:
+            return RequirementMargin(HOPELESS, "", "the network has no solution")
+        for valve in instant.overwhelmed():
+            if valve not in self._excused:
+                return overwhelmed(valve)
+        own = verdict_at(hydrant, instant.pressure(node) - self._residual)
+        if self._elsewhere is None:
+            return own
+        return min(own, tightest(self._customers, instant.pressures(self._places) - self._elsewhere))

@@ -1,0 +1,262 @@
+"""The least source head, pump head or valve setting that gives a pressure."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+
+from controls.core.signals import ONE
+from eps.simulation.core import model
+from eps.simulation.core.advance import APPROACH, CLOSE
+from eps.simulation.engine import Engine
+from eps.simulation.settings import Duration
+from eps.studies.design.arguments import Names, Pressure, customers, one_of, pressure_head, refusal, some_of
+from eps.studies.design.instant import Instant, fix_pump_head
+from eps.studies.design.search import HOPELESS, RequirementMargin, boundary, overwhelmed, tightest
+from eps.studies.design.tables import listed
+from scenarios.clock import moment_text
+from scenarios.scenario import Scenario
+from steady.arrays.build import setting_unit
+from steady.common.errors import SolveError
+from steady.core.model import ACTIVE, OPEN, OPEN_UNREGULATED
+from steady.network.network import Network, setting_quantity
+
+_DOUBLINGS = 2.0 ** np.arange(11)  # up to about 1000
+_DRAWN_DOWN = 0.05  # of a tank's capacity
+_SLACK = 1e-5  # m; a valve that holds exactly the pressure required must not fail by round-off
+
+
+@dataclass(frozen=True)
+class Least:
+    """`value` is the least `quantity` of `element` that will do. Junction `node` has least to spare, at `time`."""
+
+    element: str
+    quantity: str
+    value: float
+    unit: str
+    node: str
+    pressure: float
+    time: pd.Timedelta
+    _sentence: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self._sentence
+
+
+class _Knob(NamedTuple):
+    """What is varied. Values are in SI; `ladder` rises through those worth trying, and `start` is one of them."""
+
+    quantity: str
+    unit: str
+    size: float  # of the unit
+    ladder: list[float]
+    start: float
+    turn: Callable[[Engine, float], None]
+
+    def text(self, value: float) -> str:
+        return f"{value / self.size:.6g} {self.unit}".rstrip()
+
+
+def least_setting(
+    scenario: Scenario,
+    element: str,
+    pressure: Pressure,
+    nodes: Names | None = None,
+    *,
+    at: Duration = 0,
+    peaking: float = 1.0,
+    whole_run: bool = False,
+) -> Least:
+    """The least head of a reservoir, head added by a pump, or setting of a valve, that gives `nodes` a pressure.
+
+    `nodes` are by default the junctions with demand. With `whole_run`, it must do so at every step of the run.
+    If a reservoir and a link share an ID, write "reservoir 9" or "pump 9".
+    """
+    instant = Instant(scenario, at, peaking, None) if whole_run else Instant(scenario, at, peaking)
+    network = instant.network
+    if whole_run and instant.time > 0:
+        raise refusal("at", "a whole run has no single time", "Ask about one or the other.")
+    kind, name = _find(network, element)
+    knob = {"reservoir": _source, "pump": _pump, "valve": _valve}[kind](instant, name, whole_run)
+    names = some_of(customers(network) if nodes is None else nodes, network.junctions, "junction", "nodes")
+    trials = _Trials(instant, names, pressure_head(pressure, network, "pressure"), whole_run)
+    excused = set(trials.unchanged()) - {name}
+    verdict = functools.cache(lambda value: trials.judge(lambda engine: knob.turn(engine, value), excused))
+    subject = f"{knob.quantity} of {kind} {name}"
+
+    good = _any_that_serves(knob, verdict)
+    if verdict(good).margin < 0:
+        message = f"No {subject} gives {trials.text(_SLACK)}. At best, with {knob.text(good)}, "
+        raise SolveError(f"{message}{trials.outcome(verdict(good))}.", verdict(good).time, [verdict(good).element])
+    for lower in reversed([value for value in knob.ladder if value < good]):
+        if verdict(lower).margin < 0:
+            good = boundary(lambda value: verdict(value).margin, good, lower, 1e-7 * (good - lower))[0]
+            break
+        good = lower
+    else:
+        if kind == "reservoir":
+            message = f"There is no least {subject}: other sources give {trials.text(_SLACK)} without it."
+            raise SolveError(message, instant.time, [name])
+    found = verdict(good)
+    caution = trials.drawdown(lambda engine: knob.turn(engine, good)) if whole_run else ""
+    return Least(
+        name, knob.quantity, good / knob.size, knob.unit, found.element, trials.pressure(found.margin),
+        pd.Timedelta(seconds=round(found.time, 6)),
+        f"The least {subject} is {knob.text(good)}: {trials.outcome(found)}.{caution}",
+    )  # fmt: skip
+
+
+def _any_that_serves(knob: _Knob, verdict: Callable[[float], RequirementMargin]) -> float:
+    """Or else the best. More is not always better: a valve may help one side at the cost of the other."""
+    ladder, first = knob.ladder, knob.ladder.index(knob.start)
+    order = [*ladder[first:], *reversed(ladder[:first])]
+    for value in order:
+        if verdict(value).margin >= 0:
+            return value
+    greatest = max(verdict(value).margin for value in order)
+    best = next(value for value in order if verdict(value).margin >= greatest - 1e-3)
+    rung = ladder.index(best)
+    bounds = ladder[max(rung - 1, 0)], ladder[min(rung + 1, len(ladder) - 1)]
+    between = float(minimize_scalar(lambda value: -verdict(value).margin, bounds=bounds, method="bounded").x)
+    return between if verdict(between).margin >= min(greatest + 1e-3, 0) else best
+
+
+class _Trials:
+    def __init__(self, instant: Instant, names: list[str], required: float, whole_run: bool) -> None:
+        self._instant, self._names, self._required, self._whole_run = instant, names, required - _SLACK, whole_run
+        self._places = instant.nodes(names)
+        instant.run.inputs.stale = True
+
+    def unchanged(self) -> list[str]:
+        """The valves that are overwhelmed as things stand."""
+        try:
+            return self._overwhelmed(self._solved(self._instant.engine.fork()))
+        except SolveError:
+            return []
+
+    def judge(self, change: Callable[[Engine], None], excused: set[str]) -> RequirementMargin:
+        engine, places = self._instant.engine.fork(), self._places
+        change(engine)
+        try:
+            watch = self._solved(engine).run.statistics
+        except SolveError as error:
+            return RequirementMargin(HOPELESS, "", "the network has no solution", error.time)
+        for valve in self._overwhelmed(engine):
+            if valve not in excused:
+                return overwhelmed(valve)._replace(time=math.nan if self._whole_run else engine.now)
+        nodes = engine.run.hydraulics.nodes
+        cut, lowest = nodes.cut[places], (nodes.head - nodes.elevation)[places]
+        times = np.full(len(places), engine.now)
+        if self._whole_run:
+            slots = watch.first[model.ISOLATED] + places
+            isolated, lowest = watch.seen[slots], -watch.suction[places]
+            cut, times = (
+                isolated | np.isinf(lowest),
+                np.where(isolated, watch.began[slots], watch.suction_at[places]),
+            )
+        verdict = tightest(self._names, np.where(cut, math.nan, lowest - self._required))
+        return verdict._replace(time=float(times[self._names.index(verdict.element)]))
+
+    def drawdown(self, change: Callable[[Engine], None]) -> str:
+        """The least setting tends to live off the water that the tanks began with."""
+        change(engine := self._instant.engine.fork())
+        stores, arrays = self._instant.hyd.stores, self._instant.arrays
+        lost = engine.key.first_volume - self._solved(engine).run.accounts.volume
+        lower = lost > _DRAWN_DOWN * (stores.most - stores.least)
+        tanks = [name for name in arrays.network.tanks if lower[arrays.store(name)]]
+        return f" Tank {listed(tanks)} ends lower than it began, so a longer run may need more." if tanks else ""
+
+    def pressure(self, margin: float) -> float:
+        return (self._required + margin) / self._instant.network.si("pressure")
+
+    def text(self, margin: float) -> str:
+        return f"{round(self.pressure(margin), 3) + 0.0:g} {self._instant.network.units.label('pressure')}"
+
+    def outcome(self, verdict: RequirementMargin) -> str:
+        times = self._instant.engine.key.scenario.times
+        when = "" if math.isnan(verdict.time) or not times.duration else f" at {moment_text(verdict.time, times)}"
+        return (verdict.fault or f"junction {verdict.element} has {self.text(verdict.margin)}") + when
+
+    def _solved(self, engine: Engine) -> Engine:
+        engine.keep()
+        if self._whole_run:
+            engine.reach(engine.run.duration)
+        engine.call(engine.now, CLOSE if self._whole_run else APPROACH)
+        return engine
+
+    def _overwhelmed(self, engine: Engine) -> list[str]:
+        links, watch = engine.run.hydraulics.links, engine.run.statistics
+        forced = links.state == OPEN_UNREGULATED
+        if self._whole_run:
+            forced[links.automatic] |= watch.seen[watch.first[model.OVERWHELMED] :][: len(links.automatic)]
+        return [name for name in self._instant.network.valves if forced[self._instant.arrays.link(name)]]
+
+
+def _find(network: Network, element: str) -> tuple[str, str]:
+    groups = {"reservoir": network.reservoirs, "pump": network.pumps, "valve": network.valves}
+    spellings: dict[str, list[tuple[str, str]]] = {}
+    for kind, group in groups.items():
+        for name in group:
+            for spelling in (name, f"{kind} {name}"):
+                spellings.setdefault(spelling, []).append((kind, name))
+    matches = spellings[one_of(element, spellings, "reservoir, pump or valve", "element")]
+    if len(matches) > 1:
+        choices = " or ".join(f'"{kind} {name}"' for kind, name in matches)
+        raise refusal("element", f"{element!r} names two elements", f"Write {choices}.")
+    return matches[0]
+
+
+def _source(instant: Instant, name: str, whole_run: bool) -> _Knob:
+    """At an instant, the head itself; over a run, the head that the reservoir's pattern multiplies."""
+    network, store = instant.network, instant.arrays.store(name)
+
+    def turn(engine: Engine, head: float) -> None:
+        own = engine.run.inputs
+        own.reservoir_head[store] = head
+        if not whole_run:
+            own.reservoir_signal = np.where(
+                np.arange(len(own.reservoir_signal)) == store, ONE, own.reservoir_signal
+            )
+
+    start = float(instant.run.inputs.reservoir_head[store])
+    ladder = [*(start - _DOUBLINGS[::-1]), start, *(start + _DOUBLINGS)]
+    return _Knob("head", network.units.label("length"), network.si("length"), ladder, start, turn)
+
+
+def _pump(instant: Instant, name: str, whole_run: bool) -> _Knob:
+    """At an instant it is made to run; over a run, its controls still switch it."""
+    network = instant.network
+    if network.pumps[name].turbine:
+        raise refusal("element", f"{name} is a turbine, which adds no head", "Name a reservoir, pump or valve.")
+
+    def turn(engine: Engine, head: float) -> None:
+        fix_pump_head(engine, name, head)
+        if not whole_run:
+            engine.command(instant.arrays.link(name), OPEN, 1.0)
+
+    return _Knob("head", network.units.label("length"), network.si("length"), [0.0, *_DOUBLINGS], 32, turn)
+
+
+def _valve(instant: Instant, name: str, _whole_run: bool) -> _Knob:
+    """It is held at the setting, against its controls."""
+    network, valve = instant.network, instant.network.valves[name]
+    if valve.type == "GPV":
+        raise refusal("element", f"valve {name} is a GPV, which has no setting", "Name another valve.")
+
+    def turn(engine: Engine, setting: float) -> None:
+        engine.command(instant.arrays.link(name), ACTIVE, setting)
+
+    size, quantity = setting_unit(network, valve), setting_quantity(valve)
+    unit = network.units.label(quantity) if quantity else "%" if valve.type == "PCV" else ""
+    rungs = {"FCV": 1e-4 * _DOUBLINGS**2, "TCV": _DOUBLINGS**2, "PCV": 100 / _DOUBLINGS}.get(
+        valve.type, _DOUBLINGS
+    )
+    start = valve.setting * size
+    return _Knob("setting", unit, size, sorted({0.0, start, *rungs}), start, turn)

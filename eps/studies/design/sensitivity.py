@@ -1,0 +1,71 @@
+"""How heads and flows answer a small change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import pandas as pd
+
+from eps.simulation.settings import Duration
+from eps.studies.design.arguments import Names, one_of, refusal, some_of
+from eps.studies.design.instant import Instant
+from scenarios.scenario import Scenario
+from steady.analysis import jacobian
+from steady.common.machine import available_memory
+
+Parameter = Literal["head", "demand", "roughness", "diameter", "speed"]
+_BYTES_PER_ANSWER = 32  # with its copies on the way
+_FINE = 1e-8
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Derivatives, with a row per node or link and a column per element that is changed."""
+
+    heads: pd.DataFrame
+    flows: pd.DataFrame
+
+
+def sensitivity(
+    scenario: Scenario, to: Parameter, elements: Names | None = None, *, at: Duration = 0, peaking: float = 1.0
+) -> Sensitivity:
+    """The change in every head and flow per unit of one parameter of each of `elements` (by default, all).
+
+    `to` is the "head" of reservoirs and tanks, the "demand" that junctions draw at that moment, the "roughness"
+    or "diameter" of pipes, or the "speed" of pumps. Controls, and the modes of valves, stay as they are.
+    """
+    one_of(to, get_args(Parameter), "parameter", "to", f"Choose from {', '.join(get_args(Parameter))}.")
+    instant = Instant(scenario, at, peaking, _FINE)
+    network, hyd, layout = instant.network, instant.hyd, instant.arrays.layout
+    kind, known = {
+        "head": ("reservoir or tank", [*network.reservoirs, *network.tanks]),
+        "demand": ("junction", list(network.junctions)),
+        "speed": ("pump", list(network.pumps)),
+    }.get(to, ("pipe", list(network.pipes)))
+    names = some_of(elements, dict.fromkeys(known), kind, "elements")
+    if _BYTES_PER_ANSWER * len(names) * (hyd.nodes.count + hyd.links.count) > available_memory():
+        raise refusal("elements", f"the answers for {len(names)} elements do not fit in memory", "Name fewer.")
+    instant.solve()
+    if to == "head":
+        push, unit = jacobian.head_push(hyd, instant.nodes(names)), network.si("length")
+    elif to == "demand":
+        push, unit = jacobian.demand_push(hyd, instant.nodes(names)), network.si("flow")
+    elif to == "speed":
+        push, unit = jacobian.speed_push(hyd, instant.links(names)), 1.0
+    else:
+        push, unit = jacobian.pipe_push(hyd, instant.arrays, names, to), 1.0
+    heads, flows = jacobian.responses(hyd, push)
+    columns = pd.Index(names, name=to, dtype=object)
+    tables = [
+        pd.DataFrame(values * (unit / network.si(quantity)) + 0.0, pd.Index(list(rows), name=row), columns)
+        for values, quantity, rows, row in (
+            (heads[layout.node_place], "length", network.nodes, "node"),
+            (flows[layout.link_place], "flow", network.links, "link"),
+        )
+    ]
+    measured = {"head": "length", "demand": "flow", "diameter": "diameter"}.get(to)
+    per = network.units.label(measured) if measured else f"unit of {to}"
+    for table, quantity in zip(tables, ("length", "flow"), strict=True):
+        table.attrs["units"] = dict.fromkeys(names, f"{network.units.label(quantity)} per {per}")
+    return Sensitivity(*tables)

@@ -1,0 +1,126 @@
+"""The layout of a network, whatever flows in it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import networkx as nx
+import pandas as pd
+
+from eps.studies.design.arguments import network_of, one_of, refusal
+from scenarios.scenario import Scenario
+from steady.analysis import graphs
+from steady.common.errors import SolveError
+from steady.network.elements import Link, Pipe, Pump
+from steady.network.network import Network
+
+
+@dataclass(frozen=True)
+class Route:
+    """A walk through `nodes` along `links`. Each of `signs` is 1 along its link's direction, and -1 against it."""
+
+    nodes: tuple[str, ...]
+    links: tuple[str, ...]
+    signs: tuple[int, ...]
+    length: float
+
+
+def loops(scenario: Scenario, *, pseudo: bool = False) -> list[Route]:
+    """A full set of independent loops, each with few links. Closed links count.
+
+    With `pseudo`, the pseudo-loops instead: the paths that tie the reservoirs and tanks together.
+    """
+    network = network_of(scenario)
+    ends = _ends(network.links.values())
+    found = graphs.pseudo_loops(ends, _sources(network)) if pseudo else graphs.short_loops(ends)
+    return [_measured(network, route) for route in found]
+
+
+def redundant_loops(loops: Iterable[Route | Iterable[Hashable]]) -> list[int]:
+    """The positions of the loops that earlier ones add up to. A loop is a `Route`, or just its links' IDs."""
+    span, redundant = graphs.Span(), []
+    for position, loop in enumerate(loops):
+        links = loop.links if isinstance(loop, Route) else loop
+        if isinstance(links, str) or not isinstance(links, Iterable):
+            raise refusal("loops", f"{loop!r:.60} is not a loop", 'Give lists of links, like [["1", "2", "3"]].')
+        if not span.add(links):
+            redundant.append(position)
+    return redundant
+
+
+def shortest_path(scenario: Scenario, start: str, end: str) -> Route:
+    """By length of pipe, in either direction and through closed links too."""
+    network = network_of(scenario)
+    one_of(start, network.nodes, "node", "start")
+    one_of(end, network.nodes, "node", "end")
+    ends = _ends(network.links.values())
+    graph = graphs.graph_of(ends, network.nodes)
+
+    def length(name: str) -> float:
+        return _length(network.links[name])
+
+    try:
+        nodes = nx.dijkstra_path(graph, start, end, lambda _start, _end, parallel: min(map(length, parallel)))
+    except nx.NetworkXNoPath:
+        message = f"No path leads from node {start} to node {end}: they lie in separate parts of the network."
+        raise SolveError(message, elements=(start, end)) from None
+    links = [min(graph[a][b], key=length) for a, b in pairwise(nodes)]
+    return _measured(network, graphs.route_along(ends, start, links))
+
+
+def degrees(scenario: Scenario) -> pd.Series:
+    """The number of links at each node."""
+    network = network_of(scenario)
+    graph = graphs.graph_of(_ends(network.links.values()), network.nodes)
+    return pd.Series(dict(graph.degree), name="degree").rename_axis("node")
+
+
+def dead_ends(scenario: Scenario) -> pd.DataFrame:
+    """A row per junction on a dead-end branch: the `link` that feeds it, the `root` at which the branch leaves
+    the rest of the network, the `length` of pipe from there, and whether it is a `tip`."""
+    network = network_of(scenario)
+    found = graphs.branches(_ends(network.links.values()), _sources(network))
+    parents, rows = {parent for parent, _ in found.values()}, dict[str, tuple[str, str, float, bool]]()
+    for node, (parent, link) in reversed(found.items()):  # parents first
+        root, length = rows[parent][1:3] if parent in rows else (parent, 0.0)
+        rows[node] = link, root, length + _length(network.links[link]), node not in parents
+    index = pd.Index([name for name in network.junctions if name in rows], name="junction", dtype=object)
+    table = pd.DataFrame([rows[name] for name in index], index, ["link", "root", "length", "tip"])
+    table.attrs["units"] = {"length": network.units.label("length")}
+    return table
+
+
+def pressure_zones(scenario: Scenario) -> pd.Series:
+    """Each node's zone, numbered from 1 for the largest.
+
+    Pumps, working PRVs, PSVs, PBVs and FCVs, and links that start closed divide one zone from another.
+    """
+    network = network_of(scenario)
+    graph = graphs.graph_of(_ends(link for link in network.links.values() if not _divides(link)), network.nodes)
+    zones = sorted(nx.connected_components(graph), key=len, reverse=True)
+    zone = {node: number for number, nodes in enumerate(zones, 1) for node in nodes}
+    return pd.Series({node: zone[node] for node in network.nodes}, name="zone").rename_axis("node")
+
+
+def _divides(link: Link) -> bool:
+    if isinstance(link, Pump) or link.status == "closed":
+        return True
+    return not isinstance(link, Pipe) and link.status == "active" and link.type in ("PRV", "PSV", "PBV", "FCV")
+
+
+def _ends(links: Iterable[Link]) -> graphs.Ends:
+    return {link.id: (link.start, link.end) for link in links}
+
+
+def _sources(network: Network) -> list[str]:
+    return [*network.reservoirs, *network.tanks]
+
+
+def _length(link: Link) -> float:
+    return link.length if isinstance(link, Pipe) else 0.0
+
+
+def _measured(network: Network, route: graphs.LinkPath) -> Route:
+    return Route(*route, sum(_length(network.links[link]) for link in route.links))

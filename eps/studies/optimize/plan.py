@@ -1,0 +1,131 @@
+"""A confirmed way to run the pumps, and its files."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eps.results.export.files import write_csv
+from eps.results.results import Results
+from eps.studies.compare import Comparison
+from eps.studies.optimize.spaces import schedule_tables
+from eps.studies.optimize.verdict import faults_by
+from scenarios.io.file_sets import file_set
+from scenarios.io.files import FilePath, atomic_output
+from scenarios.io.formats import read
+from scenarios.io.inp import schedule_controls
+from scenarios.io.toml.writer import plain_tables, write_changes
+from scenarios.scenario import Scenario
+from steady.common.errors import InputError
+from steady.common.formatting import amount, counted
+
+_FINE_STEP = 10.0  # s; with steps this short, EPANET agrees with the adaptive method
+_INSTRUCTION = "; Use these in place of the same pumps' other controls, rules and speed patterns."
+
+
+def cost_of(results: Results) -> float:
+    return float(results.meters["cost"].sum())
+
+
+class Plan:
+    """The cheapest way found to run the pumps. A full run, `results`, has shown that it keeps every limit.
+
+    `schedule` has a row per step and a column per pump, of speeds; 0 is off. A search of trigger levels gives
+    them as `triggers`, and its `schedule` has a row for each time that they switch a pump. `today` is the run
+    of the scenario as given, or None if that has no solution.
+    """
+
+    def __init__(
+        self, results: Results, today: Results | None, schedule: pd.DataFrame, triggers: pd.DataFrame | None, *,
+        given: Scenario, changes: dict[str, Any], evaluations: int, interrupted: bool, notes: list[str],
+    ) -> None:  # fmt: skip
+        self.results, self.today, self.schedule, self.triggers = results, today, schedule, triggers
+        self.evaluations, self.interrupted, self.notes = evaluations, interrupted, tuple(notes)
+        self._given, self._changes = given, changes
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario with the plan in place of its pumps' controls, and with every limit that was kept."""
+        return self.results.scenario
+
+    @property
+    def cost(self) -> float:
+        return cost_of(self.results)
+
+    @property
+    def saving(self) -> float:
+        """Today's cost less the plan's."""
+        return math.nan if self.today is None else cost_of(self.today) - self.cost
+
+    @property
+    def adjusted_saving(self) -> float:
+        """The saving, allowing for the worth of the water that each run leaves in the tanks."""
+        if self.today is None:
+            return math.nan
+        return float(self.today.summary["adjusted_cost"] - self.results.summary["adjusted_cost"])
+
+    def report(self, path: FilePath) -> Path:
+        """Writes the comparison with today's operation as one HTML file."""
+        if self.today is None:
+            return self.results.report(path)
+        return Comparison({"Today": self.today, "Plan": self.results}).report(path)
+
+    def write(self, folder: FilePath) -> list[str]:
+        """Writes plan.toml, plan.inp, controls.txt, schedule.csv, report.html and, if any, triggers.csv.
+
+        Returns a sentence for each way in which the files for EPANET differ from the plan's scenario.
+        """
+        inputs, base = self._given.sources, _file_of(self._given)
+        timed, differences = self._for_epanet()
+        own = tuple(schedule for schedule in timed.schedules if schedule.link in self.schedule)
+        lines = ["[CONTROLS]", _INSTRUCTION, *schedule_controls(replace(timed, schedules=own)), ""]
+
+        def write_controls(path: Path) -> None:
+            with atomic_output(path, inputs) as temporary:
+                temporary.write_text("\n".join(lines), encoding="utf-8", errors="replace")
+
+        with file_set(folder, "plan", inputs) as files:
+            if base:
+                files.write("plan.toml", lambda path: write_changes(path, base, inputs, **self._changes))
+            else:
+                files.write("plan.toml", self.scenario.write)
+            files.write("plan.inp", lambda path: differences.extend(timed.write(path)))
+            files.write("controls.txt", write_controls)
+            files.write("schedule.csv", lambda path: write_csv(self.schedule, path, inputs))
+            if self.triggers is not None:
+                files.write("triggers.csv", lambda path: write_csv(self.triggers, path, inputs))
+            files.remove_earlier(["triggers.csv"])
+            files.write("report.html", self.report)
+        return differences
+
+    def __repr__(self) -> str:
+        currency = self.results.units["cost"]
+        today = "" if self.today is None else f", against {amount(cost_of(self.today), currency, 5)} today"
+        return f"<Plan for {counted(len(self.schedule.columns), 'pump')}: {amount(self.cost, currency, 5)}{today}>"
+
+    def _for_epanet(self) -> tuple[Scenario, list[str]]:
+        scenario, differences = self.scenario, []
+        if self.triggers is not None:
+            scenario = scenario.edit(**plain_tables({"schedules": schedule_tables(self.schedule)}))
+            differences.append(
+                "EPANET has no stations, so it is given the times at which they switched the pumps."
+            )
+        if self.results.method == "adaptive" and scenario.times.hydraulic_step > _FINE_STEP:
+            scenario = replace(scenario, times=replace(scenario.times, hydraulic_step=_FINE_STEP))
+            differences.append(f"The hydraulic step is {_FINE_STEP:g} s, which EPANET needs to follow the plan.")
+        if differences and (faults := faults_by(scenario, "epanet")):
+            differences.append(f"Run in this way, the plan is not confirmed: {faults}.")
+        return replace(scenario, limits=()), differences
+
+
+def _file_of(scenario: Scenario) -> str | None:
+    """The file that still holds this very scenario, if there is one."""
+    try:
+        path = scenario.sources[0].path if scenario.sources else None
+        return path if path and read(path) == scenario else None
+    except InputError:
+        return None

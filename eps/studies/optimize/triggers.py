@@ -1,0 +1,191 @@
+"""Plans that give each band of a station a start and a stop level for each tariff period."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from controls.controllers import SetPoint, Station
+from controls.profiles import Timetable, Window
+from controls.rules import Measure
+from eps.results.results import Results
+from eps.simulation.arrays.meters import metering
+from eps.simulation.arrays.run import RunIndex
+from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of
+from eps.simulation.core.model import Run
+from eps.studies.optimize.core.model import Choices
+from eps.studies.optimize.spaces import Space, schedule_table
+from scenarios import timeline
+from scenarios.io.toml.writer import plain_tables
+from scenarios.scenario import Scenario
+from steady.common.units import DAY
+from steady.jit.blocks import Ints, Reals
+
+_GAP = 5  # the narrowest band, in steps of level
+_LEAST_LEVELS = 60  # in a tank's range
+_MOST_PRICES = 4  # with more than this, a day is divided into low, middle and high prices
+
+
+class Periods(NamedTuple):
+    """`numbered` gives the place in `names` of the period in force."""
+
+    names: list[str]
+    numbered: Timetable
+
+
+class Triggers(Space):
+    def __init__(self, scenario: Scenario, stations: Sequence[Station]) -> None:
+        self.pumps = [pump for station in stations for pump in station.pumps]
+        self._stations, self._times = stations, scenario.times
+        self._bands = [(station, band) for station in stations for band in range(len(station.start_below))]
+        self._periods = [_periods(scenario, station.pumps[0]) for station, _ in self._bands for _ in range(2)]
+        self._width = max(len(periods.names) for periods in self._periods)
+        self.values = [_levels(scenario, station) for station, _ in self._bands for _ in range(2)]
+
+    def changes(self, genes: Ints) -> dict[str, Any]:
+        def simplest(point: Timetable) -> SetPoint:
+            return point if any(value != point.default for _, value in point.entries) else point.default
+
+        tables = {
+            station.name: {"pumps": station.pumps, "tank": station.measure.element, "speed": station.speed}
+            | {end: [simplest(point) for point in points] for end, points in ends.items()}
+            for station, ends in self._set_points(genes)
+        }
+        return plain_tables({"stations": tables})
+
+    def roomiest(self, scenario: Scenario) -> Scenario:
+        genes = np.array([np.arange(self._width) + row % 2 * _GAP for row in range(len(self.values))], np.int32)
+        scenario, ends = scenario.edit(**self.changes(genes)), {s.name: e for s, e in self._set_points(genes)}
+        return replace(scenario, stations=tuple(replace(s, **ends.get(s.name, {})) for s in scenario.stations))
+
+    def choices(self, run: Run, key: RunIndex) -> Choices:
+        stations, place = run.controls.stations, {each.name: i for i, each in enumerate(key.scenario.stations)}
+        tests = [stations.start_test[stations.first_band[place[each.name]] + band] for each, band in self._bands]
+        return self._choices(
+            self._width, [timeline.steps(periods.numbered, self._times) for periods in self._periods], gap=_GAP,
+            used=[len(periods.names) for periods in self._periods], most_starts=(), link=(), district=(),
+            signal=[run.controls.tests.signal[test + end] for test in tests for end in range(2)],
+        )  # fmt: skip
+
+    def first_guesses(self, today: Results | None) -> list[Ints]:
+        """Today's levels; and tanks kept nearly full, which leaves the most in hand."""
+        given, high = np.zeros((2, len(self.values), self._width), np.int32)
+        for row, (values, periods) in enumerate(zip(self.values, self._periods, strict=True)):
+            station, band = self._bands[row // 2]
+            levels = pieces_of((station.start_below, station.stop_above)[row % 2][band], self._times)
+            for time, column in timeline.steps(periods.numbered, self._times):
+                given[row, int(column)] = np.abs(values - levels.at(np.array([time])).level[0]).argmin()
+            high[row] = (0.75, 0.95)[row % 2] * len(values)
+        given[1::2] = np.maximum(given[1::2], _GAP)
+        given[::2] = np.minimum(given[::2], given[1::2] - _GAP)
+        return [given, high]
+
+    def schedule(self, genes: Ints, results: Results) -> pd.DataFrame:
+        """What the stations did: a row for the start, and for each second in which a pump switched."""
+        speeds = results.pumps["speed"][self.pumps]
+        speeds = speeds.groupby(np.round(speeds.index.total_seconds())).last()
+        speeds = speeds[speeds.diff().ne(0).any(axis=1) & (speeds.index < self._times.duration)]
+        return schedule_table(speeds.index, {name: speeds[name].to_numpy() for name in self.pumps})
+
+    def triggers(self, genes: Ints) -> pd.DataFrame:
+        rows = [
+            (
+                station.name,
+                band + 1,
+                station.measure.element,
+                name,
+                *self.values[2 * i][genes[2 * i : 2 * i + 2, j]],
+            )
+            for i, (station, band) in enumerate(self._bands)
+            for j, name in enumerate(self._periods[2 * i].names)
+        ]
+        return pd.DataFrame(rows, columns=["station", "band", "tank", "period", "start_below", "stop_above"])
+
+    def _set_points(self, genes: Ints) -> Iterator[tuple[Station, dict[str, Any]]]:
+        def timetable(row: int) -> Timetable:
+            levels, numbered = self.values[row][genes[row]].tolist(), self._periods[row].numbered
+            entries = tuple((window, levels[int(number)]) for window, number in numbered.entries)
+            return Timetable(entries, levels[int(numbered.default)])
+
+        for station in self._stations:
+            rows = [2 * i for i, (owner, _) in enumerate(self._bands) if owner is station]
+            starts, stops = (tuple(timetable(row + end) for row in rows) for end in range(2))
+            yield station, {"start_below": starts, "stop_above": stops}
+
+
+def level_stations(scenario: Scenario) -> list[Station]:
+    """The stations that follow a tank's level, and one for each pump that two simple controls run that way."""
+    network = scenario.network
+    found = [s for s in scenario.stations if s.measure.quantity == "level" and s.measure.element in network.tanks]
+    taken = {pump for station in scenario.stations for pump in station.pumps}
+    taken.update(schedule.link for schedule in scenario.schedules)
+    taken.update(action.link for rule in scenario.rules for action in (*rule.then, *rule.otherwise))
+    for pump in (name for name in network.pumps if name not in taken):
+        controls = [control for control in scenario.controls if control.enabled and control.then.link == pump]
+        controls.sort(key=lambda control: control.when.relation)
+        if [control.when.relation[0] for control in controls] != ["<", ">"]:
+            continue
+        (on, off), tank = controls, controls[0].when.measure.element
+        speed = 1.0 if on.then.value == "open" else on.then.value
+        follows = tank in network.tanks and on.when.measure == off.when.measure == Measure("level", tank)
+        if follows and not isinstance(speed, str) and speed > 0 and off.then.value in ("closed", 0):
+            name = pump
+            while any(station.name == name for station in scenario.stations):
+                name += "'"
+            levels = (float(on.when.value),), (float(off.when.value),)
+            found.append(Station(name, (pump,), on.when.measure, *levels, speed))
+    return found
+
+
+def _levels(scenario: Scenario, station: Station) -> Reals:
+    """Round numbers within the tank."""
+    tank = scenario.network.tanks[str(station.measure.element)]
+    coarsest = (tank.max_level - tank.min_level) / _LEAST_LEVELS
+    decade = 10.0 ** math.floor(math.log10(coarsest))
+    step = max(size * decade for size in (1, 2, 5) if size * decade <= coarsest * (1 + 1e-9))
+    levels = (step * np.arange(tank.min_level // step, tank.max_level // step + 2)).round(9).astype(np.float64)
+    return levels[(levels > tank.min_level) & (levels < tank.max_level)]
+
+
+def _periods(scenario: Scenario, pump: str) -> Periods:
+    """Those of the pump's tariff that the run meets. Prices with no names are grouped by size and time of day."""
+    plan = metering(scenario)
+    rate = plan.rates[list(scenario.network.pumps).index(pump)]
+    tariff = plan.tariffs[rate.meter]
+    entries = [(period.window, period.name) for period in tariff.periods]
+    if not entries:
+        profile = scenario.patterns[rate.pattern] if rate.pattern else tariff.price
+        entries = _price_windows(scenario, profile)
+    names = list(dict.fromkeys([STANDARD_PERIOD, *(name for _, name in entries)]))
+    numbered = Timetable(tuple((window, names.index(name)) for window, name in entries))
+    met = sorted({int(number) for _, number in timeline.steps(numbered, scenario.times)})
+    kept = tuple((window, float(met.index(int(number)))) for window, number in numbered.entries if number in met)
+    return Periods([names[number] for number in met], Timetable(kept))
+
+
+def _price_windows(scenario: Scenario, profile: Any) -> list[tuple[Window, str]]:
+    times = scenario.times
+    pieces = pieces_of(profile, times)
+    edges = np.union1d([0.0], (pieces.start + times.clock_start) % DAY)
+    days = DAY * np.arange(max(times.duration // DAY, 1))
+    prices = np.array([pieces.at((edge - times.clock_start) % DAY + days).level.mean() for edge in edges])
+    distinct = np.unique(prices)
+    if len(distinct) == 1:
+        return []
+    if len(distinct) > _MOST_PRICES:
+        ranks, names = np.minimum(3 * (prices - distinct[0]) // np.ptp(prices), 2), ["low", "middle", "high"]
+    else:
+        ranks = np.searchsorted(distinct, prices)
+        names = ["low", *([], ["middle"], ["lower middle", "upper middle"])[len(distinct) - 2], "high"]
+    spells = [(next(group)[0], rank) for rank, group in groupby(zip(edges, ranks, strict=True), lambda e: e[1])]
+    ends = [*(start for start, _ in spells[1:]), DAY]
+    return [
+        (Window(float(start), float(end)), f"{names[int(rank)]} price")
+        for (start, rank), end in zip(spells, ends, strict=True)
+    ]

@@ -1,0 +1,62 @@
+"""Judges a plan by an ordinary run, and explains a search that found nothing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from eps.results.facts import Facts
+from eps.results.limits import Outcome, outcomes_of
+from eps.results.results import Results
+from eps.simulation.simulation import simulate
+from eps.studies.optimize.limits import bounds_by_element
+from eps.studies.optimize.search import Found
+from scenarios.scenario import Scenario
+from steady.common.errors import SolveError
+from steady.common.formatting import counted, named
+
+
+def attempted(scenario: Scenario, method: Any, record: list[str] | None = None) -> Results:
+    """A run, as far as it has a solution."""
+    try:
+        return simulate(scenario, method, record=record)
+    except SolveError as error:
+        return error.results
+
+
+def faults_of(results: Results) -> list[str]:
+    """A run's own check leaves out the start that a pump makes when the plan begins again."""
+    faults, speeds = list(results.check()._faults), results.pumps["speed"]
+    for name, most in bounds_by_element(results.scenario, "max_starts").items() if results.complete else ():
+        again = speeds[name].iloc[0] > 0 and speeds[name].iloc[-2] == 0
+        if again and results.energy["starts"][name] <= most < results.energy["starts"][name] + 1:
+            faults.append(f"pump {name} starts once too often, counting the beginning (max_starts is {most:g})")
+    return faults
+
+
+def faults_by(scenario: Scenario, method: str) -> str:
+    """The limits that a scenario breaks when this method runs it."""
+    return "; ".join(faults_of(attempted(scenario, method, ["pumps.speed"])))
+
+
+def infeasible(nearest: Results, found: Found) -> SolveError:
+    """A limit that no plan kept is the one that binds. The others may be broken only in the effort to keep it."""
+
+    def never_kept(outcome: Outcome) -> bool:
+        return any((outcome.limit, name) in found.never_kept for name in ("", *outcome.offenders))
+
+    broken = [outcome for outcome in outcomes_of(Facts(nearest)) if not outcome.holds]
+    binding = [outcome for outcome in broken if never_kept(outcome) and nearest.complete]
+    text = f"No plan that keeps the limits was found in {counted(found.evaluations, 'evaluation')}"
+    text += ", when the search was interrupted." if found.interrupted else "."
+    if binding:
+        text += f" None kept {' or '.join(dict.fromkeys(outcome.limit for outcome in binding))}."
+    faults = [outcome.text for outcome in binding] or faults_of(nearest)
+    text += f" In the nearest, {'; '.join(faults)}. Relax {'that limit' if len(faults) == 1 else 'those limits'},"
+    text += " or allow more starts, shorter steps or a longer search."
+    blamed, tanks = binding or broken, nearest.scenario.network.tanks
+    topped = [name for outcome in blamed if outcome.limit == "max_level" for name in outcome.offenders]
+    highest = nearest.extremes["tanks"]["max_level"]
+    if full := [name for name in topped if highest[name] > tanks[name].max_level - 1e-6]:
+        text += f" If {named('tank', full)} can safely be full, say so with may_fill (--fill TANK)."
+    elements = dict.fromkeys(name for outcome in blamed for name in outcome.offenders)
+    return SolveError(text, elements=list(elements), results=nearest)

@@ -1,0 +1,180 @@
+"""Turns an .inp file into a scenario."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from controls.profiles import Pattern
+from scenarios.io.files import DecodedText, FilePath, read_text
+from scenarios.io.inp import blanks, drawing, links, nodes
+from scenarios.io.inp.document import KEPT_SECTIONS, Document, split_fields, to_numbers
+from scenarios.io.inp.logic import LogicReader
+from scenarios.io.inp.repairs import repaired
+from scenarios.io.inp.settings import InpOptions, read_energy, read_options, read_times
+from scenarios.scenario import Scenario, Times
+from scenarios.tariffs import Energy
+from scenarios.validation.scenario import problems
+from steady.common.errors import InputError, Problem
+from steady.network.elements import Curve, Point
+from steady.network.network import Network
+
+_MOST_FIELDS = 40  # that EPANET reads from a line
+_DEFINED_IN = {
+    "JUNCTIONS": ("junction",),
+    "RESERVOIRS": ("reservoir", "tank"),
+    "TANKS": ("reservoir", "tank"),
+    "PIPES": ("pipe",),
+    "PUMPS": ("pump",),
+    "VALVES": ("valve",),
+    "PATTERNS": ("pattern",),
+    "CURVES": ("curve",),
+}
+
+
+def read_inp(path: FilePath) -> Scenario:
+    """An EPANET model, or an `InputError` that lists everything wrong with it."""
+    return parse_inp(read_text(path), os.fspath(path))
+
+
+def parse_inp(text: DecodedText, file: str) -> Scenario:
+    try:
+        return _parse(text, file, joining=False)
+    except InputError:
+        if blanks.has_odd_blanks(text.text):
+            # They may not separate fields after all, as in "150 mm" written with a no-break space.
+            with contextlib.suppress(InputError):
+                return _parse(text, file, joining=True)
+        raise
+
+
+def _parse(text: DecodedText, file: str, joining: bool) -> Scenario:
+    with _collector_paused():
+        document = Document(text.text, file, joining)
+        scenario = _scenario(document, text)
+        _locate(document, problems(scenario))
+    if document.problems:
+        raise InputError(sorted(document.problems, key=lambda problem: (not problem.line, problem.line or 0)))
+    return scenario
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and no cycles, so searching for garbage would only double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _scenario(document: Document, text: DecodedText) -> Scenario:
+    patterns = _patterns(document)
+    settings = read_options(document, patterns)
+    times = read_times(document)
+    network, energy, fixed_levels = _network(document, settings, times, patterns)
+    logic = LogicReader(document, network, fixed_levels)
+    controls, rules = logic.controls(), logic.rules()
+    multiplier = nodes.read_multiplier(document, network.junctions, settings.demand_multiplier)
+    _keep_unsimulated(document)
+    network = repaired(document, network)
+    return Scenario(
+        network,
+        name=Path(document.file).stem,
+        title="\n".join(row.text.strip() for row in document.rows("TITLE")),
+        times=times,
+        patterns=patterns,
+        default_pattern=settings.default_pattern,
+        demand_multiplier=multiplier,
+        controls=controls,
+        rules=rules,
+        energy=energy,
+        kept={section: tuple(lines) for section, lines in document.kept.items()},
+        notes=(*text.notes, *document.all_notes()),
+        sources=(text.source,),
+    )
+
+
+def _network(
+    document: Document, settings: InpOptions, times: Times, patterns: dict[str, Pattern]
+) -> tuple[Network, Energy, dict[str, float]]:
+    curves = _curves(document)
+    node_tags, link_tags = drawing.read_tags(document)
+    storage = nodes.read_storage(document, node_tags)
+    nodes.drop_flat_curves(document, storage, curves, times.duration)
+    junctions = nodes.read_junctions(document, storage, patterns, node_tags)
+    pipes = links.read_pipes(document, settings.units.metric, settings.options.law, link_tags)
+    pumps = links.read_pumps(document, settings.units.metric, curves, link_tags)
+    valves = links.read_valves(document, link_tags)
+    links.apply_statuses(document, pipes, pumps, valves)
+    links.apply_leakage(document, pipes, {*pumps, *valves})
+    energy, by_pump = read_energy(document, pumps, patterns, curves)
+    pumps.update({name: replace(pumps[name], **fields) for name, fields in by_pump.items()})
+    coordinates = drawing.read_coordinates(document, junctions, storage.reservoirs, storage.tanks)
+    vertices = drawing.read_vertices(document, pipes, pumps, valves)
+    network = Network(
+        settings.units, junctions, storage.reservoirs, storage.tanks, pipes, pumps, valves, curves,
+        settings.fluid, settings.options, coordinates, vertices,
+    )  # fmt: skip
+    links.refuse_needed_short_lines(document, network)
+    drawing.note_stray_tags(document, network)
+    return network, energy, storage.fixed_levels
+
+
+def _patterns(document: Document) -> dict[str, Pattern]:
+    factors: dict[str, list[float]] = {}
+    for row in document.rows("PATTERNS"):
+        label = f"pattern {row.fields[0]}"
+        if len(row.fields) > _MOST_FIELDS:
+            text = f"all the factors on this line were read; EPANET drops those after the first {_MOST_FIELDS - 1}"
+            document.remark(row.line, text)
+        factors.setdefault(row.fields[0], []).extend(
+            to_numbers(row.fields[1:])
+            or [document.number(row, index, label, "factor") for index in range(1, len(row.fields))]
+        )
+    return {name: Pattern(tuple(values)) for name, values in factors.items()}
+
+
+def _curves(document: Document) -> dict[str, Curve]:
+    points: dict[str, list[Point]] = {}
+    for row in document.rows("CURVES"):
+        name, label, before = row.fields[0], f"curve {row.fields[0]}", len(document.problems)
+        # A fourth field may name the kind of curve, which its use already tells.
+        document.has_fields(row, label, 3, 4, "ID, X, Y, with one point to a line")
+        point = document.number(row, 1, label, "X value"), document.number(row, 2, label, "Y value")
+        points.setdefault(name, []).append(point)
+        if len(document.problems) > before:
+            document.spoilt.add(label)
+    return {name: tuple(curve) for name, curve in points.items()}
+
+
+def _keep_unsimulated(document: Document) -> None:
+    for section in KEPT_SECTIONS:
+        for row in document.rows(section):
+            document.keep(section, row.text)
+    options = [[field.upper() for field in split_fields(line)] for line in document.kept.get("OPTIONS", ())]
+    asks_quality = any(words[0].startswith("QUAL") and words[1:2] not in ([], ["NONE"]) for words in options)
+    if asks_quality or {"QUALITY", "SOURCES"} & document.kept.keys():
+        document.notes.append("Water quality is not simulated. Its sections are kept, and written out again.")
+    if any(words[0].startswith("HYDR") and words[1:2] == ["USE"] for words in options):
+        document.notes.append(
+            "The file named by HYDRAULICS USE is not opened: the hydraulics are computed afresh."
+        )
+
+
+def _locate(document: Document, found: list[Problem]) -> None:
+    """Adds the problems of the scenario as a whole, each at the line that defines its element."""
+    lines = dict(document.lines)
+    for section, kinds in _DEFINED_IN.items() if found else ():
+        for row in document.rows(section):
+            for kind in kinds:
+                lines.setdefault(f"{kind} {row.fields[0]}", row.line)
+    for problem in found:
+        if problem.element not in document.spoilt:
+            document.report(lines.get(problem.element), [problem])

@@ -1,0 +1,80 @@
+"""Turns a scenario into an .inp file."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import replace
+
+from scenarios.io.files import FilePath, atomic_output
+from scenarios.io.inp.document import SECTIONS, split_fields
+from scenarios.io.inp.simplify_logic import simplify_logic, time_controls
+from scenarios.io.inp.simplify_network import listed, simplify_network
+from scenarios.io.inp.simplify_profiles import simplify_profiles
+from scenarios.io.inp.spelling import Spelling
+from scenarios.io.inp.write_logic import control_line, rule_lines
+from scenarios.io.inp.write_network import network_sections
+from scenarios.io.inp.write_settings import settings_sections
+from scenarios.scenario import Scenario
+from scenarios.validation.scenario import ensure_valid
+
+_BY_NODE = ("QUALITY", "SOURCES", "MIXING")
+
+
+def write_inp(scenario: Scenario, path: FilePath) -> list[str]:
+    """Returns a sentence for each thing that the format cannot express. They also head the file, as comments."""
+    ensure_valid(scenario)
+    found = list(_left_out(scenario))
+    plain = replace(scenario, network=simplify_network(scenario.network, found))
+    sections = _sections(simplify_logic(simplify_profiles(plain, found), found), found)
+    losses = list(dict.fromkeys(found))
+    lines = [
+        line for loss in losses for line in textwrap.wrap(loss, 100, initial_indent="; ", subsequent_indent=";   ")
+    ]
+    for name in SECTIONS:
+        if sections.get(name):
+            lines += (f"[{name}]", *sections[name], "")
+    with atomic_output(path, scenario.sources) as temporary:
+        temporary.write_text("\n".join([*lines, "[END]", ""]), encoding="utf-8", errors="replace")
+    return losses
+
+
+def schedule_controls(scenario: Scenario) -> list[str]:
+    """The lines for [CONTROLS] that do what the scenario's schedules do, with IDs as `write_inp` gives them."""
+    spell = Spelling(ensure_valid(scenario), [])
+    return [control_line(control, spell) for control in time_controls(scenario)]
+
+
+def _left_out(scenario: Scenario) -> Iterator[str]:
+    unknown_to_epanet: dict[str, list[str]] = {
+        "station": [station.name for station in scenario.stations],
+        "speed loop": [loop.name for loop in scenario.speed_loops],
+        "modulation": [f"of {modulation.valve}" for modulation in scenario.modulations],
+        "incident": [incident.name or incident.kind for incident in scenario.incidents],
+        "limit": [limit.kind for limit in scenario.limits],
+    }
+    for kind, names in unknown_to_epanet.items():
+        if names:
+            yield f"Left out, because EPANET has no {kind}s: {listed(kind, names)}."
+    if scenario.times.date is not None:
+        yield "The date of the start was left out."
+
+
+def _sections(scenario: Scenario, losses: list[str]) -> dict[str, list[str]]:
+    network, spell = scenario.network, Spelling(scenario, losses)
+    sections = {**network_sections(network, spell), **settings_sections(scenario, spell)}
+    sections["TITLE"] = [spell.text(line, "title") for line in scenario.title.split("\n") if line.strip()]
+    sections["CONTROLS"] = [control_line(control, spell) for control in scenario.controls]
+    sections["RULES"] = [line for rule in scenario.rules for line in (*rule_lines(rule, network, spell), "")][:-1]
+    for name, lines in scenario.kept.items():
+        if name not in SECTIONS:
+            losses.append(f"The section [{name}] is not one of EPANET's, and was left out.")
+            continue
+        for line in lines:
+            fields = split_fields(line)
+            is_range = name == "QUALITY" and len(fields) > 2
+            if name in _BY_NODE and fields and not is_range and fields[0] not in network.nodes:
+                losses.append(f"The line of [{name}] for {fields[0]!r} was left out: there is no such node.")
+            else:
+                sections.setdefault(name, []).append(" " + spell.with_new_ids(line))
+    return sections

@@ -1,0 +1,186 @@
+"""Builds a scenario from tables, whether they come from a TOML file or from Python."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from controls.text.values import find_element
+from scenarios.bounds import MAX_BASE_DEPTH
+from scenarios.io import formats
+from scenarios.io.files import DecodedText, FilePath, read_text
+from scenarios.io.toml import (
+    controllers,
+    demand,
+    elements,
+    incidents,
+    recordings,
+    removal,
+    settings,
+    syntax,
+    tariffs,
+)
+from scenarios.io.toml.draft import Draft, refusal
+from scenarios.io.toml.edit_warnings import note_edit_warnings
+from scenarios.io.toml.fields import as_list, as_text, known_keys
+from scenarios.scenario import Scenario
+from scenarios.validation import scenario as validation
+from steady.common.errors import InputError, Problem
+from steady.network.network import Network
+
+FORMAT = 1
+
+# In the order in which they are applied: each may refer to those before it.
+_STEPS: dict[str, Callable[[Any, Draft], None]] = {
+    "name": lambda text, draft: draft.update(name=as_text(text)),
+    "title": lambda text, draft: draft.update(title=as_text(text)),
+    "units": settings.apply_units,
+    "fluid": settings.apply_fluid,
+    "options": settings.apply_options,
+    "remove": removal.apply_remove,
+    "time": settings.apply_time,
+    "curves": elements.apply_curves,
+    "patterns": demand.apply_patterns,
+    **{f"{kind}s": partial(elements.apply_elements, kind) for kind in elements.KINDS[:3]},
+    "coordinates": partial(elements.apply_map, "coordinates"),
+    **{f"{kind}s": partial(elements.apply_elements, kind) for kind in elements.KINDS[3:]},
+    "vertices": partial(elements.apply_map, "vertices"),
+    "demand": demand.apply_demand,
+    "energy": settings.apply_energy,
+    "tariffs": tariffs.apply_tariffs,
+    "controls": controllers.apply_controls,
+    "schedules": controllers.apply_schedules,
+    "stations": controllers.apply_stations,
+    "speed_loops": controllers.apply_speed_loops,
+    "modulations": controllers.apply_modulations,
+    "rules": controllers.apply_rules,
+    "incidents": incidents.apply_incidents,
+    "limits": incidents.apply_limits,
+    "kept": settings.apply_kept,
+}
+_NETWORK_TABLES = ("units", "remove", "curves", "patterns", *(f"{kind}s" for kind in elements.KINDS))
+
+
+def read_toml(path: FilePath) -> Scenario:
+    """The scenario in a TOML file. Raises `InputError` with all its faults."""
+    return _read(os.fspath(path), ())
+
+
+def define(**tables: Any) -> Scenario:
+    """A scenario from the keys of a scenario file. `base` may be a path or a `Scenario`."""
+    return _build(tables, Draft(Scenario(Network())), ())
+
+
+def edit(scenario: Scenario, /, **tables: Any) -> Scenario:
+    """What a scenario file with these keys would make of `scenario` as its base."""
+    if "base" in tables:
+        raise InputError(Problem("an edit's base is the scenario itself", "Leave it out.", key="base"))
+    return define(base=scenario, **tables)
+
+
+def _read(path: str, chain: tuple[str, ...]) -> Scenario:
+    file = read_text(path)
+    draft = Draft(Scenario(Network()), file=path, text=file.text)
+    try:
+        tables = syntax.parse(file.text, path)
+    except InputError as error:  # a wrongly guessed encoding can look like bad syntax
+        raise InputError(
+            replace(each, remedy=" ".join([each.remedy, *file.notes])) for each in error.problems
+        ) from None
+    return _build(tables, draft, (*chain, path), file)
+
+
+def _build(
+    tables: Mapping[str, Any], draft: Draft, chain: tuple[str, ...], file: DecodedText | None = None
+) -> Scenario:
+    with draft.at("format"):
+        _check_format(next((value for key, value in tables.items() if str(key).lower() == "format"), None), file)
+    _stop_at_faults(draft)
+    tables = known_keys(tables, ("format", "base", "keep_controls", *_STEPS), draft, ())
+    tables = {key: value for key, value in tables.items() if value is not None}
+    if not _start_from_base(tables, draft, chain):
+        raise InputError(draft.problems)
+    if file:
+        draft.update(name=Path(draft.file).stem, sources=(file.source, *draft.scenario.sources))
+        draft.note(*file.notes)
+    for key, step in _STEPS.items():
+        if key in tables:
+            with draft.at(key):
+                step(tables[key], draft)
+    with draft.at("options", "law"):
+        elements.check_changed_law(draft)
+    with draft.at("keep_controls"):
+        kept = [
+            find_element("link", as_text(id), draft.network).id for id in as_list(tables.get("keep_controls", ()))
+        ]
+        removal.replace_controls(kept, draft)
+    demand.note_unused_patterns(draft)
+    _validate(draft)
+    _stop_at_faults(draft)
+    note_edit_warnings(draft)
+    if "time" in tables:
+        recordings.note_inherited_coverage(draft)
+    return draft.scenario
+
+
+def _check_format(version: object, file: DecodedText | None) -> None:
+    if version is None and file is None:
+        return
+    if type(version) is int and version > FORMAT:
+        raise refusal(f"this is format {version}, and this eps reads format {FORMAT}", "Upgrade eps.")
+    if type(version) is not int or version != FORMAT:
+        found = "the format is not stated" if version is None else f"{version!r:.40} is not a format"
+        raise refusal(found, f"Begin the file with format = {FORMAT}.")
+
+
+def _start_from_base(tables: Mapping[str, Any], draft: Draft, chain: tuple[str, ...]) -> bool:
+    with draft.at("base"):
+        if "base" in tables:
+            base = tables["base"]
+            draft.scenario = draft.base = (
+                base if isinstance(base, Scenario) else _read_base(draft.path(base), chain)
+            )
+        elif "units" not in tables:
+            raise refusal(
+                "there is no base and no [units]", 'Write base = "town.inp", or [units] with flow = "L/s".'
+            )
+        return True
+    return False
+
+
+def _read_base(path: str, chain: tuple[str, ...]) -> Scenario:
+    if not path.lower().endswith(".toml"):
+        return formats.read(path)
+    if os.path.realpath(path) in map(os.path.realpath, chain):
+        circle = " -> ".join(Path(name).name for name in (*chain, path))
+        raise refusal(f"the bases go round in a circle: {circle}", "Base one of them on a network instead.")
+    if len(chain) > MAX_BASE_DEPTH:
+        raise refusal(f"the chain of bases is more than {MAX_BASE_DEPTH} long", "Merge some of the files.")
+    return _read(path, chain)
+
+
+def _validate(draft: Draft) -> None:
+    """Checks the whole. A network with refused parts is left alone, as its faults would only be echoes."""
+    if any(problem.key.partition(".")[0] in _NETWORK_TABLES for problem in draft.problems):
+        return
+    for problem in validation.problems(draft.scenario):
+        if not (draft.broken and "period" in problem.message):
+            key = draft.origins.get(problem.element) or _setting_key(problem.element)
+            draft.problems.append(draft.placed(replace(problem, key=""), (*key, *filter(None, [problem.key]))))
+
+
+def _setting_key(label: str) -> tuple[str, ...]:
+    """Where a setting that validation calls "report step" or "global price" is given."""
+    key = label.removeprefix("global ").replace(" ", "_")
+    if key == "demand_multiplier":
+        return "demand", "multiplier"
+    return next(((name, key) for name, table in settings.TABLES.items() if key in table.model_fields), ())
+
+
+def _stop_at_faults(draft: Draft) -> None:
+    if draft.problems:
+        raise InputError(sorted(draft.problems, key=lambda problem: (problem.file, problem.line or 0)))

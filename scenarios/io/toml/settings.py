@@ -1,0 +1,194 @@
+"""The tables that occur once: [units], [fluid], [options], [time], [energy] and [kept]."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from controls.profiles import Pattern
+from controls.text.clock import CLOCK, calendar_seconds, clock_text, parse_clock
+from scenarios.io.toml.draft import Draft, refusal
+from scenarios.io.toml.fields import (
+    Duration,
+    Flow,
+    Length,
+    Number,
+    Numbers,
+    PatternName,
+    Pressure,
+    Text,
+    TomlTable,
+    as_list,
+    as_text,
+    checked,
+    keyword,
+    one_of,
+    scaled,
+)
+from scenarios.scenario import Times
+from scenarios.validation.scenario import efficiency_notes
+from steady.common.quantities import duration_text, unit_name
+from steady.common.units import DAY, FLOW_UNITS, PRESSURE_UNITS, WEEK, Units
+from steady.network.elements import Law
+
+
+class UnitsTable(TomlTable):
+    flow: Text
+    pressure: Text = None
+
+
+class FluidTable(TomlTable):
+    CLEARABLE = ("gravity", "specific_weight")
+    specific_gravity: Number = None
+    viscosity: Number = None
+    gravity: Number = None
+    specific_weight: Number = None
+    vapour_pressure: Number = None
+    atmospheric_pressure: Number = None
+
+
+class OptionsTable(TomlTable):
+    CLEARABLE = ("hazen_williams", "required_pressure")
+    law: Annotated[str | None, one_of(Law)] = None
+    hazen_williams: Numbers = None
+    accuracy: Number = None
+    head_error: Length = None
+    flow_change: Flow = None
+    demand_model: Annotated[str | None, one_of(Literal["DDA", "PDA"])] = None
+    minimum_pressure: Pressure = None
+    required_pressure: Pressure = None
+    pressure_exponent: Number = None
+    emitter_exponent: Number = None
+    emitter_backflow: bool | None = None
+
+
+def as_datetime(value: object) -> datetime.datetime | None:
+    """A date with or without a time, or ISO text for one; None for anything else."""
+    if isinstance(value, str) and re.match(r"\s*[0-9]{4}-", value):
+        try:
+            value = datetime.datetime.fromisoformat(value.strip())
+        except ValueError:
+            raise refusal(f"{value!r:.60} is not a date", 'Write it like "2027-01-11 06:00".') from None
+    if not isinstance(value, datetime.date):
+        return None
+    if value != value:  # pandas' missing date
+        raise refusal("a date is missing", "Fill it in.")
+    if not isinstance(value, datetime.datetime):
+        return datetime.datetime.combine(value, datetime.time())
+    if value.tzinfo is not None:
+        raise refusal(f"{value} has a time zone", "Give the local time alone: a scenario has one clock.")
+    return value
+
+
+def start_seconds(times: Times, origin: str) -> float:
+    """When the run starts, on the time axis of a series with the origin "clock" or "calendar"."""
+    if times.date is None:
+        if origin == "calendar":
+            raise refusal(
+                "a date is used, but the run has none", "Under [time], write start = 2027-01-11T00:00:00."
+            )
+        return times.clock_start
+    if origin == "clock":
+        return times.date.weekday() * DAY + times.clock_start
+    return calendar_seconds(datetime.datetime.combine(times.date, datetime.time())) + times.clock_start
+
+
+def _start(value: object, _: Draft) -> dict[str, Any]:
+    if moment := as_datetime(value):
+        return {"date": moment.date(), "clock_start": parse_clock(moment.time())}
+    if isinstance(value, datetime.time) or re.fullmatch(CLOCK, str(value).strip().lower()):
+        return {"clock_start": parse_clock(value) % DAY}
+    raise refusal(f"{value!r:.60} is not a start", 'Write it like 2027-01-11T06:00:00, or "06:00" for no date.')
+
+
+class TimeTable(TomlTable):
+    CLEARABLE = ("rule_step",)
+    start: Annotated[Any, checked(_start)] = None
+    duration: Duration = None
+    hydraulic_step: Duration = None
+    pattern_step: Duration = None
+    pattern_start: Duration = None
+    report_step: Duration = None
+    report_start: Duration = None
+    rule_step: Duration = None
+
+
+class EnergyTable(TomlTable):
+    CLEARABLE = ("pattern",)
+    efficiency: Annotated[float | None, scaled("percent")] = None
+    price: Number = None
+    pattern: PatternName = None
+    demand_charge: Number = None
+
+
+TABLES: dict[str, type[TomlTable]] = {
+    "time": TimeTable,
+    "options": OptionsTable,
+    "fluid": FluidTable,
+    "energy": EnergyTable,
+}
+
+
+def apply_units(table: object, draft: Draft) -> None:
+    given = draft.parse(UnitsTable, table)
+    with draft.inside("flow"):
+        flow = _unit_name(given.flow or "", "flow")
+    usual = "METERS" if FLOW_UNITS[flow].metric else "PSI"
+    with draft.inside("pressure"):
+        pressure = _unit_name(
+            given.pressure or (draft.network.units.pressure if draft.base else usual), "pressure"
+        )
+    if draft.base and Units(flow, pressure) != draft.network.units:
+        raise refusal("the base's units cannot be changed", 'Remove [units], and write values like "35 psi".')
+    draft.update_network(units=Units(flow, pressure))
+
+
+def apply_fluid(table: object, draft: Draft) -> None:
+    draft.update_network(fluid=replace(draft.network.fluid, **draft.parse(FluidTable, table).given()))
+    fluid = draft.network.fluid
+    if fluid.specific_gravity <= 0 or (fluid.specific_weight is not None and fluid.specific_weight <= 0):
+        draft.update_network(fluid=replace(fluid, specific_gravity=1.0, specific_weight=None))
+        raise refusal("the fluid has no weight", "Give a specific gravity or weight above zero.")
+
+
+def apply_options(table: object, draft: Draft) -> None:
+    given = draft.parse(OptionsTable, table)
+    if given.hazen_williams is not None and len(given.hazen_williams) != 3:
+        raise refusal("hazen_williams needs three numbers", "Write it like [10.67, 1.852, 4.871].")
+    draft.update_network(options=replace(draft.network.options, **given.given()))
+
+
+def apply_time(table: object, draft: Draft) -> None:
+    given, before = draft.parse(TimeTable, table), draft.scenario.times
+    times = replace(before, **given.given("start"), **(given.start or {}))
+    patterns = draft.scenario.patterns.values()
+    if given.pattern_start is None and any(isinstance(p, Pattern) and len(p.factors) > 1 for p in patterns):
+        # The base's patterns count from its own start. Left alone, night demand would fall in the morning.
+        moved = start_seconds(times, "clock") - start_seconds(before, "clock")
+        if shift := moved % (WEEK if before.date else DAY):
+            times = replace(times, pattern_start=before.pattern_start + shift)
+            draft.note(
+                f"The run starts at {clock_text(times.clock_start)}, so the base's patterns start"
+                f" {duration_text(shift)} further on, to keep their place on the clock. What is timed from"
+                " the start of the run moves with it."
+            )
+    draft.update(times=times)
+
+
+def apply_energy(table: object, draft: Draft) -> None:
+    given = draft.parse(EnergyTable, table)
+    draft.update(energy=replace(draft.scenario.energy, **given.given()))
+    if given.efficiency is not None:
+        draft.note(*efficiency_notes(given.efficiency))
+
+
+def apply_kept(tables: object, draft: Draft) -> None:
+    for section, lines in draft.named(tables, "section"):
+        with draft.at(section):
+            draft.update(kept={**draft.scenario.kept, section: tuple(map(as_text, as_list(lines)))})
+
+
+def _unit_name(written: str, quantity: str) -> str:
+    return unit_name(written, quantity) or keyword(written, FLOW_UNITS if quantity == "flow" else PRESSURE_UNITS)

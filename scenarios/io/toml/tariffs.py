@@ -1,0 +1,62 @@
+"""[tariffs]."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from scenarios.io.toml.draft import Draft
+from scenarios.io.toml.fields import Duration, Number, Pumps, Text, TomlTable, WindowTable
+from scenarios.io.toml.profiles import SeriesTable, series
+from scenarios.io.toml.records import merged
+from scenarios.tariffs import Period, PriceBlock, Tariff
+
+
+class PeriodTable(WindowTable):
+    name: Text
+    price: Number
+
+
+class BlockTable(TomlTable):
+    above: Number
+    extra: Number
+
+
+class TariffTable(TomlTable):
+    pumps: Pumps = None
+    currency: Text = None
+    price: Any = None
+    periods: Any = None
+    blocks: Any = None
+    demand_charge: Number = None
+    demand_window: Duration = None
+    fixed_charge: Number = None
+    carbon: Any = None
+
+
+def apply_tariffs(tables: object, draft: Draft) -> None:
+    tariffs = {tariff.name: tariff for tariff in draft.scenario.tariffs}
+    for name, table in draft.named(tables, "tariff"):
+        with draft.at(name, defines=name):
+            values = draft.parse(TariffTable, table).given()
+            for key, read in (("price", _rate), ("carbon", _rate), ("periods", _periods), ("blocks", _blocks)):
+                if key in values:
+                    with draft.inside(key):
+                        values[key] = read(values[key], draft)
+            # With no price, the hours outside the periods would be free.
+            tariffs[name] = merged(Tariff, "tariff", name, tariffs, values, also_required=["price"])
+    draft.update(tariffs=tuple(tariffs.values()))
+
+
+def _rate(value: object, draft: Draft) -> Any:
+    if isinstance(value, Mapping):
+        return series(draft.parse(SeriesTable, value), "per_kwh", draft)
+    return draft.value(value, "number")
+
+
+def _periods(tables: object, draft: Draft) -> Any:
+    return tuple(Period(row.name, row.window(), row.price) for row in draft.parse_each(PeriodTable, tables))
+
+
+def _blocks(tables: object, draft: Draft) -> Any:
+    return tuple(PriceBlock(**row.given()) for row in draft.parse_each(BlockTable, tables))

@@ -1,0 +1,1 @@
+"""What a scenario must satisfy before it runs."""

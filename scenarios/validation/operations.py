@@ -1,0 +1,308 @@
+"""Checks of schedules, stations, speed loops, modulations, incidents, tariffs and limits."""
+
+from __future__ import annotations
+
+import datetime
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+from itertools import chain, pairwise, product
+from typing import Any
+
+from controls.controllers import Modulation, Schedule, SetPoint, SpeedLoop, Station
+from controls.profiles import Series, Timetable, Window
+from controls.rules import Action, During, Measure, walk
+from controls.text.clock import clock_text
+from scenarios.bounds import MAX_SECONDS, MAX_SPEED, MAX_STEPS
+from scenarios.scenario import Incident, Limit
+from scenarios.tariffs import Period, PriceBlock, Tariff
+from scenarios.timeline import is_open
+from scenarios.validation.logic import SECONDS, LogicCheck, check_window
+from steady.common.errors import Problem
+from steady.common.units import DAY
+from steady.network.checks import (
+    FINITE,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Problems,
+    Range,
+    check_choice,
+    check_number,
+    check_type,
+)
+from steady.network.elements import Pump
+from steady.network.validation import is_curve
+
+OPERATION_RECORDS = {
+    "schedules": Schedule,
+    "stations": Station,
+    "speed_loops": SpeedLoop,
+    "modulations": Modulation,
+    "incidents": Incident,
+    "tariffs": Tariff,
+    "limits": Limit,
+}
+INCIDENT_ELEMENTS = {"outage": "link", "closure": "link", "fire": "junction", "burst": "junction"}
+# What each limit is measured in (see `controls.values`), and the elements that it can name.
+LIMIT_KINDS = {
+    "min_pressure": ("pressure", "junction"),
+    "max_pressure": ("pressure", "junction"),
+    "max_velocity": ("velocity", "link"),
+    "min_level": ("length", "tank"),
+    "max_level": ("length", "tank"),
+    "end_level": ("length", "tank"),
+    "max_starts": ("number", "pump"),
+    "max_unserved": ("volume", "junction"),
+    "max_cost": ("number", "pump"),
+}
+_SPEED = Range(0.0, MAX_SPEED, f"a share of full speed, such as 0.9, up to {MAX_SPEED:g}")
+_RUNNING_SPEED = _SPEED._replace(low=0.01)
+_DURATION = Range(1e-3, MAX_SECONDS, "a time above zero")
+_INTERVAL = Range(1.0, MAX_SECONDS, "a time of 1 second or more")
+_STARTS = Range(1, 3600, "a whole number from 1 to 3600")
+_ONE_WEEK = [datetime.date(2001, 1, day) for day in range(1, 8)]
+# Each weekday of each month, both after a change of month and not.
+_EVERY_KIND_OF_DAY = [datetime.date(*parts) for parts in product(range(2001, 2013), range(1, 13), (1, 2))]
+_CONTINUOUS = ("level", "pressure", "head", "demand", "flow", "setting", "power", "system_demand")
+
+
+class OperationsCheck:
+    """For a scenario whose lists hold the records of `OPERATION_RECORDS`."""
+
+    def __init__(self, logic: LogicCheck, check_profile: Callable[[str, object], Problems]) -> None:
+        self.check_profile = check_profile
+        self.logic, self.scenario, self.network = logic, logic.scenario, logic.network
+
+    def problems(self) -> Problems:
+        scenario = self.scenario
+        named: list[tuple[str, str, Iterable[Any], Callable[[str, Any], Problems]]] = [
+            ("schedule", "link", scenario.schedules, self._schedule),
+            ("station", "name", scenario.stations, self._station),
+            ("speed loop", "name", scenario.speed_loops, self._speed_loop),
+            ("modulation", "valve", scenario.modulations, self._modulation),
+            ("tariff", "name", scenario.tariffs, self._tariff),
+        ]
+        found: list[Problem] = []
+        for kind, field, records, check in named:
+            labels = [f"{kind} {getattr(record, field)}" for record in records]
+            found += (Problem("it is given twice", "Keep one.", element=label) for label in _repeated(labels))
+            for label, record in zip(labels, records, strict=True):
+                found += list(check_type(label, getattr(record, field), str)) or check(label, record)
+        for number, incident in enumerate(scenario.incidents, 1):
+            found += self._incident(f"incident {number}", incident)
+        for limit in scenario.limits:
+            found += self._limit(f"limit {limit.kind}", limit)
+        yield from found or self._clashes()
+
+    def _schedule(self, element: str, schedule: Schedule) -> Problems:
+        if found := list(self._profile(element, schedule.profile, Series | Timetable)):
+            yield from found
+            return
+        profile = schedule.profile
+        values = (
+            profile.values if isinstance(profile, Series) else [profile.default, *(v for _, v in profile.entries)]
+        )
+        yield from self.logic.action(element, Action(schedule.link, min(values)))
+        if isinstance(self.network.links.get(schedule.link), Pump):
+            yield from check_number(element, "speed", max(*values, 0), _SPEED)
+
+    def _station(self, element: str, station: Station) -> Problems:
+        yield from self._names(element, "pump", station.pumps, required=True)
+        yield from self._measure(element, station.measure)
+        yield from check_number(element, "speed", station.speed, _RUNNING_SPEED)
+        yield from check_choice(element, "rotation", station.rotation, ("none", "each_start", "least_hours"))
+        yield from check_number(element, "min_run in seconds", station.min_run, SECONDS)
+        yield from check_number(element, "min_rest in seconds", station.min_rest, SECONDS)
+        if (starts := station.max_starts_per_hour) is not None:
+            yield from check_number(element, "max_starts_per_hour", starts, _STARTS)
+            yield from check_type(element, starts, int) if _STARTS.holds(starts) and starts % 1 else ()
+        lists = (station.pumps, station.start_below, station.stop_above)
+        if not all(isinstance(items, tuple | list) for items in lists):
+            yield from chain.from_iterable(check_type(element, items, tuple | list) for items in lists[1:])
+        elif not 0 < len(station.start_below) == len(station.stop_above) <= len(station.pumps):
+            message = "it has {} pumps, {} start_below and {} stop_above".format(*map(len, lists))
+            yield Problem(message, "Give one of each for every pump that is not a standby.", element=element)
+        else:
+            for start, stop in zip(station.start_below, station.stop_above, strict=True):
+                found = [*self._set_point(element, start), *self._set_point(element, stop)]
+                yield from found or _band(element, start, stop)
+
+    def _speed_loop(self, element: str, loop: SpeedLoop) -> Problems:
+        yield from self._names(element, "pump", loop.pumps, required=True)
+        yield from self._measure(element, loop.measure)
+        yield from self._set_point(element, loop.target)
+        yield from self._interval(element, loop.interval)
+        yield from check_number(element, "integral_time in seconds", loop.integral_time, _DURATION)
+        yield from check_number(element, "gain", loop.gain)
+        if FINITE.holds(loop.gain) and loop.gain == 0:
+            yield Problem(
+                "with no gain it does nothing", "Give the change in speed per unit of error.", element=element
+            )
+        yield from check_number(element, "min_speed", loop.min_speed, _RUNNING_SPEED)
+        yield from check_number(element, "max_speed", loop.max_speed, _RUNNING_SPEED)
+        if _SPEED.holds_all([loop.min_speed, loop.max_speed]) and loop.min_speed > loop.max_speed:
+            yield Problem("its min_speed is above its max_speed", "Swap them.", element=element)
+
+    def _modulation(self, element: str, modulation: Modulation) -> Problems:
+        yield from self._measure(element, modulation.measure)
+        yield from self._interval(element, modulation.interval)
+        curve = modulation.curve
+        if not is_curve(curve) or len(curve) < 2 or any(a[0] >= b[0] for a, b in pairwise(curve)):
+            remedy = "Give two or more pairs of measure and setting, with the measure rising."
+            yield Problem("its curve cannot be followed", remedy, element=element)
+        else:
+            lowest = Action(modulation.valve, min(setting for _, setting in curve))
+            yield from list(self._names(element, "valve", [modulation.valve])) or self.logic.action(
+                element, lowest
+            )
+
+    def _incident(self, element: str, incident: Incident) -> Problems:
+        if found := list(check_choice(element, "kind", incident.kind, INCIDENT_ELEMENTS)):
+            yield from found
+            return
+        yield from self._names(element, INCIDENT_ELEMENTS[incident.kind], incident.elements, required=True)
+        yield from check_type(element, incident.name, str)
+        yield from check_number(element, "start in seconds", incident.at, SECONDS)
+        if incident.duration is not None:
+            yield from check_number(element, "duration in seconds", incident.duration, _DURATION)
+        for name, kind in (("flow", "fire"), ("area", "burst")):
+            allowed = POSITIVE if incident.kind == kind else Range(0, 0, f"a {name} only for a {kind}")
+            yield from check_number(element, name, getattr(incident, name), allowed)
+
+    def _tariff(self, element: str, tariff: Tariff) -> Problems:
+        yield from self._names(element, "pump", tariff.pumps)
+        yield from check_type(element, tariff.currency, str)
+        for name, rate in (("price", tariff.price), ("carbon", tariff.carbon)):
+            is_series = isinstance(rate, Series)
+            yield from self._profile(element, rate, Series) if is_series else check_number(element, name, rate)
+        yield from check_number(element, "demand_charge", tariff.demand_charge, NOT_NEGATIVE)
+        yield from check_number(element, "fixed_charge", tariff.fixed_charge, NOT_NEGATIVE)
+        window = tariff.demand_window
+        if not (SECONDS.holds(window) and (window == 0 or (window >= 1 and DAY % window == 0))):
+            remedy = 'Give one that divides a day, such as "15 min" or "30 min".'
+            yield Problem("its demand_window cannot be aligned to midnight", remedy, element=element)
+        if found := [*_records(element, tariff.periods, Period), *_records(element, tariff.blocks, PriceBlock)]:
+            yield from found
+            return
+        for period in tariff.periods:
+            yield from check_type(element, period.name, str)
+            yield from check_number(element, "price of a period", period.price)
+            yield from list(check_window(element, period.window)) or self._dated(element, [period.window])
+        for block in tariff.blocks:
+            yield from check_number(element, "start of a block", block.above, NOT_NEGATIVE)
+            yield from check_number(element, "extra price of a block", block.extra)
+        starts = [block.above for block in tariff.blocks]
+        if FINITE.holds_all(starts) and any(a >= b for a, b in pairwise(starts)):
+            yield Problem("its blocks do not rise", "List them from the lowest up, each once.", element=element)
+
+    def _limit(self, element: str, limit: Limit) -> Problems:
+        if found := list(check_choice(element, "kind", limit.kind, LIMIT_KINDS)):
+            yield from found
+            return
+        yield from self._names(element, LIMIT_KINDS[limit.kind][1], limit.elements)
+        if limit.value is not None or limit.kind != "end_level":
+            signed = limit.kind in ("min_pressure", "max_pressure", "max_cost")
+            yield from check_number(element, "value", limit.value, FINITE if signed else NOT_NEGATIVE)
+
+    def _clashes(self) -> Problems:
+        """Between records that are each sound."""
+        scenario = self.scenario
+        kinds: dict[str, Any] = {
+            "station": scenario.stations,
+            "speed loop": scenario.speed_loops,
+            "tariff": scenario.tariffs,
+        }
+        for kind, groups in kinds.items():
+            owners: dict[str, str] = {}
+            for group in groups:
+                for pump in group.pumps or ["every other pump"]:
+                    if (owner := owners.setdefault(pump, group.name)) != group.name:
+                        message = f"{kind} {owner} has {'pump ' * bool(group.pumps)}{pump} too"
+                        yield Problem(message, f"List each pump in one {kind}.", element=f"{kind} {group.name}")
+        priced = [tariff for tariff in scenario.tariffs if tariff.currency]
+        for tariff in priced:
+            if tariff.currency != priced[0].currency:
+                message = f"it is in {tariff.currency}, and tariff {priced[0].name} in {priced[0].currency}"
+                yield Problem(message, "Use one currency, so that costs add up.", element=f"tariff {tariff.name}")
+        places = [(limit.kind, name) for limit in scenario.limits for name in limit.elements or [""]]
+        for kind, name in _repeated(places):
+            yield Problem(f"it is given twice{name and ' for '}{name}", "Keep one.", element=f"limit {kind}")
+        for name, profile in scenario.patterns.items():
+            if not any(self.check_profile("", profile)):
+                yield from self._dated(f"pattern {name}", [profile])
+        for rule in scenario.rules:
+            if rule.dialect == "text" and not any(self.logic.rule(rule)):
+                windows = [part.window for part in walk(rule.when) if isinstance(part, During)]
+                yield from self._dated(f"rule {rule.name}", windows)
+
+    def _names(self, element: str, kind: str, names: Any, required: bool = False) -> Problems:
+        if found := list(_records(element, names, str)):
+            yield from found
+            return
+        if required and not names:
+            yield Problem(f"it names no {kind}", "Name one or more.", element=element)
+        for name in names:
+            yield from self.logic.references.check(element, kind, name, getattr(self.network, f"{kind}s"))
+        for name in _repeated(names):
+            yield Problem(f"it names {kind} {name} twice", "Name it once.", element=element)
+
+    def _measure(self, element: str, measure: Measure) -> Problems:
+        found = list(self.logic.measure(element, measure))
+        yield from found or check_choice(element, "quantity that it follows", measure.quantity, _CONTINUOUS)
+
+    def _set_point(self, element: str, value: object) -> Problems:
+        if isinstance(value, Timetable):
+            return self._profile(element, value, Timetable)
+        return check_number(element, "set point", value)
+
+    def _interval(self, element: str, interval: float) -> Problems:
+        yield from check_number(element, "interval in seconds", interval, _INTERVAL)
+        duration = self.scenario.times.duration
+        if _INTERVAL.holds(interval) and SECONDS.holds(duration) and duration / interval > MAX_STEPS:
+            message = f"it would act more than the limit of {MAX_STEPS:,} times"
+            yield Problem(message, "Lengthen its interval.", element=element)
+
+    def _profile(self, element: str, profile: Any, kinds: Any) -> Problems:
+        found = list(check_type(element, profile, kinds)) or list(self.check_profile(element, profile))
+        yield from found or self._dated(element, [profile])
+
+    def _dated(self, element: str, items: Iterable[object]) -> Problems:
+        """Months and dates mean nothing to a run that has no date."""
+        if self.scenario.times.date is None and any(map(_needs_date, items)):
+            remedy = "Under [time], write start = 2027-01-11T00:00:00."
+            yield Problem("it depends on the date, but the run has none", remedy, element=element)
+
+
+def _needs_date(item: object) -> bool:
+    if isinstance(item, Timetable):
+        return any(window.months for window, _ in item.entries)
+    return bool(item.months) if isinstance(item, Window) else getattr(item, "origin", "") == "calendar"
+
+
+def _band(element: str, start: SetPoint, stop: SetPoint) -> Problems:
+    """With no room between its ends, a band would start and stop a pump without end."""
+    tables = [point if isinstance(point, Timetable) else Timetable((), point) for point in (start, stop)]
+    windows = [window for table in tables for window, _ in table.entries]
+    edges = {0.0, *(edge % DAY for window in windows for edge in (window.start, window.end))}
+    dates = _EVERY_KIND_OF_DAY if any(window.months for window in windows) else _ONE_WEEK
+    for clock, date in product(sorted(edges), dates if windows else dates[:1]):
+        low, high = (_value_at(table, date, clock) for table in tables)
+        if low >= high:
+            when = f" at {clock_text(clock)}" if windows else ""
+            message = f"start_below {low:g} is not below stop_above {high:g}{when}"
+            yield Problem(message, "Leave a band between them.", element=element)
+            return
+
+
+def _value_at(table: Timetable, date: datetime.date, clock: float) -> float:
+    values = (value for window, value in reversed(table.entries) if is_open(window, date, 0, clock))
+    return next(values, table.default)
+
+
+def _records(element: str, items: Any, record: type) -> Problems:
+    if not isinstance(items, tuple | list):
+        return check_type(element, items, tuple)
+    return chain.from_iterable(check_type(element, item, record) for item in items)
+
+
+def _repeated(items: Collection[Any]) -> list[Any]:
+    return [item for item, count in Counter(items).items() if count > 1]

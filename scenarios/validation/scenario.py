@@ -1,0 +1,214 @@
+"""What a scenario must satisfy before it runs. Every reader and the engine call `ensure_valid` or `problems`."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator, Mapping
+from itertools import chain, islice, pairwise
+from typing import Any
+
+from controls.profiles import Pattern, Series, Timetable, Window
+from controls.rules import Rule, SimpleControl
+from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS, MAX_SECONDS, MAX_STEPS
+from scenarios.scenario import Scenario, Times
+from scenarios.tariffs import Energy
+from scenarios.validation.logic import SECONDS, LogicCheck, check_window
+from scenarios.validation.operations import OPERATION_RECORDS, OperationsCheck
+from steady.common.errors import InputError, Problem
+from steady.network.checks import (
+    FINITE,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Problems,
+    Range,
+    References,
+    check_choice,
+    check_number,
+    check_type,
+    shown,
+)
+from steady.network.columns import demand_columns
+from steady.network.elements import Demand
+from steady.network.network import Network
+from steady.network.validation import network_problems, shape_problems
+
+STEP = Range(1.0, MAX_SECONDS, f"a time from 1 to {MAX_SECONDS:,} seconds")
+_CHECKED = "_checked"
+_PATTERNS_USED = "_patterns_used"
+
+
+def ensure_valid(scenario: Scenario) -> Scenario:
+    """The same scenario, or an `InputError` with all its problems. A sound one is checked only once."""
+    if found := problems(scenario):
+        raise InputError(found)
+    return scenario
+
+
+def problems(scenario: Scenario) -> list[Problem]:
+    """Everything that keeps a scenario from running. Each names its `element`, but no file or line."""
+    if found := list(check_type("scenario", scenario, Scenario)):
+        return found
+    if vars(scenario).get(_CHECKED):
+        return []
+    if found := shape_problems(scenario.network) or list(_shape(scenario)):
+        return found[:MAX_PROBLEMS]
+    network = scenario.network
+    if len(network.nodes) + len(network.links) > MAX_ELEMENTS:
+        return [
+            Problem(f"the network has more than the limit of {MAX_ELEMENTS:,} nodes and links", "Skeletonise it.")
+        ]
+    found = network_problems(network, MAX_PROBLEMS)
+    found += islice(_scenario_problems(scenario), MAX_PROBLEMS - len(found))
+    vars(scenario)[_CHECKED] = not found
+    return found
+
+
+def check_profile(element: str, profile: object) -> Problems:
+    """A `Pattern`, a `Series` or a `Timetable`."""
+    if isinstance(profile, Pattern):
+        yield from _check_values(element, "factor", profile.factors)
+    elif isinstance(profile, Series):
+        yield from _check_series(element, profile)
+    elif isinstance(profile, Timetable):
+        yield from check_number(element, "default", profile.default)
+        for entry in profile.entries if isinstance(profile.entries, tuple | list) else [profile.entries]:
+            if isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[0], Window):
+                yield from check_window(element, entry[0])
+                yield from check_number(element, "value", entry[1])
+            else:
+                yield Problem(f"an entry is {shown(entry)}", "Give a Window and a value.", element=element)
+    else:
+        yield Problem(f"{shown(profile)} is no profile", "Give a Pattern, Series or Timetable.", element=element)
+
+
+def _shape(scenario: Scenario) -> Problems:
+    for name, expected in (("times", Times), ("energy", Energy), ("patterns", Mapping)):
+        yield from check_type(name, getattr(scenario, name), expected)
+    for name, record in (("controls", SimpleControl), ("rules", Rule), *OPERATION_RECORDS.items()):
+        records = getattr(scenario, name)
+        if isinstance(records, tuple | list):
+            yield from chain.from_iterable(check_type(name, item, record) for item in records)
+        else:
+            yield from check_type(name, records, tuple)
+    if isinstance(scenario.patterns, Mapping):
+        yield from chain.from_iterable(check_type("patterns", name, str) for name in scenario.patterns)
+
+
+def efficiency_notes(percent: float) -> list[str]:
+    """EPANET accepts a global efficiency of any size, so one that is out of range is not an error."""
+    if 1 < percent <= 100:
+        return []
+    used = 1 if percent <= 1 else 100
+    return [f"The global efficiency is a percentage, so {percent:g} counts as {used} %. Write it like 75."]
+
+
+def _scenario_problems(scenario: Scenario) -> Problems:
+    references = References()
+    yield from _check_times(scenario)
+    for name, profile in scenario.patterns.items():
+        yield from check_profile(f"pattern {name}", profile)
+    yield from _check_pattern_uses(scenario, references)
+    yield from check_number("demand multiplier", "value", scenario.demand_multiplier, NOT_NEGATIVE)
+    yield from check_number("global efficiency", "value", scenario.energy.efficiency, POSITIVE)
+    yield from check_number("global price", "value", scenario.energy.price)
+    yield from check_number("demand charge", "value", scenario.energy.demand_charge, NOT_NEGATIVE)
+    logic = LogicCheck(scenario, references)
+    for number, control in enumerate(scenario.controls, 1):
+        yield from logic.control(f"control {number}", control)
+    for rule in scenario.rules:
+        yield from logic.rule(rule)
+    yield from OperationsCheck(logic, check_profile).problems()
+
+
+def _check_times(scenario: Scenario) -> Problems:
+    times = scenario.times
+    for name in ("duration", "pattern_start", "report_start", "clock_start"):
+        yield from check_number(name.replace("_", " "), "time in seconds", getattr(times, name), SECONDS)
+    for name in ("hydraulic_step", "pattern_step", "report_step", "rule_step"):
+        label, step = name.replace("_", " "), getattr(times, name)
+        if step is None and name == "rule_step":
+            continue
+        yield from check_number(label, "time in seconds", step, STEP)
+        if STEP.holds(step) and SECONDS.holds(times.duration) and times.duration / step > MAX_STEPS:
+            message = f"the run would take more than the limit of {MAX_STEPS:,} steps"
+            yield Problem(message, "Lengthen the step, or shorten the duration.", element=label)
+    if times.date is not None:
+        yield from check_type("date", times.date, datetime.date)
+
+
+def _check_values(element: str, name: str, values: Any) -> Problems:
+    if not isinstance(values, tuple | list):
+        yield from check_type(element, values, tuple)
+    elif not values:
+        yield Problem(f"it has no {name}s", "Give it one or more.", element=element)
+    elif not FINITE.holds_all(values):
+        yield from check_number(element, name, next(value for value in values if not FINITE.holds(value)))
+
+
+def _check_series(element: str, series: Series) -> Problems:
+    yield from check_choice(element, "origin", series.origin, ("start", "clock", "calendar"))
+    found = [*_check_values(element, "time", series.times), *_check_values(element, "value", series.values)]
+    if series.period is not None:
+        found += check_number(element, "period in seconds", series.period, STEP)
+    if found:
+        yield from found
+    elif len(series.times) != len(series.values):
+        message = f"it has {len(series.times)} times and {len(series.values)} values"
+        yield Problem(message, "Give one value for each time.", element=element)
+    elif any(earlier >= later for earlier, later in pairwise(series.times)):
+        yield Problem("its times do not rise", "Sort them, and give each only once.", element=element)
+    elif series.period is not None and not (series.times[0] >= 0 and series.times[-1] < series.period):
+        yield Problem("its times lie outside its period", "Keep them from zero to below it.", element=element)
+
+
+def _check_pattern_uses(scenario: Scenario, references: References) -> Problems:
+    network, patterns = scenario.network, scenario.patterns
+    uses: list[tuple[str, object]] = [
+        ("default pattern", scenario.default_pattern),
+        ("global pattern", scenario.energy.pattern),
+    ]
+    used = _patterns_used(network)
+    if used is None or not used <= patterns.keys():
+        uses += _pattern_uses(network)
+    for element, name in uses:
+        if name is not None:
+            yield from references.check(element, "pattern", name, patterns)
+    for pump in network.pumps.values():
+        profile = patterns.get(pump.pattern) if isinstance(pump.pattern, str) else None
+        if profile is not None and not any(check_profile("", profile)) and _lowest(profile) < 0:
+            message = f"its speed pattern {pump.pattern!r} goes below zero"
+            yield Problem(message, "Use zero for a pump that is off.", element=f"pump {pump.id}")
+
+
+def _lowest(profile: Pattern | Series | Timetable) -> float:
+    if isinstance(profile, Timetable):
+        return min([profile.default, *(value for _, value in profile.entries)])
+    return min(profile.factors if isinstance(profile, Pattern) else profile.values)
+
+
+def _patterns_used(network: Network) -> set[str | None] | None:
+    """Remembered, so that a large network is not walked for each change of scenario. None if it is unsound."""
+    if not vars(network).get(_CHECKED):
+        return None
+    if _PATTERNS_USED not in vars(network):
+        names = list(demand_columns(network.junctions).patterns)
+        names += (name for _, name in _source_pattern_uses(network))
+        are_text = set(map(type, names)) <= {str, type(None)}
+        vars(network)[_PATTERNS_USED] = set(names) - {None} if are_text else None
+    return vars(network)[_PATTERNS_USED]
+
+
+def _pattern_uses(network: Network) -> Iterator[tuple[str, str | None]]:
+    for junction in network.junctions.values():
+        for demand in junction.demands if isinstance(junction.demands, tuple | list) else ():
+            if isinstance(demand, Demand):
+                yield f"junction {junction.id}", demand.pattern
+    yield from _source_pattern_uses(network)
+
+
+def _source_pattern_uses(network: Network) -> Iterator[tuple[str, str | None]]:
+    for reservoir in network.reservoirs.values():
+        yield f"reservoir {reservoir.id}", reservoir.pattern
+    for pump in network.pumps.values():
+        yield f"pump {pump.id}", pump.pattern
+        yield f"pump {pump.id}", pump.price_pattern

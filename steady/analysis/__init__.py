@@ -1,0 +1,1 @@
+"""Textbook formulations, sensitivities and graphs of one instant."""

@@ -1,0 +1,1 @@
+"""Errors, units, and the wording of numbers, which every other package uses."""

@@ -1,0 +1,174 @@
+"""Sparse LDLᵀ factorisation of a network's conductance matrix.
+
+The matrix is held as conductances: `weight` between two nodes, and `ground` from a node to a known head.
+A pivot is then a sum of positive terms, so nothing cancels however widely conductances differ (the
+rule of Grassmann, Taksar and Heyman).
+"""
+
+from __future__ import annotations
+
+from steady.jit.blocks import Block, Ints, Reals, scratch
+from steady.jit.decorators import entry, inlined, kernel
+
+LONGEST_FLAT = 16  # columns up to this length have their updates listed; longer ones are merged
+
+
+class Matrix(Block):
+    size: int
+    first: Ints  # column j has the entries from first[j] up to first[j + 1]
+    row: Ints
+    parent: Ints  # in the elimination tree; -1 at a root
+    below: Ints  # a long column with these same rows and this one, or -1
+    target: Ints  # the entry that each pair of entries in a short column updates
+    slot: Ints  # each link's entry
+    weight: Reals = scratch("entries")
+    ground: Reals = scratch("size")
+    inverse: Reals = scratch("size")  # of each pivot
+    value: Reals = scratch("size")  # the right-hand side, and in the end the solution
+    work: Reals = scratch("size")  # zero between uses
+
+
+class SparsityPattern(Block):
+    """The links of a matrix, sorted by their higher node."""
+
+    low: Ints
+    high: Ints
+    filled: Ints = scratch("size")
+    mark: Ints = scratch("size", -1)
+
+
+@kernel
+def find_entry(matrix: Matrix, position: int, row: int) -> int:
+    while matrix.row[position] != row:
+        position += 1
+    return position
+
+
+@entry
+def lay_out(matrix: Matrix, pattern: SparsityPattern) -> None:
+    """Fills in the rows, the elimination tree and every slot, given the length of each column."""
+    first = matrix.first
+    for k in range(len(pattern.low)):
+        column, row = pattern.low[k], pattern.high[k]
+        while column != row and pattern.mark[column] != row:
+            pattern.mark[column] = row
+            matrix.row[first[column] + pattern.filled[column]] = row
+            pattern.filled[column] += 1
+            matrix.parent[column] = matrix.row[first[column]]
+            column = matrix.parent[column]
+        matrix.slot[k] = first[pattern.low[k]] + pattern.filled[pattern.low[k]] - 1
+    pair = 0
+    for column in range(matrix.size):
+        length, parent = pattern.filled[column], matrix.parent[column]
+        if length > LONGEST_FLAT:
+            if pattern.filled[parent] == length - 1 > LONGEST_FLAT:
+                matrix.below[parent] = column
+            continue
+        for e in range(first[column], first[column + 1] - 1):
+            position = first[matrix.row[e]]
+            for other in range(e + 1, first[column + 1]):
+                position = matrix.target[pair] = find_entry(matrix, position, matrix.row[other])
+                pair += 1
+
+
+@inlined
+def _next_term(matrix: Matrix, column: int, length: int, spare: Reals) -> tuple[float, Reals, int]:
+    """A column's multiplier, its last entries, and the column below it. Past the chain's end, nothing."""
+    if column < 0:
+        return 0.0, spare, column
+    stop = matrix.first[column + 1]
+    share = matrix.weight[stop - length - 1] * matrix.inverse[column]
+    return share, matrix.weight[stop - length : stop], matrix.below[column]
+
+
+@kernel
+def _add_chain(matrix: Matrix, column: int, total: Reals) -> None:
+    """Adds what a chain of nested columns gives to the row that has len(total) rows after it.
+
+    Four columns go at once, since the cost is in storing the total.
+    """
+    while column >= 0:
+        share_a, a, column = _next_term(matrix, column, len(total), total)
+        share_b, b, column = _next_term(matrix, column, len(total), a)
+        share_c, c, column = _next_term(matrix, column, len(total), a)
+        share_d, d, column = _next_term(matrix, column, len(total), a)
+        for i in range(len(total)):
+            total[i] += (share_a * a[i] + share_b * b[i]) + (share_c * c[i] + share_d * d[i])
+
+
+@kernel
+def _spread_chain(matrix: Matrix, column: int) -> None:
+    stop = matrix.first[column + 1]
+    for e in range(matrix.first[column], stop - 1):
+        total = matrix.work[: stop - e - 1]
+        _add_chain(matrix, column, total)
+        position = matrix.first[matrix.row[e]]
+        for i in range(len(total)):
+            position = find_entry(matrix, position, matrix.row[e + 1 + i])
+            matrix.weight[position] += total[i]
+            total[i] = 0
+
+
+@kernel
+def factorise(matrix: Matrix) -> None:
+    """Factorises in place, and runs the forward substitution on `value` in the same pass."""
+    row, weight, ground, value, target = matrix.row, matrix.weight, matrix.ground, matrix.value, matrix.target
+    pair = 0
+    for column in range(matrix.size):
+        e, stop = matrix.first[column], matrix.first[column + 1]
+        grounded, known = ground[column], value[column]
+        if stop - e == 2:  # the commonest case by far
+            a, b, to_a, to_b = row[e], row[e + 1], weight[e], weight[e + 1]
+            inverse = matrix.inverse[column] = 1 / (grounded + to_a + to_b)
+            share_a, share_b = to_a * inverse, to_b * inverse
+            weight[target[pair]] += share_a * to_b
+            pair += 1
+            ground[a] += share_a * grounded
+            value[a] += share_a * known
+            ground[b] += share_b * grounded
+            value[b] += share_b * known
+            continue
+        long = stop - e > LONGEST_FLAT
+        if long:
+            _add_chain(matrix, matrix.below[column], weight[e:stop])
+        pivot, i = grounded, e
+        while i < stop:
+            pivot += weight[i]
+            i += 1
+        inverse = matrix.inverse[column] = 1 / pivot
+        while e < stop:
+            share = weight[e] * inverse
+            ground[row[e]] += share * grounded
+            value[row[e]] += share * known
+            e += 1
+            i = stop if long else e
+            while i < stop:
+                weight[target[pair]] += share * weight[i]
+                pair += 1
+                i += 1
+        if long and matrix.below[matrix.parent[column]] != column:
+            _spread_chain(matrix, column)
+
+
+@kernel
+def substitute_forward(matrix: Matrix, value: Reals) -> None:
+    """For a further right-hand side."""
+    for column in range(matrix.size):
+        known = value[column] * matrix.inverse[column]
+        for e in range(matrix.first[column], matrix.first[column + 1]):
+            value[matrix.row[e]] += matrix.weight[e] * known
+
+
+@kernel
+def substitute_back(matrix: Matrix) -> None:
+    row, weight, value = matrix.row, matrix.weight, matrix.value
+    for column in range(matrix.size - 1, -1, -1):
+        e, stop = matrix.first[column], matrix.first[column + 1]
+        total = value[column]
+        if stop - e == 2:
+            total += weight[e] * value[row[e]] + weight[e + 1] * value[row[e + 1]]
+        else:
+            while e < stop:
+                total += weight[e] * value[row[e]]
+                e += 1
+        value[column] = total * matrix.inverse[column]

@@ -1,0 +1,1 @@
+"""The laws of pipes, pumps, outlets and tanks."""

@@ -1,0 +1,1 @@
+"""Which valves, pumps and tank links are open, shut or regulating."""

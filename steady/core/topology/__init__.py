@@ -1,0 +1,1 @@
+"""Which nodes are joined to which sources, and the dead ends."""

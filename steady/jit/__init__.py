@@ -1,0 +1,1 @@
+"""All that touches numba or llvmlite. Nothing else does."""

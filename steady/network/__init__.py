@@ -1,0 +1,1 @@
+"""The elements of a network, in the units of its model, and their validation."""

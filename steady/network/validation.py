@@ -1,0 +1,381 @@
+"""What a network must satisfy before compiled code, which checks nothing, may see it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from itertools import chain, islice, pairwise
+from operator import eq
+from typing import Any, get_args
+
+from steady.common.errors import Problem
+from steady.common.units import FLOW_UNITS, PRESSURE_UNITS, Units
+from steady.network.checks import (
+    FINITE,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Problems,
+    Range,
+    References,
+    check_choice,
+    check_number,
+    check_type,
+    shown,
+)
+from steady.network.columns import ElementColumns, Points, SingleDemands, demand_columns, ids_of, values_of
+from steady.network.elements import Curve, Demand, Junction, Law, Pipe, Pump, Reservoir, Tank, Valve, ValveType
+from steady.network.network import Fluid, Network, Options
+
+_TABLES = {
+    "junctions": Junction, "reservoirs": Reservoir, "tanks": Tank, "pipes": Pipe, "pumps": Pump, "valves": Valve,
+}  # fmt: skip
+EXPONENT = Range(0.01, 20.0, "a number from 0.01 to 20")
+_NUMBERS: dict[str, dict[str, Range]] = {
+    "junctions": {"elevation": FINITE, "emitter": NOT_NEGATIVE},
+    "reservoirs": {"head": FINITE},
+    "tanks": {
+        "elevation": FINITE,
+        **dict.fromkeys(("level", "min_level", "max_level", "diameter", "min_volume"), NOT_NEGATIVE),
+    },
+    "pipes": {
+        "diameter": POSITIVE,
+        "exponent": EXPONENT,
+        **dict.fromkeys(("length", "roughness", "minor_loss", "leak_area", "leak_expansion"), NOT_NEGATIVE),
+    },
+    "pumps": {"speed": NOT_NEGATIVE},
+    "valves": {"diameter": POSITIVE, "setting": FINITE, "minor_loss": NOT_NEGATIVE},
+}
+_CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
+    "pipes": {"status": ("open", "closed", "cv")},
+    "pumps": {"status": ("open", "closed"), "fit": ("epanet", "quadratic")},
+    "valves": {"status": ("active", "open", "closed"), "type": get_args(ValveType)},
+}
+_OPTIONS = {
+    "accuracy": POSITIVE,
+    "head_error": NOT_NEGATIVE,
+    "flow_change": NOT_NEGATIVE,
+    "minimum_pressure": FINITE,
+    "pressure_exponent": EXPONENT,
+    "emitter_exponent": EXPONENT,
+}
+_FLUID = {
+    "specific_gravity": POSITIVE,
+    "viscosity": POSITIVE,
+    "vapour_pressure": NOT_NEGATIVE,
+    "atmospheric_pressure": NOT_NEGATIVE,
+}
+_STEEPEST_PUMP_CURVE = 20  # the exponent of a three-point curve
+_LEAST_PRESSURE_GAP = 0.1
+_CHECKED = "_checked"
+
+
+def shape_problems(network: Network) -> list[Problem]:
+    """Records of the wrong type, or under the wrong key. No other check can run until there are none."""
+    if found := list(check_type("network", network, Network)):
+        return found
+    if vars(network).get(_CHECKED):
+        return []
+    parts = {"units": Units, "fluid": Fluid, "options": Options}
+    for name in (*parts, *_TABLES, "curves", "coordinates", "vertices"):
+        found += check_type(name, getattr(network, name), parts.get(name, Mapping))
+    return found or list(chain.from_iterable(_table_shape(network, name) for name in _TABLES))
+
+
+def network_problems(network: Network, limit: int | None = None) -> list[Problem]:
+    """The first `limit` problems of a network that has no `shape_problems`. A sound one is checked only once."""
+    if vars(network).get(_CHECKED):
+        return []
+    found = list(islice(_NetworkCheck(network).problems(), limit))
+    vars(network)[_CHECKED] = not found
+    return found
+
+
+def setting_range(link: Pipe | Pump | Valve) -> Range:
+    """The numbers that a link can be set to. Only a pressure can be negative."""
+    return FINITE if isinstance(link, Valve) and link.type in ("PRV", "PSV") else NOT_NEGATIVE
+
+
+def regulated_node(valve: Valve) -> str | None:
+    """The node whose pressure a PRV or a PSV holds."""
+    return {"PRV": valve.end, "PSV": valve.start}.get(valve.type)
+
+
+def is_curve(points: Any) -> bool:
+    """Whether this is one or more pairs of finite numbers."""
+    return isinstance(points, tuple | list) and len(points) > 0 and _are_points(points)
+
+
+def _are_points(points: Collection[Any]) -> bool:
+    try:
+        return set(map(len, points)) <= {2} and FINITE.holds_all(list(chain.from_iterable(points)))
+    except TypeError:
+        return False
+
+
+def _table_shape(network: Network, name: str) -> Problems:
+    table, record = getattr(network, name), _TABLES[name]
+    if "" not in table and (
+        (isinstance(table, ElementColumns) and table.record is record)
+        or (
+            set(map(type, table.values())) <= {record}
+            and set(map(type, table)) <= {str}
+            and list(table) == [element.id for element in table.values()]
+        )
+    ):
+        return
+    for key, element in table.items():
+        label = f"{name[:-1]} {key}"
+        if not isinstance(element, record):
+            yield from check_type(label, element, record)
+        elif not isinstance(key, str) or not key or key != table[key].id:
+            message = f"its ID is {shown(table[key].id)}"
+            yield Problem(message, "Give each element an ID that is text, and list it under that.", element=label)
+
+
+def _label(element: Any) -> str:
+    return f"{element.kind} {element.id}"
+
+
+def _within(values: Collection[Any], known: Collection[Any]) -> bool:
+    try:
+        return all(map(known.__contains__, values))
+    except TypeError:
+        return False
+
+
+class _NetworkCheck:
+    """Pipes and junctions are many, so they are tested a column at a time, and singly only after a failure."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.references = References()
+
+    def problems(self) -> Problems:
+        network = self.network
+        yield from self._settings()
+        yield from self._names()
+        for table, columns in _NUMBERS.items():
+            elements = getattr(network, table)
+            for name, allowed in columns.items():
+                if not allowed.holds_all(values_of(elements, name)):
+                    for element in elements.values():
+                        value = getattr(element, name)
+                        yield from check_number(_label(element), name.replace("_", " "), value, allowed)
+            for name, choices in _CHOICES.get(table, {}).items():
+                if not _within(values_of(elements, name), choices):
+                    for element in elements.values():
+                        yield from check_choice(_label(element), name, getattr(element, name), choices)
+        yield from self._demands()
+        yield from self._ends()
+        yield from self._laws()
+        yield from self._shapes()
+        for tank in network.tanks.values():
+            yield from self._tank(tank)
+        for pump in network.pumps.values():
+            yield from self._pump(pump)
+        regulators: dict[str, Valve] = {}
+        for valve in network.valves.values():
+            yield from self._valve(valve)
+            yield from self._valve_place(valve, regulators)
+
+    def _settings(self) -> Problems:
+        units, fluid, options = self.network.units, self.network.fluid, self.network.options
+        yield from check_choice("units", "flow unit", units.flow, FLOW_UNITS)
+        yield from check_choice("units", "pressure unit", units.pressure, PRESSURE_UNITS)
+        yield from check_choice("options", "law", options.law, get_args(Law))
+        yield from check_choice("options", "demand model", options.demand_model, ("DDA", "PDA"))
+        for record, ranges in ((options, _OPTIONS), (fluid, _FLUID)):
+            for name, allowed in ranges.items():
+                yield from check_number(name.replace("_", " "), "value", getattr(record, name), allowed)
+        for name, value in (("gravity", fluid.gravity), ("specific weight", fluid.specific_weight)):
+            if value is not None:
+                yield from check_number(name, "value", value, POSITIVE)
+        if options.hazen_williams is not None:
+            yield from _triple("Hazen-Williams constants", options.hazen_williams, (POSITIVE, EXPONENT, EXPONENT))
+        if options.required_pressure is not None:
+            allowed = FINITE
+            if options.demand_model == "PDA" and FINITE.holds(options.minimum_pressure):
+                least = options.minimum_pressure + _LEAST_PRESSURE_GAP
+                allowed = Range(
+                    least - 1e-9, FINITE.high, f"at least {least:g}, to lie above the minimum pressure"
+                )
+            yield from check_number("required pressure", "value", options.required_pressure, allowed)
+
+    def _names(self) -> Problems:
+        network = self.network
+        for tables, merged in ((list(_TABLES)[:3], network.nodes), (list(_TABLES)[3:], network.links)):
+            if sum(len(getattr(network, table)) for table in tables) == len(merged):
+                continue
+            for element in chain.from_iterable(getattr(network, table).values() for table in tables):
+                if (other := merged[element.id]) is not element:
+                    yield Problem(f"a {element.kind} has this ID too", "Rename one.", element=_label(other))
+        if not network.reservoirs and not network.tanks:
+            yield Problem("the network has no source of water", "Add a reservoir or a tank.")
+        if not network.links:
+            yield Problem("the network has no links", "Join its nodes with pipes, pumps or valves.")
+
+    def _demands(self) -> Problems:
+        junctions = self.network.junctions
+        groups: Any = values_of(junctions, "demands")
+        well_typed = isinstance(groups, SingleDemands) or (
+            set(map(type, groups)) <= {tuple} and set(map(type, chain.from_iterable(groups))) <= {Demand}
+        )
+        if well_typed and FINITE.holds_all(demand_columns(junctions).bases):
+            return
+        for junction in junctions.values():
+            if not isinstance(junction.demands, tuple | list):
+                yield from check_type(_label(junction), junction.demands, tuple)
+                continue
+            for demand in junction.demands:
+                if isinstance(demand, Demand):
+                    yield from check_number(_label(junction), "demand", demand.base)
+                else:
+                    yield from check_type(_label(junction), demand, Demand)
+
+    def _ends(self) -> Problems:
+        nodes, links = ids_of(self.network.nodes), self.network.links
+        starts, ends = values_of(links, "start"), values_of(links, "end")
+        if _within(starts, nodes) and _within(ends, nodes) and not any(map(eq, starts, ends)):
+            return
+        for link in links.values():
+            yield from self.references.check(_label(link), "node", link.start, nodes)
+            if link.start == link.end:
+                message = f"it starts and ends at {shown(link.start)}"
+                yield Problem(message, "Join two different nodes.", element=_label(link))
+            else:
+                yield from self.references.check(_label(link), "node", link.end, nodes)
+
+    def _laws(self) -> Problems:
+        pipes = self.network.pipes
+        usual = _within(values_of(pipes, "law"), {None}) and POSITIVE.holds_all(values_of(pipes, "roughness"))
+        for pipe in () if usual else pipes.values():
+            if pipe.law is not None:
+                yield from check_choice(_label(pipe), "law", pipe.law, get_args(Law))
+            if NOT_NEGATIVE.holds(pipe.roughness) and (pipe.law or self.network.options.law) == "hazen-williams":
+                yield from check_number(_label(pipe), "Hazen-Williams roughness", pipe.roughness, POSITIVE)
+
+    def _shapes(self) -> Problems:
+        network, places = self.network, self.network.coordinates
+        remedy = "Give pairs of finite numbers."
+        for name, curve in network.curves.items():
+            yield from check_type(f"curve {name}", name, str)
+            if not is_curve(curve):
+                yield Problem(f"its points are {shown(curve)}", remedy, element=f"curve {name}")
+        sound = (
+            FINITE.holds_all(places.xs + places.ys) if isinstance(places, Points) else _are_points(places.values())
+        )
+        if not sound:
+            for name, point in places.items():
+                if not _are_points([point]):
+                    yield Problem(f"its coordinates are {shown(point)}", remedy, element=f"node {name}")
+        for name, points in network.vertices.items():
+            if points != () and not is_curve(points):
+                yield Problem(f"its vertices are {shown(points)}", remedy, element=f"link {name}")
+
+    def _curve(self, user: Any, name: object, least_points: int = 1) -> tuple[list[Problem], Curve]:
+        """The problems with a use of a curve, and the curve if it is sound enough to look at further."""
+        found = list(self.references.check(_label(user), "curve", name, self.network.curves))
+        curve = () if found else self.network.curves[str(name)]
+        if not is_curve(curve):
+            return found, ()
+        if any(left[0] >= right[0] for left, right in pairwise(curve)):
+            fault = "its X values do not rise", "List its points in rising order of X, with no X twice."
+        elif len(curve) < least_points:
+            fault = "it has too few points", f"Give it {least_points} or more."
+        else:
+            return [], curve
+        return [_curve_problem(user, name, *fault)], ()
+
+    def _tank(self, tank: Tank) -> Problems:
+        low, high = tank.min_level, tank.max_level
+        levels_known = NOT_NEGATIVE.holds_all([low, tank.level, high])
+        if levels_known and not low <= tank.level <= high:
+            message = f"its levels are impossible: minimum {low:g}, initial {tank.level:g}, maximum {high:g}"
+            yield Problem(message, "Put the initial level between the other two.", element=_label(tank))
+        if tank.volume_curve is None:
+            if NOT_NEGATIVE.holds(tank.diameter):
+                yield from check_number(_label(tank), "diameter", tank.diameter, POSITIVE)
+            return
+        found, curve = self._curve(tank, tank.volume_curve, least_points=2)
+        yield from found
+        if any(left[1] >= right[1] for left, right in pairwise(curve)):
+            yield _curve_problem(tank, tank.volume_curve, "its volumes do not rise with level", "Correct them.")
+        elif curve and levels_known and (curve[0][0] > low or curve[-1][0] < high):
+            message = f"it covers only the levels from {curve[0][0]:g} to {curve[-1][0]:g}"
+            yield _curve_problem(tank, tank.volume_curve, message, f"Extend it from {low:g} to {high:g}.")
+
+    def _pump(self, pump: Pump) -> Problems:
+        label = _label(pump)
+        given = [name for name in ("curve", "power", "formula", "flow") if getattr(pump, name) is not None]
+        if len(given) != 1:
+            message = f"it has both a {given[0]} and a {given[1]}" if given else "it has no head curve or power"
+            yield Problem(message, "Give it exactly one.", element=label)
+        for name, allowed in (("power", POSITIVE), ("flow", POSITIVE), ("price", FINITE)):
+            if getattr(pump, name) is not None:
+                yield from check_number(label, name, getattr(pump, name), allowed)
+        if pump.formula is not None:
+            yield from _triple(label, pump.formula, (FINITE, NOT_NEGATIVE, EXPONENT))
+        if pump.curve is not None:
+            found, curve = self._curve(pump, pump.curve)
+            yield from found
+            if curve and (fault := _head_curve_fault(pump, curve)):
+                yield _curve_problem(pump, pump.curve, *fault)
+        if isinstance(pump.efficiency, str):
+            yield from self._curve(pump, pump.efficiency)[0]
+        elif pump.efficiency is not None:
+            yield from check_number(label, "efficiency", pump.efficiency, Range(1, 100, "a percentage, 1 to 100"))
+        if pump.npsh_curve is not None:
+            yield from self._curve(pump, pump.npsh_curve)[0]
+
+    def _valve(self, valve: Valve) -> Problems:
+        if FINITE.holds(valve.setting):
+            yield from check_number(_label(valve), "setting", valve.setting, setting_range(valve))
+        if valve.curve is None:
+            if valve.type == "GPV":
+                yield Problem("a GPV needs a head loss curve", "Name one.", element=_label(valve))
+        elif valve.type in ("GPV", "PCV"):
+            yield from self._curve(valve, valve.curve, least_points=2 if valve.type == "GPV" else 1)[0]
+        else:
+            yield Problem("only a GPV or a PCV has a curve", "Remove the curve.", element=_label(valve))
+
+    def _valve_place(self, valve: Valve, regulators: dict[str, Valve]) -> Problems:
+        if valve.type not in ("PRV", "PSV", "FCV") or not _within((valve.start, valve.end), self.network.nodes):
+            return
+        regulated = regulated_node(valve)
+        remedy = "Put a junction and a short pipe between them."
+        for node in (self.network.nodes[valve.start], self.network.nodes[valve.end]):
+            if not isinstance(node, Junction):
+                yield Problem(f"this {valve.type} is joined to {_label(node)}", remedy, element=_label(valve))
+        if regulated is not None and (other := regulators.setdefault(regulated, valve)) is not valve:
+            message = f"it and {_label(other)} both regulate node {shown(regulated)}"
+            yield Problem(message, remedy, element=_label(valve))
+
+
+def _triple(element: str, values: Any, ranges: tuple[Range, Range, Range]) -> Problems:
+    if not isinstance(values, tuple | list) or len(values) != 3:
+        yield Problem(f"{shown(values)} is not three numbers", "Give all three.", element=element)
+        return
+    for position, value, allowed in zip(("first", "second", "third"), values, ranges, strict=True):
+        yield from check_number(element, f"{position} coefficient", value, allowed)
+
+
+def _curve_problem(user: Any, name: object, message: str, remedy: str) -> Problem:
+    return Problem(f"{_label(user)} cannot use it, because {message}", remedy, element=f"curve {name}")
+
+
+def _head_curve_fault(pump: Pump, curve: Curve) -> tuple[str, str] | None:
+    flows, heads = zip(*curve, strict=True)
+    if pump.fit == "quadratic":
+        return None if len(curve) == 3 else ("a quadratic needs exactly three points", "Give it three.")
+    if len(curve) == 1:
+        sound = POSITIVE.holds_all(curve[0])
+        return None if sound else ("its one point is not above zero", "Give the design flow and head.")
+    if any(left <= right for left, right in pairwise(heads)):
+        return "its head does not fall as flow rises", "Remove or correct the points where it is flat or rises."
+    if heads[0] <= 0 and not pump.turbine:
+        return "it gives no head", "Give heads above zero."
+    if len(curve) == 3 and flows[0] == 0:
+        exponent = math.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / math.log(flows[2] / flows[1])
+        if not 0 < exponent <= _STEEPEST_PUMP_CURVE:
+            return "no curve H = A - B·Q^C, with C up to 20, fits its three points", "Add a fourth point."
+    return None
