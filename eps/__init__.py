@@ -13,9 +13,9 @@ from eps._shadowing import refuse_shadows as _refuse_shadows
 
 if TYPE_CHECKING:
     from eps import design
+    from eps.interface.simulation import Simulation, simulate
     from eps.results.results import Results
     from eps.results.storage import load
-    from eps.simulation.simulation import Simulation, simulate
     from eps.studies.batch import batch
     from eps.studies.compare import compare
     from eps.studies.design import solve
@@ -48,7 +48,7 @@ _HOMES = {
     "InputError": "steady.common.errors",
     "Results": "eps.results.results",
     "Scenario": "scenarios.scenario",
-    "Simulation": "eps.simulation.simulation",
+    "Simulation": "eps.interface.simulation",
     "SolveError": "steady.common.errors",
     "batch": "eps.studies.batch",
     "compare": "eps.studies.compare",
@@ -56,7 +56,7 @@ _HOMES = {
     "load": "eps.results.storage",
     "optimize": "eps.studies.optimize",
     "read": "scenarios.io.formats",
-    "simulate": "eps.simulation.simulation",
+    "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design",
 }
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from eps.cli.common import INTERRUPTED, progress, tell_notes, warn
+from eps.interface.simulation import Simulation
 from eps.results.results import Results
 from eps.results.tables import units_named
 from eps.simulation.arrays.recording import Record
-from eps.simulation.simulation import Simulation
 from eps.studies.compare import open_run
 from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem

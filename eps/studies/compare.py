@@ -11,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 
 import eps
+from eps.interface.simulation import simulate
 from eps.results.results import Results
 from eps.results.summary import key_figures
 from eps.simulation.settings import Duration, Method
-from eps.simulation.simulation import simulate
 from scenarios.io.files import FilePath, short_names
 from scenarios.io.formats import read
 from scenarios.scenario import Scenario

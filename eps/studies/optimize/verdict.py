@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from eps.interface.simulation import simulate
 from eps.results.facts import Facts
 from eps.results.limits import Outcome, outcomes_of
 from eps.results.results import Results
-from eps.simulation.simulation import simulate
 from eps.studies.optimize.limits import bounds_by_element
 from eps.studies.optimize.search import Found
 from scenarios.scenario import Scenario

@@ -1,0 +1,1 @@
+"""The public fronts: `Results`, `simulate` and `Simulation`."""
