@@ -20,9 +20,7 @@ if TYPE_CHECKING:
     from eps.studies.compare import compare
     from eps.studies.design import solve
     from eps.studies.optimize import optimize
-    from scenarios.io.formats import read
-    from scenarios.io.toml import define
-    from scenarios.scenario import Scenario
+    from scenarios.scenario import Scenario, define, read
     from steady.common.errors import InputError, SolveError
 
 __version__ = "0.1.0"
@@ -52,10 +50,10 @@ _HOMES = {
     "SolveError": "steady.common.errors",
     "batch": "eps.studies.batch",
     "compare": "eps.studies.compare",
-    "define": "scenarios.io.toml",
+    "define": "scenarios.scenario",
     "load": "eps.results.storage",
     "optimize": "eps.studies.optimize",
-    "read": "scenarios.io.formats",
+    "read": "scenarios.scenario",
     "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design",
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 
-from scenarios.scenario import Times
+from scenarios.data import Times
 from steady.common.units import DAY, HOUR, MINUTE
 
 

@@ -1,122 +1,180 @@
-"""Everything that a run is given. Numbers are in the network's units, times in seconds."""
+"""`Scenario`, `read` and `define`: the public front of the plain data in `scenarios.data`.
+
+Readers and writers are imported on first use, to keep start-up short: the TOML reader loads pydantic.
+"""
 
 from __future__ import annotations
 
-import datetime
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-from controls.controllers import Modulation, Schedule, SpeedLoop, Station
-from controls.profiles import Profile
-from controls.rules import Rule, SimpleControl
-from scenarios.tariffs import Energy, Tariff
-from steady.common.frozen import freeze_fields
-from steady.common.units import HOUR
-from steady.network.network import Network
+from scenarios.data import Incident, Limit, ScenarioData, Source, Times
+from steady.common.errors import InputError, Problem
 
-
-@dataclass(frozen=True)
-class Times:
-    """With no `date` the run starts on a Monday. With no `rule_step` it is a tenth of the hydraulic step."""
-
-    duration: float = 0.0
-    hydraulic_step: float = HOUR
-    pattern_step: float = HOUR
-    pattern_start: float = 0.0
-    report_step: float = HOUR
-    report_start: float = 0.0
-    rule_step: float | None = None
-    clock_start: float = 0.0
-    date: datetime.date | None = None
-
-
-@dataclass(frozen=True)
-class Incident:
-    """From `at` seconds into the run, for `duration` (None: to the end).
-
-    "outage" and "closure" shut links. "fire" draws `flow` at junctions, on top of their demand and free
-    of patterns and multipliers. "burst" opens an orifice of `area` (mm²) at junctions.
-    """
-
-    kind: Literal["outage", "closure", "fire", "burst"]
-    elements: tuple[str, ...]
-    at: float = 0.0
-    duration: float | None = None
-    flow: float = 0.0
-    area: float = 0.0
-    name: str = ""
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A bound on the named elements, or with none on every element that it can apply to.
-
-    Pressure limits with no elements cover the junctions that have demand. A limit that names an element
-    replaces the general one of its kind there. `end_level` with no value is the starting level.
-    """
-
-    kind: Literal[
-        "min_pressure", "max_pressure", "max_velocity", "min_level", "max_level", "end_level",
-        "max_starts", "max_unserved", "max_cost",
-    ]  # fmt: skip
-    value: float | None
-    elements: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file that the scenario was read from."""
-
-    path: str
-    sha256: str
+__all__ = ["Incident", "Limit", "Scenario", "Source", "Times", "define", "read"]
 
 
 @dataclass(frozen=True, repr=False)
-class Scenario:
-    """A network with its demands, clock, controls, prices, incidents and limits. It never changes.
+class Scenario(ScenarioData):
+    """A network with its demands, clock, controls, prices, incidents and limits: all that a run is given.
 
-    `kept` holds, by section, the lines of an .inp file that are not simulated. `notes` tells the user
-    what they should know about how the input was taken.
+    Get one from `eps.read` or `eps.define`. It never changes: `edit` returns a new one.
+    Numbers are in the network's units (`network.units`), and times are in seconds.
+
+    Attributes:
+        network: The junctions, reservoirs, tanks, pipes, pumps, valves and curves, each by ID.
+        name: What results and reports call the scenario. A file's name, unless another is given.
+        title: Free text, such as the [TITLE] of an .inp file.
+        times: The duration, the time steps, and the clock time and date of the start.
+        patterns: Multipliers that vary with time, by ID.
+        default_pattern: The ID of the pattern for demands that name none, or None.
+        demand_multiplier: A factor on every base demand.
+        controls: Simple controls, each with one condition and one action.
+        rules: Rule-based controls.
+        schedules: Pump speeds and valve settings that follow the clock.
+        stations: Groups of duty, assist and standby pumps, with their start and stop set points.
+        speed_loops: PI controllers that vary pump speed to hold a target.
+        modulations: Valves whose setting follows a measurement.
+        incidents: Outages, closures, fires and bursts.
+        energy: The default pump efficiency, and the prices for pumps that are on no tariff.
+        tariffs: Electricity tariffs.
+        limits: The service limits that results are checked against.
+        kept: By section, the lines of an .inp file that are not simulated but are written back.
+        notes: Sentences that tell how the input was understood. Read them after `read` or `edit`.
+        sources: The files that were read, each with its path and SHA-256 checksum.
+
+    Example:
+        >>> town = eps.read("town.inp")
+        >>> town.name, town.network.units.flow
+        ('town', 'LPS')
+        >>> town.network.pumps["P1"].speed
+        1.0
     """
 
-    network: Network
-    name: str = ""
-    title: str = ""
-    times: Times = field(default_factory=Times)
-    patterns: Mapping[str, Profile] = field(default_factory=dict)
-    default_pattern: str | None = None
-    demand_multiplier: float = 1.0
-    controls: tuple[SimpleControl, ...] = ()
-    rules: tuple[Rule, ...] = ()
-    schedules: tuple[Schedule, ...] = ()
-    stations: tuple[Station, ...] = ()
-    speed_loops: tuple[SpeedLoop, ...] = ()
-    modulations: tuple[Modulation, ...] = ()
-    incidents: tuple[Incident, ...] = ()
-    energy: Energy = field(default_factory=Energy)
-    tariffs: tuple[Tariff, ...] = ()
-    limits: tuple[Limit, ...] = ()
-    kept: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    notes: tuple[str, ...] = field(default=(), compare=False)
-    sources: tuple[Source, ...] = field(default=(), compare=False)
+    def edit(self, **tables: Any) -> Scenario:
+        """Make a changed copy, as a scenario file would with this scenario as its base.
 
-    def __post_init__(self) -> None:
-        freeze_fields(self)
+        Args:
+            **tables: The keys and tables of a scenario file, except `base`; see docs/scenarios.md.
+                An element whose ID exists is changed, and any other is added. A plain number is in the
+                network's units, or in seconds. Text may state its own unit, like "300 mm" or "6 h".
+
+        Returns:
+            The new scenario. This one stays as it is.
+
+        Raises:
+            InputError: With every fault found, each with its key and a remedy.
+
+        Example:
+            >>> town = eps.read("town.inp")
+            >>> slower = town.edit(time={"duration": "6 h"}, pumps={"P1": {"speed": 0.9}})
+            >>> slower.times.duration, slower.network.pumps["P1"].speed
+            (21600.0, 0.9)
+            >>> town.network.pumps["P1"].speed
+            1.0
+        """
+        if "base" in tables:
+            raise InputError(Problem("an edit's base is the scenario itself", "Leave it out.", key="base"))
+        return define(base=self, **tables)
 
     def write(self, path: str | os.PathLike[str]) -> list[str]:
-        """Saves it as .toml, or as .inp for EPANET. Returns a sentence for each thing that .inp cannot express."""
-        from scenarios.io.formats import write  # which imports this module
+        """Save the whole scenario as a scenario file, or as a model for EPANET.
 
-        return write(self, path)
+        Args:
+            path: A name that ends in .toml or .inp. Reading the .toml file gives an equal scenario.
 
-    def edit(self, **tables: Any) -> Scenario:
-        """A new scenario: what a scenario file with these keys and tables would make of this one as its base."""
-        # Imported on demand, because pydantic is slow to load.
-        from scenarios.io.toml import edit
+        Returns:
+            A sentence for each thing that an .inp file cannot express. For .toml the list is empty.
 
-        return edit(self, **tables)
+        Raises:
+            InputError: If the name has another ending, the file cannot be written, or it is one of `sources`.
 
-    def __repr__(self) -> str:
-        return f"<Scenario {self.name!r}, {self.times.duration / HOUR:g} h: {self.network!r}>"
+        Example:
+            >>> town = eps.read("town.inp")
+            >>> town.write("copy.toml")
+            []
+            >>> eps.read("copy.toml") == town
+            True
+        """
+        suffix = _suffix(path)
+        if suffix == ".inp":
+            from scenarios.io.inp.writer import write_inp
+
+            return write_inp(self, path)
+        if suffix == ".toml":
+            from scenarios.io.toml.writer import write_toml
+
+            write_toml(self, path)
+            return []
+        raise InputError(Problem("the name does not tell the format", "End it in .inp or .toml.", os.fspath(path)))
+
+
+def read(path: str | os.PathLike[str]) -> Scenario:
+    """Read and check a model or a scenario file.
+
+    Args:
+        path: A scenario file (.toml), an EPANET model (.inp) or a node-arc file.
+
+    Returns:
+        The scenario. Its `notes` tell of anything in the file that was repaired or is not simulated.
+
+    Raises:
+        InputError: With every fault found, each with its file, line and a remedy.
+
+    Example:
+        >>> town = eps.read("town.inp")
+        >>> "P1" in town.network.pumps
+        True
+    """
+    if _suffix(path) == ".toml":
+        from scenarios.io.toml.reader import read_toml
+
+        return _with_methods(read_toml(path))
+    from scenarios.io.formats import read_network_file
+
+    return _with_methods(read_network_file(path))
+
+
+def define(**tables: Any) -> Scenario:
+    """Build and check a scenario in Python, with no scenario file.
+
+    Args:
+        **tables: The keys and tables of a scenario file; see docs/scenarios.md. Give either `base`
+            (a path or a `Scenario`) to change a model, or `units` to build a new one.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        InputError: With every fault found, each with its key and a remedy.
+
+    Example:
+        >>> main = eps.define(
+        ...     units={"flow": "L/s"},
+        ...     reservoirs={"R": {"head": 50}},
+        ...     junctions={"J": {"elevation": 10, "demand": "36 m3/h"}},
+        ...     pipes={"P": {"start": "R", "end": "J", "length": "1 km", "diameter": 200, "roughness": 130}},
+        ... )
+        >>> main.network.pipes["P"].length
+        1000.0
+        >>> eps.define(base="town.inp", demand={"multiplier": 1.2}).demand_multiplier
+        1.2
+    """
+    from scenarios.io.toml.reader import read_tables
+
+    return _with_methods(read_tables(tables))
+
+
+def _with_methods(data: ScenarioData) -> Scenario:
+    """The same data as a `Scenario`. It keeps the mark of having been validated, so is not checked again."""
+    scenario = object.__new__(Scenario)
+    vars(scenario).update(vars(data))
+    return scenario
+
+
+def _suffix(path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(Problem(f"a {type(path).__name__} is not a file's name", "Give a path, as text."))
+    return Path(path).suffix.lower()

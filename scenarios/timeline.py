@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from controls.profiles import Series, Timetable, Window
-from scenarios.scenario import Times
+from scenarios.data import Times
 from steady.common.units import DAY
 
 Steps = list[tuple[float, float]]

@@ -184,7 +184,7 @@ def _require_room(size: int, name: str) -> None:
 
 
 def _scenario(text: str, name: str) -> Scenario:
-    from scenarios.io.toml import define  # loads pydantic
+    from scenarios.scenario import define
 
     tables = tomllib.loads(text)
     if "base" in map(str.lower, tables) or _names_a_file(tables):

@@ -16,8 +16,7 @@ from eps.results.results import Results
 from eps.results.summary import key_figures
 from eps.simulation.settings import Duration, Method
 from scenarios.io.files import FilePath, short_names
-from scenarios.io.formats import read
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, read
 from steady.common.errors import InputError, Problem, SolveError
 from steady.common.formatting import listing, span
 

@@ -14,8 +14,8 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from scenarios.data import Source
 from scenarios.io.files import FilePath, atomic_output, is_input, reason_of
-from scenarios.scenario import Source
 from steady.common.errors import InputError, Problem
 
 _PLAIN_NAME = re.compile(r"\w[\w.\- ]*")

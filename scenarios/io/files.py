@@ -15,7 +15,7 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from scenarios.bounds import MAX_FILE_BYTES
-from scenarios.scenario import Source
+from scenarios.data import Source
 from steady.common.errors import InputError, Problem, did_you_mean
 
 FilePath = str | os.PathLike[str]

@@ -12,9 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from scenarios.bounds import MAX_ELEMENTS
+from scenarios.data import ScenarioData
 from scenarios.io.files import DecodedText
 from scenarios.io.inp.document import to_number
-from scenarios.scenario import Scenario
 from scenarios.validation.scenario import problems
 from steady.common.errors import InputError, Problem
 from steady.common.units import FOOT, WATER_VISCOSITY, Units
@@ -32,10 +32,10 @@ def is_nodearc(text: str) -> bool:
     return bool(_COUNT.match(text[:1000]))
 
 
-def parse_nodearc(text: DecodedText, file: str) -> Scenario:
+def parse_nodearc(text: DecodedText, file: str) -> ScenarioData:
     """Nodes and links are named by their numbers; the reservoir at the open end of link 8 is "R8"."""
     lines = _Lines(text.text, file)
-    scenario = Scenario(
+    scenario = ScenarioData(
         _network(lines), name=Path(file).stem, notes=(*text.notes, *lines.notes), sources=(text.source,)
     )
     if found := problems(scenario):

@@ -24,7 +24,7 @@ from controls.rules import (
     Status,
 )
 from scenarios.bounds import MAX_RULE_DEPTH, MAX_SECONDS
-from scenarios.scenario import Scenario
+from scenarios.data import ScenarioData
 from scenarios.tariffs import Period, Tariff
 from steady.common.errors import Problem
 from steady.common.units import DAY
@@ -61,7 +61,7 @@ def check_window(element: str, window: Window) -> Problems:
 class LogicCheck:
     """Each method takes the `element` to name in its problems."""
 
-    def __init__(self, scenario: Scenario, references: References) -> None:
+    def __init__(self, scenario: ScenarioData, references: References) -> None:
         self.scenario = scenario
         self.network = scenario.network
         self.references = references

@@ -13,7 +13,7 @@ from controls.profiles import Series, Timetable, Window
 from controls.rules import Action, During, Measure, walk
 from controls.text.clock import clock_text
 from scenarios.bounds import MAX_SECONDS, MAX_SPEED, MAX_STEPS
-from scenarios.scenario import Incident, Limit
+from scenarios.data import Incident, Limit
 from scenarios.tariffs import Period, PriceBlock, Tariff
 from scenarios.timeline import is_open
 from scenarios.validation.logic import SECONDS, LogicCheck, check_window

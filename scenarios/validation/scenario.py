@@ -5,12 +5,12 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterator, Mapping
 from itertools import chain, islice, pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Rule, SimpleControl
 from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS, MAX_SECONDS, MAX_STEPS
-from scenarios.scenario import Scenario, Times
+from scenarios.data import ScenarioData, Times
 from scenarios.tariffs import Energy
 from scenarios.validation.logic import SECONDS, LogicCheck, check_window
 from scenarios.validation.operations import OPERATION_RECORDS, OperationsCheck
@@ -32,22 +32,24 @@ from steady.network.elements import Demand
 from steady.network.network import Network
 from steady.network.validation import network_problems, shape_problems
 
+AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)
+
 STEP = Range(1.0, MAX_SECONDS, f"a time from 1 to {MAX_SECONDS:,} seconds")
 _CHECKED = "_checked"
 _PATTERNS_USED = "_patterns_used"
 
 
-def ensure_valid(scenario: Scenario) -> Scenario:
+def ensure_valid(scenario: AnyScenario) -> AnyScenario:
     """The same scenario, or an `InputError` with all its problems. A sound one is checked only once."""
     if found := problems(scenario):
         raise InputError(found)
     return scenario
 
 
-def problems(scenario: Scenario) -> list[Problem]:
+def problems(scenario: ScenarioData) -> list[Problem]:
     """Everything that keeps a scenario from running. Each names its `element`, but no file or line."""
-    if found := list(check_type("scenario", scenario, Scenario)):
-        return found
+    if not isinstance(scenario, ScenarioData):
+        return [Problem(f"{shown(scenario)} is of the wrong type", "Give a Scenario.", element="scenario")]
     if vars(scenario).get(_CHECKED):
         return []
     if found := shape_problems(scenario.network) or list(_shape(scenario)):
@@ -81,7 +83,7 @@ def check_profile(element: str, profile: object) -> Problems:
         yield Problem(f"{shown(profile)} is no profile", "Give a Pattern, Series or Timetable.", element=element)
 
 
-def _shape(scenario: Scenario) -> Problems:
+def _shape(scenario: ScenarioData) -> Problems:
     for name, expected in (("times", Times), ("energy", Energy), ("patterns", Mapping)):
         yield from check_type(name, getattr(scenario, name), expected)
     for name, record in (("controls", SimpleControl), ("rules", Rule), *OPERATION_RECORDS.items()):
@@ -102,7 +104,7 @@ def efficiency_notes(percent: float) -> list[str]:
     return [f"The global efficiency is a percentage, so {percent:g} counts as {used} %. Write it like 75."]
 
 
-def _scenario_problems(scenario: Scenario) -> Problems:
+def _scenario_problems(scenario: ScenarioData) -> Problems:
     references = References()
     yield from _check_times(scenario)
     for name, profile in scenario.patterns.items():
@@ -120,7 +122,7 @@ def _scenario_problems(scenario: Scenario) -> Problems:
     yield from OperationsCheck(logic, check_profile).problems()
 
 
-def _check_times(scenario: Scenario) -> Problems:
+def _check_times(scenario: ScenarioData) -> Problems:
     times = scenario.times
     for name in ("duration", "pattern_start", "report_start", "clock_start"):
         yield from check_number(name.replace("_", " "), "time in seconds", getattr(times, name), SECONDS)
@@ -161,7 +163,7 @@ def _check_series(element: str, series: Series) -> Problems:
         yield Problem("its times lie outside its period", "Keep them from zero to below it.", element=element)
 
 
-def _check_pattern_uses(scenario: Scenario, references: References) -> Problems:
+def _check_pattern_uses(scenario: ScenarioData, references: References) -> Problems:
     network, patterns = scenario.network, scenario.patterns
     uses: list[tuple[str, object]] = [
         ("default pattern", scenario.default_pattern),

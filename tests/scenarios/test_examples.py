@@ -1,6 +1,6 @@
 import pytest
 
-from scenarios.io.formats import read
+from scenarios.scenario import read
 from tests.scenarios.inp.models import TOWN, epanet_run, needs_epanet
 
 EXAMPLES = TOWN.parent

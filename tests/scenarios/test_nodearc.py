@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from scenarios.io.formats import read
+from scenarios.scenario import read
 from steady.common.errors import InputError
 from steady.network.elements import Pump
 from tests.mutation import mutations

@@ -10,8 +10,8 @@ import pytest
 
 import scenarios.io.toml
 from controls.text.conditions import parse_condition
-from scenarios.io.formats import read
 from scenarios.io.toml.fields import TomlTable
+from scenarios.scenario import read
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")

@@ -10,8 +10,8 @@ import pytest
 
 import scenarios
 from controls.profiles import Series
-from scenarios.io.formats import read
 from scenarios.io.series import FileLayout, read_series
+from scenarios.scenario import read
 from steady.common.errors import InputError
 from tests.mutation import mutations
 

@@ -8,8 +8,8 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import scenarios
-from scenarios.io.formats import read
 from scenarios.io.series import FileLayout, read_series
+from scenarios.scenario import read
 from steady.common.errors import InputError
 from tests.support import SHARED, needs_shared
 

@@ -14,9 +14,8 @@ import scenarios
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Series, Timetable, Window
 from controls.rules import Action, AllOf, Compare, Held, InPeriod, Measure, Not, Rule
-from scenarios.io.formats import read
-from scenarios.io.toml import define, write_changes, write_toml
-from scenarios.scenario import Incident, Limit
+from scenarios.io.toml.writer import write_changes, write_toml
+from scenarios.scenario import Incident, Limit, define, read
 from scenarios.tariffs import Period, PriceBlock, Tariff
 from steady.common.errors import InputError
 from steady.network.elements import Demand
@@ -393,5 +392,5 @@ def test_mutated_files_are_read_or_refused(load, tmp_path):
 
 
 def test_an_inp_file_does_not_load_pydantic():
-    code = f"import sys, scenarios.formats as f; f.read({str(TOWN)!r}); sys.exit('pydantic' in sys.modules)"
+    code = f"import sys, scenarios.scenario as f; f.read({str(TOWN)!r}); sys.exit('pydantic' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=TOWN.parents[2]).returncode == 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from controls.controllers import Schedule
 from controls.profiles import Timetable, Window
-from scenarios.io.formats import read
+from scenarios.scenario import read
 from tests.scenarios.inp.models import TOWN, epanet_run, needs_epanet
 
 pytestmark = needs_epanet

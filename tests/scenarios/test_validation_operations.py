@@ -8,8 +8,7 @@ import scenarios
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Series, Timetable, Window
 from controls.rules import Measure
-from scenarios.io.formats import read
-from scenarios.scenario import Incident, Limit
+from scenarios.scenario import Incident, Limit, read
 from scenarios.tariffs import Period, PriceBlock, Tariff
 from scenarios.validation.scenario import problems
 

@@ -23,8 +23,7 @@ from eps.studies.batch.sweeps import sweeps_of, tables_of
 from eps.studies.batch.variation import Variation, spreads_of
 from eps.studies.compare import names_of
 from scenarios.io.files import FilePath
-from scenarios.io.formats import read
-from scenarios.scenario import Incident, Scenario, Source
+from scenarios.scenario import Incident, Scenario, Source, read
 from scenarios.validation.operations import LIMIT_KINDS
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.jit.blocks import Longs

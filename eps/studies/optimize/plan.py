@@ -16,10 +16,9 @@ from eps.studies.optimize.spaces import schedule_tables
 from eps.studies.optimize.verdict import faults_by
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
-from scenarios.io.formats import read
 from scenarios.io.inp import schedule_controls
 from scenarios.io.toml.writer import plain_tables, write_changes
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, read
 from steady.common.errors import InputError
 from steady.common.formatting import amount, counted
 

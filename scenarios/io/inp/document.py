@@ -89,7 +89,7 @@ def _parsed(texts: Sequence[str]) -> list[float] | None:
     return None
 
 
-class Section:
+class InpSection:
     """All the lines under one heading, however many times it appears."""
 
     def __init__(self) -> None:
@@ -109,9 +109,9 @@ class Section:
         """Where each ID first appears."""
         return {row.fields[0]: row.line for row in reversed(self.rows)}
 
-    def without(self, unwanted: Collection[int]) -> Section:
+    def without(self, unwanted: Collection[int]) -> InpSection:
         """A copy in which these lines are empty."""
-        section = Section()
+        section = InpSection()
         for first, text in self.parts:
             lines = enumerate(text.split("\n"), first)
             section.parts.append((first, "\n".join("" if line in unwanted else text for line, text in lines)))
@@ -147,7 +147,7 @@ class Document:
 
     def __init__(self, text: str, file: str, joining: bool = False) -> None:
         self.file = file
-        self.sections = {name: Section() for name in SECTIONS}
+        self.sections = {name: InpSection() for name in SECTIONS}
         self.problems: list[Problem] = []
         self.notes: list[str] = []
         self.lines: dict[str, int] = {}  # where each setting, control and rule is, by the name that problems use
@@ -249,7 +249,7 @@ class Document:
         if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
             message = f"the file has more than the limit of {MAX_LINES:,} lines"
             raise InputError(Problem(message, "Check that it is the right file.", self.file))
-        preamble = section = Section()
+        preamble = section = InpSection()
         start, line, names = 0, 1, set()
         for heading in _headings(text):
             section.parts.append((line, text[start : heading.start()]))
@@ -294,7 +294,7 @@ class Document:
                 message = f"the network has more than the limit of {MAX_ELEMENTS:,} nodes and links"
                 raise InputError(Problem(message, "Skeletonise it.", self.file))
 
-    def _open(self, name: str, heading: re.Match[str], line: int) -> Section:
+    def _open(self, name: str, heading: re.Match[str], line: int) -> InpSection:
         if split_fields(heading.string[heading.end(2) : heading.end()]):
             self.remark(line, "the text beside a section's name was not read")
         if name in self.sections and heading[2]:
@@ -308,7 +308,7 @@ class Document:
         remedy = f"Did you mean [{close[0]}]?" if close else "Remove it, or rename it."
         self.fail(line, "", f"{written} is not a known section", remedy)
         # Checking it as the section that was meant spares the user a problem for each ID in it.
-        return self.sections[close[0]] if close else Section()
+        return self.sections[close[0]] if close else InpSection()
 
 
 def _headings(text: str) -> Iterator[re.Match[str]]:

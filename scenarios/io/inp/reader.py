@@ -10,13 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from controls.profiles import Pattern
+from scenarios.data import ScenarioData, Times
 from scenarios.io.files import DecodedText, FilePath, read_text
 from scenarios.io.inp import blanks, drawing, links, nodes
 from scenarios.io.inp.document import KEPT_SECTIONS, Document, split_fields, to_numbers
 from scenarios.io.inp.logic import LogicReader
 from scenarios.io.inp.repairs import repaired
 from scenarios.io.inp.settings import InpOptions, read_energy, read_options, read_times
-from scenarios.scenario import Scenario, Times
 from scenarios.tariffs import Energy
 from scenarios.validation.scenario import problems
 from steady.common.errors import InputError, Problem
@@ -36,12 +36,12 @@ _DEFINED_IN = {
 }
 
 
-def read_inp(path: FilePath) -> Scenario:
+def read_inp(path: FilePath) -> ScenarioData:
     """An EPANET model, or an `InputError` that lists everything wrong with it."""
     return parse_inp(read_text(path), os.fspath(path))
 
 
-def parse_inp(text: DecodedText, file: str) -> Scenario:
+def parse_inp(text: DecodedText, file: str) -> ScenarioData:
     try:
         return _parse(text, file, joining=False)
     except InputError:
@@ -52,7 +52,7 @@ def parse_inp(text: DecodedText, file: str) -> Scenario:
         raise
 
 
-def _parse(text: DecodedText, file: str, joining: bool) -> Scenario:
+def _parse(text: DecodedText, file: str, joining: bool) -> ScenarioData:
     with _collector_paused():
         document = Document(text.text, file, joining)
         scenario = _scenario(document, text)
@@ -74,7 +74,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _scenario(document: Document, text: DecodedText) -> Scenario:
+def _scenario(document: Document, text: DecodedText) -> ScenarioData:
     patterns = _patterns(document)
     settings = read_options(document, patterns)
     times = read_times(document)
@@ -84,7 +84,7 @@ def _scenario(document: Document, text: DecodedText) -> Scenario:
     multiplier = nodes.read_multiplier(document, network.junctions, settings.demand_multiplier)
     _keep_unsimulated(document)
     network = repaired(document, network)
-    return Scenario(
+    return ScenarioData(
         network,
         name=Path(document.file).stem,
         title="\n".join(row.text.strip() for row in document.rows("TITLE")),

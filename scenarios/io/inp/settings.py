@@ -6,9 +6,9 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from scenarios.data import Times
 from scenarios.io.inp.clock import final_time, read_time
 from scenarios.io.inp.document import Document, Line, match_keyword, to_number
-from scenarios.scenario import Times
 from scenarios.tariffs import Energy
 from scenarios.validation.scenario import efficiency_notes
 from steady.common.errors import did_you_mean

@@ -21,9 +21,9 @@ from controls.rules import (
     Rule,
     SimpleControl,
 )
+from scenarios.data import ScenarioData, Times
 from scenarios.io.inp.logic import joined
 from scenarios.io.inp.simplify_network import listed
-from scenarios.scenario import Scenario, Times
 from scenarios.timeline import steps
 from steady.common.units import DAY
 from steady.network.network import Network
@@ -32,7 +32,7 @@ _OPPOSITES: dict[Relation, Relation] = {"<": ">=", "<=": ">", ">": "<=", ">=": "
 _MOST_CLAUSES = 64
 
 
-def simplify_logic(scenario: Scenario, losses: list[str]) -> Scenario:
+def simplify_logic(scenario: ScenarioData, losses: list[str]) -> ScenarioData:
     network = scenario.network
     controls = [_in_natural_measure(control, network) for control in scenario.controls]
     rules = [plain for rule in scenario.rules if (plain := _plain_rule(rule, network, losses))]
@@ -54,7 +54,7 @@ def simplify_logic(scenario: Scenario, losses: list[str]) -> Scenario:
     return replace(scenario, controls=(*controls, *time_controls(scenario)), rules=tuple(rules), schedules=())
 
 
-def time_controls(scenario: Scenario) -> list[SimpleControl]:
+def time_controls(scenario: ScenarioData) -> list[SimpleControl]:
     """The controls that do what the scenario's schedules do."""
     controls = []
     for schedule in scenario.schedules:

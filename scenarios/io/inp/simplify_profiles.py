@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from controls.profiles import Pattern, Series, Timetable
+from scenarios.data import ScenarioData, Times
 from scenarios.io.inp.simplify_network import NEARLY_ZERO, listed
 from scenarios.io.inp.tables import unused_name
-from scenarios.scenario import Scenario, Times
 from scenarios.tariffs import Tariff
 from scenarios.timeline import Steps, changes, steps, value_at
 from steady.common.units import MINUTE
@@ -17,7 +17,7 @@ from steady.common.units import MINUTE
 _TARIFF_EXTRAS = ("currency", "blocks", "demand_charge", "fixed_charge", "carbon")
 
 
-def simplify_profiles(scenario: Scenario, losses: list[str]) -> Scenario:
+def simplify_profiles(scenario: ScenarioData, losses: list[str]) -> ScenarioData:
     scenario = _without_tariffs(scenario, losses)
     if scenario.demand_multiplier == 0:
         scenario = replace(scenario, demand_multiplier=NEARLY_ZERO)
@@ -62,7 +62,7 @@ def _sampled(unrolled: Steps, times: Times, step: float) -> Pattern:
     return Pattern(tuple(factors[(index - int(skipped)) % count] for index in range(count)))
 
 
-def _without_tariffs(scenario: Scenario, losses: list[str]) -> Scenario:
+def _without_tariffs(scenario: ScenarioData, losses: list[str]) -> ScenarioData:
     """A pump on a tariff gets a price of one, and a pattern of the tariff's prices."""
     pumps, patterns, energy = dict(scenario.network.pumps), dict(scenario.patterns), scenario.energy
     named = {name for tariff in scenario.tariffs for name in tariff.pumps}

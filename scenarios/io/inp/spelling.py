@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import count, zip_longest
 
+from scenarios.data import ScenarioData
 from scenarios.io.inp.document import split_fields
-from scenarios.scenario import Scenario
 from steady.common.quantities import number_text
 from steady.common.units import HOUR, MINUTE
 
@@ -20,7 +20,7 @@ _AWKWARD = re.compile(r'^[\[*]|[\s;"\x00-\x1f\ufeff\ud800-\udfff]')
 class Spelling:
     """Whatever has to be changed on the way is added to `losses`."""
 
-    def __init__(self, scenario: Scenario, losses: list[str]) -> None:
+    def __init__(self, scenario: ScenarioData, losses: list[str]) -> None:
         network = scenario.network
         self.losses = losses
         self._taken = {*network.nodes, *network.links, *network.curves, *scenario.patterns}

@@ -7,16 +7,16 @@ from dataclasses import asdict
 from typing import Any
 
 from controls.profiles import Pattern
+from scenarios.data import ScenarioData
 from scenarios.io.inp.settings import LAWS, OPTION_KEYWORDS, TIME_KEYWORDS, usual_pressure
 from scenarios.io.inp.spelling import Cell, Spelling, table
 from scenarios.io.inp.tables import unused_name
-from scenarios.scenario import Scenario
 from steady.network.network import Fluid, Options
 
 _FACTORS_PER_LINE = 6
 
 
-def settings_sections(scenario: Scenario, spell: Spelling) -> dict[str, list[str]]:
+def settings_sections(scenario: ScenarioData, spell: Spelling) -> dict[str, list[str]]:
     times = ((keyword.upper(), getattr(scenario.times, name)) for keyword, name in TIME_KEYWORDS.items())
     return {
         "OPTIONS": table("Option Value", _options(scenario, spell)),
@@ -26,7 +26,7 @@ def settings_sections(scenario: Scenario, spell: Spelling) -> dict[str, list[str
     }
 
 
-def _options(scenario: Scenario, spell: Spelling) -> Iterator[tuple[str, Cell]]:
+def _options(scenario: ScenarioData, spell: Spelling) -> Iterator[tuple[str, Cell]]:
     """Defaults are left out, so that a model which needs nothing of EPANET 2.3 also opens in 2.2."""
     network, pattern = scenario.network, scenario.default_pattern
     if pattern is None and "1" in scenario.patterns:  # which EPANET would otherwise take for the default
@@ -41,7 +41,7 @@ def _options(scenario: Scenario, spell: Spelling) -> Iterator[tuple[str, Cell]]:
             yield keyword.upper(), "NO" if values[name] is False else values[name]
 
 
-def _energy(scenario: Scenario, spell: Spelling) -> Iterator[tuple[str, Cell]]:
+def _energy(scenario: ScenarioData, spell: Spelling) -> Iterator[tuple[str, Cell]]:
     energy = scenario.energy
     yield "GLOBAL EFFICIENCY", energy.efficiency
     yield "GLOBAL PRICE", energy.price
@@ -55,7 +55,7 @@ def _energy(scenario: Scenario, spell: Spelling) -> Iterator[tuple[str, Cell]]:
                 yield f"PUMP {spell.id(pump.id)} {keyword}", spell.id(value) if isinstance(value, str) else value
 
 
-def _patterns(scenario: Scenario, spell: Spelling) -> Iterator[list[Cell]]:
+def _patterns(scenario: ScenarioData, spell: Spelling) -> Iterator[list[Cell]]:
     for name, pattern in scenario.patterns.items():
         assert isinstance(pattern, Pattern)
         for first in range(0, len(pattern.factors), _FACTORS_PER_LINE):

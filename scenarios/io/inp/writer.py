@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
+from scenarios.data import ScenarioData
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.inp.document import SECTIONS, split_fields
 from scenarios.io.inp.simplify_logic import simplify_logic, time_controls
@@ -15,13 +16,12 @@ from scenarios.io.inp.spelling import Spelling
 from scenarios.io.inp.write_logic import control_line, rule_lines
 from scenarios.io.inp.write_network import network_sections
 from scenarios.io.inp.write_settings import settings_sections
-from scenarios.scenario import Scenario
 from scenarios.validation.scenario import ensure_valid
 
 _BY_NODE = ("QUALITY", "SOURCES", "MIXING")
 
 
-def write_inp(scenario: Scenario, path: FilePath) -> list[str]:
+def write_inp(scenario: ScenarioData, path: FilePath) -> list[str]:
     """Returns a sentence for each thing that the format cannot express. They also head the file, as comments."""
     ensure_valid(scenario)
     found = list(_left_out(scenario))
@@ -39,13 +39,13 @@ def write_inp(scenario: Scenario, path: FilePath) -> list[str]:
     return losses
 
 
-def schedule_controls(scenario: Scenario) -> list[str]:
+def schedule_controls(scenario: ScenarioData) -> list[str]:
     """The lines for [CONTROLS] that do what the scenario's schedules do, with IDs as `write_inp` gives them."""
     spell = Spelling(ensure_valid(scenario), [])
     return [control_line(control, spell) for control in time_controls(scenario)]
 
 
-def _left_out(scenario: Scenario) -> Iterator[str]:
+def _left_out(scenario: ScenarioData) -> Iterator[str]:
     unknown_to_epanet: dict[str, list[str]] = {
         "station": [station.name for station in scenario.stations],
         "speed loop": [loop.name for loop in scenario.speed_loops],
@@ -60,7 +60,7 @@ def _left_out(scenario: Scenario) -> Iterator[str]:
         yield "The date of the start was left out."
 
 
-def _sections(scenario: Scenario, losses: list[str]) -> dict[str, list[str]]:
+def _sections(scenario: ScenarioData, losses: list[str]) -> dict[str, list[str]]:
     network, spell = scenario.network, Spelling(scenario, losses)
     sections = {**network_sections(network, spell), **settings_sections(scenario, spell)}
     sections["TITLE"] = [spell.text(line, "title") for line in scenario.title.split("\n") if line.strip()]

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.bounds import MAX_SERIES_CELLS, MAX_UNPACKED_BYTES
+from scenarios.data import Source
 from scenarios.io.files import read_bytes, read_text
 from scenarios.io.series.grid import Grid, Number, SheetRow
 from scenarios.io.series.layout import fault
 from scenarios.io.series.stamps import is_date, is_stamp
-from scenarios.scenario import Source
 from steady.common.errors import InputError, did_you_mean
 from steady.common.quantities import number_text
 

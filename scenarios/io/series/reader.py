@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controls.profiles import Series
+from scenarios.data import Source
 from scenarios.io.files import FilePath
 from scenarios.io.series.cells import read_sheet
 from scenarios.io.series.columns import check_one_tag, reading_columns, value_column
@@ -22,7 +23,6 @@ from scenarios.io.series.readings import parse_readings
 from scenarios.io.series.stamps import Stamps
 from scenarios.io.series.table import RecordTable, find_table
 from scenarios.io.series.times import read_times
-from scenarios.scenario import Source
 from steady.common.errors import InputError
 from steady.common.quantities import duration_text
 from steady.common.units import DAY

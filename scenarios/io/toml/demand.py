@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from controls.profiles import Pattern, Profile
+from scenarios.data import ScenarioData
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import Names, Number, Numbers, PatternName, TomlTable, existing, one_of
 from scenarios.io.toml.profiles import SERIES_FORMS, ProfileTable, profile, series
-from scenarios.scenario import Scenario
 from steady.network.elements import Demand
 
 
@@ -119,7 +119,7 @@ def _change(change: ChangeTable, draft: Draft) -> None:
     draft.update_network(junctions={**junctions, **chosen})
 
 
-def _patterns_in_use(scenario: Scenario) -> set[str | None]:
+def _patterns_in_use(scenario: ScenarioData) -> set[str | None]:
     network = scenario.network
     return {
         scenario.default_pattern,

@@ -14,8 +14,8 @@ from pydantic import BaseModel, ValidationError
 
 from controls.text.values import UnknownName, parse_value
 from scenarios.bounds import MAX_PROBLEMS
+from scenarios.data import ScenarioData
 from scenarios.io.toml.syntax import Key, key_lines, key_text
-from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem
 from steady.network.network import Network
 
@@ -38,8 +38,8 @@ def refusal(message: str, remedy: str) -> InputError:
 class Draft:
     """`broken` holds the names whose definitions were refused: what refers to them is not a second fault."""
 
-    scenario: Scenario
-    base: Scenario | None = None
+    scenario: ScenarioData
+    base: ScenarioData | None = None
     file: str = ""
     text: str = ""
     problems: list[Problem] = field(default_factory=list)

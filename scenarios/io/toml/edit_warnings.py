@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
+from scenarios.data import ScenarioData
 from scenarios.io.toml.draft import Draft
-from scenarios.scenario import Scenario
 from steady.common.quantities import duration_text
 
 
@@ -18,7 +18,7 @@ def note_edit_warnings(draft: Draft) -> None:
         _note_moved_incidents(draft.base, draft)
 
 
-def _note_initial_only(base: Scenario, draft: Draft) -> None:
+def _note_initial_only(base: ScenarioData, draft: Draft) -> None:
     """A link's status, speed or setting is only how it starts, if the base's controls still act on it."""
     controlled = _controlled(base) & _controlled(draft.scenario)
     for name, link in draft.network.links.items():
@@ -33,7 +33,7 @@ def _note_initial_only(base: Scenario, draft: Draft) -> None:
             )
 
 
-def _controlled(scenario: Scenario) -> set[str]:
+def _controlled(scenario: ScenarioData) -> set[str]:
     rules = [rule for rule in scenario.rules if rule.enabled]
     return {
         *(control.then.link for control in scenario.controls if control.enabled),
@@ -46,7 +46,7 @@ def _controlled(scenario: Scenario) -> set[str]:
     }
 
 
-def _note_unpaid_prices(base: Scenario, draft: Draft) -> None:
+def _note_unpaid_prices(base: ScenarioData, draft: Draft) -> None:
     pumps, tariffs = draft.network.pumps, draft.scenario.tariffs
     metered = {name for tariff in tariffs for name in tariff.pumps or pumps}
     for name, pump in pumps.items():
@@ -60,7 +60,7 @@ def _note_unpaid_prices(base: Scenario, draft: Draft) -> None:
         draft.note("The prices under [energy] are not used: every pump is on a tariff.")
 
 
-def _note_moved_incidents(base: Scenario, draft: Draft) -> None:
+def _note_moved_incidents(base: ScenarioData, draft: Draft) -> None:
     before, now = base.times, draft.scenario.times
     if before.clock_start == now.clock_start and before.date in (None, now.date):
         return

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from controls.text.values import find_element
+from scenarios.data import Incident, Limit
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
     Diameter,
@@ -26,7 +27,6 @@ from scenarios.io.toml.fields import (
     scaled,
 )
 from scenarios.io.toml.profiles import next_occurrence
-from scenarios.scenario import Incident, Limit
 from scenarios.validation.operations import INCIDENT_ELEMENTS, LIMIT_KINDS
 from steady.common.quantities import duration_text
 from steady.network.splitting import split_pipe, unused_name

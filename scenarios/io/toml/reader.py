@@ -11,8 +11,9 @@ from typing import Any
 
 from controls.text.values import find_element
 from scenarios.bounds import MAX_BASE_DEPTH
-from scenarios.io import formats
+from scenarios.data import ScenarioData
 from scenarios.io.files import DecodedText, FilePath, read_text
+from scenarios.io.formats import read_network_file
 from scenarios.io.toml import (
     controllers,
     demand,
@@ -27,9 +28,8 @@ from scenarios.io.toml import (
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.edit_warnings import note_edit_warnings
 from scenarios.io.toml.fields import as_list, as_text, known_keys
-from scenarios.scenario import Scenario
 from scenarios.validation import scenario as validation
-from steady.common.errors import InputError, Problem
+from steady.common.errors import InputError
 from steady.network.network import Network
 
 FORMAT = 1
@@ -65,26 +65,19 @@ _STEPS: dict[str, Callable[[Any, Draft], None]] = {
 _NETWORK_TABLES = ("units", "remove", "curves", "patterns", *(f"{kind}s" for kind in elements.KINDS))
 
 
-def read_toml(path: FilePath) -> Scenario:
+def read_toml(path: FilePath) -> ScenarioData:
     """The scenario in a TOML file. Raises `InputError` with all its faults."""
     return _read(os.fspath(path), ())
 
 
-def define(**tables: Any) -> Scenario:
-    """A scenario from the keys of a scenario file. `base` may be a path or a `Scenario`."""
-    return _build(tables, Draft(Scenario(Network())), ())
+def read_tables(tables: Mapping[str, Any]) -> ScenarioData:
+    """The scenario that the keys and tables of a scenario file describe. `base` may be a path or a scenario."""
+    return _build(tables, Draft(ScenarioData(Network())), ())
 
 
-def edit(scenario: Scenario, /, **tables: Any) -> Scenario:
-    """What a scenario file with these keys would make of `scenario` as its base."""
-    if "base" in tables:
-        raise InputError(Problem("an edit's base is the scenario itself", "Leave it out.", key="base"))
-    return define(base=scenario, **tables)
-
-
-def _read(path: str, chain: tuple[str, ...]) -> Scenario:
+def _read(path: str, chain: tuple[str, ...]) -> ScenarioData:
     file = read_text(path)
-    draft = Draft(Scenario(Network()), file=path, text=file.text)
+    draft = Draft(ScenarioData(Network()), file=path, text=file.text)
     try:
         tables = syntax.parse(file.text, path)
     except InputError as error:  # a wrongly guessed encoding can look like bad syntax
@@ -96,7 +89,7 @@ def _read(path: str, chain: tuple[str, ...]) -> Scenario:
 
 def _build(
     tables: Mapping[str, Any], draft: Draft, chain: tuple[str, ...], file: DecodedText | None = None
-) -> Scenario:
+) -> ScenarioData:
     with draft.at("format"):
         _check_format(next((value for key, value in tables.items() if str(key).lower() == "format"), None), file)
     _stop_at_faults(draft)
@@ -142,7 +135,7 @@ def _start_from_base(tables: Mapping[str, Any], draft: Draft, chain: tuple[str, 
         if "base" in tables:
             base = tables["base"]
             draft.scenario = draft.base = (
-                base if isinstance(base, Scenario) else _read_base(draft.path(base), chain)
+                base if isinstance(base, ScenarioData) else _read_base(draft.path(base), chain)
             )
         elif "units" not in tables:
             raise refusal(
@@ -152,9 +145,9 @@ def _start_from_base(tables: Mapping[str, Any], draft: Draft, chain: tuple[str, 
     return False
 
 
-def _read_base(path: str, chain: tuple[str, ...]) -> Scenario:
+def _read_base(path: str, chain: tuple[str, ...]) -> ScenarioData:
     if not path.lower().endswith(".toml"):
-        return formats.read(path)
+        return read_network_file(path)
     if os.path.realpath(path) in map(os.path.realpath, chain):
         circle = " -> ".join(Path(name).name for name in (*chain, path))
         raise refusal(f"the bases go round in a circle: {circle}", "Base one of them on a network instead.")

@@ -9,10 +9,10 @@ from itertools import chain
 from typing import Any
 
 from controls.rules import Rule
+from scenarios.data import ScenarioData
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.fields import as_list, as_text, existing, known_keys
-from scenarios.scenario import Scenario
 
 # The scenario's lists, and the field that names an entry of each.
 _NAMED_BY = {
@@ -88,7 +88,7 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
             )
 
 
-def _remove(key: str, wish: object, before: Scenario, draft: Draft) -> None:
+def _remove(key: str, wish: object, before: ScenarioData, draft: Draft) -> None:
     def chosen(kind: str, names: Collection[str]) -> set[str]:
         if isinstance(wish, bool):
             return set(names) if wish else set()
@@ -183,12 +183,12 @@ def _withdraw(layers: Mapping[str, set[str]], spared: set[int], draft: Draft) ->
     return taken
 
 
-def _idle(rule: Rule, scenario: Scenario) -> bool:
+def _idle(rule: Rule, scenario: ScenarioData) -> bool:
     """Written with no actions: it stays, for validation to refuse."""
     return rule in scenario.rules
 
 
-def _ruled(link: str, scenario: Scenario) -> bool:
+def _ruled(link: str, scenario: ScenarioData) -> bool:
     actions = [action for rule in scenario.rules for action in (*rule.then, *rule.otherwise)]
     return any(action.link == link for action in (*actions, *(control.then for control in scenario.controls)))
 

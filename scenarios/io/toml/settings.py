@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 from controls.profiles import Pattern
 from controls.text.clock import CLOCK, calendar_seconds, clock_text, parse_clock
+from scenarios.data import Times
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
     Duration,
@@ -27,7 +28,6 @@ from scenarios.io.toml.fields import (
     one_of,
     scaled,
 )
-from scenarios.scenario import Times
 from scenarios.validation.scenario import efficiency_notes
 from steady.common.quantities import duration_text, unit_name
 from steady.common.units import DAY, FLOW_UNITS, PRESSURE_UNITS, WEEK, Units

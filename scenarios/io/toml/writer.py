@@ -14,11 +14,11 @@ from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Action, Measure
 from controls.text.clock import DAYS, calendar_text, clock_text, days_text, months_text
 from controls.text.conditions import action_text, condition_text, measure_text
+from scenarios.data import Limit, ScenarioData, Source, Times
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.reader import FORMAT
 from scenarios.io.toml.syntax import dumps
-from scenarios.scenario import Limit, Scenario, Source, Times
 from scenarios.tariffs import Period, PriceBlock
 from steady.common.quantities import duration_text
 from steady.common.units import DAY, WEEK
@@ -32,7 +32,7 @@ _DURATIONS = {
 _LAST_DATE = 250e9  # seconds; a little before the year 9999
 
 
-def write_toml(scenario: Scenario, path: FilePath) -> None:
+def write_toml(scenario: ScenarioData, path: FilePath) -> None:
     """Writes the whole scenario, with no base. Reading the file gives an equal scenario."""
     _write(scenario_tables(scenario), path, scenario.sources)
 
@@ -55,7 +55,7 @@ def plain_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
     return _plain(tables, Network())
 
 
-def scenario_tables(scenario: Scenario) -> dict[str, Any]:
+def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
     network = scenario.network
 
     def table(record: Any, *skipped: str, always: tuple[str, ...] = ()) -> dict[str, Any]:

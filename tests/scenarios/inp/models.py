@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import scenarios
-from scenarios.io.formats import read
+from scenarios.scenario import read
 from tests.support import SHARED, needs
 
 needs_epanet = needs(importlib.util.find_spec("epanet"), "owa-epanet")

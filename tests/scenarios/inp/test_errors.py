@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from scenarios import bounds
-from scenarios.io.formats import read
 from scenarios.io.inp import document
+from scenarios.scenario import read
 from scenarios.validation.scenario import problems
 from steady.common.errors import InputError
 from tests.mutation import mutations

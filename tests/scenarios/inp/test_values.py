@@ -3,7 +3,7 @@
 import pytest
 
 from controls.rules import Action, AllOf, AnyOf, Compare, Measure, Rule
-from scenarios.io.formats import read
+from scenarios.scenario import read
 from steady.common.errors import InputError
 from steady.common.units import FLOW_UNITS, PRESSURE_UNITS
 from steady.network.elements import Demand, Reservoir

@@ -10,10 +10,9 @@ import pytest
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Action, AllOf, AnyOf, Compare, During, Held, Measure, Not, Rule, SimpleControl
-from scenarios.io.formats import read
 from scenarios.io.inp import schedule_controls
 from scenarios.io.inp.simplify_logic import clauses
-from scenarios.scenario import Incident, Limit, Times
+from scenarios.scenario import Incident, Limit, Times, read
 from scenarios.tariffs import Period, Tariff
 from steady.common.errors import InputError
 from steady.network.network import Fluid
