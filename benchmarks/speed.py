@@ -111,7 +111,9 @@ def growth(folder: Path) -> None:
         theirs = epanet(path, duration=days * DAY)
         stepped = ours(path, "epanet", duration=days * DAY)
         adaptive, megabytes = apart("ours", path, duration=days * DAY)
-        steps = eps.simulate(eps.read(path), "epanet", duration=days * DAY, record=())._table("totals")["steps"]
+        steps = eps.simulate(eps.read(path), "epanet", duration=days * DAY, record=())._data.table("totals")[
+            "steps"
+        ]
         row(name, days, f"{steps:,.0f}", shown(theirs), shown(stepped), shown(adaptive), f"{megabytes:.0f}")
 
 

@@ -10,12 +10,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from eps._shadowing import refuse_shadows as _refuse_shadows
+from eps._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from eps import design
+    from eps.interface.results import Results, load
     from eps.interface.simulation import Simulation, simulate
-    from eps.results.results import Results
-    from eps.results.storage import load
     from eps.studies.batch import batch
     from eps.studies.compare import compare
     from eps.studies.design import solve
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario, define, read
     from steady.common.errors import InputError, SolveError
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Results",
@@ -44,14 +43,14 @@ __all__ = [
 # Each name is imported when it is first used, so that `eps --help` loads neither numba nor pandas.
 _HOMES = {
     "InputError": "steady.common.errors",
-    "Results": "eps.results.results",
+    "Results": "eps.interface.results",
     "Scenario": "scenarios.scenario",
     "Simulation": "eps.interface.simulation",
     "SolveError": "steady.common.errors",
     "batch": "eps.studies.batch",
     "compare": "eps.studies.compare",
     "define": "scenarios.scenario",
-    "load": "eps.results.storage",
+    "load": "eps.interface.results",
     "optimize": "eps.studies.optimize",
     "read": "scenarios.scenario",
     "simulate": "eps.interface.simulation",

@@ -17,7 +17,7 @@ def faults(scenario, results):
     """A sentence for each equation or state that is wrong at a report time."""
     network, found = scenario.network, []
     tables = {**results.nodes, **results.links}
-    forced = results._table("spells").query("condition == 'overwhelmed'")  # each is reported as a finding
+    forced = results._data.table("spells").query("condition == 'overwhelmed'")  # each is reported as a finding
     for row, time in enumerate(results.nodes["head"].index):
         now = {
             name: dict(zip(table.columns, table.to_numpy()[row], strict=True)) for name, table in tables.items()

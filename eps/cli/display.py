@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from eps.cli.common import print_table, say, styled
-from eps.results.facts import Facts
 from eps.results.findings import Finding
 from eps.results.limits import Outcome, outcomes_of, telling_digits
+from eps.results.reader import RunReader
 from eps.results.summary import FORMAT, LABELS, json_value, key_figures, verdict_of
 from steady.common.formatting import amount, capital, counted, decimals_for, number, span, titled
 
 if TYPE_CHECKING:
-    from eps.results.results import Results
+    from eps.interface.results import Results
     from eps.studies.compare import Comparison
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "note": "dim"}
@@ -30,13 +30,13 @@ def _show_heading(results: Results) -> None:
 def show_run(results: Results) -> None:
     _show_heading(results)
     worst = results.findings[0].severity if results.findings else "note"
-    say(f"{verdict_of(results)}\n", "green" if worst == "note" else _STYLES[worst])
+    say(f"{verdict_of(results._data)}\n", "green" if worst == "note" else _STYLES[worst])
     print_table(None, _figures(results))
     _show_findings(results.findings)
 
 
 def _figures(results: Results) -> Iterator[tuple[str, str]]:
-    facts, figures = Facts(results), key_figures(results)
+    facts, figures = RunReader(results._data), key_figures(results._data)
     lasted, pumps = figures["duration_seconds"] > 0, bool(facts.network.pumps)
 
     def clock(name: str) -> str:
@@ -82,7 +82,7 @@ def _show_findings(findings: Sequence[Finding], title: str = "Findings") -> None
 
 def show_check(results: Results) -> None:
     _show_heading(results)
-    facts = Facts(results)
+    facts = RunReader(results._data)
     outcomes = outcomes_of(facts)
     if outcomes:
         say()
@@ -102,7 +102,7 @@ def show_check(results: Results) -> None:
         say("Nothing was checked: there are no limits. Give them under [limits] in a scenario file.", "yellow")
 
 
-def _limit_row(facts: Facts, outcome: Outcome) -> list[object]:
+def _limit_row(facts: RunReader, outcome: Outcome) -> list[object]:
     digits, others = telling_digits(outcome.worst, outcome.bound), len(outcome.offenders) - 1
     return [
         styled("ok", "green") if outcome.holds else styled("BROKEN", _STYLES["critical"]),

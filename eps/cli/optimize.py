@@ -15,7 +15,7 @@ from eps.cli import common
 if TYPE_CHECKING:
     import pandas as pd
 
-    from eps.results.facts import Facts
+    from eps.results.reader import RunReader
     from eps.studies.optimize.plan import Plan
 
 
@@ -135,10 +135,10 @@ def _summary(plan: Plan) -> dict[str, Any]:
 
 
 def _show(plan: Plan) -> None:
-    from eps.results.facts import Facts
+    from eps.results.reader import RunReader
     from steady.common.formatting import amount, counted, number
 
-    facts, energy = Facts(plan.results), plan.results.energy
+    facts, energy = RunReader(plan.results._data), plan.results.energy
     if plan.triggers is not None:
         unit = facts.unit("length")
         headings = ["Station", "Band", "Tank", "Period", f"Start below ({unit})", f"Stop above ({unit})"]
@@ -167,7 +167,7 @@ def _show(plan: Plan) -> None:
     )
 
 
-def _spells(plan: Plan, speeds: pd.Series, facts: Facts) -> str:
+def _spells(plan: Plan, speeds: pd.Series, facts: RunReader) -> str:
     """Days are named only in a run of more than one. Speeds are shown only where the plan sets them."""
     speeds = speeds if plan.triggers is None else speeds.gt(0).astype(float)
     switches, spells = speeds[speeds.diff() != 0], []

@@ -16,7 +16,7 @@ from scenarios.io.files import atomic_output, is_input
 from steady.common.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from eps.results.results import Results
+    from eps.interface.results import Results
     from eps.studies.compare import Comparison
 
 EXAMPLES = Path(scenarios.__file__).parent / "examples"
@@ -43,9 +43,9 @@ def write_run(results: Results, folder: Path, table_format: str, tell: Tell = sa
     jobs: Jobs = {"results.zip": results.save} if save else {}
     if table_format != "none":
         tables = "tables.xlsx" if table_format == "xlsx" else "tables"
-        jobs[tables] = partial(export, results, format=table_format, tidy=True)
+        jobs[tables] = partial(export, results._data, format=table_format, tidy=True)
     jobs["report.html"] = results.report
-    with file_set(folder, "run", results._inputs) as files:
+    with file_set(folder, "run", results._data.inputs) as files:
         _write_each(files, jobs, tell)
         if others := _other_outputs(results, folder, table_format, save):
             tell(f"Left as they were, and perhaps from another run: {', '.join(map(str, others))}")
@@ -65,7 +65,7 @@ def _other_outputs(results: Results, folder: Path, table_format: str, saved: boo
     return [
         path.with_stem("*") if path.stem == "summary" else path
         for path in found
-        if path.is_file() and not is_input(path, results._inputs)
+        if path.is_file() and not is_input(path, results._data.inputs)
     ]
 
 
@@ -79,7 +79,7 @@ def write_unfinished(results: Results, folder: Path, tell: Tell) -> None:
 def write_comparison(comparison: Comparison, folder: Path, tell: Tell) -> None:
     from eps.results.export.files import write_csv
 
-    inputs = [source for results in comparison.results.values() for source in results._inputs]
+    inputs = [source for results in comparison.results.values() for source in results._data.inputs]
     table = comparison.table.join(comparison.differences.add_suffix("_difference"))
     jobs: Jobs = {"comparison.csv": partial(write_csv, table, inputs=inputs), "comparison.html": comparison.report}
     with file_set(folder, "comparison", inputs) as files:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from eps.cli.common import INTERRUPTED, progress, tell_notes, warn
+from eps.interface.results import Results
 from eps.interface.simulation import Simulation
-from eps.results.results import Results
 from eps.results.tables import units_named
 from eps.simulation.arrays.recording import Record
 from eps.studies.compare import open_run

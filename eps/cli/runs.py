@@ -103,7 +103,7 @@ def run(
         status = NO_SOLUTION if isinstance(error, eps.SolveError) else INTERRUPTED
         warn(error if status == NO_SOLUTION else "Interrupted.")
     if wanted:
-        results = results._view(wanted, False)
+        results = eps.Results(results._data.converted(wanted, dated=False))
     tell = warn if json else say
 
     def write_files() -> None:

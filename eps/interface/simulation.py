@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 import simpy
 
+from eps.interface.results import Group, Results
+from eps.results.data import ResultsData
 from eps.results.present import Present
-from eps.results.results import Group, Results
-from eps.results.tables import makers_of
+from eps.results.tables import table_builders
 from eps.simulation.arrays.recording import Record
 from eps.simulation.core.advance import CLOSE
 from eps.simulation.engine import Engine
@@ -234,4 +235,6 @@ def _close(engine: Engine) -> Results:
     if not run.failure:
         engine.call(engine.now, CLOSE)
     complete = engine.now >= run.duration and not run.failure
-    return Results(key.scenario, key.settings, engine.now, complete, makers_of(run, key, engine.shelf))
+    return Results(
+        ResultsData(key.scenario, key.settings, engine.now, complete, table_builders(run, key, engine.shelf))
+    )

@@ -66,7 +66,7 @@ class Alerts:
 
 
 @dataclass(frozen=True)
-class Facts:
+class Details:
     facts: Sequence[tuple[str, str]]
     title: str = ""
 
@@ -137,7 +137,7 @@ class NetworkMap:
     caption: str = ""
 
 
-Block = Text | Verdict | Tiles | Alerts | Facts | Table | Chart | Columns | Gallery | NetworkMap
+Block = Text | Verdict | Tiles | Alerts | Details | Table | Chart | Columns | Gallery | NetworkMap
 
 
 @dataclass(frozen=True)

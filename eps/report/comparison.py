@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from eps.report import charts, overview, records
 from eps.report.blocks import Alerts, Block, Chart, Columns, Page, Section, Table, Text, Tile, Tiles, Tone, Verdict
@@ -14,6 +14,7 @@ from eps.report.page import write_page
 from eps.report.pressure import envelope, limit_lines
 from eps.report.states import pump_row, state_panels
 from eps.report.view import View
+from eps.results.comparison import ComparisonData
 from eps.results.summary import LABELS, labelled, verdict_of
 from scenarios.io.files import FilePath
 from steady.common.formatting import (
@@ -28,9 +29,6 @@ from steady.common.formatting import (
     titled,
 )
 
-if TYPE_CHECKING:
-    from eps.studies.compare import Comparison
-
 _MORE_IS_BETTER = ("min_pressure", "min_reserve_percent")
 _HEADLINE = ("adjusted_cost", "energy_kwh", "min_pressure", "min_reserve_percent")
 _MOST_TANKS, _MOST_ROWS = 12, 80
@@ -38,12 +36,12 @@ _DASHES = ("solid", "solid", "dash", "dot")
 Views = Mapping[str, View]
 
 
-def write_comparison(comparison: Comparison, path: FilePath) -> Path:
-    inputs = [source for results in comparison.results.values() for source in results._inputs]
+def write_comparison(comparison: ComparisonData, path: FilePath) -> Path:
+    inputs = [source for results in comparison.results.values() for source in results.inputs]
     return write_page(comparison_page(comparison), path, inputs)
 
 
-def comparison_page(comparison: Comparison) -> Page:
+def comparison_page(comparison: ComparisonData) -> Page:
     runs = comparison.results
     baseline, *others = runs
     axis = runs[baseline].scenario.times, max(results.duration.total_seconds() for results in runs.values())
@@ -61,7 +59,7 @@ def comparison_page(comparison: Comparison) -> Page:
     return Page(listing(others), subtitle, [*top, _figures_table(comparison)], sections)
 
 
-def _unit(comparison: Comparison, name: str, figure: str) -> str:
+def _unit(comparison: ComparisonData, name: str, figure: str) -> str:
     return labelled(figure, comparison.results[name].units)[1]
 
 
@@ -70,7 +68,7 @@ def _signed(value: float, decimals: int | None = None) -> str:
     return text if not text.strip("0.") else f"{'+' if value > 0 else '−'}{text}"
 
 
-def _verdict(comparison: Comparison, name: str, baseline: str) -> Verdict:
+def _verdict(comparison: ComparisonData, name: str, baseline: str) -> Verdict:
     table, change = comparison.table, comparison.differences.loc[name]
     priced = table["cost"].any()
     figure = "adjusted_cost" if priced else "energy_kwh"
@@ -93,7 +91,7 @@ def _verdict(comparison: Comparison, name: str, baseline: str) -> Verdict:
     return Verdict(headline, f"{fair}{verdict_of(results)}", tone)
 
 
-def _tiles(comparison: Comparison, name: str) -> list[Tile]:
+def _tiles(comparison: ComparisonData, name: str) -> list[Tile]:
     table, tiles = comparison.table, []
     for figure in (*_HEADLINE, "unserved", "broken_limits"):
         change, gain = comparison.differences[figure][name], 1 if figure in _MORE_IS_BETTER else -1
@@ -106,7 +104,7 @@ def _tiles(comparison: Comparison, name: str) -> list[Tile]:
     return tiles
 
 
-def _figures_table(comparison: Comparison) -> Table:
+def _figures_table(comparison: ComparisonData) -> Table:
     table, names, rows = comparison.table, list(comparison.results), []
     for figure, (title, _) in LABELS.items():
         values = table[figure]

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from eps.report.blocks import Alert, Alerts, Block, Text, Tile, Tiles, Tone, Verdict, table
 from eps.report.network_map import places_of
 from eps.report.view import View
+from eps.results.data import ResultsData
+from eps.results.findings import findings_of
 from eps.results.findings.pressure import LOW
 from eps.results.limits import ROUND_OFF, Outcome, outcomes_of, slack, telling_digits
 from eps.results.summary import key_figures, verdict_of
 from steady.common.formatting import MISSING, amount, counted, fixed, money_decimals, number, span
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
 
 LIMIT_WORDS = {
     "min_pressure": "Pressure at least", "max_pressure": "Pressure at most", "max_velocity": "Velocity at most",
@@ -33,20 +32,20 @@ def period_text(view: View) -> str:
     return f"{span(view.seconds)} from {start[:-6]}{year}{start[-6:]}"
 
 
-def overview(view: View, results: Results) -> list[Block]:
+def overview(view: View, results: ResultsData) -> list[Block]:
     """`results` are those that hold the findings."""
     blocks: list[Block] = [verdict(view, results), Tiles(tiles(view))]
-    if results.findings:
+    if findings_of(results):
         blocks.append(alerts(view, results, "What needs attention"))
     return blocks
 
 
-def tone_of(results: Results) -> Tone:
-    worst = results.findings[0].severity if results.findings else "note"
+def tone_of(results: ResultsData) -> Tone:
+    worst = findings_of(results)[0].severity if findings_of(results) else "note"
     return "good" if worst == "note" else worst
 
 
-def verdict(view: View, results: Results) -> Verdict:
+def verdict(view: View, results: ResultsData) -> Verdict:
     if not results.complete:
         whole = view.scenario.times.duration
         detail = f"Everything here covers only the first {span(view.seconds)} of {span(whole)}."
@@ -60,11 +59,11 @@ def verdict(view: View, results: Results) -> Verdict:
     return Verdict(verdict_of(results), detail, tone_of(results))
 
 
-def alerts(view: View, results: Results, title: str, on_map: bool = True) -> Alerts:
+def alerts(view: View, results: ResultsData, title: str, on_map: bool = True) -> Alerts:
     return Alerts(
         [
             Alert(each.severity, each.message, each.action, places_of(view, each) if on_map else ())
-            for each in results.findings
+            for each in findings_of(results)
         ],
         title,
     )
@@ -146,7 +145,7 @@ def _energy_tiles(view: View, figures: dict[str, Any]) -> list[Tile]:
     detail = f"{fixed(adjusted, decimals)} {money}".strip() + ", corrected for storage"
     details = ["at the model's prices"] * (not money) + [detail] * (adjusted != cost)
     priced = Tile("Cost", fixed(cost, decimals), money, "\n".join(details))
-    scale, volume = (1, "m³") if view.results._units.metric else (1000, "1,000 ft³")
+    scale, volume = (1, "m³") if view.results.unit_system.metric else (1000, "1,000 ft³")
     intensity = figures["kwh_per_volume"] and figures["kwh_per_volume"] * scale
     carbon = f"\n{amount(figures['carbon_kg'], 'kg CO₂')}" if figures["carbon_kg"] else ""
     return [

@@ -14,7 +14,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-import eps
+from eps._version import __version__
 from eps.report.blocks import NetworkMap, Page
 from eps.report.charts import STYLE, THINNED_NOTE
 from scenarios.io.files import FilePath, atomic_output
@@ -37,7 +37,7 @@ def page_html(page: Page) -> str:
     if any(isinstance(block, NetworkMap) for block in page.blocks):
         scripts += ["map-view.js", "map.js"]
     return template("page.html").render(
-        page=page, data=data, version=eps.__version__, thinned_note=THINNED_NOTE, css=_asset("page.css"),
+        page=page, data=data, version=__version__, thinned_note=THINNED_NOTE, css=_asset("page.css"),
         plotly=importlib.resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
         scripts=[_asset(name) for name in scripts],
     )  # fmt: skip

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import PureWindowsPath
 from typing import Any
 
-from eps.report.blocks import MOST_ROWS, Block, Facts, Text, table
+from eps.report.blocks import MOST_ROWS, Block, Details, Text, table
 from eps.report.view import View, seconds_of
 from scenarios.scenario import Incident
 from steady.common.formatting import capital, counted, listing, number, span, titled
@@ -45,8 +45,8 @@ def instant_tables(view: View) -> dict[str, list[Block]]:
     return {noun: _instant_table(view, noun, *group) for noun, group in groups.items()}
 
 
-def provenance(view: View, title: str = "") -> Facts:
-    scenario, network, settings = view.scenario, view.network, view.results._settings
+def provenance(view: View, title: str = "") -> Details:
+    scenario, network, settings = view.scenario, view.network, view.results.settings
     kinds = ("junction", "reservoir", "tank", "pipe", "pump", "valve")
     method = f"{_METHODS[settings.method]}, accuracy {settings.accuracy:g}"
     if settings.method == "adaptive" and not view.is_instant:
@@ -62,10 +62,10 @@ def provenance(view: View, title: str = "") -> Facts:
         ("Demand", demand[network.options.demand_model]),
         *(("Incident", incident_text(view, incident)) for incident in scenario.incidents),
         ("Method", method),
-        ("Version", f"eps {view.results._version}"),
+        ("Version", f"eps {view.results.version}"),
         *(("Note", note) for note in scenario.notes),
     ]
-    return Facts([fact for fact in facts if fact[1]], title)
+    return Details([fact for fact in facts if fact[1]], title)
 
 
 def incident_text(view: View, incident: Incident) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from eps.report import accounts, overview, records
 from eps.report.blocks import Block, Chart, Columns, Gallery, Page, Section, Table, Text
@@ -18,19 +17,18 @@ from eps.report.pumps import pump_chart, pump_table
 from eps.report.tanks import tank_chart, tank_table
 from eps.report.valves import valve_chart, valve_table
 from eps.report.view import View
+from eps.results.data import ResultsData
+from eps.results.findings import findings_of
 from scenarios.io.files import FilePath
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
 
 MOST_CARDS = 100  # of each kind of element; the rest are charted from the map
 
 
-def write_report(results: Results, path: FilePath) -> Path:
-    return write_page(run_page(results), path, results._inputs)
+def write_report(results: ResultsData, path: FilePath) -> Path:
+    return write_page(run_page(results), path, results.inputs)
 
 
-def figures_of(results: Results) -> Figures:
+def figures_of(results: ResultsData) -> Figures:
     view = View(results)
     whole = [pressure_chart]
     if not view.is_instant:
@@ -47,15 +45,15 @@ def figures_of(results: Results) -> Figures:
     return Figures(makers)
 
 
-def notebook_html(results: Results) -> str:
+def notebook_html(results: ResultsData) -> str:
     view = View(results)
     return template("notebook.html").render(
         title=_title(results), subtitle=overview.period_text(view), verdict=overview.verdict(view, results),
-        tiles=overview.tiles(view), findings=results.findings,
+        tiles=overview.tiles(view), findings=findings_of(results),
     )  # fmt: skip
 
 
-def run_page(results: Results) -> Page:
+def run_page(results: ResultsData) -> Page:
     view = View(results)
     top = [*overview.overview(view, results), *overview.recording_note(view)]
     pressure = [*_drawn(pressure_chart(view)), worst_table(view)] if view.network.junctions else []
@@ -72,7 +70,7 @@ def run_page(results: Results) -> Page:
     return Page(_title(results), overview.period_text(view), top, sections)
 
 
-def _title(results: Results) -> str:
+def _title(results: ResultsData) -> str:
     return results.scenario.name or "Water network"
 
 

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,12 @@ import pandas as pd
 from eps.report import charts
 from eps.report.charts import Panel, Trace
 from eps.report.prices import Prices
+from eps.results.data import ResultsData
 from eps.results.events import cause_text
-from eps.results.facts import Facts
+from eps.results.reader import RunReader
 from scenarios.clock import moment_text
 from scenarios.scenario import Times
 from steady.common.formatting import MISSING
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
 
 Change = tuple[float, str, str, str]  # seconds, before, after, cause
 _POINTS_IN_ALL = 500_000
@@ -33,10 +31,10 @@ def seconds_of(times: Any) -> Any:
     return np.asarray(times / pd.Timedelta(seconds=1), float)
 
 
-class View(Facts):
+class View(RunReader):
     """A series that was not recorded is simply absent. `axis` is a shared clock and its end, in a comparison."""
 
-    def __init__(self, results: Results, axis: tuple[Times, float] | None = None) -> None:
+    def __init__(self, results: ResultsData, axis: tuple[Times, float] | None = None) -> None:
         super().__init__(results)
         self.seconds = results.duration.total_seconds()
         self.times = axis[0] if axis else self.scenario.times
@@ -48,7 +46,7 @@ class View(Facts):
         self._instants: dict[str, Any] = {}
 
     def frame(self, name: str) -> pd.DataFrame:
-        return self.table(name) if name in self.results._makers else pd.DataFrame(index=pd.TimedeltaIndex([]))
+        return self.table(name) if name in self.results.builders else pd.DataFrame(index=pd.TimedeltaIndex([]))
 
     def values(self, name: str, element: str) -> Any:
         """Empty if it was not recorded."""
@@ -133,7 +131,7 @@ class View(Facts):
 
     def own(self, value: Any, quantity: str) -> Any:
         """A number of the results', in the scenario's units."""
-        return value / self.results._factor(quantity)
+        return value / self.results.unit_factor(quantity)
 
     @cached_property
     def node_numbers(self) -> dict[str, int]:

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from eps.results.facts import Facts
-from eps.results.tables import with_dates
-from scenarios.clock import start_of
+from eps.results.data import ResultsData
+from eps.results.reader import RunReader
 from scenarios.scenario import Limit, Scenario
 from scenarios.validation.operations import LIMIT_KINDS
 from steady.common.formatting import amount, counted, named, number
 from steady.core.model import HEAD_TOLERANCE
 from steady.network.network import Network
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
 
 FLOORS = ("min_pressure", "min_level", "end_level")
 TOTALS = ("max_unserved", "max_cost")
@@ -65,19 +61,18 @@ class Check:
         return f"<Check passed: {counted(len(self.table), 'limit')}>"
 
 
-def check_limits(results: Results) -> Check:
-    facts = Facts(results)
+def check_limits(results: ResultsData) -> Check:
+    facts = RunReader(results)
     outcomes = outcomes_of(facts)
     table = pd.DataFrame([outcome[: len(_COLUMNS)] for outcome in outcomes], columns=_COLUMNS)
     table = table.astype({"bound": float, "worst": float, "isolated": bool, "holds": bool})
     table["time"] = pd.to_timedelta([outcome.time for outcome in outcomes])
-    if results._dated:
-        table = with_dates(table, pd.Timestamp(start_of(results.scenario.times)))
+    table = results.dates_if_asked(table)
     faults = [] if results.complete else [f"the run stopped at {facts.clock(facts.end)}, before its end"]
     return Check(table, faults + [outcome.text for outcome in outcomes if not outcome.holds])
 
 
-def outcomes_of(facts: Facts) -> list[Outcome]:
+def outcomes_of(facts: RunReader) -> list[Outcome]:
     return [_outcome(facts, limit) for limit in facts.scenario.limits]
 
 
@@ -90,7 +85,7 @@ def covered(scenario: Scenario, limit: Limit, customers: list[str]) -> list[str]
     return [name for name in groups.get(kind, customers) if name not in special]
 
 
-def _readings(facts: Facts, kind: str) -> tuple[pd.Series, pd.Series | None]:
+def _readings(facts: RunReader, kind: str) -> tuple[pd.Series, pd.Series | None]:
     """The value that a kind of limit bounds, by element, and when it was reached."""
     if kind == "min_pressure":
         return facts.lowest_pressures["pressure"], facts.lowest_pressures["time"]
@@ -106,7 +101,7 @@ def _readings(facts: Facts, kind: str) -> tuple[pd.Series, pd.Series | None]:
     return table[kind], table[f"{kind[:3]}_time"]
 
 
-def _outcome(facts: Facts, limit: Limit) -> Outcome:
+def _outcome(facts: RunReader, limit: Limit) -> Outcome:
     kind, (quantity, noun) = limit.kind, LIMIT_KINDS[limit.kind]
     plain = quantity == "number"
     unit = facts.currency if kind == "max_cost" else "" if plain else facts.unit(quantity)
@@ -139,7 +134,7 @@ def _outcome(facts: Facts, limit: Limit) -> Outcome:
     return outcome._replace(text=_text(facts, outcome))
 
 
-def _total(facts: Facts, blank: Outcome, values: pd.Series) -> Outcome:
+def _total(facts: RunReader, blank: Outcome, values: pd.Series) -> Outcome:
     """These bound a sum. The general limit on cost takes the whole bill, with its charges."""
     whole_bill = blank.limit == "max_cost" and not blank.applies_to
     total = float(facts.table("totals")["cost"] if whole_bill else values.sum())
@@ -154,7 +149,7 @@ def telling_digits(worst: float, bound: float) -> int:
     return next((digits for digits in range(3, 9) if number(worst, digits) != number(bound, digits)), 3)
 
 
-def _text(facts: Facts, outcome: Outcome) -> str:
+def _text(facts: RunReader, outcome: Outcome) -> str:
     kind, name, digits = outcome.limit, outcome.element, telling_digits(outcome.worst, outcome.bound)
     worst, noun = amount(outcome.worst, outcome.unit, digits), LIMIT_KINDS[kind][1]
     if kind in TOTALS:

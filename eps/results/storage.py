@@ -17,8 +17,9 @@ from typing import Any
 
 import pandas as pd
 
+from eps.results.data import ResultsData, ready_made
 from eps.results.packing import pack, unpack
-from eps.results.results import Results
+from eps.results.tables import units_named
 from eps.simulation.arrays.recording import QUANTITIES
 from eps.simulation.settings import METHODS, RunSettings
 from scenarios.bounds import MAX_FILE_BYTES
@@ -58,13 +59,13 @@ _CONTENTS = {
 }  # fmt: skip
 
 
-def save(results: Results, path: FilePath) -> Path:
+def write_results(results: ResultsData, path: FilePath) -> Path:
     from scenarios.io.toml.syntax import dumps  # that package loads pydantic
     from scenarios.io.toml.writer import scenario_tables
 
-    scenario, plain = results.scenario, results._plain or results
+    scenario, plain = results.scenario, results.original or results
     with (
-        atomic_output(path, results._inputs) as temporary,
+        atomic_output(path, results.inputs) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         members: dict[bytes, str] = {}
@@ -80,21 +81,25 @@ def save(results: Results, path: FilePath) -> Path:
         manifest = {
             "kind": _KIND,
             "format": FORMAT,
-            "version": results._version,
-            "settings": results._settings._asdict(),
-            "reached": results._reached,
+            "version": results.version,
+            "settings": results.settings._asdict(),
+            "reached": results.reached,
             "complete": bool(results.complete),
-            "shown": {"flow": results._units.flow, "pressure": results._units.pressure, "dates": results._dated},
+            "shown": {
+                "flow": results.unit_system.flow,
+                "pressure": results.unit_system.pressure,
+                "dates": results.dated,
+            },
             "notes": scenario.notes,
             "sources": [{"path": file_name(each.path), "sha256": each.sha256} for each in scenario.sources],
-            "tables": {name: pack(plain._table(name), put) for name in plain._makers},
+            "tables": {name: pack(plain.table(name), put) for name in plain.builders},
         }
         archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
         archive.writestr(_SCENARIO, dumps(scenario_tables(scenario)))
     return Path(path)
 
 
-def load(path: FilePath) -> Results:
+def read_results(path: FilePath) -> ResultsData:
     """The results that `Results.save` wrote, with their scenario. The model's own files are not needed."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(Problem(f"a {type(path).__name__} is not a file's name", "Give a path, as text."))
@@ -119,7 +124,7 @@ def _compression(content: bytes | memoryview) -> int:
     return zipfile.ZIP_DEFLATED if len(zlib.compress(sample, 1)) < 0.7 * len(sample) else zipfile.ZIP_STORED
 
 
-def _results(archive: zipfile.ZipFile, name: str) -> Results:
+def _results(archive: zipfile.ZipFile, name: str) -> ResultsData:
     if _MANIFEST not in archive.namelist():
         raise _foreign(name)
     manifest = json.loads(_text(archive, _MANIFEST, name))
@@ -140,13 +145,15 @@ def _results(archive: zipfile.ZipFile, name: str) -> Results:
     settings = RunSettings(given["method"], float(given["accuracy"]), float(given["tolerance"]))
     if settings.method not in METHODS or not 0 <= reached <= scenario.times.duration + 1:
         raise ValueError("its method or its duration is not possible")
-    makers = {key: partial(tables.__getitem__, key) for key in tables}
-    results = Results(scenario, settings, reached, bool(manifest["complete"]), dict(makers))
-    results._version = str(manifest["version"])
-    results._inputs = (*scenario.sources, Source(os.path.abspath(name), ""))
-    if Units(shown["flow"], shown["pressure"]) != results._units:
-        results = results.to_units(shown["flow"], shown["pressure"])
-    return results.with_dates() if shown["dates"] else results
+    results = ResultsData(
+        scenario, settings, reached, bool(manifest["complete"]), ready_made(tables),
+        version=str(manifest["version"]), loaded_from=Source(os.path.abspath(name), ""),
+    )  # fmt: skip
+    units = results.unit_system
+    if Units(shown["flow"], shown["pressure"]) != units:
+        units = units_named(shown["flow"], shown["pressure"])
+    as_simulated = units == results.unit_system and not shown["dates"]
+    return results if as_simulated else results.converted(units, dated=bool(shown["dates"]))
 
 
 def _source(path: str, sha256: str) -> Source:

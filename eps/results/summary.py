@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eps.results.facts import Facts
-from eps.results.limits import outcomes_of
+from eps.results.data import ResultsData
+from eps.results.findings import findings_of
+from eps.results.limits import check_limits, outcomes_of
+from eps.results.reader import RunReader
 from scenarios.clock import start_of
 from steady.common.formatting import counted, listing
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
 
 FORMAT = 1
 # How tables name the key figures: a label, and a unit or the key of one in `Results.units`.
@@ -34,9 +33,9 @@ LABELS = {
 _NO_VALUE = (None, None, None)
 
 
-def summary_of(results: Results) -> dict[str, Any]:
-    start, facts = start_of(results.scenario.times), Facts(results)
-    limits = facts.results.check().table.rename(columns={"time": "seconds"})
+def summary_of(results: ResultsData) -> dict[str, Any]:
+    start, facts = start_of(results.scenario.times), RunReader(results)
+    limits = check_limits(facts.results).table.rename(columns={"time": "seconds"})
     return {
         "format": FORMAT,
         "name": results.scenario.name,
@@ -56,15 +55,15 @@ def summary_of(results: Results) -> dict[str, Any]:
                 "message": finding.message,
                 "action": finding.action,
             }
-            for finding in results.findings
+            for finding in findings_of(results)
         ],
-        "notes": list(results.notes),
+        "notes": list(results.scenario.notes),
     }
 
 
-def key_figures(results: Results) -> dict[str, Any]:
+def key_figures(results: ResultsData) -> dict[str, Any]:
     """The flat part of the summary. What the network does not have is None; times are seconds since the start."""
-    facts = Facts(results)
+    facts = RunReader(results)
     totals, balance, pumps = facts.table("totals"), facts.table("balance"), facts.table("energy")
     tanks = facts.table("extremes.tanks").query("capacity > 0")
     pressures = facts.lowest_pressures.loc[facts.customers]
@@ -92,11 +91,11 @@ def labelled(figure: str, units: Mapping[str, str]) -> tuple[str, str]:
     return label, units.get(unit, unit)
 
 
-def verdict_of(results: Results) -> str:
+def verdict_of(results: ResultsData) -> str:
     """Whether the system is all right, in one sentence."""
     if not results.complete:
-        return f"Unfinished: the run stopped at {Facts(results).clock(results.duration)}."
-    severities = [finding.severity for finding in results.findings]
+        return f"Unfinished: the run stopped at {RunReader(results).clock(results.duration)}."
+    severities = [finding.severity for finding in findings_of(results)]
     critical, warnings = severities.count("critical"), severities.count("warning")
     counts = [counted(n, noun) for n, noun in ((critical, "critical finding"), (warnings, "warning")) if n]
     if critical:

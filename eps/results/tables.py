@@ -22,7 +22,7 @@ from steady.common.errors import InputError, Problem
 from steady.common.quantities import unit_name
 from steady.common.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
-Makers = dict[str, Callable[[], Any]]
+TableBuilders = dict[str, Callable[[], Any]]
 
 _filling = threading.Lock()
 _SYSTEMS = {"SI": "CMS", "US": "GPM"}
@@ -55,10 +55,10 @@ QUANTITY_OF = {
 }
 
 
-def makers_of(run: Run, key: RunIndex, shelf: CompressedTraces) -> Makers:
+def table_builders(run: Run, key: RunIndex, shelf: CompressedTraces) -> TableBuilders:
     """The run must not change afterwards."""
     series = RecordedSeries(key, run.reports, run.traces, shelf)
-    makers: Makers = {name: partial(series.frame, name) for name in key.selection}
+    makers: TableBuilders = {name: partial(series.frame, name) for name in key.selection}
 
     def demands() -> pd.DataFrame:
         with _filling:

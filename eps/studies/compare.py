@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
-import eps
+from eps.interface.results import Results, load
 from eps.interface.simulation import simulate
-from eps.results.results import Results
+from eps.results.comparison import ComparisonData
 from eps.results.summary import key_figures
 from eps.simulation.settings import Duration, Method
 from scenarios.io.files import FilePath, short_names
@@ -38,12 +38,14 @@ class Comparison:
 
     def __init__(self, results: Mapping[str, Results]) -> None:
         self._given, first = dict(results), next(iter(results.values()))
-        units = first._units
+        units = first._data.unit_system
         self.results = {
-            name: each if each._units == units else each._view(units, each._dated)
+            name: each
+            if each._data.unit_system == units
+            else Results(each._data.converted(units, dated=each._data.dated))
             for name, each in results.items()
         }
-        rows = [key_figures(each) for each in self.results.values()]
+        rows = [key_figures(each._data) for each in self.results.values()]
         table = pd.DataFrame(rows, pd.Index(list(results), name="scenario", dtype=object))[_FIGURES]
         self.table = table.astype({name: float for name in _FIGURES if name not in ("starts", "broken_limits")})
         self.differences = (self.table - self.table.iloc[0]).astype(float)
@@ -60,7 +62,13 @@ class Comparison:
 
         names = short_names(self.results)
         renamed = {names[name]: each for name, each in self._given.items()}
-        return write_comparison(self if renamed.keys() == names.keys() else Comparison(renamed), path)
+        shown = self if renamed.keys() == names.keys() else Comparison(renamed)
+        return write_comparison(shown._data, path)
+
+    @property
+    def _data(self) -> ComparisonData:
+        runs = {name: each._data for name, each in self.results.items()}
+        return ComparisonData(runs, self.table, self.differences, self.notes)
 
     def __repr__(self) -> str:
         return "\n".join([self.table.T.round(2).to_string(), *self.notes])
@@ -95,7 +103,7 @@ def open_run(run: Run) -> Scenario | Results:
         return run
     if not isinstance(run, str | os.PathLike):
         raise InputError(Problem(f"a {type(run).__name__} is not a run", "Give a scenario, results or a path."))
-    return eps.load(run) if zipfile.is_zipfile(run) else read(run)
+    return load(run) if zipfile.is_zipfile(run) else read(run)
 
 
 def names_of(runs: Sequence[Run], opened: Sequence[Scenario | Results]) -> list[str]:
@@ -116,7 +124,7 @@ def _mismatches(results: Mapping[str, Results]) -> tuple[str, ...]:
          "Their totals cannot be compared."),
         ("currency", lambda run: run.units["cost"], lambda run: run.units["cost"] or "none given",
          "Their costs cannot be compared."),
-        ("units", lambda run: run._units, lambda run: f"{run.units['flow']}, {run.units['pressure']}",
+        ("units", lambda run: run._data.unit_system, lambda run: f"{run.units['flow']}, {run.units['pressure']}",
          "All are shown in the units of the first."),
         ("method", lambda run: run.method, lambda run: run.method,
          "Part of each difference is numerical."),

@@ -9,23 +9,21 @@ import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from eps.results.data import ResultsData
 from eps.results.export.sheets import NUMBER, flat, is_missing, plain_text, row_texts
+from eps.results.findings import findings_of
+from eps.results.limits import check_limits
 from eps.results.summary import key_figures, verdict_of
-from eps.results.tables import with_dates
 from eps.simulation.arrays.recording import QUANTITIES
-from scenarios.clock import start_of
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.scenario import Source
 from steady.common.errors import InputError, Problem, did_you_mean
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _FORMATS = ("csv", "parquet", "xlsx")
@@ -41,20 +39,20 @@ _OTHER_UNITS = {
 }
 
 
-def export(results: Results, path: FilePath, format: str | None = None, *, tidy: bool = False) -> list[Path]:
+def export(results: ResultsData, path: FilePath, format: str | None = None, *, tidy: bool = False) -> list[Path]:
     """Series that an earlier export left in the folder are removed if `tidy`, and otherwise warned of."""
     format = _format_of(path, format)
     if format == "xlsx":
         from eps.results.export.workbook import write_workbook  # openpyxl is slow to load
 
-        with atomic_output(path, results._inputs) as temporary:
+        with atomic_output(path, results.inputs) as temporary:
             write_workbook(((name, flat(table)) for name, table in _tables(results)), temporary)
         return [Path(path)]
     write = write_csv if format == "csv" else _write_parquet
     series = [f"{group}_{name}.{format}" for group, names in QUANTITIES.items() for name in names]
-    with file_set(path, format, results._inputs) as files:
+    with file_set(path, format, results.inputs) as files:
         for name, table in _tables(results):
-            files.write(f"{name}.{format}", partial(write, table, inputs=results._inputs))
+            files.write(f"{name}.{format}", partial(write, table, inputs=results.inputs))
         if tidy:
             files.remove_earlier(series)
     left = [name for name in series if Path(path, name).is_file() and Path(path, name) not in files.written]
@@ -123,35 +121,32 @@ def _format_of(path: FilePath, format: str | None) -> str:
     return format
 
 
-def _tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(results: ResultsData) -> Iterator[tuple[str, pd.DataFrame]]:
     """The most read come first, for the order of a workbook's sheets."""
     run = {"name": results.scenario.name, "method": results.method, "verdict": verdict_of(results)}
     yield "summary", pd.DataFrame([run | key_figures(results)])
     yield from _findings(results)
-    yield "limits", results.check().table
+    yield "limits", check_limits(results).table
     yield "units", _units(results)
-    series = [name for name in results._makers if name.startswith(("tanks.", "pumps."))]
-    series += [name for name in results._makers if name.startswith(("nodes.", "links."))]
+    series = [name for name in results.builders if name.startswith(("tanks.", "pumps."))]
+    series += [name for name in results.builders if name.startswith(("nodes.", "links."))]
     for name, own in (_TABLES | {name.replace(".", "_"): name for name in series}).items():
-        table = results._table(own)
+        table = results.table(own)
         yield name, table.rename_axis("term").to_frame() if isinstance(table, pd.Series) else table
 
 
-def _findings(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+def _findings(results: ResultsData) -> Iterator[tuple[str, pd.DataFrame]]:
     """Their elements have a table of their own: one finding can name more than a cell holds."""
-    findings, columns = results.findings, ["severity", "kind", "start", "end", "message", "action"]
+    findings, columns = findings_of(results), ["severity", "kind", "start", "end", "message", "action"]
     table = pd.DataFrame({name: [getattr(finding, name) for finding in findings] for name in columns})
     table = table.assign(**{name: pd.to_timedelta(table[name].tolist()) for name in ("start", "end")})
     table.insert(0, "finding", range(1, len(findings) + 1))
-    yield (
-        "findings",
-        with_dates(table, pd.Timestamp(start_of(results.scenario.times))) if results._dated else table,
-    )
+    yield "findings", results.dates_if_asked(table)
     pairs = [(number, name) for number, finding in enumerate(findings, 1) for name in finding.elements]
     yield "findings_elements", pd.DataFrame(pairs, columns=["finding", "element"])
 
 
-def _units(results: Results) -> pd.DataFrame:
+def _units(results: ResultsData) -> pd.DataFrame:
     units = results.units
     rows = [(name, unit) for name, unit in units.items() if unit]
     rows += [(name, units[like]) for like, names in _OTHER_UNITS.items() for name in names.split() if units[like]]

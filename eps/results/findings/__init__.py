@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
+from eps.results.data import ResultsData
 from eps.results.findings import controls, isolation, pressure, pumps, run, tank_chatter, tanks, valves
-from eps.results.findings.evidence import Evidence
 from eps.results.findings.finding import SEVERITIES, Finding
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
+from eps.results.findings.history import RunHistory
 
 __all__ = ["Finding", "findings_of"]
 
@@ -39,9 +37,14 @@ _SOURCES = (
     valves.idle,
     controls.unused,
 )
+# The summary, the export and the report all ask for the findings, so they are kept as long as the results are.
+_found: WeakKeyDictionary[ResultsData, tuple[Finding, ...]] = WeakKeyDictionary()
 
 
-def findings_of(results: Results) -> tuple[Finding, ...]:
-    evidence = Evidence(results)
-    found = [finding for source in _SOURCES for finding in source(evidence)]
-    return tuple(sorted(found, key=lambda finding: SEVERITIES.index(finding.severity)))
+def findings_of(results: ResultsData) -> tuple[Finding, ...]:
+    """Every finding of a run, worst first."""
+    if results not in _found:
+        history = RunHistory(results)
+        found = [finding for source in _SOURCES for finding in source(history)]
+        _found[results] = tuple(sorted(found, key=lambda finding: SEVERITIES.index(finding.severity)))
+    return _found[results]

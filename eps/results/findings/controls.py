@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from eps.results.findings.evidence import Evidence, TimeSpan
 from eps.results.findings.finding import Finding, by_count, by_element
+from eps.results.findings.history import RunHistory, TimeSpan
 from steady.common.formatting import capital, counted, listing
 
 
@@ -13,7 +13,7 @@ def _quoted(control: str) -> str:
     return f'the control "{text}"' if name == "control" else f"{name} ({text})" if text else name
 
 
-def chatter(run: Evidence) -> list[Finding]:
+def chatter(run: RunHistory) -> list[Finding]:
     found = []
     for name, start, end, _ in run.spells("chattering").sort_values("hours", ascending=False).itertuples():
         events = run.events_of(name)
@@ -27,7 +27,7 @@ def chatter(run: Evidence) -> list[Finding]:
     return by_element(found, "link")
 
 
-def conflicts(run: Evidence) -> list[Finding]:
+def conflicts(run: RunHistory) -> list[Finding]:
     found = []
     for row in run.table("controls").query("overruled_by != ''").itertuples():
         start, end = run.clock(row.start), run.clock(row.end)
@@ -41,7 +41,7 @@ def conflicts(run: Evidence) -> list[Finding]:
     return by_count(found, "pair")
 
 
-def unused(run: Evidence) -> list[Finding]:
+def unused(run: RunHistory) -> list[Finding]:
     controls = run.table("controls").query("not fired and kind != 'incident'")
     if controls.empty or not run.saw_it_all:
         return []

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from eps.results.findings.evidence import SHUT, Evidence, TimeSpan
 from eps.results.findings.finding import Finding, by_area
 from eps.results.findings.graph import Mask
+from eps.results.findings.history import SHUT, RunHistory, TimeSpan
 from steady.common.formatting import capital, listing, named
 
 _MOST_BARRIERS = 8  # in a sentence
@@ -21,7 +21,7 @@ class _Moment:
     With `idle`, so do pumps that deliver nothing. They are a last resort, being more often a result than a cause.
     """
 
-    def __init__(self, run: Evidence, time: pd.Timedelta, shut_at_first: list[str], idle: bool = False) -> None:
+    def __init__(self, run: RunHistory, time: pd.Timedelta, shut_at_first: list[str], idle: bool = False) -> None:
         self._run, graph, events = run, run.graph, run.table("events")
         latest = events[(events["time"] <= time) & (events["kind"] != "tank")].drop_duplicates(
             "element", keep="last"
@@ -60,13 +60,13 @@ class _Moment:
         return f"{self._run.link(name)} is {state}" + (f" ({cause})" if cause else "")
 
 
-def isolated_areas(run: Evidence) -> list[Finding]:
+def isolated_areas(run: RunHistory) -> list[Finding]:
     """Only junctions with demand have spells of isolation, so a pocket with none raises no alarm."""
     found = sorted(_areas(run), key=lambda pair: -pair[0])
     return by_area(finding for _, finding in found)
 
 
-def _areas(run: Evidence) -> Iterator[tuple[float, Finding]]:
+def _areas(run: RunHistory) -> Iterator[tuple[float, Finding]]:
     left = run.spells("isolated").sort_values("start", kind="stable")
     if left.empty:
         return
@@ -86,7 +86,7 @@ def _areas(run: Evidence) -> Iterator[tuple[float, Finding]]:
         left = left[~taken]
 
 
-def _finding(run: Evidence, rows: pd.DataFrame, barriers: dict[str, str]) -> tuple[float, Finding]:
+def _finding(run: RunHistory, rows: pd.DataFrame, barriers: dict[str, str]) -> tuple[float, Finding]:
     unserved = run.table("extremes.nodes")["unserved"].loc[rows.index].sort_values(ascending=False, kind="stable")
     spell, names = TimeSpan.across(rows), list(unserved.index)
     message = f"{capital(named('junction', names))} {'is' if len(names) == 1 else 'are'} cut off {run.when(spell)}"

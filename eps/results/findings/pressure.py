@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from eps.results.findings.evidence import Evidence, TimeSpan
 from eps.results.findings.finding import Finding, Severity, by_area
+from eps.results.findings.history import RunHistory, TimeSpan
 from steady.common.formatting import capital, counted, named
 
 # Metres of head, for junctions that the scenario gives no limit of their own.
@@ -13,7 +13,7 @@ LOW, _HIGH = 14.0, 80.0
 _NEGATIVE = -1e-3
 
 
-def _unlimited(run: Evidence, kind: str) -> list[str]:
+def _unlimited(run: RunHistory, kind: str) -> list[str]:
     limits = [limit for limit in run.scenario.limits if limit.kind == kind]
     if any(not limit.elements for limit in limits):
         return []
@@ -21,7 +21,7 @@ def _unlimited(run: Evidence, kind: str) -> list[str]:
     return [name for name in run.customers if name not in limited]
 
 
-def weak_areas(run: Evidence) -> list[Finding]:
+def weak_areas(run: RunHistory) -> list[Finding]:
     """Unserved demand, negative pressure and low pressure in one area are one finding, named for the worst."""
     junctions = run.table("extremes.nodes").iloc[: len(run.network.junctions)]
     short, sucking, lowest = run.spells("short"), run.spells("negative_pressure"), junctions["min_pressure"]
@@ -41,12 +41,12 @@ def weak_areas(run: Evidence) -> list[Finding]:
     )
 
 
-def _lowest(run: Evidence, area: pd.DataFrame) -> str:
+def _lowest(run: RunHistory, area: pd.DataFrame) -> str:
     pressure, time = area["min_pressure"].iloc[0], area["min_time"].iloc[0]
     return f"Pressure falls to {run.amount(pressure, 'pressure')} at junction {area.index[0]} at {run.clock(time)}"
 
 
-def _unserved(run: Evidence, area: pd.DataFrame, short: pd.DataFrame) -> Finding:
+def _unserved(run: RunHistory, area: pd.DataFrame, short: pd.DataFrame) -> Finding:
     lacking = area["unserved"][area["short"]].sort_values(ascending=False, kind="stable")
     spell = TimeSpan.across(short.loc[lacking.index])
     verb = "gets less than its" if len(lacking) == 1 else "get less than their"
@@ -58,7 +58,7 @@ def _unserved(run: Evidence, area: pd.DataFrame, short: pd.DataFrame) -> Finding
     return Finding("critical", "unserved", elements, spell.start, spell.end, message, action)
 
 
-def _low(run: Evidence, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
+def _low(run: RunHistory, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
     severity: Severity = "warning"
     action = "Keep more head in the area at that time: a fuller tank, another pump or a higher valve setting."
     customers, negative = area[area["customer"]], area[area["negative"]]
@@ -85,7 +85,7 @@ def _low(run: Evidence, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
     return Finding(severity, "negative_pressure", tuple(area.index), spell.start, spell.end, message, action)
 
 
-def excess(run: Evidence) -> list[Finding]:
+def excess(run: RunHistory) -> list[Finding]:
     threshold = run.metres(_HIGH, "pressure")
     nodes = run.table("extremes.nodes").loc[_unlimited(run, "max_pressure")]
     high = nodes[nodes["max_pressure"] > threshold].sort_values("max_pressure", ascending=False, kind="stable")

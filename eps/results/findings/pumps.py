@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from eps.results.costs import DEMAND_CHARGE, FIXED_CHARGE
-from eps.results.findings.evidence import Evidence, History, TimeSpan, history
 from eps.results.findings.finding import Finding, by_element
+from eps.results.findings.history import History, RunHistory, TimeSpan, history
 from eps.results.limits import ROUND_OFF
 from eps.simulation.arrays.meters import metering
 from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of
@@ -22,7 +22,7 @@ _OFF_BEST = 0.25  # of the time running
 _DEAR, _DEAR_SHARE, _SPARE = 1.25, 0.25, 1 / 3  # of the lowest price; of the energy; of the tanks' capacity
 
 
-def distress(run: Evidence) -> list[Finding]:
+def distress(run: RunHistory) -> list[Finding]:
     found = []
     for name, spell in run.lasting("not_delivering"):
         message = f"Pump {name} is switched on but delivers nothing {run.when(spell)}."
@@ -42,7 +42,7 @@ def distress(run: Evidence) -> list[Finding]:
     return by_element(found, "pump")
 
 
-def against_full_tanks(run: Evidence) -> list[Finding]:
+def against_full_tanks(run: RunHistory) -> list[Finding]:
     """A pump that is on while every tank that it can fill is full."""
     highest, spells = run.table("extremes.tanks")["max_level"], dict(run.lasting("against_full_tank"))
     tops = {name: run.given(tank.max_level, "length") for name, tank in run.network.tanks.items()}
@@ -60,7 +60,7 @@ def against_full_tanks(run: Evidence) -> list[Finding]:
     return by_element(found, "pump")
 
 
-def _while_full(run: Evidence, pump: str, tanks: list[str]) -> TimeSpan | None:
+def _while_full(run: RunHistory, pump: str, tanks: list[str]) -> TimeSpan | None:
     changes, off = run.is_in(pump, ("off",), False)
     starts, held = _combined([(changes, ~off), *(_fullness(run, tank) for tank in tanks)], np.all)
     ends = np.append(starts[1:], run.whole.seconds)
@@ -70,7 +70,7 @@ def _while_full(run: Evidence, pump: str, tanks: list[str]) -> TimeSpan | None:
     return TimeSpan(pd.Timedelta(seconds=starts[held][0]), pd.Timedelta(seconds=ends[held][-1]), seconds)
 
 
-def _fullness(run: Evidence, tank: str) -> History:
+def _fullness(run: RunHistory, tank: str) -> History:
     """In the epanet method a tank drains as soon as its inlet shuts, so a shut inlet counts as being full."""
     graph, histories = run.graph, [run.is_in(tank, ("full",), tank in run.spells("full").index, tank=True)]
     for link in graph.links[(graph.start == graph.position[tank]) | (graph.end == graph.position[tank])]:
@@ -84,7 +84,7 @@ def _combined(histories: list[History], rule: Callable[..., Any]) -> History:
     return times, rule([flags[np.searchsorted(own, times, "right") - 1] for own, flags in histories], axis=0)
 
 
-def short_cycling(run: Evidence) -> list[Finding]:
+def short_cycling(run: RunHistory) -> list[Finding]:
     starts, chattering, found = run.table("energy")["starts"], run.spells("chattering").index, []
     for name in starts.index[starts > _MOST_STARTS].difference(chattering, sort=False):
         events = run.events_of(name)
@@ -103,7 +103,7 @@ def short_cycling(run: Evidence) -> list[Finding]:
     return by_element((finding for _, finding in sorted(found, key=lambda pair: -pair[0])), "pump")
 
 
-def off_best_flow(run: Evidence) -> list[Finding]:
+def off_best_flow(run: RunHistory) -> list[Finding]:
     pumps, found = run.table("energy"), []
     for name, spell in run.lasting("off_best_flow"):
         if spell.seconds >= _OFF_BEST * pumps.at[name, "hours"] * HOUR:
@@ -115,7 +115,7 @@ def off_best_flow(run: Evidence) -> list[Finding]:
     return by_element(found, "pump")
 
 
-def peak_price(run: Evidence) -> Iterator[Finding]:
+def peak_price(run: RunHistory) -> Iterator[Finding]:
     if not run.saw_it_all or run.days < 1:
         return
     bill, pumps, tanks = run.table("bill"), run.table("energy"), run.table("extremes.tanks")
@@ -142,7 +142,7 @@ def peak_price(run: Evidence) -> Iterator[Finding]:
             yield Finding("note", "peak_price", (*names, *spare.index), *run.whole[:2], message, action)
 
 
-def _listed_prices(run: Evidence, meter: str, pumps: list[str], periods: set[str]) -> Iterator[float]:
+def _listed_prices(run: RunHistory, meter: str, pumps: list[str], periods: set[str]) -> Iterator[float]:
     """The bill cannot tell the price of a period in which nothing was pumped."""
     scenario = run.scenario
     if tariff := next((tariff for tariff in scenario.tariffs if tariff.name == meter), None):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from eps.results.findings.evidence import Evidence, TimeSpan
 from eps.results.findings.finding import Finding
+from eps.results.findings.history import RunHistory, TimeSpan
 from eps.results.limits import outcomes_of
 from steady.common.formatting import capital, counted, named, span
 from steady.network.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
@@ -27,7 +27,7 @@ _REMEDIES = {
 }
 
 
-def unfinished(run: Evidence) -> Iterator[Finding]:
+def unfinished(run: RunHistory) -> Iterator[Finding]:
     if not run.results.complete:
         part = (
             f", after {span(run.end.total_seconds())} of {span(run.scenario.times.duration)}"
@@ -40,7 +40,7 @@ def unfinished(run: Evidence) -> Iterator[Finding]:
         )
 
 
-def implausible(run: Evidence) -> Iterator[Finding]:
+def implausible(run: RunHistory) -> Iterator[Finding]:
     """The equations have an answer for a pipe of 1 mm that was meant to be 1 m, but it is of no use."""
     nodes, links = run.table("extremes.nodes"), run.table("extremes.links")
     for table, column, time, noun, quantity, bound in (
@@ -59,7 +59,7 @@ def implausible(run: Evidence) -> Iterator[Finding]:
             )  # fmt: skip
 
 
-def broken_limits(run: Evidence) -> Iterator[Finding]:
+def broken_limits(run: RunHistory) -> Iterator[Finding]:
     for outcome in outcomes_of(run):
         if not outcome.holds:
             start, end, _ = run.whole if pd.isna(outcome.time) else TimeSpan.at(outcome.time)
@@ -67,7 +67,7 @@ def broken_limits(run: Evidence) -> Iterator[Finding]:
             yield Finding("critical", "limit", outcome.offenders, start, end, message, _REMEDIES[outcome.limit])
 
 
-def imbalance(run: Evidence) -> Iterator[Finding]:
+def imbalance(run: RunHistory) -> Iterator[Finding]:
     """EPANET's steps round a tank off to its limit, which adds up when it gets there every few seconds."""
     balance = run.table("balance")
     error, moved = abs(balance["error"]), max(balance.drop(["error", "unserved"]).abs())
@@ -81,11 +81,11 @@ def imbalance(run: Evidence) -> Iterator[Finding]:
         )  # fmt: skip
 
 
-def unchecked_steps(run: Evidence) -> Iterator[Finding]:
+def unchecked_steps(run: RunHistory) -> Iterator[Finding]:
     """Steps that escaped error control, if they lasted long or may have moved a level beyond the tolerance."""
     totals = run.table("totals")
     seconds, metres = totals.get("unchecked_seconds", 0.0), totals.get("unchecked_metres", 0.0)
-    if metres <= run.results._settings.tolerance and seconds <= _UNCHECKED_SHARE * run.end.total_seconds():
+    if metres <= run.results.settings.tolerance and seconds <= _UNCHECKED_SHARE * run.end.total_seconds():
         return
     start, end = (pd.Timedelta(seconds=totals[key]) for key in ("unchecked_from", "unchecked_until"))
     ways = [
@@ -106,7 +106,7 @@ def unchecked_steps(run: Evidence) -> Iterator[Finding]:
     )  # fmt: skip
 
 
-def missed_incidents(run: Evidence) -> Iterator[Finding]:
+def missed_incidents(run: RunHistory) -> Iterator[Finding]:
     """A test of an incident that never happens would pass."""
     for incident in run.scenario.incidents:
         if incident.at > 0 and incident.at >= run.scenario.times.duration:

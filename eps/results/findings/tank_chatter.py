@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from eps.results.findings.evidence import Evidence
 from eps.results.findings.finding import Finding
+from eps.results.findings.history import RunHistory
 from eps.simulation.tank_chatter import REMEDY, chattering, describe
 
 
-def at_limits(run: Evidence) -> Iterator[Finding]:
+def at_limits(run: RunHistory) -> Iterator[Finding]:
     if run.results.method != "epanet":
         return
     events = run.table("events")

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from eps.results.findings.evidence import Evidence
 from eps.results.findings.finding import Finding, Severity, by_element
+from eps.results.findings.history import RunHistory
 from steady.common.formatting import number
 
 _DRAWN_DOWN = 0.1  # of the range between the limits
 _STALE = 0.1  # of the capacity, leaving in a day
 
 
-def at_limits(run: Evidence) -> list[Finding]:
+def at_limits(run: RunHistory) -> list[Finding]:
     tanks, found = run.table("extremes.tanks"), []
     losses = run.spells("isolated", "short")
     for name, spell in run.lasting("empty"):
@@ -36,7 +36,7 @@ def at_limits(run: Evidence) -> list[Finding]:
     return by_element(found, "tank")
 
 
-def drawn_down(run: Evidence) -> list[Finding]:
+def drawn_down(run: RunHistory) -> list[Finding]:
     """Within a day, a fall may be only part of the daily cycle."""
     if not run.saw_it_all or run.days < 1:
         return []
@@ -55,7 +55,7 @@ def drawn_down(run: Evidence) -> list[Finding]:
     return by_element(found, "tank")
 
 
-def stale(run: Evidence) -> list[Finding]:
+def stale(run: RunHistory) -> list[Finding]:
     if not run.saw_it_all or run.days < 1:
         return []
     tanks = run.table("extremes.tanks").query("capacity > 0")

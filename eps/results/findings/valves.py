@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from eps.results.findings.evidence import Evidence
 from eps.results.findings.finding import Finding, Severity, by_element
+from eps.results.findings.history import RunHistory
 from steady.core.model import FLOW_TOLERANCE
 from steady.network.network import setting_quantity
 
 _REGULATORS = ("PRV", "PSV", "FCV")
 
 
-def _setting(run: Evidence, name: str) -> str:
+def _setting(run: RunHistory, name: str) -> str:
     """With its value, unless a control may have changed that."""
     valve, scenario = run.network.valves[name], run.scenario
     quantity, events = setting_quantity(valve), run.events_of(name)
@@ -20,7 +20,7 @@ def _setting(run: Evidence, name: str) -> str:
     return f"its setting of {run.amount(run.given(valve.setting, quantity), quantity)}"
 
 
-def not_holding(run: Evidence) -> list[Finding]:
+def not_holding(run: RunHistory) -> list[Finding]:
     found, forced = [], dict(run.lasting("overwhelmed"))
     for name, spell in forced.items():
         message = (
@@ -42,7 +42,7 @@ def not_holding(run: Evidence) -> list[Finding]:
     return by_element(found, "valve")
 
 
-def idle(run: Evidence) -> list[Finding]:
+def idle(run: RunHistory) -> list[Finding]:
     if not run.saw_it_all:
         return []
     busy, found = run.spells("regulating", "overwhelmed", "undersupplied").index, []

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from eps.results.results import Results
+from eps.results.data import ResultsData
 from eps.simulation.arrays.recording import Record
 from eps.simulation.settings import RunSettings
 from eps.studies.batch.bands import Banded
@@ -155,7 +155,7 @@ class _Survey:
         self.digest.update(json.dumps(value, default=str).encode())
 
     def add(self, scenario: Scenario, settings: RunSettings) -> None:
-        units, banded = Results(scenario, settings, 0.0, False, {}).units, Banded.of(scenario, self._bands)
+        units, banded = ResultsData(scenario, settings, 0.0, False, {}).units, Banded.of(scenario, self._bands)
         if not self.units:
             self.first, self.units, self.banded = (scenario, settings), units, banded
         self._compare(scenario, units)

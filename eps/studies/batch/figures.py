@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from eps.results.costs import Tally, meter_charges, value_of_storage
-from eps.results.facts import customers_of
 from eps.results.limits import FLOORS, TOTALS, covered, slack
+from eps.results.reader import customers_of
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core import model
 from eps.simulation.core.model import Run

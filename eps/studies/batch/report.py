@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eps.report import charts
-from eps.report.blocks import Block, Chart, Facts, Gallery, Page, Section, Tile, Tiles, Verdict, table
+from eps.report.blocks import Block, Chart, Details, Gallery, Page, Section, Tile, Tiles, Verdict, table
 from eps.report.charts import Panel
 from eps.report.overview import LIMIT_WORDS
 from eps.results.limits import ROUND_OFF
@@ -196,7 +196,7 @@ def _members(batch: Batch, shown: dict[str, tuple[str, str]]) -> list[Block]:
     return [table(columns, "Worst first", total=len(batch.table))] if len(rows) else []
 
 
-def _about(batch: Batch) -> Facts:
+def _about(batch: Batch) -> Details:
     header, inputs = batch._header, batch._header["inputs"]
     facts = [("Method", inputs["method"])]
     facts += [(_heading(axis), counted(len(labels), "value")) for axis, labels in header["axes"].items()]
@@ -206,4 +206,4 @@ def _about(batch: Batch) -> Facts:
         facts.append(
             (capital(name.replace("_", " ")), f"lognormal, with a standard deviation of {percent(spread)}")
         )
-    return Facts([*facts, ("Version", f"eps {header['eps']}"), *(("Note", note) for note in batch.notes)])
+    return Details([*facts, ("Version", f"eps {header['eps']}"), *(("Note", note) for note in batch.notes)])

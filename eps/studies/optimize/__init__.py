@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eps.results.results import Results
+from eps.interface.results import Results
 from eps.simulation.settings import Duration, Method, resolve_arguments
 from eps.studies.optimize import arguments
 from eps.studies.optimize.arguments import Names, Speeds, refuse

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controls.core.model import DRAIN_TIME, FILL_TIME
-from eps.results.facts import customers_of
+from eps.interface.results import Results
 from eps.results.limits import ROUND_OFF, covered, slack
-from eps.results.results import Results
+from eps.results.reader import customers_of
 from eps.simulation.arrays.conditions import columns, offsets
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core import model

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from eps.interface.results import Results
 from eps.results.export.files import write_csv
-from eps.results.results import Results
 from eps.studies.compare import Comparison
 from eps.studies.optimize.spaces import schedule_tables
 from eps.studies.optimize.verdict import faults_by

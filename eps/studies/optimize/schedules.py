@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from controls.controllers import Schedule
-from eps.results.results import Results
+from eps.interface.results import Results
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core.model import Run
 from eps.studies.optimize.core.model import Choices

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eps.results.facts import Facts
-from eps.results.results import Results
+from eps.interface.results import Results
+from eps.results.reader import RunReader
 from eps.simulation.arrays.recording import select
 from eps.simulation.arrays.run import build_run
 from eps.simulation.core.advance import advance
@@ -67,7 +67,7 @@ class Search:
         self._choices = space.choices(self._run, key)
         self._bounds, self._names = build_bounds(self._run, key, today)
         stretch_tanks(self._run, key)
-        steps = 0 if today is None else Facts(today).table("totals")["steps"]
+        steps = 0 if today is None else RunReader(today._data).table("totals")["steps"]
         steps = max(steps, self._run.duration / min(self._run.hydraulic_step, self._run.report_step))
         self._most_steps = int(_CHATTER * max(steps + self._choices.width, _FEW_STEPS))
         self._guesses, self._random = space.first_guesses(today), np.random.default_rng(seed)

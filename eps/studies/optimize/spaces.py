@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from controls.profiles import Series
-from eps.results.results import Results
+from eps.interface.results import Results
 from eps.simulation.arrays.conditions import offsets
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core.model import Run

@@ -14,7 +14,7 @@ import pandas as pd
 from controls.controllers import SetPoint, Station
 from controls.profiles import Timetable, Window
 from controls.rules import Measure
-from eps.results.results import Results
+from eps.interface.results import Results
 from eps.simulation.arrays.meters import metering
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from eps.interface.results import Results
 from eps.interface.simulation import simulate
-from eps.results.facts import Facts
 from eps.results.limits import Outcome, outcomes_of
-from eps.results.results import Results
+from eps.results.reader import RunReader
 from eps.studies.optimize.limits import bounds_by_element
 from eps.studies.optimize.search import Found
 from scenarios.scenario import Scenario
@@ -44,7 +44,7 @@ def infeasible(nearest: Results, found: Found) -> SolveError:
     def never_kept(outcome: Outcome) -> bool:
         return any((outcome.limit, name) in found.never_kept for name in ("", *outcome.offenders))
 
-    broken = [outcome for outcome in outcomes_of(Facts(nearest)) if not outcome.holds]
+    broken = [outcome for outcome in outcomes_of(RunReader(nearest._data)) if not outcome.holds]
     binding = [outcome for outcome in broken if never_kept(outcome) and nearest.complete]
     text = f"No plan that keeps the limits was found in {counted(found.evaluations, 'evaluation')}"
     text += ", when the search was interrupted." if found.interrupted else "."

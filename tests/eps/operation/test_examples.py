@@ -71,4 +71,4 @@ def test_toml_and_python_give_identical_results(method):
     )
     python, toml = eps.simulate(scenario, method), example("night-pumping", method)
     for name in ("nodes.head", "links.flow", "pumps.cost", "events", "bill"):
-        pd.testing.assert_frame_equal(python._table(name), toml._table(name), check_exact=True)
+        pd.testing.assert_frame_equal(python._data.table(name), toml._data.table(name), check_exact=True)

@@ -37,7 +37,7 @@ def hours(instants):
 
 @pytest.mark.parametrize("units", ["LPS", "US"])
 def test_a_tanks_reserve_and_a_pumps_energy_for_its_lift(units):
-    page = run_page(eps.simulate(cistern()).to_units(units))
+    page = run_page(eps.simulate(cistern()).to_units(units)._data)
     tank, pump = row(page, "Tank"), row(page, "Pump")
     # 328 m³ of 500 are left at 02:00. The tank drains at 36 m³/h, for three hours of four.
     assert (tank["Least stock (%)"], tank["Lowest at"]) == ("65.6", "Mon 11 Jan 02:00")
@@ -49,8 +49,8 @@ def test_a_tanks_reserve_and_a_pumps_energy_for_its_lift(units):
 
 def test_the_share_of_time_near_best_flow():
     pump = {"efficiency": [[5, 40], [30, 80], [50, 50]]}
-    near = run_page(eps.simulate(cistern(pumps={"P": pump})))
-    far = run_page(eps.simulate(cistern(pumps={"P": pump | {"flow": 40}})))
+    near = run_page(eps.simulate(cistern(pumps={"P": pump}))._data)
+    far = run_page(eps.simulate(cistern(pumps={"P": pump | {"flow": 40}}))._data)
     assert [row(page, "Pump")["Near best flow (% of time)"] for page in (near, far)] == ["100", "0"]
 
 
@@ -73,7 +73,7 @@ def test_operating_points_lie_on_the_drawn_curve():
 
 def test_every_chart_of_the_page_is_a_plotly_figure():
     results = example("variable-speed.toml")
-    drawn = {block.name for block in run_page(results).blocks if isinstance(block, Chart)}
+    drawn = {block.name for block in run_page(results._data).blocks if isinstance(block, Chart)}
     assert set(results.figures) == drawn | {"map"}
     assert all(isinstance(figure, go.Figure) and figure.data for figure in results.figures.values())
     assert sum(results.figures["bill"].data[0].x) == pytest.approx(results.summary["cost"])
@@ -130,7 +130,7 @@ def test_a_run_that_is_unfinished_or_barely_recorded_says_so(tmp_path):
 def test_a_cheaper_run_that_fails_its_customers_is_not_shown_as_good():
     sound = cistern(limits={"min_level": 4})
     dry = sound.edit(name="Dry", incidents=[{"kind": "outage", "element": "P"}], tanks={"T": {"level": 1.5}})
-    verdict, tiles, *_ = comparison_page(eps.compare(sound, dry)).top
+    verdict, tiles, *_ = comparison_page(eps.compare(sound, dry)._data).top
     assert verdict.tone == "critical" and "Action is needed" in verdict.detail
     assert {tile.label: tile.value for tile in tiles.tiles}["Unserved"] == f"+{144 - 50}"
 

@@ -44,9 +44,9 @@ def test_loaded_results_are_the_saved_ones(tmp_path, run):
     saved = RUNS[run]()
     loaded = eps.load(saved.save(tmp_path / "results.zip"))
     assert (loaded.summary, loaded.units, loaded.findings) == (saved.summary, saved.units, saved.findings)
-    assert list(loaded._makers) == list(saved._makers)
-    for name in saved._makers:
-        one, other = (pd.DataFrame(each._table(name)) for each in (loaded, saved))
+    assert list(loaded._data.builders) == list(saved._data.builders)
+    for name in saved._data.builders:
+        one, other = (pd.DataFrame(each._data.table(name)) for each in (loaded, saved))
         exact = {"check_exact": True, "check_dtype": len(one) > 0, "check_index_type": False}
         pd.testing.assert_frame_equal(one, other, check_column_type=False, obj=name, **exact)
     assert loaded.report(tmp_path / "a.html").read_bytes() == saved.report(tmp_path / "b.html").read_bytes()
@@ -111,7 +111,7 @@ def test_a_damaged_byte_is_refused_or_changes_nothing(tmp_path):
         except eps.InputError:
             refused += 1
         else:
-            assert all(loaded._table(name).equals(sound._table(name)) for name in sound._makers)
+            assert all(loaded._data.table(name).equals(sound._data.table(name)) for name in sound._data.builders)
     assert refused > 20
 
 

@@ -34,7 +34,7 @@ def test_two_tanks_level_out_without_overshoot():
     results = run("two_tanks")
     assert np.abs(results.tanks["level"].iloc[1:].to_numpy() - 5).max() < 1e-4
     assert results.extremes["tanks"].loc["A", "min_level"] == pytest.approx(5, abs=1e-3)
-    assert results._table("totals")["steps"] < 100
+    assert results._data.table("totals")["steps"] < 100
 
 
 def test_a_rule_acts_where_its_threshold_is_crossed():

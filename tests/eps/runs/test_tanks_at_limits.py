@@ -34,7 +34,7 @@ def empty_tank(junctions, pipes=(), **tables):
 
 
 def steps(results):
-    return results._table("totals")["steps"]
+    return results._data.table("totals")["steps"]
 
 
 def test_customers_above_an_empty_tank_share_what_the_others_leave():
@@ -148,7 +148,7 @@ def test_a_step_outside_error_control_is_reported_with_its_bound():
     adaptive._count_unchecked(simulation._engine.run, adaptive.EULER_STEP, 10.0)
     (finding,) = [each for each in simulation.run().results.findings if each.kind == "unchecked_steps"]
     rise = 0.005 * 10 / (np.pi / 4 * 3**2)
-    assert simulation.results._table("totals")["unchecked_metres"] == pytest.approx(rise)
+    assert simulation.results._data.table("totals")["unchecked_metres"] == pytest.approx(rise)
     assert "1 step held the flows constant" in finding.message
 
 

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from eps.results.data import ResultsData
 from scenarios.clock import moment_text
 from scenarios.scenario import Scenario
 from steady.common.formatting import amount
 from steady.common.units import MINUTE
-
-if TYPE_CHECKING:
-    from eps.results.results import Results
 
 START = pd.Timedelta(0)
 
@@ -29,16 +27,16 @@ def customers_of(scenario: Scenario, lacking: Iterable[str] = ()) -> list[str]:
     ]
 
 
-class Facts:
+class RunReader:
     """Only the tables that cover every step and element, in the results' units, with times since the start."""
 
-    def __init__(self, results: Results) -> None:
-        self.results = results._view(results._units, False) if results._dated else results
+    def __init__(self, results: ResultsData) -> None:
+        self.results = results.converted(results.unit_system, dated=False) if results.dated else results
         self.scenario, self.network = results.scenario, results.scenario.network
         self.end, self.currency = results.duration, results.units["cost"]
 
     def table(self, name: str) -> Any:
-        return self.results._table(name)
+        return self.results.table(name)
 
     def spells(self, *conditions: str) -> pd.DataFrame:
         """start, end and hours, by element."""
@@ -68,14 +66,14 @@ class Facts:
         return pd.DataFrame(columns)
 
     def unit(self, quantity: str) -> str:
-        return self.results._units.label(quantity)
+        return self.results.unit_system.label(quantity)
 
     def amount(self, value: float, quantity: str) -> str:
         return amount(value, self.unit(quantity))
 
     def given(self, value: float, quantity: str) -> float:
         """A number of the scenario's, in the results' units."""
-        return value * self.results._factor(quantity)
+        return value * self.results.unit_factor(quantity)
 
     def metres(self, value: float, quantity: str) -> float:
         """A head or a pressure in metres, in the results' units."""

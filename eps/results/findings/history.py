@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from eps.results.events import BY_HAND_TEXT
-from eps.results.facts import Facts
 from eps.results.findings.graph import NetworkGraph
+from eps.results.reader import RunReader
 from steady.common.formatting import span
 from steady.common.units import DAY, HOUR
 from steady.jit.blocks import Reals
@@ -42,7 +42,7 @@ class TimeSpan(NamedTuple):
         return cls(time, time, 0.0)
 
 
-class Evidence(Facts):
+class RunHistory(RunReader):
     @cached_property
     def graph(self) -> NetworkGraph:
         return NetworkGraph(self.network)
