@@ -1,16 +1,23 @@
-"""Generated .inp models of any size: towns and dense grids."""
+"""The models that benchmarks run: files named on the command line, and generated towns and grids of any size."""
 
 from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
+DEMO_TOWN = Path(__file__).resolve().parents[1] / "scenarios" / "examples" / "town.inp"
 _DAY = "0.5 0.4 0.4 0.4 0.5 0.8 1.3 1.7 1.5 1.2 1.1 1.1 1.2 1.1 1.0 1.0 1.1 1.4 1.6 1.3 1.1 0.9 0.7 0.6"
 _DEMAND = 0.05  # L/s at a junction, on average
 _DISTRICT = 32  # junctions along the side of an area with a pump and a tank of its own
 _BLOCK = 8  # junctions between mains
 _LOOPED = 0.15  # the share of side streets that close a loop
+
+
+def inp_files(paths: Iterable[Path]) -> list[Path]:
+    """The files named, with each folder replaced by the .inp files in it."""
+    return [file for path in paths for file in (sorted(path.glob("*.inp")) if path.is_dir() else [path])]
 
 
 def town(nodes: int) -> str:

@@ -86,11 +86,11 @@ def wntr(path: Path, simulator: str) -> float:
         return math.nan if results.error_code else time.process_time() - began
 
 
-def apart(runner: str, path: Path, patience: float | None = None, **options: Any) -> tuple[float, float]:
-    """Seconds and peak megabytes, in a fresh process. Infinite if it outlasts `patience`; NaN if it fails."""
+def apart(runner: str, path: Path, time_limit: float | None = None, **options: Any) -> tuple[float, float]:
+    """Seconds and peak megabytes, in a fresh process. Infinite if it outlasts `time_limit`; NaN if it fails."""
     command = [sys.executable, "-m", "benchmarks.runners", runner, str(path.resolve()), json.dumps(options)]
     try:
-        done = subprocess.run(command, cwd=ROOT, capture_output=True, timeout=patience, check=False)
+        done = subprocess.run(command, cwd=ROOT, capture_output=True, timeout=time_limit, check=False)
     except subprocess.TimeoutExpired:
         return math.inf, math.nan
     return (math.nan, math.nan) if done.returncode else tuple(json.loads(done.stdout.splitlines()[-1]))

@@ -24,7 +24,7 @@ from benchmarks.runners import ROOT, apart, epanet, epanet_project, ours
 
 DAY = 86400
 RUNS = 7
-PATIENCE = 60.0  # s, for a run of WNTR
+WNTR_TIME_LIMIT = 60.0  # s, for a run of WNTR
 
 
 def row(*cells: object) -> None:
@@ -45,7 +45,7 @@ def best(*timers: Callable[[], float]) -> list[float]:
 def shown(seconds: float) -> str:
     if math.isnan(seconds):
         return "fails"
-    return f"over {PATIENCE:.0f} s" if math.isinf(seconds) else f"{1e3 * seconds:,.0f}"
+    return f"over {WNTR_TIME_LIMIT:.0f} s" if math.isinf(seconds) else f"{1e3 * seconds:,.0f}"
 
 
 def mean(ratios: Iterable[float]) -> str:
@@ -80,7 +80,7 @@ def beside_wntr(paths: list[Path]) -> None:
     simulators = "EpanetSimulator", "WNTRSimulator"
     heading("WNTR", "Network", "`epanet` (ms)", *(f"{name} (ms)" for name in simulators))
     for path in paths:
-        theirs = [apart("wntr", path, PATIENCE, simulator=name)[0] for name in simulators]
+        theirs = [apart("wntr", path, WNTR_TIME_LIMIT, simulator=name)[0] for name in simulators]
         row(path.stem, *map(shown, [*best(partial(ours, path, "epanet")), *theirs]))
 
 
@@ -148,7 +148,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        paths = [file for path in arguments.models for file in (sorted(path.glob("*.inp")) or [path])]
+        paths = networks.inp_files(arguments.models)
         for nodes in () if paths else (1_000, 10_000):
             paths.append(folder / f"town-{nodes}.inp")
             paths[-1].write_text(networks.town(nodes))

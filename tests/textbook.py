@@ -1,11 +1,11 @@
-"""The published cases in ../shared/textbook, as scenarios made through the public interface."""
+"""The published cases in tests/data/textbook, as scenarios made through the public interface."""
 
 import json
 
 import eps
-from tests.support import SHARED
+from tests.support import DATA
 
-FOLDER = SHARED / "textbook"
+FOLDER = DATA / "textbook"
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
 STEADY = [name for name, case in CASES.items() if case["kind"] == "steady"]
 NEWTONS_PER_CUBIC_METRE = {"N/m3": 1.0, "lbf/ft3": 4.4482216152605 / 0.3048**3}

@@ -6,7 +6,7 @@ import pytest
 import eps
 from tests.eps.operation.rigs import UNITS, WIDE, both_methods, power_rig, tank_rig, tap_rig
 from tests.scenarios.inp.models import TOWN
-from tests.support import SHARED, needs_shared
+from tests.support import DATA
 
 
 def found(scenario, kind, method="adaptive"):
@@ -38,7 +38,6 @@ def closure(link, at="1 h", duration="2 h"):
     return {"kind": "closure", "element": link, "at": at, "duration": duration}
 
 
-@needs_shared
 @both_methods
 @pytest.mark.parametrize(
     ("case", "kind", "words"),
@@ -55,7 +54,7 @@ def closure(link, at="1 h", duration="2 h"):
     ],
 )
 def test_hard_cases(method, case, kind, words):
-    finding = only(eps.read(SHARED / "hard-cases" / f"{case}.inp"), kind, method)
+    finding = only(eps.read(DATA / "hard-cases" / f"{case}.inp"), kind, method)
     assert [word for word in words if word not in str(finding)] == []
     assert finding.severity != "note" and finding.action
 

@@ -7,7 +7,7 @@ from steady.common.errors import InputError
 from steady.network.elements import Pump
 from tests.mutation import mutations
 from tests.scenarios.inp.models import epanet_run, needs_epanet, read_model
-from tests.support import SHARED, needs_shared
+from tests.support import DATA
 
 # A pump lifts from a reservoir to node 1, and pipes go on through node 2 to a higher reservoir.
 SAMPLE = """\
@@ -42,12 +42,11 @@ def test_one_elevation_is_not_taken_for_a_count(tmp_path, count_of_pumps):
     assert read_model(tmp_path, count_of_pumps + ONE_NODE, "case.txt").network.junctions["1"].elevation == 5
 
 
-@needs_shared
 @needs_epanet
 @pytest.mark.parametrize("name", ["cleveland_ex1_1", "cleveland_ex1_2", "cleveland_ex3", "cleveland_ex4_pump"])
 def test_published_files_give_the_exact_answers_in_epanet(tmp_path, name):
-    case = json.loads((SHARED / "textbook" / f"{name}.json").read_text())
-    assert read(SHARED / "textbook" / case["nodearc_file"]).write(tmp_path / "out.inp") == []
+    case = json.loads((DATA / "textbook" / f"{name}.json").read_text())
+    assert read(DATA / "textbook" / case["nodearc_file"]).write(tmp_path / "out.inp") == []
     heads, flows = case["exact"]["heads"], case["exact"]["flows"]
     (row,) = epanet_run(tmp_path / "out.inp", heads, flows)
     assert row[: len(heads)] == pytest.approx(list(heads.values()), abs=2e-3)

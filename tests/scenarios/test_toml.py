@@ -223,7 +223,9 @@ def test_writing_and_reading_keeps_a_scenario(load, tmp_path, text):
 
 
 @needs_shared
-@pytest.mark.parametrize("large", [False, pytest.param(True, marks=needs(False, "CI=1, because it is slow"))])
+@pytest.mark.parametrize(
+    "large", [False, pytest.param(True, marks=needs(False, "EPS_RUN_ALL_TESTS=1, because it is slow"))]
+)
 def test_writing_and_reading_keeps_every_shared_network(tmp_path, large):
     kept = 0
     for path in sorted((SHARED / "networks").rglob("*.inp")):

@@ -5,7 +5,6 @@ import pytest
 import eps
 from eps.design import least_setting
 from tests.eps.design.rigs import lift, main, pipe, town
-from tests.support import needs_shared
 from tests.textbook import CASES, scenario_of
 
 DAY = {
@@ -19,7 +18,6 @@ def with_valve(kind, setting, **more):
     return main(valves={"V": {"on_pipe": "RA", "type": kind, "setting": setting}}, **more)
 
 
-@needs_shared
 def test_brackens_least_supply_pressure():
     case = CASES["bracken_min_pump_pressure"]
     least = least_setting(scenario_of(case["name"]), case["design"]["vary_fixed_head"], case["design"]["min_head"])

@@ -9,7 +9,6 @@ import pytest
 
 import eps
 from tests.eps.design.rigs import TOWN, run_command
-from tests.support import needs_shared
 from tests.textbook import scenario_of
 
 PAGE = (Path(__file__).resolve().parents[3] / "docs" / "steady.md").read_text(encoding="utf-8")
@@ -37,7 +36,6 @@ def test_the_commands_run(folder, line):
     assert run_command(*shlex.split(line)[1:])[0] == 0
 
 
-@needs_shared
 def test_the_iteration_counts():
     rows = re.findall(r"^\| `(\w+)` \|.*\| (\d+) \| (\d*) ?\|$", PAGE, re.MULTILINE)
     naik = scenario_of("naik_32_node")

@@ -3,10 +3,8 @@ import functools
 import pytest
 
 import eps
-from tests.support import needs_shared
 from tests.textbook import CASES, FOLDER, STEADY, scenario_of
 
-pytestmark = needs_shared
 scenario_of = functools.cache(scenario_of)
 TOLERANCE_OF = {
     "flows": "flow",

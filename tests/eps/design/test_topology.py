@@ -8,7 +8,6 @@ import eps
 from eps import design
 from steady.analysis import graphs
 from tests.eps.design.rigs import main, pipe, rig, town
-from tests.support import needs_shared
 from tests.textbook import CASES
 
 
@@ -19,7 +18,6 @@ def graph_case(name):
     return rig(reservoirs={first: {"head": 1}}, junctions={node: {} for node in rest}, pipes=pipes), case
 
 
-@needs_shared
 @pytest.mark.parametrize("source", ["exact", "published"])
 def test_naiks_graphs(source):
     scenario, case = graph_case("naik_loop_selection")

@@ -1,4 +1,4 @@
-"""Whole runs beside EPANET's, judged by the tool in ../shared: 2 cm, 0.5 % of flow and 0.3 % of energy."""
+"""Whole runs beside EPANET's, judged by benchmarks/parity.py: 2 cm, 0.5 % of flow and 0.3 % of energy."""
 
 import importlib.util
 from collections import Counter
@@ -8,18 +8,17 @@ import pytest
 from tests.generated import FLOW_UNITS, generate
 from tests.support import SHARED, needs, needs_shared
 
-pytestmark = [needs_shared, needs(importlib.util.find_spec("epanet"), "owa-epanet")]
+pytestmark = needs(importlib.util.find_spec("epanet"), "owa-epanet")
 AT_THEIR_OWN_STEPS = ["Net3-NH2CL", "CTOWN", "L-TOWN", "MICROPOLIS_v1", "Net6", "ky15", "Richmond_skeleton"]
 AT_FINE_STEPS = ["Net3-NH2CL", "CTOWN", "Richmond_skeleton"]
 
 
 @pytest.fixture
-def judge(monkeypatch):
-    monkeypatch.syspath_prepend(SHARED / "tools")
-    monkeypatch.setattr("sys.dont_write_bytecode", True)
-    return importlib.import_module("parity").judge
+def judge():
+    return importlib.import_module("benchmarks.parity").judge  # late, because it imports EPANET
 
 
+@needs_shared
 @pytest.mark.parametrize(
     ("name", "method"),
     [*((name, "epanet") for name in AT_THEIR_OWN_STEPS), *((name, "adaptive") for name in AT_FINE_STEPS)],

@@ -1,16 +1,14 @@
-"""Small networks that trip EPANET. The right values come from closed forms, in ../shared/hard-cases."""
+"""Small networks that trip EPANET. The right values come from closed forms, in tests/data/hard-cases."""
 
 import numpy as np
 import pytest
 
 import eps
-from tests.support import SHARED, needs_shared
-
-pytestmark = needs_shared
+from tests.support import DATA
 
 
 def read(name):
-    return eps.read(SHARED / "hard-cases" / f"{name}.inp")
+    return eps.read(DATA / "hard-cases" / f"{name}.inp")
 
 
 def run(name, **options):
@@ -98,7 +96,7 @@ def test_a_valve_that_cannot_hold_opens_and_says_so(name, node, pressure, method
 
 
 def test_a_starved_flow_valve_holds_when_demand_follows_pressure(tmp_path):
-    text = (SHARED / "hard-cases" / "fcv_starved.inp").read_text()
+    text = (DATA / "hard-cases" / "fcv_starved.inp").read_text()
     (path := tmp_path / "driven.inp").write_text(
         text.replace("UNITS LPS", "UNITS LPS\nDEMAND MODEL PDA\nREQUIRED PRESSURE 20")
     )

@@ -12,7 +12,7 @@ from eps.simulation.core import adaptive
 from steady.core.status.restart import keep_surfaces, restart_from_interior_point
 from tests.generated import generate
 from tests.residuals import faults
-from tests.support import SHARED, needs_shared
+from tests.support import ROOT, SHARED, needs_shared
 
 PIPE = {"length": 10, "diameter": 300, "roughness": 120}
 
@@ -163,6 +163,6 @@ def test_e_town_takes_long_steps_through_its_first_day():
 def test_part_of_the_stress_test():
     """Its limits on time are lifted: tests do not time anything."""
     networks = [SHARED / "networks" / f"{name}.inp" for name in ("Richmond_skeleton", "danimarind_simple")]
-    command = [sys.executable, SHARED / "tools" / "stress.py", *networks, "--floor", "1e9"]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    command = [sys.executable, "-m", "benchmarks.stress", *networks, "--floor", "1e9"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.stdout.strip() == "16 of 16 runs are sound and prompt"

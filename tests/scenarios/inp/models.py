@@ -7,14 +7,21 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import scenarios
 from scenarios.scenario import read
-from tests.support import SHARED, needs
+from tests.support import DATA, SHARED, needs, needs_shared
 
 needs_epanet = needs(importlib.util.find_spec("epanet"), "owa-epanet")
 TOWN = Path(scenarios.__file__).parent / "examples" / "town.inp"
-SHARED_FILES = sorted([*SHARED.glob("networks/*.inp"), *SHARED.glob("hard-cases/*.inp")])
+our_cases_and_public_networks = pytest.mark.parametrize(
+    "files",
+    [
+        pytest.param(sorted(DATA.glob("hard-cases/*.inp")), id="hard cases"),
+        pytest.param(sorted(SHARED.glob("networks/*.inp")), id="public networks", marks=needs_shared),
+    ],
+)
 
 SMALL = """\
 [JUNCTIONS]

@@ -7,7 +7,14 @@ from scenarios.scenario import read
 from steady.common.errors import InputError
 from steady.common.units import FLOW_UNITS, PRESSURE_UNITS
 from steady.network.elements import Demand, Reservoir
-from tests.scenarios.inp.models import EVERYTHING, SHARED_FILES, SMALL, epanet, needs_epanet, read_model
+from tests.scenarios.inp.models import (
+    EVERYTHING,
+    SMALL,
+    epanet,
+    needs_epanet,
+    our_cases_and_public_networks,
+    read_model,
+)
 from tests.support import SHARED, needs_shared
 
 BROKEN = {
@@ -146,11 +153,11 @@ def test_every_section_is_read_as_epanet_reads_it(tmp_path):
     compare(tmp_path / "all.inp")
 
 
-@needs_shared
 @needs_epanet
-def test_public_networks_are_read_as_epanet_reads_them():
-    paths = [path for path in SHARED_FILES if path.stem not in {*BROKEN, *ONLY_OURS, *READ_OTHERWISE}]
-    assert len(paths) > 170
+@our_cases_and_public_networks
+def test_networks_are_read_as_epanet_reads_them(files):
+    paths = [path for path in files if path.stem not in {*BROKEN, *ONLY_OURS, *READ_OTHERWISE}]
+    assert len(paths) >= 0.85 * len(files) > 0
     for path in paths:
         try:
             compare(path)

@@ -18,15 +18,14 @@ from steady.common.errors import InputError
 from steady.network.network import Fluid
 from tests.scenarios.inp.models import (
     EVERYTHING,
-    SHARED_FILES,
     SMALL,
     TOWN,
     epanet_run,
     needs_epanet,
+    our_cases_and_public_networks,
     read_model,
 )
 from tests.scenarios.inp.test_values import BROKEN, ONLY_OURS
-from tests.support import needs_shared
 
 HOUR = 3600
 NIGHT = Window(23 * HOUR, 7 * HOUR)
@@ -70,11 +69,11 @@ def test_every_section_survives(tmp_path, out):
     assert_whole(tmp_path / "all.inp", out)
 
 
-@needs_shared
 @needs_epanet
-def test_public_networks_survive(out):
-    paths = [path for path in SHARED_FILES if path.stem not in BROKEN and path.stat().st_size < 500_000]
-    assert len(paths) > 150
+@our_cases_and_public_networks
+def test_networks_survive(out, files):
+    paths = [path for path in files if path.stem not in BROKEN and path.stat().st_size < 500_000]
+    assert len(paths) >= 0.8 * len(files) > 0
     for path in paths:
         assert_whole(path, out, in_epanet=path.stem not in {*ONLY_OURS, "GOY", "long_pattern_line"})
 
