@@ -1,0 +1,104 @@
+"""Everything that a run is given, as plain data. Numbers are in the network's units, times in seconds."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from controls.controllers import Modulation, Schedule, SpeedLoop, Station
+from controls.profiles import Profile
+from controls.rules import Rule, SimpleControl
+from scenarios.tariffs import Energy, Tariff
+from steady.common.frozen import freeze_fields
+from steady.common.units import HOUR
+from steady.network.network import Network
+
+
+@dataclass(frozen=True)
+class Times:
+    """With no `date` the run starts on a Monday. With no `rule_step` it is a tenth of the hydraulic step."""
+
+    duration: float = 0.0
+    hydraulic_step: float = HOUR
+    pattern_step: float = HOUR
+    pattern_start: float = 0.0
+    report_step: float = HOUR
+    report_start: float = 0.0
+    rule_step: float | None = None
+    clock_start: float = 0.0
+    date: datetime.date | None = None
+
+
+@dataclass(frozen=True)
+class Incident:
+    """From `at` seconds into the run, for `duration` (None: to the end).
+
+    "outage" and "closure" shut links. "fire" draws `flow` at junctions, on top of their demand and free
+    of patterns and multipliers. "burst" opens an orifice of `area` (mm²) at junctions.
+    """
+
+    kind: Literal["outage", "closure", "fire", "burst"]
+    elements: tuple[str, ...]
+    at: float = 0.0
+    duration: float | None = None
+    flow: float = 0.0
+    area: float = 0.0
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A bound on the named elements, or with none on every element that it can apply to.
+
+    Pressure limits with no elements cover the junctions that have demand. A limit that names an element
+    replaces the general one of its kind there. `end_level` with no value is the starting level.
+    """
+
+    kind: Literal[
+        "min_pressure", "max_pressure", "max_velocity", "min_level", "max_level", "end_level",
+        "max_starts", "max_unserved", "max_cost",
+    ]  # fmt: skip
+    value: float | None
+    elements: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that the scenario was read from."""
+
+    path: str
+    sha256: str
+
+
+@dataclass(frozen=True, repr=False)
+class ScenarioData:
+    """What readers, writers and validation work on. `Scenario` describes each field, and adds the methods."""
+
+    network: Network
+    name: str = ""
+    title: str = ""
+    times: Times = field(default_factory=Times)
+    patterns: Mapping[str, Profile] = field(default_factory=dict)
+    default_pattern: str | None = None
+    demand_multiplier: float = 1.0
+    controls: tuple[SimpleControl, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    schedules: tuple[Schedule, ...] = ()
+    stations: tuple[Station, ...] = ()
+    speed_loops: tuple[SpeedLoop, ...] = ()
+    modulations: tuple[Modulation, ...] = ()
+    incidents: tuple[Incident, ...] = ()
+    energy: Energy = field(default_factory=Energy)
+    tariffs: tuple[Tariff, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    kept: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    sources: tuple[Source, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        freeze_fields(self)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}, {self.times.duration / HOUR:g} h: {self.network!r}>"
