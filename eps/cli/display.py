@@ -36,14 +36,14 @@ def show_run(results: Results) -> None:
 
 
 def _figures(results: Results) -> Iterator[tuple[str, str]]:
-    facts, figures = RunReader(results._data), key_figures(results._data)
-    lasted, pumps = figures["duration_seconds"] > 0, bool(facts.network.pumps)
+    reader, figures = RunReader(results._data), key_figures(results._data)
+    lasted, pumps = figures["duration_seconds"] > 0, bool(reader.network.pumps)
 
     def clock(name: str) -> str:
-        return facts.clock(pd.Timedelta(seconds=figures[name]))
+        return reader.clock(pd.Timedelta(seconds=figures[name]))
 
     if figures["cost"] and lasted:
-        cost, adjusted = (amount(figures[name], facts.currency) for name in ("cost", "adjusted_cost"))
+        cost, adjusted = (amount(figures[name], reader.currency) for name in ("cost", "adjusted_cost"))
         yield "Cost", cost if adjusted == cost else f"{cost}, or {adjusted} corrected for the change in storage"
     if pumps and lasted:
         yield "Energy", f"{amount(figures['energy_kwh'], 'kWh')}, with {counted(figures['starts'], 'pump start')}"
@@ -52,9 +52,9 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
     if lasted:
         for name in ("delivered", "unserved", "leaked", "spilled"):
             if name == "delivered" or number(figures[name]) != "0":
-                yield capital(name), facts.amount(figures[name], "volume")
-    elif len(system := facts.table("system")):
-        yield "Delivered", facts.amount(system["delivered"].iloc[0], "flow")
+                yield capital(name), reader.amount(figures[name], "volume")
+    elif len(system := reader.table("system")):
+        yield "Delivered", reader.amount(system["delivered"].iloc[0], "flow")
     if figures["min_pressure"] is not None:
         place = f"junction {figures['min_pressure_node']}, {clock('min_pressure_seconds')}"
         cut = (
@@ -62,11 +62,11 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
             if figures["isolated_junctions"]
             else ""
         )
-        yield "Lowest pressure", f"{facts.amount(figures['min_pressure'], 'pressure')} at {place}{cut}"
+        yield "Lowest pressure", f"{reader.amount(figures['min_pressure'], 'pressure')} at {place}{cut}"
     if figures["min_reserve_percent"] is not None:
         place = f"tank {figures['min_reserve_tank']}, {clock('min_reserve_seconds')}"
         yield "Lowest storage", f"{figures['min_reserve_percent']:.0f} % of {place}"
-    if count := len(facts.scenario.limits):
+    if count := len(reader.scenario.limits):
         held = "none broken" if results.complete else "none broken so far"
         yield "Limits", f"{figures['broken_limits']} of {count} broken" if figures["broken_limits"] else held
 
@@ -82,11 +82,11 @@ def _show_findings(findings: Sequence[Finding], title: str = "Findings") -> None
 
 def show_check(results: Results) -> None:
     _show_heading(results)
-    facts = RunReader(results._data)
-    outcomes = outcomes_of(facts)
+    reader = RunReader(results._data)
+    outcomes = outcomes_of(reader)
     if outcomes:
         say()
-        rows = [_limit_row(facts, outcome) for outcome in outcomes]
+        rows = [_limit_row(reader, outcome) for outcome in outcomes]
         print_table(["", "Limit", "Bound", "Worst", "Where", "When"], rows, right=(2, 3))
     others = [each for each in results.findings if each.severity != "note" and each.kind != "limit"]
     _show_findings(others, "Also found")
@@ -102,7 +102,7 @@ def show_check(results: Results) -> None:
         say("Nothing was checked: there are no limits. Give them under [limits] in a scenario file.", "yellow")
 
 
-def _limit_row(facts: RunReader, outcome: Outcome) -> list[object]:
+def _limit_row(reader: RunReader, outcome: Outcome) -> list[object]:
     digits, others = telling_digits(outcome.worst, outcome.bound), len(outcome.offenders) - 1
     return [
         styled("ok", "green") if outcome.holds else styled("BROKEN", _STYLES["critical"]),
@@ -110,7 +110,7 @@ def _limit_row(facts: RunReader, outcome: Outcome) -> list[object]:
         amount(outcome.bound, outcome.unit, max(digits, 4)),
         "cut off" if outcome.isolated else amount(outcome.worst, outcome.unit, digits),
         f"{outcome.element} (and {others:,} more)" if outcome.element and others > 0 else outcome.element,
-        "" if pd.isna(outcome.time) else facts.clock(outcome.time),
+        "" if pd.isna(outcome.time) else reader.clock(outcome.time),
     ]
 
 

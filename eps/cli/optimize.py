@@ -138,23 +138,28 @@ def _show(plan: Plan) -> None:
     from eps.results.reader import RunReader
     from steady.common.formatting import amount, counted, number
 
-    facts, energy = RunReader(plan.results._data), plan.results.energy
+    reader, energy = RunReader(plan.results._data), plan.results.energy
     if plan.triggers is not None:
-        unit = facts.unit("length")
+        unit = reader.unit("length")
         headings = ["Station", "Band", "Tank", "Period", f"Start below ({unit})", f"Stop above ({unit})"]
         common.print_table(headings, plan.triggers.itertuples(index=False), (4, 5))
         common.say()
     rows = [
-        (name, number(energy["hours"][name]), number(energy["cost"][name], 4), _spells(plan, speeds, facts))
+        (
+            name,
+            number(energy["hours"][name]),
+            number(energy["cost"][name], 4),
+            _running_times(plan, speeds, reader),
+        )
         for name, speeds in plan.schedule.items()
     ]
     common.print_table(["Pump", "Hours", "Cost", "Runs"], rows, (1, 2))
 
     def against(today: float, saving: float) -> str:
         share = f" ({100 * abs(saving / today):.1f} %)" if today else ""
-        return f"{amount(abs(saving), facts.currency, 4)}{share} {'less' if saving >= 0 else 'more'}"
+        return f"{amount(abs(saving), reader.currency, 4)}{share} {'less' if saving >= 0 else 'more'}"
 
-    text = f"\nThe plan costs {amount(plan.cost, facts.currency, 5)}"
+    text = f"\nThe plan costs {amount(plan.cost, reader.currency, 5)}"
     if plan.today is None:
         common.say(f"{text}.", "bold")
     else:
@@ -167,13 +172,13 @@ def _show(plan: Plan) -> None:
     )
 
 
-def _spells(plan: Plan, speeds: pd.Series, facts: RunReader) -> str:
+def _running_times(plan: Plan, speeds: pd.Series, reader: RunReader) -> str:
     """Days are named only in a run of more than one. Speeds are shown only where the plan sets them."""
     speeds = speeds if plan.triggers is None else speeds.gt(0).astype(float)
-    switches, spells = speeds[speeds.diff() != 0], []
-    for (start, speed), end in zip(switches.items(), [*switches.index[1:], facts.end], strict=True):
-        first, last = facts.clock(start), facts.clock(end)
-        first = first if facts.end > timedelta(days=1) else first.split()[-1]
+    switches, intervals = speeds[speeds.diff() != 0], []
+    for (start, speed), end in zip(switches.items(), [*switches.index[1:], reader.end], strict=True):
+        first, last = reader.clock(start), reader.clock(end)
+        first = first if reader.end > timedelta(days=1) else first.split()[-1]
         span = f"{first} to {last}" if " " in first and (end - start).days else f"{first}-{last.split()[-1]}"
-        spells += [f"{span}{f' at {speed:g}' * (speed != 1)}"] if speed else []
-    return "all the time" if list(switches) == [1] else ", ".join(spells) or "never"
+        intervals += [f"{span}{f' at {speed:g}' * (speed != 1)}"] if speed else []
+    return "all the time" if list(switches) == [1] else ", ".join(intervals) or "never"

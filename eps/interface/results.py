@@ -1,4 +1,7 @@
-"""The results of a run."""
+"""`Results` and `load`: the public front over the plain data in `eps.results`.
+
+Findings and the report are imported when first used, because SciPy and Jinja would slow the start of every run.
+"""
 
 from __future__ import annotations
 
@@ -54,9 +57,18 @@ class Group(Mapping[str, T], Generic[T]):
 
 
 class Results:
-    """What happened in a run. Series are DataFrames with a row per time and a column per element.
+    """What happened in a run. Get one from `eps.simulate`, `Simulation.results` or `eps.load`.
 
-    Values are in the model's own units, which `units` names. Get one from `eps.simulate`.
+    Series (`nodes`, `links`, `tanks`, `pumps`) are DataFrames with a row per time since the start and a column
+    per element. Totals (`extremes`, `energy`, `meters`, `bill`, `balance`) cover every hydraulic step, whatever
+    was recorded. Values are in the model's own units, which `units` names.
+
+    Example:
+        >>> results = eps.simulate(eps.read("town.inp"))
+        >>> results
+        <Results of 'town': 48 h, adaptive>
+        >>> print(round(results.tanks["level"]["T1"]["48h"], 1), results.units["level"])
+        5.6 m
     """
 
     def __init__(self, data: ResultsData) -> None:
@@ -64,126 +76,334 @@ class Results:
 
     @property
     def scenario(self) -> Scenario:
+        """The scenario that was run, with the `duration` that `simulate` was given.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> list(results.scenario.network.tanks)
+            ['T1', 'T2']
+        """
         return self._data.scenario
 
     @property
     def method(self) -> str:
+        """How the run stepped through time: "adaptive" or "epanet".
+
+        Example:
+            >>> eps.simulate(eps.read("town.inp"), "epanet").method
+            'epanet'
+        """
         return self._data.method
 
     @property
     def duration(self) -> pd.Timedelta:
-        """The time simulated."""
+        """The time simulated. It is less than the scenario's duration if the run is not `complete`.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.duration
+            Timedelta('2 days 00:00:00')
+        """
         return self._data.duration
 
     @property
     def complete(self) -> bool:
-        """False if the run was paused, was interrupted or found no solution before its end."""
+        """False if the run was paused, was interrupted or found no solution before its end.
+
+        Example:
+            >>> eps.Simulation(eps.read("town.inp")).run("6 h").results.complete
+            False
+        """
         return self._data.complete
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was replaced, assumed or not simulated in the input."""
+        """What was replaced, assumed or not simulated in the input, a sentence for each.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.notes
+            ()
+        """
         return self._data.scenario.notes
 
     @property
     def units(self) -> dict[str, str]:
-        """The unit of each series and column, by its name. Those of the balance go by "balance"."""
+        """The unit of each series and column, by its name. That of the water balance is under "balance".
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.units["flow"], results.units["pressure"], results.units["balance"]
+            ('L/s', 'm', 'm³')
+        """
         return self._data.units
 
     @property
     def nodes(self) -> Mapping[str, pd.DataFrame]:
-        """head, pressure, demand (as delivered; a tank's or reservoir's inflow), shortfall and leakage."""
+        """Series at the nodes, by name. Each has a row per report time and a column per node.
+
+        "head" and "pressure"; "demand" as delivered, which for a tank or a reservoir is its net inflow;
+        "shortfall", the demand that was not delivered; and "leakage". One that `record` left out is a `KeyError`.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> print(round(results.nodes["pressure"]["J38"]["0h"], 1))
+            37.8
+        """
         return Group("nodes", self._data.builders, self._data.table)
 
     @property
     def links(self) -> Mapping[str, pd.DataFrame]:
-        """flow, velocity, headloss, status (0 closed, 1 open, 2 active) and setting."""
+        """Series in the links, by name. Each has a row per report time and a column per link.
+
+        "flow", positive from the start node to the end node; "velocity"; "headloss" across the whole link;
+        "status" (0 closed, 1 open, 2 active); and "setting", which is a pump's speed or a valve's setting.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> print(round(results.links["flow"]["P1"].iloc[0], 1))
+            91.7
+        """
         return Group("links", self._data.builders, self._data.table)
 
     @property
     def tanks(self) -> Mapping[str, pd.DataFrame]:
-        """level, volume, inflow and overflow, at report times and just after each event."""
+        """Series in the tanks, by name: "level", "volume", "inflow" (net) and "overflow".
+
+        Each has a column per tank, and a row at each report time and just after each event. The rows are
+        therefore not evenly spaced.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.tanks["level"].max().round(1).to_dict()
+            {'T1': 6.0, 'T2': 5.0}
+        """
         return Group("tanks", self._data.builders, self._data.table)
 
     @property
     def pumps(self) -> Mapping[str, pd.DataFrame]:
-        """power, flow, head, speed, efficiency, and energy and cost so far, at the same times as `tanks`."""
+        """Series at the pumps, by name. Each has a column per pump, and rows at the same times as `tanks`.
+
+        "power" (kW), "flow", "head", "speed" (a fraction of full speed) and "efficiency" (%). "energy" (kWh) and
+        "cost" are totals since the start.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.pumps["power"].iloc[0].round().to_dict()
+            {'P1': 77.0, 'P2': 77.0, 'P3': 27.0}
+        """
         return Group("pumps", self._data.builders, self._data.table)
 
     @property
     def system(self) -> pd.DataFrame:
-        """The network's total demand, delivered, shortfall, leakage and power, at the same times as `tanks`."""
+        """Totals over the network, at the same times as `tanks`.
+
+        The columns are the flows `demand`, `delivered`, `shortfall` and `leakage`, and `power` (kW).
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> round(results.system["power"].max())
+            180
+        """
         return self._data.table("system")
 
     @property
     def extremes(self) -> Mapping[str, pd.DataFrame]:
-        """For "nodes", "links" and "tanks": a row per element, with its extremes over every hydraulic step."""
+        """The extremes over every hydraulic step, not only report times. Each table has a row per element.
+
+        "nodes": `min_pressure`, `max_pressure` and the volume `unserved`. Pressures leave out the times when a
+        node was isolated.
+        "links": `max_flow` and `max_velocity`, in either direction.
+        "tanks": `start_level`, `end_level`, `min_level` and `max_level`; `capacity`, the volume between the
+        level limits; `min_reserve`, the least of it that was left; `volume_in`, `volume_out` and `spilled`.
+
+        `min_time` and `max_time` say when each extreme was reached.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.extremes["tanks"]["min_level"].round(1).to_dict()
+            {'T1': 3.5, 'T2': 2.5}
+        """
         return Group("extremes", self._data.builders, self._data.table)
 
     @property
     def energy(self) -> pd.DataFrame:
-        """A row per pump. `cost` is that of its energy; `starts` leaves out time zero."""
+        """A row per pump, with its totals over the run.
+
+        The columns are `energy_kwh`, `cost` (of that energy alone), `hours` running, `starts` (not counting time
+        zero), `peak_kw`, `mean_kw` while running, `volume` pumped, `mean_head` (weighted by flow), `efficiency`
+        (%), the least `npsh_margin`, and the `meter` that bills it.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.energy["starts"].to_dict()
+            {'P1': 2, 'P2': 0, 'P3': 2}
+        """
         return self._data.table("energy")
 
     @property
     def meters(self) -> pd.DataFrame:
-        """A row per tariff: its energy, peak, charges and carbon."""
+        """A row per tariff. Pumps that use the prices in the .inp file share the row "model".
+
+        The columns are `energy_kwh`, `peak_kw`, `peak_time`, `energy_cost`, `demand_charge`, `fixed_charge`,
+        `cost` (the sum of those three) and `carbon_kg`.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> round(results.meters.at["model", "cost"])
+            621
+        """
         return self._data.table("meters")
 
     @property
     def bill(self) -> pd.DataFrame:
-        """A row for each period and each other charge of each meter."""
+        """A row for each price period and each other charge of each meter. The costs add up to the whole bill.
+
+        The columns are `meter`, `item`, `energy_kwh` and `cost`.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.bill.set_index("item")["cost"].round().to_dict()
+            {'0.09 per kWh': 56.0, '0.24 per kWh': 565.0}
+        """
         return self._data.table("bill")
 
     @property
     def events(self) -> pd.DataFrame:
-        """A row per change: time, element, kind, before, after and cause."""
+        """A row for each change in the state of a link or a tank, in order of time.
+
+        The columns are `time`, `element`, `kind`, the states `before` and `after`, and the `cause`.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.events.loc[0, ["element", "before", "after"]].tolist()
+            ['P2', 'on', 'off']
+        """
         return self._data.table("events")
 
     @property
     def balance(self) -> pd.Series:
-        """Volumes: supplied (net) = delivered + leaked + spilled + stored + error. Also unserved."""
+        """The water balance of the whole run, as volumes.
+
+            supplied = delivered + leaked + spilled + stored + error
+
+        `supplied` is net of any flow back into reservoirs, and `stored` is the gain in the tanks. `unserved` is
+        the demand that was not delivered.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.balance[["supplied", "delivered", "stored"]].round(-1).tolist()
+            [11720.0, 10250.0, 1470.0]
+        """
         return self._data.table("balance")
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """What deserves attention, worst first."""
+        """What deserves attention, worst first. Each `Finding` says what happened and what to do about it.
+
+        Example:
+            >>> worst = eps.simulate(eps.read("outage-fire.toml")).findings[0]
+            >>> worst.severity, worst.elements
+            ('critical', ('T1',))
+        """
         from eps.results.findings import findings_of
 
         return findings_of(self._data)
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The key figures as plain values, as `eps run --json` prints them."""
+        """The key figures, limits and findings as plain values, as `eps run --json` prints them.
+
+        Times are seconds since the start. A figure that does not apply to the network is None.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.summary["min_pressure_node"], round(results.summary["cost"])
+            ('J38', 621)
+        """
         from eps.results.summary import summary_of
 
         return summary_of(self._data)
 
     def check(self) -> Check:
-        """Tests the scenario's limits against every hydraulic step: `assert results.check()`."""
+        """Tests the scenario's limits against every hydraulic step.
+
+        Returns:
+            A `Check`, which is true if the run is complete and every limit held, so `assert results.check()`
+            works. Its `table` has a row per limit.
+
+        Example:
+            >>> town = eps.read("town.inp").edit(limits={"min_pressure": "35 m"})
+            >>> check = eps.simulate(town).check()
+            >>> bool(check), check.table.at[0, "element"]
+            (False, 'J38')
+        """
         return check_limits(self._data)
 
     def report(self, path: FilePath) -> Path:
-        """Writes the report: one HTML file that works offline."""
+        """Writes the report: one HTML file that works offline.
+
+        Args:
+            path: The file to write. An existing file is replaced, unless it is an input of the run.
+
+        Returns:
+            The path of the file.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.report("town.html").name
+            'town.html'
+        """
         from eps.report import write_report
 
         return write_report(self._data, path)
 
     @property
     def figures(self) -> Mapping[str, Any]:
-        """The report's Plotly figures, by name."""
+        """The report's Plotly figures, by name: "pressure", "map", "pump P1", "tank T1" and so on.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> type(results.figures["tank T1"]).__name__
+            'Figure'
+        """
         from eps.report import figures_of
 
         return figures_of(self._data)
 
     def export(self, path: FilePath, format: str | None = None) -> list[Path]:
-        """Writes every table: to an .xlsx workbook, or to a folder as "csv" (the default) or "parquet"."""
+        """Writes every table, for spreadsheets and other programs.
+
+        Args:
+            path: A folder, which gets a file for each table, or an .xlsx workbook, which gets a sheet for each.
+            format: "csv", "parquet" or "xlsx". The default is "xlsx" if `path` ends so, and otherwise "csv".
+
+        Returns:
+            The files written.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> [file.name for file in results.export("tables")[:2]]
+            ['summary.csv', 'findings.csv']
+        """
         from eps.results.export.files import export
 
         return export(self._data, path, format)
 
     def save(self, path: FilePath) -> Path:
-        """Writes one file that `eps.load` opens again, in this and every later version."""
+        """Writes the results and their scenario as one file, which `eps.load` opens in this and later versions.
+
+        Args:
+            path: The file to write. It is a zip archive.
+
+        Returns:
+            The path of the file.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.save("town.zip").name
+            'town.zip'
+        """
         return write_results(self._data, path)
 
     def _repr_html_(self) -> str:
@@ -192,14 +412,37 @@ class Results:
         return notebook_html(self._data)
 
     def to_units(self, system: str, pressure: str | None = None) -> Results:
-        """The same results in "SI" (m³/s, m), "US" (gpm, psi, ft), or an EPANET flow unit such as "LPS".
+        """Converts the results to other units.
 
-        `pressure` is "meters", "feet", "psi", "kPa" or "bar".
+        Args:
+            system: "SI" (m³/s, m), "US" (gpm, psi, ft), or an EPANET flow unit such as "LPS".
+            pressure: "meters", "feet", "psi", "kPa" or "bar". The default is meters or psi, to suit `system`.
+
+        Returns:
+            New `Results`. These are left as they are.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> us = results.to_units("US")
+            >>> round(us.summary["min_pressure"]), us.units["pressure"]
+            (42, 'psi')
         """
         return Results(self._data.converted(units_named(system, pressure), dated=self._data.dated))
 
     def with_dates(self) -> Results:
-        """The same results with calendar dates in place of times since the start."""
+        """Shows calendar dates in place of times since the start.
+
+        Returns:
+            New `Results`. These are left as they are.
+
+        Raises:
+            InputError: If the scenario has no start date.
+
+        Example:
+            >>> town = eps.read("town.inp").edit(time={"start": "2027-01-11 00:00"})
+            >>> eps.simulate(town).with_dates().tanks["level"].index[-1]
+            Timestamp('2027-01-13 00:00:00')
+        """
         return Results(self._data.converted(self._data.unit_system, dated=True))
 
     def __repr__(self) -> str:
@@ -208,5 +451,21 @@ class Results:
 
 
 def load(path: FilePath) -> Results:
-    """The results that `Results.save` wrote, with their scenario. The model's own files are not needed."""
+    """Opens results that `Results.save` or `eps run --out` wrote. The model's own files are not needed.
+
+    Args:
+        path: The saved file.
+
+    Returns:
+        The `Results`, with their scenario, in the units in which they were saved.
+
+    Raises:
+        InputError: If the file is missing, is damaged, holds something else, or is in a later format.
+
+    Example:
+        >>> results = eps.simulate(eps.read("town.inp"))
+        >>> path = results.save("town.zip")
+        >>> eps.load(path)
+        <Results of 'town': 48 h, adaptive>
+    """
     return Results(read_results(path))

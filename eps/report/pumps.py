@@ -24,11 +24,11 @@ _MOST_DOTS = 300
 
 def pump_table(view: View) -> Table:
     pumps, network = view.table("energy"), view.network
-    cubic_metres = view.own(pumps["volume"], "volume") * network.si("volume")
-    metres = view.own(pumps["mean_head"], "length") * network.si("length")
+    cubic_metres = view.in_scenario_units(pumps["volume"], "volume") * network.si("volume")
+    metres = view.in_scenario_units(pumps["mean_head"], "length") * network.si("length")
     lifted = cubic_metres * metres / 100
     has_peak = pd.Series({name: not math.isnan(best_flow(network, pump)) for name, pump in network.pumps.items()})
-    astray = view.spells("off_best_flow")["hours"].reindex(pumps.index, fill_value=0.0)
+    off_best_hours = view.condition_durations("off_best_flow")["hours"].reindex(pumps.index, fill_value=0.0)
     columns = {
         "Pump": pumps.index,
         "Running (h)": pumps["hours"],
@@ -40,7 +40,7 @@ def pump_table(view: View) -> Table:
         "Peak (kW)": pumps["peak_kw"],
         "Efficiency (%)": pumps["efficiency"],
         "Per 100 m lift (kWh/m³)": (pumps["energy_kwh"] / lifted).where(lifted > 0),
-        "Near best flow (% of time)": (100 - 100 * astray / pumps["hours"]).clip(0, 100).where(has_peak),
+        "Near best flow (% of time)": (100 - 100 * off_best_hours / pumps["hours"]).clip(0, 100).where(has_peak),
     }
     caption = "Near best flow means within 70 to 120 % of the flow at best efficiency."
     if not has_peak.all():

@@ -34,15 +34,15 @@ def figures_of(results: ResultsData) -> Figures:
     if not view.is_instant:
         whole = [day_chart, *whole, accounts.bill_chart, accounts.energy_chart, accounts.balance_chart]
     charts = {chart.name: chart for make in whole if (chart := make(view)).panels}
-    makers: dict[str, Callable[[], Chart]] = {name: partial(charts.__getitem__, name) for name in charts}
-    makers["map"] = partial(map_chart, view)
-    makers |= {f"pump {name}": partial(pump_chart, view, name) for name in view.network.pumps}
+    builders: dict[str, Callable[[], Chart]] = {name: partial(charts.__getitem__, name) for name in charts}
+    builders["map"] = partial(map_chart, view)
+    builders |= {f"pump {name}": partial(pump_chart, view, name) for name in view.network.pumps}
     if not view.is_instant:
-        makers |= {f"tank {name}": partial(tank_chart, view, name) for name in view.frame("tanks.level")}
+        builders |= {f"tank {name}": partial(tank_chart, view, name) for name in view.frame("tanks.level")}
         recorded = view.frame("links.flow").columns
         valves = [name for name in view.network.valves if name in recorded or view.changes["valve", name]]
-        makers |= {f"valve {name}": partial(valve_chart, view, name) for name in valves}
-    return Figures(makers)
+        builders |= {f"valve {name}": partial(valve_chart, view, name) for name in valves}
+    return Figures(builders)
 
 
 def notebook_html(results: ResultsData) -> str:

@@ -72,7 +72,11 @@ def level_panels(view: View, name: str) -> list[Panel]:
     ]
     marks += [(*kind, "dot", level) for kind, level in dict.fromkeys(_set_points(view, name))]
     limits = [view.limit(kind, "length", name) for kind in ("min_level", "max_level")]
-    marks += [("Limit", charts.RED, "dash", view.own(each, "length")) for each in limits if each is not None]
+    marks += [
+        ("Limit", charts.RED, "dash", view.in_scenario_units(each, "length"))
+        for each in limits
+        if each is not None
+    ]
     listed = set()
     for legend, color, dash, level in marks:
         start, values, _ = pieces_of(level, view.scenario.times)
@@ -99,7 +103,11 @@ def fullness_lines(view: View, most: int) -> list[Trace]:
     for name in [*(name for name in ranked if name not in named), *named]:
         tank, levels = view.network.tanks[name], view.values("tanks.level", name)
         if len(levels) and tank.max_level > tank.min_level:
-            share = 100 * (view.own(levels, "length") - tank.min_level) / (tank.max_level - tank.min_level)
+            share = (
+                100
+                * (view.in_scenario_units(levels, "length") - tank.min_level)
+                / (tank.max_level - tank.min_level)
+            )
             x, color = (
                 view.instants("tanks.level"),
                 charts.colour(named.index(name)) if name in named else "#c5ced6",

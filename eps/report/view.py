@@ -129,7 +129,7 @@ class View(RunReader):
         texts = {time: self.clock(time) for time in times.dropna().unique()}
         return [texts.get(time, MISSING) for time in times]
 
-    def own(self, value: Any, quantity: str) -> Any:
+    def in_scenario_units(self, value: Any, quantity: str) -> Any:
         """A number of the results', in the scenario's units."""
         return value / self.results.unit_factor(quantity)
 

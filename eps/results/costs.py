@@ -22,7 +22,7 @@ DEMAND_CHARGE, FIXED_CHARGE = "demand charge", "fixed charge"
 _MOST_PRICES = 6  # a model's pattern with more prices than this is billed in three bands
 
 
-class Tally(NamedTuple):
+class BillingTotals(NamedTuple):
     """What a run's bill comes from. For many runs of one scenario, each array has a row for each run."""
 
     seconds: float
@@ -33,7 +33,7 @@ class Tally(NamedTuple):
     peak: Reals
 
     @classmethod
-    def of(cls, run: Run) -> Tally:
+    def of(cls, run: Run) -> BillingTotals:
         accounts, meters = run.accounts, run.meters
         return cls(run.controls.now, accounts.volume, accounts.total, accounts.cost, meters.energy, meters.peak)
 
@@ -44,11 +44,11 @@ def pump_totals(run: Run) -> Reals:
     return accounts.total[accounts.first_pump : accounts.first_system].reshape(-1, model.PUMP_RATES).T
 
 
-def energy_table(run: Run, key: RunIndex) -> pd.DataFrame:
-    network, accounts, watch = key.scenario.network, run.accounts, run.statistics
+def energy_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+    network, accounts, statistics = run_index.scenario.network, run.accounts, run.statistics
     totals = pump_totals(run)
     energy, volume = totals[model.PUMP_POWER] / HOUR, totals[model.PUMP_FLOW] / network.si("volume")
-    hours = watch.seconds[watch.first[model.RUNNING] : watch.first[model.RUNNING + 1]] / HOUR
+    hours = statistics.seconds[statistics.first[model.RUNNING] : statistics.first[model.RUNNING + 1]] / HOUR
     in_water = 1e-3 * network.fluid.weight * np.abs(totals[model.PUMP_LIFT]) / HOUR
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
@@ -61,26 +61,28 @@ def energy_table(run: Run, key: RunIndex) -> pd.DataFrame:
             "volume": volume,
             "mean_head": totals[model.PUMP_LIFT] / totals[model.PUMP_FLOW] / network.si("length"),
             "efficiency": 100 * np.where(energy < 0, -energy / in_water, in_water / energy),
-            "npsh_margin": np.where(np.isinf(watch.npsh_margin), math.nan, watch.npsh_margin)
+            "npsh_margin": np.where(np.isinf(statistics.npsh_margin), math.nan, statistics.npsh_margin)
             / network.si("length"),
-            "meter": [key.metering.tariffs[rate.meter].name for rate in key.metering.rates],
+            "meter": [run_index.metering.tariffs[rate.meter].name for rate in run_index.metering.rates],
         }
     return pd.DataFrame(columns, pd.Index(list(network.pumps), name="pump", dtype=object))
 
 
-def meter_charges(run: Run, key: RunIndex, tally: Tally | None = None) -> tuple[Reals, Reals, Reals]:
+def meter_charges(
+    run: Run, run_index: RunIndex, billing: BillingTotals | None = None
+) -> tuple[Reals, Reals, Reals]:
     """Each meter's energy cost, demand charge and fixed charge."""
-    tally, tariffs = tally or Tally.of(run), key.metering.tariffs
-    energy_cost = np.zeros(tally.peak.shape)
-    np.add.at(energy_cost.T, run.meters.meter, tally.cost.T)
-    demand_charge = tally.peak * [tariff.demand_charge for tariff in tariffs]
-    fixed_charge = np.array([tariff.fixed_charge for tariff in tariffs]) * tally.seconds / DAY
+    billing, tariffs = billing or BillingTotals.of(run), run_index.metering.tariffs
+    energy_cost = np.zeros(billing.peak.shape)
+    np.add.at(energy_cost.T, run.meters.meter, billing.cost.T)
+    demand_charge = billing.peak * [tariff.demand_charge for tariff in tariffs]
+    fixed_charge = np.array([tariff.fixed_charge for tariff in tariffs]) * billing.seconds / DAY
     return energy_cost, demand_charge, fixed_charge
 
 
-def meter_table(run: Run, key: RunIndex) -> pd.DataFrame:
-    meters, tariffs = run.meters, key.metering.tariffs
-    energy_cost, demand_charge, fixed_charge = meter_charges(run, key)
+def meter_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+    meters, tariffs = run.meters, run_index.metering.tariffs
+    energy_cost, demand_charge, fixed_charge = meter_charges(run, run_index)
     columns = {
         "energy_kwh": meters.energy.copy(),
         "peak_kw": meters.peak.copy(),
@@ -94,19 +96,19 @@ def meter_table(run: Run, key: RunIndex) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index([tariff.name for tariff in tariffs], name="meter", dtype=object))
 
 
-def bill_table(run: Run, key: RunIndex) -> pd.DataFrame:
+def bill_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
     """A row for each period of each meter, then its other charges. The costs add up to the whole bill."""
     meters, first = run.meters, 0
-    sums: list[dict[str, Reals]] = [defaultdict(lambda: np.zeros(2)) for _ in key.metering.tariffs]
-    for rate in dict.fromkeys(key.metering.rates):
-        names = _period_names(run, key, rate)
+    sums: list[dict[str, Reals]] = [defaultdict(lambda: np.zeros(2)) for _ in run_index.metering.tariffs]
+    for rate in dict.fromkeys(run_index.metering.rates):
+        names = _period_names(run, run_index, rate)
         for name, energy, cost in zip(
             names, meters.bucket_energy[first:], meters.bucket_cost[first:], strict=False
         ):
             sums[rate.meter][name] += energy, cost
         first += len(names)
     rows = []
-    for (name, meter), periods in zip(meter_table(run, key).iterrows(), sums, strict=True):
+    for (name, meter), periods in zip(meter_table(run, run_index).iterrows(), sums, strict=True):
         rows += [(name, period, energy, cost) for period, (energy, cost) in periods.items()]
         charges = {DEMAND_CHARGE: meter["demand_charge"], FIXED_CHARGE: meter["fixed_charge"]}
         rows += [(name, item, 0.0, cost) for item, cost in charges.items() if cost]
@@ -115,14 +117,14 @@ def bill_table(run: Run, key: RunIndex) -> pd.DataFrame:
     )
 
 
-def _period_names(run: Run, key: RunIndex, rate: Rate) -> list[str]:
+def _period_names(run: Run, run_index: RunIndex, rate: Rate) -> list[str]:
     """For each piece of a rate's signal. The model's own prices have no names, so they go by their size."""
-    scenario = key.scenario
-    if rate.meter != key.metering.own:
-        return tariff_pieces(key.metering.tariffs[rate.meter], scenario.times)[1]
+    scenario = run_index.scenario
+    if rate.meter != run_index.metering.own:
+        return tariff_pieces(run_index.metering.tariffs[rate.meter], scenario.times)[1]
     if rate.pattern is None:
         return [STANDARD_PERIOD]
-    signals, signal = run.controls.signals, run.meters.signal[key.metering.rates.index(rate)]
+    signals, signal = run.controls.signals, run.meters.signal[run_index.metering.rates.index(rate)]
     prices = rate.price * signals.level[signals.first[signal] : signals.first[signal + 1]]
     if len(np.unique(prices)) <= _MOST_PRICES:
         return [f"{price:.6g} per kWh" for price in prices]
@@ -130,28 +132,36 @@ def _period_names(run: Run, key: RunIndex, rate: Rate) -> list[str]:
     return [("low prices", "middle prices", "high prices")[band] for band in bands]
 
 
-def value_of_storage(run: Run, key: RunIndex, tally: Tally | None = None) -> Any:
+def value_of_storage(run: Run, run_index: RunIndex, billing: BillingTotals | None = None) -> Any:
     """What the water gained by the tanks would cost to put there: negative if they have been drawn down.
 
     A volume is priced at this run's energy cost per volume supplied. If nothing was pumped, it is priced by
     the lift from the highest reservoir, at the model's efficiency and the pumps' mean price.
     """
-    tally, first_tank = tally or Tally.of(run), run.hydraulics.stores.first_tank
-    gained = (tally.volume - key.first_volume)[..., first_tank:]
-    supplied = tally.total[..., run.accounts.first_system + model.OFFERED] - tally.total[..., :first_tank].sum(-1)
+    billing, first_tank = billing or BillingTotals.of(run), run.hydraulics.stores.first_tank
+    gained = (billing.volume - run_index.first_volume)[..., first_tank:]
+    supplied = billing.total[..., run.accounts.first_system + model.OFFERED] - billing.total[..., :first_tank].sum(
+        -1
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
-        as_paid = gained.sum(-1) * tally.cost.sum(-1) / supplied
-    pumped = (tally.energy.sum(-1) > 0) & (supplied > 0)
-    return np.where(pumped, as_paid, _cost_of_lifting(run, key, gained))[()]
+        as_paid = gained.sum(-1) * billing.cost.sum(-1) / supplied
+    pumped = (billing.energy.sum(-1) > 0) & (supplied > 0)
+    return np.where(pumped, as_paid, _cost_of_lifting(run, run_index, gained))[()]
 
 
-def _cost_of_lifting(run: Run, key: RunIndex, gained: Reals) -> Any:
-    stores, network = run.hydraulics.stores, key.scenario.network
+def _cost_of_lifting(run: Run, run_index: RunIndex, gained: Reals) -> Any:
+    stores, network = run.hydraulics.stores, run_index.scenario.network
     if not network.pumps or not network.reservoirs:
         return 0.0
     middles = (stores.lowest[stores.first_tank :] + stores.highest[stores.first_tank :]) / 2
     lifts = np.maximum(middles - run.inputs.reservoir_head.max(), 0.0)
-    energy = 1e-3 * network.fluid.weight * (gained * lifts).sum(-1) / HOUR / (key.scenario.energy.efficiency / 100)
+    energy = (
+        1e-3
+        * network.fluid.weight
+        * (gained * lifts).sum(-1)
+        / HOUR
+        / (run_index.scenario.energy.efficiency / 100)
+    )
     signals, meters = run.controls.signals, run.meters
     levels = [signals.level[signals.first[signal] : signals.first[signal + 1]].mean() for signal in meters.signal]
     return energy * np.mean(meters.price * levels)

@@ -54,21 +54,21 @@ def cause_text(cause: Cause, network: Network) -> str:
     return f"incident: {cause.name or cause.kind}"
 
 
-def event_table(run: Run, key: RunIndex) -> pd.DataFrame:
-    journal, network = run.event_log, key.scenario.network
+def event_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+    event_log, network = run.event_log, run_index.scenario.network
     links, stores = list(network.links.values()), [*network.reservoirs, *network.tanks]
-    causes = dict(enumerate(cause_text(cause, network) for cause in key.causes)) | {BY_HAND: BY_HAND_TEXT}
+    causes = dict(enumerate(cause_text(cause, network) for cause in run_index.causes)) | {BY_HAND: BY_HAND_TEXT}
     fields = ("subject", "before", "after", "setting_before", "setting_after", "cause", "released")
     rows = []
     for subject, before, after, old, new, cause, released in zip(
-        *(getattr(journal, name)[: journal.count].tolist() for name in fields), strict=True
+        *(getattr(event_log, name)[: event_log.count].tolist() for name in fields), strict=True
     ):
         if subject < 0:
             words = [_TANK_WORDS.get(state, "in range") for state in (before, after)]
             why = _TANK_CAUSES.get(after, "it began to fill" if before == model.EMPTY else "it began to drain")
             rows.append((stores[-1 - subject], "tank", *words, why))
             continue
-        link = links[key.arrays.layout.link_order[subject]]
+        link = links[run_index.arrays.layout.link_order[subject]]
         if cause == PHYSICS:
             why = _physical_cause(network, link, before, after)
         else:
@@ -85,26 +85,27 @@ def event_table(run: Run, key: RunIndex) -> pd.DataFrame:
             )
         )
     table = pd.DataFrame(rows, columns=["element", "kind", "before", "after", "cause"], dtype=str)
-    table.insert(0, "time", durations(journal.time[: journal.count]))
+    table.insert(0, "time", durations(event_log.time[: event_log.count]))
     return table
 
 
-def control_table(run: Run, key: RunIndex) -> pd.DataFrame:
+def control_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
     """A row per control: whether it was ever set off, and which control overruled it on which link."""
-    network, causes = key.scenario.network, run.controls.causes
-    texts, links = [cause_text(cause, network) for cause in key.causes], list(network.links)
+    network, causes = run_index.scenario.network, run.controls.causes
+    texts, links = [cause_text(cause, network) for cause in run_index.causes], list(network.links)
     beaten = causes.beaten_by != NOBODY
     return pd.DataFrame(
         {
             "control": texts,
             "kind": [
-                "pattern" if isinstance(cause, Pump) else type(cause).__name__.lower() for cause in key.causes
+                "pattern" if isinstance(cause, Pump) else type(cause).__name__.lower()
+                for cause in run_index.causes
             ],
-            "links": [", ".join(_links_of(cause)) for cause in key.causes],
+            "links": [", ".join(_links_of(cause)) for cause in run_index.causes],
             "fired": causes.fired.copy(),
             "overruled_by": [texts[winner] if winner != NOBODY else "" for winner in causes.beaten_by],
             "overruled_on": np.where(
-                beaten, [links[k] for k in key.arrays.layout.link_order[causes.beaten_on]], ""
+                beaten, [links[k] for k in run_index.arrays.layout.link_order[causes.beaten_on]], ""
             ),
             "start": durations(np.where(beaten, causes.first_beaten, math.nan)),
             "end": durations(np.where(beaten, causes.last_beaten, math.nan)),

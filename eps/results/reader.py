@@ -28,7 +28,10 @@ def customers_of(scenario: Scenario, lacking: Iterable[str] = ()) -> list[str]:
 
 
 class RunReader:
-    """Only the tables that cover every step and element, in the results' units, with times since the start."""
+    """Reads the tables that cover every hydraulic step and element, and puts their values into words.
+
+    Values are in the results' units. Times count from the start of the run, even if the results show dates.
+    """
 
     def __init__(self, results: ResultsData) -> None:
         self.results = results.converted(results.unit_system, dated=False) if results.dated else results
@@ -38,23 +41,23 @@ class RunReader:
     def table(self, name: str) -> Any:
         return self.results.table(name)
 
-    def spells(self, *conditions: str) -> pd.DataFrame:
-        """start, end and hours, by element."""
-        spells = self.table("spells")
-        chosen = spells[spells["condition"].isin(conditions)].set_index("element")[["start", "end", "hours"]]
+    def condition_durations(self, *conditions: str) -> pd.DataFrame:
+        """For each element that was ever in these conditions: its first `start`, last `end` and total `hours`."""
+        intervals = self.table("spells")
+        chosen = intervals[intervals["condition"].isin(conditions)].set_index("element")[["start", "end", "hours"]]
         if len(conditions) > 1:
             return chosen.groupby(level=0, sort=False).agg({"start": "min", "end": "max", "hours": "sum"})
         return chosen
 
     @cached_property
     def customers(self) -> list[str]:
-        return customers_of(self.scenario, self.spells("isolated", "short").index)
+        return customers_of(self.scenario, self.condition_durations("isolated", "short").index)
 
     @cached_property
     def lowest_pressures(self) -> pd.DataFrame:
         """pressure, time and isolated, by node. A tap that is cut off has no pressure, which counts as zero."""
         nodes = self.table("extremes.nodes")
-        cut_at = self.spells("isolated")["start"].reindex(nodes.index)
+        cut_at = self.condition_durations("isolated")["start"].reindex(nodes.index)
         unknown = nodes["min_pressure"].isna()  # everywhere, if even the first instant had no solution
         isolated = cut_at.notna() | (unknown & (not unknown.all()))
         dry = isolated & ~(nodes["min_pressure"] < 0)

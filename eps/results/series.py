@@ -30,9 +30,11 @@ def durations(seconds: Any) -> Any:
 
 
 class RecordedSeries:
-    def __init__(self, key: RunIndex, reports: Reports, traces: Traces, shelf: CompressedTraces = ()) -> None:
-        self._key, self._reports, self._traces, self._shelf = key, reports, traces, shelf
-        self._network = key.scenario.network
+    def __init__(
+        self, run_index: RunIndex, reports: Reports, traces: Traces, compressed: CompressedTraces = ()
+    ) -> None:
+        self._run_index, self._reports, self._traces, self._compressed = run_index, reports, traces, compressed
+        self._network = run_index.scenario.network
         self._ids: dict[str, pd.Index] = {}
 
     def frame(self, name: str) -> pd.DataFrame:
@@ -41,7 +43,7 @@ class RecordedSeries:
         return pd.DataFrame(self.values(name), index=index, columns=self.ids(name), copy=False)
 
     def ids(self, name: str) -> pd.Index:
-        group, network, chosen = name.partition(".")[0], self._network, self._key.selection[name]
+        group, network, chosen = name.partition(".")[0], self._network, self._run_index.selection[name]
         if group not in self._ids:
             parts = {"nodes": ("junctions", "reservoirs", "tanks"), "links": ("pipes", "pumps", "valves")}
             tables = [getattr(network, part) for part in parts.get(group, (group,))]
@@ -51,7 +53,7 @@ class RecordedSeries:
 
     def values(self, name: str) -> Any:
         group, _, quantity = name.partition(".")
-        return getattr(self, f"_of_{group}")(quantity, self._key.selection[name])
+        return getattr(self, f"_of_{group}")(quantity, self._run_index.selection[name])
 
     def system(self) -> pd.DataFrame:
         rows = self._trace("system", model.SYSTEM_RATES + 1)
@@ -70,15 +72,15 @@ class RecordedSeries:
         return time_index(self._trace("time", 1)[:, 0])
 
     def _trace(self, name: str, width: int) -> Reals:
-        return joined(self._shelf, name, _filled(self._traces, name, width))
+        return joined(self._compressed, name, _filled(self._traces, name, width))
 
     def _table(self, name: str, source: str, chosen: Ints | None) -> Any:
-        recorded, is_trace = self._key.recorded[source], source in ("tanks", "pumps")
+        recorded, is_trace = self._run_index.recorded[source], source in ("tanks", "pumps")
         table = self._trace(name, len(recorded)) if is_trace else _filled(self._reports, name, len(recorded))
         return table if chosen is None else table[:, np.searchsorted(recorded, chosen)]
 
     def _elevation(self, nodes: Any) -> Reals:
-        arrays = self._key.arrays
+        arrays = self._run_index.arrays
         return arrays.hydraulics.nodes.elevation[arrays.layout.node_place[nodes]]
 
     def _of_nodes(self, quantity: str, chosen: Ints | None) -> Any:
@@ -90,7 +92,7 @@ class RecordedSeries:
         return pressure
 
     def _of_links(self, quantity: str, chosen: Ints | None) -> Any:
-        network, arrays, among = self._network, self._key.arrays, _or_all(chosen)
+        network, arrays, among = self._network, self._run_index.arrays, _or_all(chosen)
         if quantity in ("flow", "status"):
             return self._table(quantity, quantity, chosen)
         if quantity == "velocity":

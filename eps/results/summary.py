@@ -34,8 +34,8 @@ _NO_VALUE = (None, None, None)
 
 
 def summary_of(results: ResultsData) -> dict[str, Any]:
-    start, facts = start_of(results.scenario.times), RunReader(results)
-    limits = check_limits(facts.results).table.rename(columns={"time": "seconds"})
+    start, reader = start_of(results.scenario.times), RunReader(results)
+    limits = check_limits(reader.results).table.rename(columns={"time": "seconds"})
     return {
         "format": FORMAT,
         "name": results.scenario.name,
@@ -63,10 +63,10 @@ def summary_of(results: ResultsData) -> dict[str, Any]:
 
 def key_figures(results: ResultsData) -> dict[str, Any]:
     """The flat part of the summary. What the network does not have is None; times are seconds since the start."""
-    facts = RunReader(results)
-    totals, balance, pumps = facts.table("totals"), facts.table("balance"), facts.table("energy")
-    tanks = facts.table("extremes.tanks").query("capacity > 0")
-    pressures = facts.lowest_pressures.loc[facts.customers]
+    reader = RunReader(results)
+    totals, balance, pumps = reader.table("totals"), reader.table("balance"), reader.table("energy")
+    tanks = reader.table("extremes.tanks").query("capacity > 0")
+    pressures = reader.lowest_pressures.loc[reader.customers]
     pressure = _least(pressures["pressure"], pressures["time"])
     reserve = _least(100 * tanks["min_reserve"] / tanks["capacity"], tanks["min_time"])
     delivered = balance["delivered"]
@@ -80,7 +80,7 @@ def key_figures(results: ResultsData) -> dict[str, Any]:
         **dict(zip(("min_pressure", "min_pressure_node", "min_pressure_seconds"), pressure, strict=True)),
         **dict(zip(("min_reserve_percent", "min_reserve_tank", "min_reserve_seconds"), reserve, strict=True)),
         "isolated_junctions": pressures["isolated"].sum(),
-        "broken_limits": sum(not outcome.holds for outcome in outcomes_of(facts)),
+        "broken_limits": sum(not outcome.holds for outcome in outcomes_of(reader)),
     }
     return {name: json_value(value) for name, value in figures.items()}
 

@@ -35,7 +35,7 @@ _TOTALS = {
     "balance": totals.balance,
     "audit": totals.audit,
     "totals": totals.overall,
-    "spells": totals.spells,
+    "spells": totals.condition_durations,
     "extremes.nodes": totals.node_extremes,
     "extremes.links": totals.link_extremes,
     "extremes.tanks": totals.tank_extremes,
@@ -55,19 +55,23 @@ QUANTITY_OF = {
 }
 
 
-def table_builders(run: Run, key: RunIndex, shelf: CompressedTraces) -> TableBuilders:
+def table_builders(run: Run, run_index: RunIndex, compressed: CompressedTraces) -> TableBuilders:
     """The run must not change afterwards."""
-    series = RecordedSeries(key, run.reports, run.traces, shelf)
-    makers: TableBuilders = {name: partial(series.frame, name) for name in key.selection}
+    series = RecordedSeries(run_index, run.reports, run.traces, compressed)
+    builders: TableBuilders = {name: partial(series.frame, name) for name in run_index.selection}
 
     def demands() -> pd.DataFrame:
         with _filling:
             fill_deferred(run)
         return series.frame("nodes.demand")
 
-    if "nodes.demand" in makers and run.reports.defers:
-        makers["nodes.demand"] = demands
-    return makers | {name: partial(make, run, key) for name, make in _TOTALS.items()} | {"system": series.system}
+    if "nodes.demand" in builders and run.reports.defers:
+        builders["nodes.demand"] = demands
+    return (
+        builders
+        | {name: partial(make, run, run_index) for name, make in _TOTALS.items()}
+        | {"system": series.system}
+    )
 
 
 def units_named(system: str, pressure: str | None) -> Units:

@@ -1,4 +1,4 @@
-"""Sums, extremes and spells over the whole run. They cover every step and element, whatever was recorded."""
+"""Sums, extremes and durations of conditions. They cover every step and element, whatever was recorded."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _CONDITIONS = (
 )
 
 
-def balance(run: Run, key: RunIndex) -> pd.Series:
+def balance(run: Run, run_index: RunIndex) -> pd.Series:
     """`supplied` comes from the flows at the sources, `stored` from the tanks' levels; `error` is what is left."""
     accounts, first_tank = run.accounts, run.hydraulics.stores.first_tank
     system = accounts.total[accounts.first_system :]
@@ -36,27 +36,27 @@ def balance(run: Run, key: RunIndex) -> pd.Series:
         "unserved": system[model.UNSERVED],
         "leaked": system[model.LEAKED],
         "spilled": accounts.spilled.sum(),
-        "stored": (accounts.volume - key.first_volume).sum(),
+        "stored": (accounts.volume - run_index.first_volume).sum(),
     }
     terms["error"] = terms["supplied"] - sum(terms[name] for name in ("delivered", "leaked", "spilled", "stored"))
-    return pd.Series(terms, name="volume") / key.scenario.network.si("volume")
+    return pd.Series(terms, name="volume") / run_index.scenario.network.si("volume")
 
 
-def audit(run: Run, key: RunIndex) -> pd.Series:
+def audit(run: Run, run_index: RunIndex) -> pd.Series:
     """kWh in the water, above the lowest ground: sources + pumps = the other terms."""
     names = ("sources", "pumps", "delivered", "leaks", "valves", "tanks")
     terms = pd.Series(
-        run.statistics.audit * 1e-3 * key.scenario.network.fluid.weight / HOUR, names, name="energy_kwh"
+        run.statistics.audit * 1e-3 * run_index.scenario.network.fluid.weight / HOUR, names, name="energy_kwh"
     )
     terms["friction"] = terms.iloc[:2].sum() - terms.iloc[2:].sum()
     return terms
 
 
-def overall(run: Run, key: RunIndex) -> pd.Series:
-    meters = meter_table(run, key)
+def overall(run: Run, run_index: RunIndex) -> pd.Series:
+    meters = meter_table(run, run_index)
     names = ["energy_kwh", "cost", "energy_cost", "demand_charge", "fixed_charge", "carbon_kg"]
     totals = meters[names].sum()
-    totals["adjusted_cost"] = totals["cost"] - value_of_storage(run, key)
+    totals["adjusted_cost"] = totals["cost"] - value_of_storage(run, run_index)
     totals["peak_kw"], totals["peak_seconds"] = run.accounts.peak, run.accounts.peak_at
     totals["steps"], totals["iterations"] = run.steps, run.hydraulics.iterations
     unchecked = run.unchecked
@@ -79,37 +79,37 @@ def _index(names: Any, name: str) -> pd.Index:
     return pd.Index(list(names), name=name, dtype=object)
 
 
-def node_extremes(run: Run, key: RunIndex) -> pd.DataFrame:
+def node_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
     """Pressures leave out the times when a node was isolated."""
-    network, watch, place = key.scenario.network, run.statistics, key.arrays.layout.node_place
+    network, statistics, place = run_index.scenario.network, run.statistics, run_index.arrays.layout.node_place
     columns = {
-        "min_pressure": _finite(-watch.suction[place]) / network.si("pressure") + 0.0,
-        "min_time": durations(watch.suction_at[place]),
-        "max_pressure": _finite(watch.highest[place]) / network.si("pressure"),
-        "max_time": durations(watch.highest_at[place]),
-        "unserved": watch.unserved[place] / network.si("volume"),
+        "min_pressure": _finite(-statistics.suction[place]) / network.si("pressure") + 0.0,
+        "min_time": durations(statistics.suction_at[place]),
+        "max_pressure": _finite(statistics.highest[place]) / network.si("pressure"),
+        "max_time": durations(statistics.highest_at[place]),
+        "unserved": statistics.unserved[place] / network.si("volume"),
     }
     return pd.DataFrame(columns, _index(network.nodes, "node"))
 
 
-def link_extremes(run: Run, key: RunIndex) -> pd.DataFrame:
-    network, watch, place = key.scenario.network, run.statistics, key.arrays.layout.link_place
-    velocity = np.nan_to_num(watch.fastest[place] / (math.pi / 4 * key.arrays.diameter**2))
+def link_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
+    network, statistics, place = run_index.scenario.network, run.statistics, run_index.arrays.layout.link_place
+    velocity = np.nan_to_num(statistics.fastest[place] / (math.pi / 4 * run_index.arrays.diameter**2))
     columns = {
-        "max_flow": watch.fastest[place] / network.si("flow"),
+        "max_flow": statistics.fastest[place] / network.si("flow"),
         "max_velocity": velocity / network.si("velocity"),
-        "max_time": durations(watch.fastest_at[place]),
+        "max_time": durations(statistics.fastest_at[place]),
     }
     return pd.DataFrame(columns, _index(network.links, "link"))
 
 
-def tank_extremes(run: Run, key: RunIndex) -> pd.DataFrame:
+def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
     """`capacity` is the volume between the limits; `min_reserve` is the least of it that was left."""
-    network, watch, accounts, hyd = key.scenario.network, run.statistics, run.accounts, run.hydraulics
+    network, statistics, accounts, hyd = run_index.scenario.network, run.statistics, run.accounts, run.hydraulics
     stores, metre, cubic_metre = hyd.stores, network.si("length"), network.si("volume")
     tanks = slice(stores.first_tank, None)
     node = stores.node[tanks]
-    lowest = _finite(-watch.suction[node])
+    lowest = _finite(-statistics.suction[node])
     left = [
         volume_at(hyd, store, head)[0]
         for store, head in enumerate(lowest + hyd.nodes.elevation[node], stores.first_tank)
@@ -118,9 +118,9 @@ def tank_extremes(run: Run, key: RunIndex) -> pd.DataFrame:
         "start_level": [float(tank.level) for tank in network.tanks.values()],
         "end_level": (hyd.nodes.head[node] - hyd.nodes.elevation[node]) / metre,
         "min_level": lowest / metre + 0.0,
-        "min_time": durations(watch.suction_at[node]),
-        "max_level": _finite(watch.highest[node]) / metre,
-        "max_time": durations(watch.highest_at[node]),
+        "min_time": durations(statistics.suction_at[node]),
+        "max_level": _finite(statistics.highest[node]) / metre,
+        "max_time": durations(statistics.highest_at[node]),
         "capacity": (stores.most[tanks] - stores.least[tanks]) / cubic_metre,
         "min_reserve": np.maximum(left - stores.least[tanks], 0.0) / cubic_metre,
         "volume_in": accounts.taken[tanks] / cubic_metre,
@@ -130,9 +130,9 @@ def tank_extremes(run: Run, key: RunIndex) -> pd.DataFrame:
     return pd.DataFrame(columns, _index(network.tanks, "tank"))
 
 
-def spells(run: Run, key: RunIndex) -> pd.DataFrame:
+def condition_durations(run: Run, run_index: RunIndex) -> pd.DataFrame:
     """A row for each condition that an element was ever in: when first, when last, and for how long in all."""
-    network, watch, layout = key.scenario.network, run.statistics, key.arrays.layout
+    network, statistics, layout = run_index.scenario.network, run.statistics, run_index.arrays.layout
     links = np.array(list(network.links), object)[layout.link_order]
     elements = {
         "nodes": np.array(list(network.nodes), object)[layout.node_order],
@@ -143,12 +143,12 @@ def spells(run: Run, key: RunIndex) -> pd.DataFrame:
     }
     conditions = np.array([name for _, names in _CONDITIONS for name in names], object)
     subjects = np.concatenate([elements[group] for group, names in _CONDITIONS for _ in names])
-    slots = np.flatnonzero(watch.seen)
+    slots = np.flatnonzero(statistics.seen)
     columns = {
-        "condition": conditions[np.searchsorted(watch.first, slots, "right") - 1],
+        "condition": conditions[np.searchsorted(statistics.first, slots, "right") - 1],
         "element": subjects[slots],
-        "start": durations(watch.began[slots]),
-        "end": durations(watch.ended[slots]),
-        "hours": watch.seconds[slots] / HOUR,
+        "start": durations(statistics.began[slots]),
+        "end": durations(statistics.ended[slots]),
+        "hours": statistics.seconds[slots] / HOUR,
     }
     return pd.DataFrame(columns)

@@ -15,9 +15,11 @@ def _quoted(control: str) -> str:
 
 def chatter(run: RunHistory) -> list[Finding]:
     found = []
-    for name, start, end, _ in run.spells("chattering").sort_values("hours", ascending=False).itertuples():
+    for name, start, end, _ in (
+        run.condition_durations("chattering").sort_values("hours", ascending=False).itertuples()
+    ):
         events = run.events_of(name)
-        events = events[events["time"].between(start, end) & run.was_ordered(events)]
+        events = events[events["time"].between(start, end) & run.was_commanded(events)]
         culprits = listing(map(_quoted, events["cause"].unique()))
         when = run.when(TimeSpan(start, end, (end - start).total_seconds()))
         message = f"{capital(run.link(name))} chatters {when}: it is switched back as soon as it has switched"
@@ -43,7 +45,7 @@ def conflicts(run: RunHistory) -> list[Finding]:
 
 def unused(run: RunHistory) -> list[Finding]:
     controls = run.table("controls").query("not fired and kind != 'incident'")
-    if controls.empty or not run.saw_it_all:
+    if controls.empty or not run.covers_whole_run:
         return []
     links = run.network.links
     driven = [name for text in controls["links"] for name in ([text] if text in links else text.split(", "))]

@@ -12,14 +12,28 @@ from steady.common.formatting import counted, named
 
 Severity = Literal["critical", "warning", "note"]
 SEVERITIES = ("critical", "warning", "note")
-_MOST_APART = 3  # findings of one kind, beyond which they are told together
+_MOST_SEPARATE = 3  # findings of one kind, beyond which they are told together
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`message` says what happened, and `action` what to do about it.
+    """One thing in a run that deserves attention. `Results.findings` lists them, worst first.
 
-    `kind` is a fixed word for programs. `start` and `end` span the times when it held, since the run's start.
+    Attributes:
+        severity: "critical", "warning" or "note".
+        kind: A fixed word for programs, such as "tank_empty" or "limit". docs/commands.md lists them.
+        elements: The IDs of the elements concerned.
+        start: When it first held, since the start of the run.
+        end: When it last held. It need not have held all the time in between.
+        message: What happened. This is also what `str(finding)` gives. Its wording may change.
+        action: What to do about it.
+
+    Example:
+        >>> finding = eps.simulate(eps.read("outage-fire.toml")).findings[0]
+        >>> finding.severity, finding.kind, finding.elements
+        ('critical', 'limit', ('T1',))
+        >>> finding.start
+        Timedelta('1 days 15:00:00')
     """
 
     severity: Severity
@@ -58,7 +72,7 @@ def _grouped(findings: Iterable[Finding], others: Callable[[list[Finding]], str]
         groups.setdefault((finding.kind, finding.severity), []).append(finding)
     told = []
     for group in groups.values():
-        apart = 0 if group[0].severity == "note" else _MOST_APART - 1
+        apart = 0 if group[0].severity == "note" else _MOST_SEPARATE - 1
         told += group[:apart]
         if rest := group[apart:]:
             first = rest[0]

@@ -1,4 +1,4 @@
-"""What findings are drawn from: the run's spells and event log, and the shape of the network."""
+"""What findings are drawn from: how long each condition held, the event log, and the shape of the network."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from steady.common.units import DAY, HOUR
 from steady.jit.blocks import Reals
 
 SHUT = ("off", "closed")
-_BLINK = 1.0  # s
+_SHORTEST_DURATION = 1.0  # s
 History = tuple[Reals, Any]  # times from zero, and whether something holds from each on
 
 
@@ -43,6 +43,8 @@ class TimeSpan(NamedTuple):
 
 
 class RunHistory(RunReader):
+    """Adds what only findings need: the network as a graph, and the events of each element."""
+
     @cached_property
     def graph(self) -> NetworkGraph:
         return NetworkGraph(self.network)
@@ -56,31 +58,31 @@ class RunHistory(RunReader):
         return TimeSpan(pd.Timedelta(0), self.end, self.end.total_seconds())
 
     @property
-    def saw_it_all(self) -> bool:
+    def covers_whole_run(self) -> bool:
         """Whether it means anything that something never happened."""
         return self.results.complete and self.days > 0
 
     def lasting(self, *conditions: str) -> Iterator[tuple[str, TimeSpan]]:
-        """Longest first, without those that pass in a blink."""
-        rows = self.spells(*conditions).sort_values("hours", ascending=False, kind="stable")
+        """Longest first, without those that last under a second."""
+        rows = self.condition_durations(*conditions).sort_values("hours", ascending=False, kind="stable")
         for name, start, end, hours in rows.itertuples():
             if self.is_lasting(hours * HOUR):
                 yield name, TimeSpan(start, end, hours * HOUR)
 
     def is_lasting(self, seconds: float) -> bool:
-        return seconds >= min(_BLINK, self.end.total_seconds())
+        return seconds >= min(_SHORTEST_DURATION, self.end.total_seconds())
 
-    def when(self, spell: TimeSpan) -> str:
-        start, end = self.clock(spell.start), self.clock(spell.end)
-        if spell.seconds == 0:
+    def when(self, interval: TimeSpan) -> str:
+        start, end = self.clock(interval.start), self.clock(interval.end)
+        if interval.seconds == 0:
             return f"at {start}"
-        if spell.seconds >= self.end.total_seconds() - _BLINK:
+        if interval.seconds >= self.end.total_seconds() - _SHORTEST_DURATION:
             return "throughout the run"
         if start == end:
-            return f"for {span(spell.seconds)} at {start}"
-        if spell.seconds >= (spell.end - spell.start).total_seconds() - _BLINK:
-            return f"for {span(spell.seconds)}, from {start} to {end}"
-        return f"for {span(spell.seconds)} in all, between {start} and {end}"
+            return f"for {span(interval.seconds)} at {start}"
+        if interval.seconds >= (interval.end - interval.start).total_seconds() - _SHORTEST_DURATION:
+            return f"for {span(interval.seconds)}, from {start} to {end}"
+        return f"for {span(interval.seconds)} in all, between {start} and {end}"
 
     def link(self, name: str) -> str:
         """Like "pump P1"."""
@@ -95,7 +97,7 @@ class RunHistory(RunReader):
         """A tank and a link may share an ID."""
         return self.table("events").iloc[self._rows.get((tank, name), [])]
 
-    def was_ordered(self, events: pd.DataFrame) -> pd.Series:
+    def was_commanded(self, events: pd.DataFrame) -> pd.Series:
         """Which of these changes a control or a person made, and the water allowed."""
         causes = [*self.table("controls")["control"], BY_HAND_TEXT]
         return events["cause"].str.removeprefix("end of ").isin(causes)

@@ -26,15 +26,15 @@ class _Moment:
         latest = events[(events["time"] <= time) & (events["kind"] != "tank")].drop_duplicates(
             "element", keep="last"
         )
-        ordered = run.was_ordered(latest)
+        ordered = run.was_commanded(latest)
         changed = set(latest["element"])
         self._causes = {name: "" for name in shut_at_first if name not in changed}
         self._causes |= dict(latest.loc[ordered & latest["after"].isin(SHUT), ["element", "cause"]].to_numpy())
         if idle:
-            pumps = run.spells("not_delivering").query("start <= @time <= end").index
+            pumps = run.condition_durations("not_delivering").query("start <= @time <= end").index
             self._causes = dict.fromkeys(pumps, "it cannot deliver") | self._causes
         self._shut = pd.Index(graph.links).isin(list(self._causes))
-        ever_empty = run.spells("empty").query("start <= @time <= end").index
+        ever_empty = run.condition_durations("empty").query("start <= @time <= end").index
         self._empty = graph.mask(name for name in ever_empty if self._is_empty(name, time))
         self.fed = graph.fed(~graph.is_junction & ~self._empty, ~self._shut)
         self.label = graph.components(~self._shut & ~self.fed[graph.start] & ~self.fed[graph.end])
@@ -61,13 +61,13 @@ class _Moment:
 
 
 def isolated_areas(run: RunHistory) -> list[Finding]:
-    """Only junctions with demand have spells of isolation, so a pocket with none raises no alarm."""
+    """Only junctions with demand are counted as isolated, so a pocket with none raises no alarm."""
     found = sorted(_areas(run), key=lambda pair: -pair[0])
     return by_area(finding for _, finding in found)
 
 
 def _areas(run: RunHistory) -> Iterator[tuple[float, Finding]]:
-    left = run.spells("isolated").sort_values("start", kind="stable")
+    left = run.condition_durations("isolated").sort_values("start", kind="stable")
     if left.empty:
         return
     graph, links = run.graph, run.network.links.values()
@@ -88,13 +88,15 @@ def _areas(run: RunHistory) -> Iterator[tuple[float, Finding]]:
 
 def _finding(run: RunHistory, rows: pd.DataFrame, barriers: dict[str, str]) -> tuple[float, Finding]:
     unserved = run.table("extremes.nodes")["unserved"].loc[rows.index].sort_values(ascending=False, kind="stable")
-    spell, names = TimeSpan.across(rows), list(unserved.index)
-    message = f"{capital(named('junction', names))} {'is' if len(names) == 1 else 'are'} cut off {run.when(spell)}"
+    interval, names = TimeSpan.across(rows), list(unserved.index)
+    message = (
+        f"{capital(named('junction', names))} {'is' if len(names) == 1 else 'are'} cut off {run.when(interval)}"
+    )
     message += f": {listing(barriers.values(), _MOST_BARRIERS)}." if barriers else ": no water can get there."
     if unserved.sum() > 0:
         message += f" {run.amount(unserved.sum(), 'volume')} of demand goes unserved."
     action = "Open a way in from a source, or supply the area another way."
     if any(clause.startswith("tank") for clause in barriers.values()):
         action = "Refill the tank sooner, or supply the area another way."
-    finding = Finding("critical", "isolated", (*names, *barriers), spell.start, spell.end, message, action)
+    finding = Finding("critical", "isolated", (*names, *barriers), interval.start, interval.end, message, action)
     return unserved.sum(), finding

@@ -21,10 +21,14 @@ def _unlimited(run: RunHistory, kind: str) -> list[str]:
     return [name for name in run.customers if name not in limited]
 
 
-def weak_areas(run: RunHistory) -> list[Finding]:
+def low_pressure_areas(run: RunHistory) -> list[Finding]:
     """Unserved demand, negative pressure and low pressure in one area are one finding, named for the worst."""
     junctions = run.table("extremes.nodes").iloc[: len(run.network.junctions)]
-    short, sucking, lowest = run.spells("short"), run.spells("negative_pressure"), junctions["min_pressure"]
+    short, below_zero, lowest = (
+        run.condition_durations("short"),
+        run.condition_durations("negative_pressure"),
+        junctions["min_pressure"],
+    )
     flags = {
         "customer": junctions.index.isin(run.customers),
         "short": junctions.index.isin(short.index),
@@ -37,7 +41,7 @@ def weak_areas(run: RunHistory) -> list[Finding]:
     areas = [weak.loc[names] for names in run.graph.areas(weak.index)]
     areas.sort(key=lambda area: -area["unserved"][area["short"]].sum())
     return by_area(
-        _unserved(run, area, short) if area["short"].any() else _low(run, area, sucking) for area in areas
+        _unserved(run, area, short) if area["short"].any() else _low(run, area, below_zero) for area in areas
     )
 
 
@@ -48,17 +52,17 @@ def _lowest(run: RunHistory, area: pd.DataFrame) -> str:
 
 def _unserved(run: RunHistory, area: pd.DataFrame, short: pd.DataFrame) -> Finding:
     lacking = area["unserved"][area["short"]].sort_values(ascending=False, kind="stable")
-    spell = TimeSpan.across(short.loc[lacking.index])
+    interval = TimeSpan.across(short.loc[lacking.index])
     verb = "gets less than its" if len(lacking) == 1 else "get less than their"
-    message = f"{capital(named('junction', lacking.index))} {verb} demand {run.when(spell)}"
+    message = f"{capital(named('junction', lacking.index))} {verb} demand {run.when(interval)}"
     message += f": {run.amount(lacking.sum(), 'volume')} goes unserved" if lacking.sum() > 0 else ""
     message += f". {_lowest(run, area)}." if pd.notna(area["min_time"].iloc[0]) else "."
     elements = tuple(dict.fromkeys([*lacking.index, *area.index]))
     action = "Bring more water or more head to the area at those times."
-    return Finding("critical", "unserved", elements, spell.start, spell.end, message, action)
+    return Finding("critical", "unserved", elements, interval.start, interval.end, message, action)
 
 
-def _low(run: RunHistory, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
+def _low(run: RunHistory, area: pd.DataFrame, below_zero: pd.DataFrame) -> Finding:
     severity: Severity = "warning"
     action = "Keep more head in the area at that time: a fuller tank, another pump or a higher valve setting."
     customers, negative = area[area["customer"]], area[area["negative"]]
@@ -68,11 +72,11 @@ def _low(run: RunHistory, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
         message = f"{_lowest(run, area)}{extent}."
         return Finding(severity, "low_pressure", tuple(area.index), times.min(), times.max(), message, action)
 
-    timed = sucking[sucking.index.isin(negative.index)]
-    spell = TimeSpan.across(timed) if len(timed) else TimeSpan.at(negative["min_time"].iloc[0])
+    timed = below_zero[below_zero.index.isin(negative.index)]
+    interval = TimeSpan.across(timed) if len(timed) else TimeSpan.at(negative["min_time"].iloc[0])
     extent = f" at {counted(len(negative), 'junction')} in that area" if len(negative) > 1 else ""
     message = f"{_lowest(run, area)}."
-    extent += f" {run.when(spell)}" if spell.seconds > 0 else ""
+    extent += f" {run.when(interval)}" if interval.seconds > 0 else ""
     message += f" It is negative{extent}." if extent else ""
     if negative["customer"].any():
         severity, message = "critical", f"{message} The demand there could not really be met."
@@ -82,7 +86,7 @@ def _low(run: RunHistory, area: pd.DataFrame, sucking: pd.DataFrame) -> Finding:
         action = "Check that the pump can lift this far, and that the elevation is right."
     else:
         message += " No customer's pressure is negative, but the main could draw in air or dirt."
-    return Finding(severity, "negative_pressure", tuple(area.index), spell.start, spell.end, message, action)
+    return Finding(severity, "negative_pressure", tuple(area.index), interval.start, interval.end, message, action)
 
 
 def excess(run: RunHistory) -> list[Finding]:

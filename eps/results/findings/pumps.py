@@ -22,41 +22,48 @@ _OFF_BEST = 0.25  # of the time running
 _DEAR, _DEAR_SHARE, _SPARE = 1.25, 0.25, 1 / 3  # of the lowest price; of the energy; of the tanks' capacity
 
 
-def distress(run: RunHistory) -> list[Finding]:
+def operating_faults(run: RunHistory) -> list[Finding]:
     found = []
-    for name, spell in run.lasting("not_delivering"):
-        message = f"Pump {name} is switched on but delivers nothing {run.when(spell)}."
+    for name, interval in run.lasting("not_delivering"):
+        message = f"Pump {name} is switched on but delivers nothing {run.when(interval)}."
         action = "Switch it off then, or look for a shut valve, an empty source or more head than it can lift."
-        found.append(Finding("warning", "pump_not_delivering", (name,), *spell[:2], message, action))
-    for name, spell in run.lasting("cavitating"):
+        found.append(Finding("warning", "pump_not_delivering", (name,), *interval[:2], message, action))
+    for name, interval in run.lasting("cavitating"):
         lack = run.amount(-run.table("energy").at[name, "npsh_margin"], "length")
         need = "what it needs (NPSH)" if run.network.pumps[name].npsh_curve else "what keeps water from boiling"
-        message = f"Pump {name} cavitates {run.when(spell)}: its suction head is up to {lack} short of {need}."
+        message = f"Pump {name} cavitates {run.when(interval)}: its suction head is up to {lack} short of {need}."
         action = "Raise the level or pressure at its inlet, or run it at a lower flow."
-        found.append(Finding("warning", "cavitation", (name,), *spell[:2], message, action))
-    for name, spell in run.lasting("beyond_curve"):
+        found.append(Finding("warning", "cavitation", (name,), *interval[:2], message, action))
+    for name, interval in run.lasting("beyond_curve"):
         flow = run.amount(run.table("extremes.links").at[name, "max_flow"], "flow")
-        message = f"Pump {name} runs beyond the end of its curve {run.when(spell)}, at up to {flow}."
+        message = f"Pump {name} runs beyond the end of its curve {run.when(interval)}, at up to {flow}."
         action = "Throttle it or slow it, or extend its curve: its head and power there are extrapolated."
-        found.append(Finding("warning", "pump_beyond_curve", (name,), *spell[:2], message, action))
+        found.append(Finding("warning", "pump_beyond_curve", (name,), *interval[:2], message, action))
     return by_element(found, "pump")
 
 
 def against_full_tanks(run: RunHistory) -> list[Finding]:
     """A pump that is on while every tank that it can fill is full."""
-    highest, spells = run.table("extremes.tanks")["max_level"], dict(run.lasting("against_full_tank"))
+    highest, intervals = run.table("extremes.tanks")["max_level"], dict(run.lasting("against_full_tank"))
     tops = {name: run.given(tank.max_level, "length") for name, tank in run.network.tanks.items()}
     full = {name for name, top in tops.items() if highest[name] >= top - ROUND_OFF}
-    for name in run.spells("running").index if full else ():
+    for name in run.condition_durations("running").index if full else ():
         tanks = run.graph.stores_filled_by(name)
-        if name not in spells and tanks and full.issuperset(tanks) and (spell := _while_full(run, name, tanks)):
-            spells[name] = spell
+        if (
+            name not in intervals
+            and tanks
+            and full.issuperset(tanks)
+            and (interval := _while_full(run, name, tanks))
+        ):
+            intervals[name] = interval
     found = []
-    for name, spell in sorted(spells.items(), key=lambda item: -item[1].seconds):
+    for name, interval in sorted(intervals.items(), key=lambda item: -item[1].seconds):
         tanks = [tank for tank in run.graph.stores_filled_by(name) if tank in full]
-        message = f"Pump {name} works against {named('full tank', tanks)} {run.when(spell)}, which wastes energy."
+        message = (
+            f"Pump {name} works against {named('full tank', tanks)} {run.when(interval)}, which wastes energy."
+        )
         action = "Add a control that stops it before the tank is full."
-        found.append(Finding("warning", "pump_against_full_tank", (name, *tanks), *spell[:2], message, action))
+        found.append(Finding("warning", "pump_against_full_tank", (name, *tanks), *interval[:2], message, action))
     return by_element(found, "pump")
 
 
@@ -72,7 +79,10 @@ def _while_full(run: RunHistory, pump: str, tanks: list[str]) -> TimeSpan | None
 
 def _fullness(run: RunHistory, tank: str) -> History:
     """In the epanet method a tank drains as soon as its inlet shuts, so a shut inlet counts as being full."""
-    graph, histories = run.graph, [run.is_in(tank, ("full",), tank in run.spells("full").index, tank=True)]
+    graph, histories = (
+        run.graph,
+        [run.is_in(tank, ("full",), tank in run.condition_durations("full").index, tank=True)],
+    )
     for link in graph.links[(graph.start == graph.position[tank]) | (graph.end == graph.position[tank])]:
         events = run.events_of(link)
         histories.append(history(events, False, events["cause"].str.endswith(f"tank {tank} is full")))
@@ -85,7 +95,7 @@ def _combined(histories: list[History], rule: Callable[..., Any]) -> History:
 
 
 def short_cycling(run: RunHistory) -> list[Finding]:
-    starts, chattering, found = run.table("energy")["starts"], run.spells("chattering").index, []
+    starts, chattering, found = run.table("energy")["starts"], run.condition_durations("chattering").index, []
     for name in starts.index[starts > _MOST_STARTS].difference(chattering, sort=False):
         events = run.events_of(name)
         times = events.loc[(events["before"] == "off") & (events["after"] != "off"), "time"]
@@ -98,25 +108,25 @@ def short_cycling(run: RunHistory) -> list[Finding]:
                 f" {run.clock(times.iloc[within_an_hour.argmax()])}, and {starts[name]:,} times in all."
             )
             action = "Widen the band between start and stop, or give it a minimum run and rest."
-            spell = times.iloc[busy[0]], times.iloc[last]
-            found.append((most, Finding("warning", "short_cycling", (name,), *spell, message, action)))
+            interval = times.iloc[busy[0]], times.iloc[last]
+            found.append((most, Finding("warning", "short_cycling", (name,), *interval, message, action)))
     return by_element((finding for _, finding in sorted(found, key=lambda pair: -pair[0])), "pump")
 
 
 def off_best_flow(run: RunHistory) -> list[Finding]:
     pumps, found = run.table("energy"), []
-    for name, spell in run.lasting("off_best_flow"):
-        if spell.seconds >= _OFF_BEST * pumps.at[name, "hours"] * HOUR:
+    for name, interval in run.lasting("off_best_flow"):
+        if interval.seconds >= _OFF_BEST * pumps.at[name, "hours"] * HOUR:
             efficiency = pumps.at[name, "efficiency"]
-            message = f"Pump {name} runs outside 70 to 120 % of its best-efficiency flow {run.when(spell)}."
+            message = f"Pump {name} runs outside 70 to 120 % of its best-efficiency flow {run.when(interval)}."
             message += f" Its efficiency averages {number(efficiency, 2)} %." if efficiency > 0 else ""
             action = "Change its speed or the pumps that run with it, or fit one that suits the duty."
-            found.append(Finding("note", "pump_off_best_flow", (name,), *spell[:2], message, action))
+            found.append(Finding("note", "pump_off_best_flow", (name,), *interval[:2], message, action))
     return by_element(found, "pump")
 
 
 def peak_price(run: RunHistory) -> Iterator[Finding]:
-    if not run.saw_it_all or run.days < 1:
+    if not run.covers_whole_run or run.days < 1:
         return
     bill, pumps, tanks = run.table("bill"), run.table("energy"), run.table("extremes.tanks")
     for meter, periods in bill[~bill["item"].isin([DEMAND_CHARGE, FIXED_CHARGE])].groupby("meter", sort=False):

@@ -7,40 +7,40 @@ from eps.results.findings.history import RunHistory
 from steady.common.formatting import number
 
 _DRAWN_DOWN = 0.1  # of the range between the limits
-_STALE = 0.1  # of the capacity, leaving in a day
+_LOW_TURNOVER = 0.1  # of the capacity, leaving in a day
 
 
 def at_limits(run: RunHistory) -> list[Finding]:
     tanks, found = run.table("extremes.tanks"), []
-    losses = run.spells("isolated", "short")
-    for name, spell in run.lasting("empty"):
-        harmful = ((losses["start"] >= spell.start) & (losses["start"] <= spell.end)).any()
+    losses = run.condition_durations("isolated", "short")
+    for name, interval in run.lasting("empty"):
+        harmful = ((losses["start"] >= interval.start) & (losses["start"] <= interval.end)).any()
         severity: Severity = "critical" if harmful else "warning"
-        message = f"Tank {name} is empty {run.when(spell)}."
+        message = f"Tank {name} is empty {run.when(interval)}."
         action = "Start refilling it sooner, or with more pumps."
-        found.append(Finding(severity, "tank_empty", (name,), spell.start, spell.end, message, action))
+        found.append(Finding(severity, "tank_empty", (name,), interval.start, interval.end, message, action))
     spilling = dict(run.lasting("spilling"))
-    for name, spell in spilling.items():
+    for name, interval in spilling.items():
         spilled = tanks.at[name, "spilled"]
         lost = f", and loses {run.amount(spilled, 'volume')}" if spilled > 0 else ""
-        message = f"Tank {name} overflows {run.when(spell)}{lost}."
+        message = f"Tank {name} overflows {run.when(interval)}{lost}."
         action = "Stop its inflow at a lower level."
-        found.append(Finding("warning", "tank_spilling", (name,), spell.start, spell.end, message, action))
-    for name, spell in run.lasting("full"):
+        found.append(Finding("warning", "tank_spilling", (name,), interval.start, interval.end, message, action))
+    for name, interval in run.lasting("full"):
         if name not in spilling:
-            message = f"Tank {name} is full {run.when(spell)}."
+            message = f"Tank {name} is full {run.when(interval)}."
             action = (
                 "Check that it has a valve to shut its inlet, as the model assumes; otherwise it would overflow."
             )
-            found.append(Finding("note", "tank_full", (name,), spell.start, spell.end, message, action))
+            found.append(Finding("note", "tank_full", (name,), interval.start, interval.end, message, action))
     return by_element(found, "tank")
 
 
 def drawn_down(run: RunHistory) -> list[Finding]:
     """Within a day, a fall may be only part of the daily cycle."""
-    if not run.saw_it_all or run.days < 1:
+    if not run.covers_whole_run or run.days < 1:
         return []
-    tanks, emptied, falls = run.table("extremes.tanks"), run.spells("empty").index, {}
+    tanks, emptied, falls = run.table("extremes.tanks"), run.condition_durations("empty").index, {}
     for name, tank in run.network.tanks.items():
         fall = tanks.at[name, "start_level"] - tanks.at[name, "end_level"]
         depth = run.given(tank.max_level - tank.min_level, "length")
@@ -55,14 +55,14 @@ def drawn_down(run: RunHistory) -> list[Finding]:
     return by_element(found, "tank")
 
 
-def stale(run: RunHistory) -> list[Finding]:
-    if not run.saw_it_all or run.days < 1:
+def low_turnover(run: RunHistory) -> list[Finding]:
+    if not run.covers_whole_run or run.days < 1:
         return []
     tanks = run.table("extremes.tanks").query("capacity > 0")
     turnover = (tanks["volume_out"] / tanks["capacity"] / run.days).sort_values(kind="stable")
     action = "Unless water flows through it, let its level fall further each day to keep the water fresh."
     found = []
-    for name, share in turnover[turnover < _STALE].items():
+    for name, share in turnover[turnover < _LOW_TURNOVER].items():
         fall = f"falls by only {number(100 * share, 2)} % of its range a day" if share > 1e-4 else "never falls"
         message = f"Tank {name} barely turns over: its level {fall}."
         found.append(Finding("note", "low_turnover", (name,), *run.whole[:2], message, action))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eps.results.costs import Tally, meter_charges, value_of_storage
+from eps.results.costs import BillingTotals, meter_charges, value_of_storage
 from eps.results.limits import FLOORS, TOTALS, covered, slack
 from eps.results.reader import customers_of
 from eps.simulation.arrays.run import RunIndex
@@ -86,7 +86,10 @@ class Judge:
         lowest[isolated & ~(lowest < 0)] = 0.0
         customers = self._drawing | rows["isolated"][:, junctions] | rows["short"][:, junctions]
         least, where = _least(np.where(customers, lowest, np.nan))
-        run, tally = readings.run, Tally(readings.run.duration, *(rows[name] for name in Tally._fields[1:]))
+        run, tally = (
+            readings.run,
+            BillingTotals(readings.run.duration, *(rows[name] for name in BillingTotals._fields[1:])),
+        )
         energy_cost, demand_charge, fixed_charge = meter_charges(run, self._key, tally)
         cost, system = (
             _sum(energy_cost + demand_charge + fixed_charge),
