@@ -46,8 +46,8 @@ def _suspects(hyd: Hydraulics, failure: int) -> tuple[list[int], list[int]]:
     """Nodes and links."""
     nodes, links = [], []
     if failure == solver.CYCLING:
-        proposals = hyd.proposals
-        for subject, index in zip(proposals.subject[: proposals.count], proposals.index, strict=False):
+        changes = hyd.changes
+        for subject, index in zip(changes.subject[: changes.count], changes.index, strict=False):
             if subject in (LINK_STATE, PORT_GATE):
                 links.append(index if subject == LINK_STATE else hyd.stores.port_link[index])
             else:

@@ -26,7 +26,7 @@ from steady.core.model import (
     Stores,
 )
 from steady.core.physics.curves import NO_CURVE, CurveList
-from steady.core.solver import MOST_ROUNDS
+from steady.core.status.changes import MOST_ROUNDS
 from steady.core.status.commands import apply_commands
 from steady.jit.blocks import Flags, Ints, Reals
 from steady.network.columns import values_of
@@ -151,7 +151,7 @@ def build_arrays(
         outlets=_outlets(network, orifices, layout.node_place[[position[o.junction] for o in orifices]]),
         connectivity=Connectivity(core=core, core_links=layout.core_links, switchable=switchable[order]),
         schur=_border(layout, kind, stores),
-        proposals=StatusChanges(
+        changes=StatusChanges(
             most=len(automatic) + 2 * (len(stores.gate) + stores.count), rounds=MOST_ROUNDS + 1,
             links=layout.core_links,
         ),

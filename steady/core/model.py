@@ -1,4 +1,8 @@
-"""The arrays that describe a network to the solver, in SI units and in the solver's order."""
+"""The arrays that describe a network to the solver, in SI units and in the solver's order.
+
+A *store* is a reservoir or a tank, and a *port* is the end of a link at a store. *Core* nodes and links are in
+the equations; the others lie on dead-end trees.
+"""
 
 from __future__ import annotations
 
@@ -7,27 +11,26 @@ from steady.core.physics.curves import Curves
 from steady.jit.blocks import Block, Codes, Flags, Ints, Longs, Reals, scratch, state
 
 HEAD_TOLERANCE = 0.0005 * 0.3048  # m; heads closer than this do not switch a valve, as in EPANET
-FLOW_TOLERANCE = 1e-7  # m³/s
+FLOW_TOLERANCE = 1e-7  # m³/s; flows below it do not switch a valve. Less would be round-off in an open valve
 ROUND_OFF = 1e-9  # m; heads closer than this are equal
-ABSURD_HEAD = 1e4  # m
-RUNAWAY = 1e3  # a change of this many metres, or m³/s, in what nothing holds down
+ABSURD_HEAD = 1e4  # m; more than any real network has
+RUNAWAY = 1e3  # m, or m³/s. A step this large in something that no law restrains shows that a status is wrong
 
 PIPE, CHECK_VALVE, PUMP, PRV, PSV, FCV, PBV, TCV, GPV, PCV = range(10)
 POWER_LAW, SWAMEE_JAIN, COLEBROOK, CHURCHILL = range(4)
 POWER_CURVE, PIECEWISE, QUADRATIC, CONSTANT_POWER, CONSTANT_FLOW = range(5)
 
-# A link is commanded to be CLOSED, OPEN or ACTIVE (working to its setting). The water may leave it CHECKED
-# (shut against reverse flow), FORCED (open, since it cannot hold its setting) or STALLED (a pump that has
-# nowhere to deliver).
+# A link is commanded to be CLOSED, OPEN or ACTIVE (working to its setting). The water may leave it closed against
+# reverse flow, open because it cannot hold its setting, or, if it is a pump, closed with nowhere to deliver.
 CLOSED, OPEN, ACTIVE, CLOSED_REVERSE_FLOW, OPEN_UNREGULATED, CLOSED_NO_DELIVERY = range(6)
 
 # A tank at a limit holds back the links that would take it further: it blocks or throttles their ports.
 # An empty tank is SHARING if, unthrottled, it has enough for the customers with pressure but not for all.
-MOVING, HELD_FULL, HELD_EMPTY, SPILLING, SHARING = 0, 1, -1, 2, -2
-FREE, BLOCKED, THROTTLED = range(3)
-FORCED_INFLOW = -1  # free for a fixed inflow that has nowhere else to go, though the tank is full
+MOVING, HELD_FULL, HELD_EMPTY, SPILLING, SHARING = range(5)
+# A port has FORCED_INFLOW if it admits a fixed inflow that has nowhere else to go, although the tank is full.
+FREE, BLOCKED, THROTTLED, FORCED_INFLOW = range(4)
 
-# An isolated zone is DRY, or has a SURPLUS of inflow, or is PRESSED on by a stalled pump.
+# An isolated region is DRY, or has a SURPLUS of fixed inflow, or is PRESSURISED by a pump that cannot deliver.
 SUPPLIED, DRY, SURPLUS, PRESSURISED = range(4)
 
 # What a throttle on an arc of the interior-point method keeps within a limit.
@@ -36,6 +39,8 @@ OUTSIDE = -1  # an arc's end that is not a node
 
 
 class Nodes(Block):
+    """Heads in m, and demands in m³/s."""
+
     count: int
     core: int  # the others lie on dead-end trees
     reduced_count: int
@@ -60,6 +65,8 @@ class Nodes(Block):
 
 
 class Links(Block):
+    """Flows in m³/s, positive from start to end, and losses in m."""
+
     count: int
     core: int
     common_law: int  # evaluated for all links at once; `special` ones are then put right
@@ -192,7 +199,7 @@ class SchurSystem(Block):
     value: Reals = scratch("most")
     saved: Reals = scratch("most")
     dense: Reals = scratch("most_squared")
-    # Sparse vectors, one item at a time: the border's rows and columns after forward substitution.
+    # Sparse vectors, one item at a time: the schur's rows and columns after forward substitution.
     item_unknown: Ints = scratch("items")
     item_node: Ints = scratch("items")
     item_row: Reals = scratch("items")
@@ -240,24 +247,35 @@ class StatusChanges(Block):
 
     count: int
     groups: int
+    alternatives: bool  # any one group may be enough
+    rounds: int  # of changes, in this solve
+    retries: int  # of settings that had been given up, in this solve
+    cycling: bool  # this solve has met the same statuses twice
     subject: Codes = scratch("most")
     index: Ints = scratch("most")
     value: Codes = scratch("most")
     group: Ints = scratch("most")
-    changes: Ints = scratch("links")  # of each link's state, in this solve
+    per_link: Ints = scratch("links")  # how often each link's status has changed in this solve
     after_restart: bool  # a valve that still keeps changing its status gives up its setting
     blocking_only: bool  # the last resort of a solve: tanks at their limits shut their links, and throttle none
     history: Longs = scratch("rounds")  # the combinations of states that this solve has met
 
 
 class Hydraulics(Block):
+    """A whole network, with its present solution."""
+
     accuracy: float
     head_error: float
     flow_change: float
     iterations: int  # in all
     restarts: int  # by the interior-point method, in all
+    # The solve in progress.
+    steps: int  # since a status last changed
+    outlet_resets: int
+    balanced: bool  # the flows conserve mass
+    flow_error: float
     culprit: int  # the link furthest from its law when a solve fails
-    forced_signature: int  # the states for which FORCED ones were last confirmed
+    confirmed_statuses: int  # a hash of those with which relaxed settings were last retried
     # What has changed since it was last worked out.
     zones_stale: bool
     connections_stale: bool
@@ -275,7 +293,7 @@ class Hydraulics(Block):
     outlets: Outlets
     connectivity: Connectivity
     schur: SchurSystem
-    proposals: StatusChanges
+    changes: StatusChanges
     arcs: Arcs
     matrix: Matrix
     curves: Curves

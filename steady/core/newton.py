@@ -1,4 +1,24 @@
-"""One step of the global gradient method (Todini and Pilati, 1988), in increments of head."""
+"""One Newton step of the global gradient method (Todini and Pilati, 1988), in increments of head.
+
+The unknowns are each link's flow Q (m³/s) and each junction's head H (m). The equations are
+
+    loss(Q) = H_start - H_end              in each open link
+    Σ Q_in - Σ Q_out = demand + outflow(H)  at each junction
+
+Linearising a link's law, with the conductance g = 1 / (d loss / dQ) in m²/s, gives its new flow:
+
+    Q' = Q̂ + g·(dH_start - dH_end),    where Q̂ = Q - g·(loss(Q) - (H_start - H_end))
+
+Q̂ is the *predicted* flow, which the link would take if no head moved. Putting Q' into the balances leaves
+
+    A·dH = Σ Q̂_in - Σ Q̂_out - demand - outflow(H)
+
+A has -g between a link's two nodes, and on its diagonal the sum of a node's g and its d(outflow)/dH. It is
+symmetric and positive definite. The new flows balance exactly, whatever the old ones were.
+
+Within a time step a tank is a node too, whose storage enters like an outflow (`physics/stores.py`). Active
+valves and tanks at their limits add further unknowns (`linalg/schur.py`).
+"""
 
 from __future__ import annotations
 
@@ -11,15 +31,16 @@ from steady.jit.decorators import kernel, summing
 
 # m²/s. Keeps the matrix regular where nothing ties heads down, and carries nothing once they stop moving.
 REGULARISING_CONDUCTANCE = 1e-10
-_RELATIVE_ROUND_OFF = 1e-11
+_RELATIVE_ROUND_OFF = 1e-11  # of a loss; matters only where heads are absurd
 
 
 @kernel
 def refresh_drops(hyd: Hydraulics) -> None:
     """Steps keep the drops up to date. Between solves, only the stores' heads move unless `drops_stale` is set."""
     links, head = hyd.links, hyd.nodes.head
-    for k in range(links.core if hyd.drops_stale else 0):
-        links.drop[k] = head[links.start[k]] - head[links.end[k]]
+    if hyd.drops_stale:
+        for k in range(links.core):
+            links.drop[k] = head[links.start[k]] - head[links.end[k]]
     for port in range(len(hyd.stores.port_link)):
         k = hyd.stores.port_link[port]
         links.drop[k] = head[links.start[k]] - head[links.end[k]]
@@ -51,6 +72,7 @@ def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float,
 
 @kernel
 def _assemble(hyd: Hydraulics) -> None:
+    """Builds A and the right-hand side."""
     links, matrix, zones = hyd.links, hyd.matrix, hyd.connectivity
     value, weight, load = matrix.value, matrix.weight, hyd.nodes.load
     start, end, slot, predicted, conductance = (
@@ -79,7 +101,7 @@ def _assemble(hyd: Hydraulics) -> None:
 
 @kernel
 def find_step(hyd: Hydraulics) -> None:
-    """Leaves the rise of each head in the matrix's `value`, and the other changes in the border's."""
+    """Leaves the rise of each head in the matrix's `value`, and the other changes in the Schur system's."""
     _assemble(hyd)
     list_schur_unknowns(hyd)
     factorise(hyd.matrix)
@@ -91,6 +113,7 @@ def find_step(hyd: Hydraulics) -> None:
 
 @kernel
 def take_step(hyd: Hydraulics, damping: float) -> None:
+    """Moves heads and flows by the share `damping` of the step that `find_step` left."""
     links, head, rise = hyd.links, hyd.nodes.head, hyd.matrix.value
     update_schur_unknowns(hyd, damping)
     update_outlets(hyd, damping)

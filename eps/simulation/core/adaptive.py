@@ -26,7 +26,7 @@ from eps.simulation.core.stages import (
 from steady.core.linalg.factor import substitute_back, substitute_forward
 from steady.core.model import MOVING, ROUND_OFF
 from steady.core.physics.stores import is_floating, volume_at
-from steady.core.solver import SOLVED, solve
+from steady.core.solver import solve_fixed_status
 from steady.core.status.checks import check_status
 from steady.jit.decorators import kernel
 
@@ -118,7 +118,7 @@ def _solve_stage(run: Run, stage: int, seconds: float, weights: tuple[float, flo
         earlier = weights[0] * first[store] + (weights[1] * second[store] if weights[1] else 0.0)
         stores.base[store] = run.accounts.volume[store] + seconds * earlier
     slide(run, run.controls.now + (MIDDLE * seconds if stage == 1 else seconds))
-    if solve(hyd, True) != SOLVED:
+    if not solve_fixed_status(hyd):
         return False
     keep_stage(run, stage)
     measure_rates(run, stage)

@@ -120,7 +120,7 @@ def _gradient_trace(instant: Instant) -> Trace:
     engine = instant.engine.fork()
     hyd = engine.run.hydraulics
     keep_surfaces(hyd)
-    forget_solution(hyd, regulating=False)
+    forget_solution(hyd, False)
     hyd.trace, hyd.unsolved = np.full(2 * _LONGEST_TRACE, math.nan), True
     engine.keep()
     engine.call(engine.now, APPROACH)

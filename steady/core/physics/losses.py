@@ -28,6 +28,7 @@ from steady.core.physics.laws import (
     swamee_jain_loss,
 )
 from steady.core.physics.pump_laws import pump_loss, stalling_flow
+from steady.core.physics.stores import held_side
 from steady.jit.decorators import kernel
 
 _THROTTLED_CONDUCTANCE = 1.0  # m²/s; the throttle, not the link's law, sets such a flow
@@ -132,7 +133,7 @@ def evaluate_links(hyd: Hydraulics) -> bool:
         for port in range(stores.first_port[store], stores.first_port[store + 1]):
             if stores.gate[port] == THROTTLED:
                 k = stores.port_link[port]
-                links.loss[k] += stores.hold[store] * stores.port_sign[port] * stores.throttle[store]
+                links.loss[k] += held_side(hyd, store) * stores.port_sign[port] * stores.throttle[store]
                 links.conductance[k] = min(links.conductance[k], _THROTTLED_CONDUCTANCE)
     hyd.losses_stale = not exact
     return exact

@@ -1,4 +1,13 @@
-"""Outflows that depend on pressure. All follow flow = coefficient·pressure^exponent, some up to a cap."""
+"""Outflows that depend on pressure. All follow Q = C·p^e, with Q in m³/s and the pressure head p in m.
+
+| Outlet | C | Bounds |
+|---|---|---|
+| Emitter, leak, burst | Given | Q ≥ 0, unless an emitter may flow backwards |
+| Pressure-driven demand D | D / (p_required - p_min)^e, with p measured from p_min | 0 ≤ Q ≤ D |
+
+The second is the law of Wagner, Shamir and Marks (1988). An outlet at a bound drops out of the Newton step.
+For e < 1 the law is linearised as p(Q), which is convex, since Q(p) has an infinite slope at p = 0.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +22,8 @@ from steady.jit.powers import exp2, log2, power
 
 # Where an empty tank cannot pass on enough, demands shrink to nothing over this much pressure (m).
 RATIONING_RANGE = 1.0
-_GREATEST_CONDUCTANCE = 1e4  # m²/s
-_NEARLY = 1e-9
+_GREATEST_CONDUCTANCE = 1e4  # m²/s; caps dQ/dp near p = 0
+_NEARLY = 1e-9  # a share, or a pressure in m, that is only round-off
 
 
 @kernel
@@ -184,7 +193,7 @@ def _level_floating_zone(hyd: Hydraulics, leading: float) -> bool:
 
 
 @kernel
-def engage_outlets(hyd: Hydraulics) -> bool:
+def reset_stuck_outlets(hyd: Hydraulics) -> bool:
     """Where heads run away, brings outlets that are stuck at a bound back onto their law. True if any were."""
     outlets, nodes = hyd.outlets, hyd.nodes
     orifices, engaged = len(outlets.node), False

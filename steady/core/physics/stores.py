@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from steady.core.model import MOVING, ROUND_OFF, Hydraulics
+from steady.core.model import HELD_EMPTY, HELD_FULL, MOVING, ROUND_OFF, Hydraulics
 from steady.core.physics.curves import NO_CURVE, extended, inverted
 from steady.jit.decorators import kernel
 
@@ -47,6 +47,12 @@ def is_full(hyd: Hydraulics, store: int) -> bool:
 @kernel
 def is_empty(hyd: Hydraulics, store: int) -> bool:
     return hyd.nodes.head[hyd.stores.node[store]] <= hyd.stores.lowest[store] + ROUND_OFF
+
+
+@kernel
+def held_side(hyd: Hydraulics, store: int) -> int:
+    """1 if a tank is held full, and so throttles flow into it; -1 if it is held empty; otherwise 0."""
+    return int(hyd.stores.hold[store] == HELD_FULL) - int(hyd.stores.hold[store] == HELD_EMPTY)
 
 
 @kernel

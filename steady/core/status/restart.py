@@ -19,13 +19,14 @@ from steady.core.model import (
     OPEN,
     OPEN_UNREGULATED,
     OUTSIDE,
+    PRV,
     PSV,
     PUMP,
     THROTTLED,
     Hydraulics,
 )
 from steady.core.physics.pump_laws import stalling_flow
-from steady.core.physics.stores import is_empty, is_full, sum_inflows
+from steady.core.physics.stores import held_side, is_empty, is_full, sum_inflows
 from steady.core.status.arcs import LAST_RESORT_HEAD, direction_of, list_arcs
 from steady.core.status.interior_point import follow_central_path, is_arc_limited, is_arc_shut
 from steady.core.topology.connectivity import has_form, update_connectivity
@@ -66,7 +67,7 @@ def forget_solution(hyd: Hydraulics, regulating: bool) -> None:
         if links.state[k] != CLOSED:
             links.state[k] = ACTIVE if regulating and links.command[k] == ACTIVE else OPEN
     hyd.matrix.work[:] = 0.0
-    hyd.forced_signature = 0
+    hyd.confirmed_statuses = 0
     hyd.zones_stale = hyd.connections_stale = True
 
 
@@ -107,9 +108,11 @@ def _adopt_gates(hyd: Hydraulics) -> None:
     """A tank at a limit throttles the links that press on it and still flow, and blocks those that do not."""
     stores, links, head = hyd.stores, hyd.links, hyd.arcs.node_head
     for store in range(stores.first_tank, stores.count):
-        node, side = stores.node[store], stores.hold[store]
+        node, side = stores.node[store], held_side(hyd, store)
         full, empty = is_full(hyd, store) and not stores.can_spill[store], is_empty(hyd, store)
-        for port in range(stores.first_port[store], stores.first_port[store + 1] if full or empty else 0):
+        if not (full or empty):
+            continue
+        for port in range(stores.first_port[store], stores.first_port[store + 1]):
             k = stores.port_link[port]
             entering, far = stores.port_sign[port] * links.flow[k], links.start[k] + links.end[k] - node
             if side * entering > 0 and stores.throttle[store] > 0:
@@ -131,7 +134,7 @@ def _adopt_link(hyd: Hydraulics, arc: int) -> None:
     kind, shut = links.kind[k], is_arc_shut(arcs, arc)
     if not shut:
         links.flow[k] += direction_of(hyd, arc) * arcs.flow[arc]
-    regulating = kind <= FCV and links.command[k] == ACTIVE
+    regulating = (kind == PRV or kind == PSV or kind == FCV) and links.command[k] == ACTIVE
     if has_form(hyd, k, CONSTANT_POWER):
         if arcs.flow[arc] < stalling_flow(hyd, links.part[k], links.setting[k]):
             links.state[k] = CLOSED_NO_DELIVERY

@@ -1,4 +1,9 @@
-"""Which nodes are cut off from every source, and which hang on no known head, as links open and close."""
+"""Which nodes are cut off from every source, and which have no known head, as links open and close.
+
+A *zone* is a set of nodes that links which never close join together. Zones are found once. A *region* is a set
+of zones that open links join at present, found by union-find after each change of status. A region with no tank
+or reservoir is *isolated*. Zones *float* if only set flows tie them to a known head, as behind an active FCV.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +26,7 @@ from steady.core.model import (
     PUMP,
     SUPPLIED,
     SURPLUS,
+    THROTTLED,
     Hydraulics,
 )
 from steady.core.physics.stores import is_full
@@ -71,7 +77,9 @@ def gate_of(hyd: Hydraulics, k: int) -> int:
     first, second = hyd.links.ports[2 * k], hyd.links.ports[2 * k + 1]
     at_start = hyd.stores.gate[first] if first >= 0 else FREE
     at_end = hyd.stores.gate[second] if second >= 0 else FREE
-    return BLOCKED if at_start == BLOCKED or at_end == BLOCKED else max(at_start, at_end, FREE)
+    if at_start == BLOCKED or at_end == BLOCKED:
+        return BLOCKED
+    return THROTTLED if at_start == THROTTLED or at_end == THROTTLED else FREE
 
 
 @kernel
@@ -165,8 +173,8 @@ def _supply_region_by_emitters(hyd: Hydraulics, node: int) -> bool:
 @kernel
 def _supply_by_emitters(hyd: Hydraulics) -> None:
     """A region whose emitters flow backwards can hold shut its feed, or a full tank. They then supply it."""
-    zones, links, stores, spreading = hyd.connectivity, hyd.links, hyd.stores, len(hyd.outlets.node) > 0
-    for port in range(len(stores.gate) if spreading else 0):
+    zones, links, stores, spreading = hyd.connectivity, hyd.links, hyd.stores, True
+    for port in range(len(stores.gate)):
         store, k = stores.port_store[port], stores.port_link[port]
         can_feed = stores.port_sign[port] < 0 or (links.kind[k] != CHECK_VALVE and links.kind[k] != PUMP)
         if stores.gate[port] == BLOCKED and can_feed and links.state[k] != CLOSED and is_full(hyd, store):
@@ -234,7 +242,8 @@ def update_connectivity(hyd: Hydraulics) -> None:
     _join_zones(hyd, False)
     for store in range(hyd.stores.count):
         zones.supply[region_of(hyd, hyd.stores.node[store])] = SUPPLIED
-    _supply_by_emitters(hyd)
+    if len(hyd.outlets.node):
+        _supply_by_emitters(hyd)
     for i in range(zones.count):
         name = zones.names[i]
         zones.region[name] = _root(zones.region, name)

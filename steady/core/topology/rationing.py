@@ -31,7 +31,7 @@ from steady.core.model import (
 from steady.core.topology.trees import feed_of
 from steady.jit.decorators import kernel
 
-_NEARLY = 1e-9
+_NEARLY = 1e-9  # shares closer than this differ by round-off
 _LEAST_RATIONED = 1e-6  # of a demand stays with its law, so that s can be found from the share
 UNLIMITED, NO_SUPPLIER = -2, -1  # a zone's supplier, if it is not an empty tank
 
@@ -121,7 +121,9 @@ def find_rationed_zones(hyd: Hydraulics) -> bool:
 def mark_shared_demands(hyd: Hydraulics) -> None:
     """Gives each pressure-driven junction the SHARING tank that supplies it, if there is one."""
     nodes, outlets = hyd.nodes, hyd.outlets
-    for i in range(0 if outlets.pressure_driven else outlets.driven_count):
+    if outlets.pressure_driven:
+        return
+    for i in range(outlets.driven_count):
         node = outlets.driven[i]
         if node < nodes.core:
             store = hyd.connectivity.supplier[hyd.connectivity.zone[node]]
@@ -157,7 +159,9 @@ def gain_from_assured_share(hyd: Hydraulics, node: int, pressure_share: float) -
 @kernel
 def has_rationed_shortfall(hyd: Hydraulics) -> bool:
     outlets = hyd.outlets
-    for i in range(0 if outlets.pressure_driven else outlets.driven_count):
+    if outlets.pressure_driven:
+        return False
+    for i in range(outlets.driven_count):
         if hyd.nodes.share[outlets.driven[i]] < 1 - _NEARLY:
             return True
     return False
