@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from eps import design
     from eps.interface.results import Results, load
     from eps.interface.simulation import Simulation, simulate
-    from eps.studies.batch import batch
+    from eps.studies.batch.run import batch
     from eps.studies.compare import compare
-    from eps.studies.design import solve
-    from eps.studies.optimize import optimize
+    from eps.studies.design.solution import solve
+    from eps.studies.optimize.run import optimize
     from scenarios.scenario import Scenario, define, read
     from steady.common.errors import InputError, SolveError
 
@@ -47,14 +47,14 @@ _HOMES = {
     "Scenario": "scenarios.scenario",
     "Simulation": "eps.interface.simulation",
     "SolveError": "steady.common.errors",
-    "batch": "eps.studies.batch",
+    "batch": "eps.studies.batch.run",
     "compare": "eps.studies.compare",
     "define": "scenarios.scenario",
     "load": "eps.interface.results",
-    "optimize": "eps.studies.optimize",
+    "optimize": "eps.studies.optimize.run",
     "read": "scenarios.scenario",
     "simulate": "eps.interface.simulation",
-    "solve": "eps.studies.design",
+    "solve": "eps.studies.design.solution",
 }
 
 

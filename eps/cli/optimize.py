@@ -11,6 +11,7 @@ import typer
 
 import eps
 from eps.cli import common
+from steady.common.arguments import argument_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,17 +55,17 @@ def optimize(
     as_json: common.Json = False,
 ) -> None:
     """Find the cheapest safe way to run the pumps. Ctrl-C ends the search with the best so far."""
-    from eps.studies.optimize.arguments import refuse
-
     if out is not None:
         _make_folder(out)
     scenario = eps.read(file)
     common.tell_notes(scenario.notes)
     pressures, speeds = _by_element(min_pressure), _by_element(speed)
     if None in pressures and len(pressures) > 1:
-        refuse("min_pressure", "it is given both for all and by junction", "Put one under [limits] in a scenario.")
+        raise argument_error(
+            "min_pressure", "it is given both for all and by junction", "Put one under [limits] in a scenario."
+        )
     if None in speeds and len(speeds) > 1:
-        refuse("speeds", "they are given both for all and by pump", "Give each pump its own.")
+        raise argument_error("speeds", "they are given both for all and by pump", "Give each pump its own.")
     allowed: dict[Any, Any] = {name: _numbers(text) for name, text in speeds.items()}
     with common.progress("Searching", 1.0) as update:
         plan = eps.optimize(
@@ -94,13 +95,14 @@ def _standing(cost: float | None) -> str:
 
 def _make_folder(out: Path) -> None:
     """Before the search, so that its result is not lost for want of a place."""
-    from eps.studies.optimize.arguments import refuse
     from scenarios.io.file_sets import require_writable
 
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        refuse("--out", f"the folder {out} cannot be made ({error.strerror})", "Choose another place.")
+        raise argument_error(
+            "--out", f"the folder {out} cannot be made ({error.strerror})", "Choose another place."
+        ) from None
     require_writable(out)
 
 
@@ -110,12 +112,10 @@ def _by_element(texts: list[str] | None) -> dict[Any, str]:
 
 
 def _numbers(text: str) -> list[float]:
-    from eps.studies.optimize.arguments import refuse
-
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        refuse("speeds", f"{text!r} is not a list of numbers", "Write it like 0.8,0.9,1.")
+        raise argument_error("speeds", f"{text!r} is not a list of numbers", "Write it like 0.8,0.9,1.") from None
 
 
 def _summary(plan: Plan) -> dict[str, Any]:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import datetime
 import numbers
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -13,6 +11,7 @@ from scenarios.io.toml.draft import Draft
 from scenarios.io.toml.recordings import note_inherited_coverage
 from scenarios.scenario import Scenario
 from scenarios.validation.scenario import ensure_valid
+from steady.common.arguments import checking_argument
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.common.quantities import parse_duration, parse_quantity
 
@@ -30,16 +29,8 @@ class RunSettings(NamedTuple):
     tolerance: float  # m
 
 
-@contextmanager
-def _argument(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(replace(problem, key=name) for problem in error.problems) from None
-
-
 def seconds(value: Duration, name: str) -> float:
-    with _argument(name):
+    with checking_argument(name):
         return parse_duration(value)
 
 
@@ -70,7 +61,7 @@ def resolve_arguments(
     accuracy = network.options.accuracy if accuracy is None else _within(accuracy, _ACCURACIES, "accuracy", "")
     metres = DEFAULT_TOLERANCE
     if tolerance is not None:
-        with _argument("tolerance"):
+        with checking_argument("tolerance"):
             metres = parse_quantity(tolerance, "length", network) * network.si("length")
         metres = _within(metres, _TOLERANCES, "tolerance", " m")
     return scenario, RunSettings(method, accuracy, metres)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,6 +17,7 @@ from eps.simulation.arrays.recording import Record, select
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core.model import Run
 from scenarios.scenario import Scenario
+from steady.common.arguments import checking_argument
 from steady.common.errors import InputError, Problem
 from steady.jit.blocks import Reals
 
@@ -41,10 +42,8 @@ class Banded:
     @classmethod
     def of(cls, scenario: Scenario, bands: Record) -> Banded:
         network, times = scenario.network, scenario.times
-        try:
+        with checking_argument("bands"):
             selection = select(network, DEFAULT if bands is None else bands)
-        except InputError as error:
-            raise InputError(replace(problem, key="bands") for problem in error.problems) from None
         series = {}
         for name, positions in selection.items():
             names = list(getattr(network, name.partition(".")[0]))

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import eps
+from eps._version import __version__
 from eps.studies.batch.case import Case, Chunk
 from eps.studies.batch.store import Finished
 from eps.studies.batch.workers import WorkerDied
@@ -26,17 +26,17 @@ def cluster_of(client: Any) -> Iterator[Cluster]:
     try:
         import distributed
     except ImportError:
-        raise _refusal("a cluster needs Dask", 'Install it: pip install "water-eps[dask]".') from None
+        raise InputError(Problem("a cluster needs Dask", 'Install it: pip install "water-eps[dask]".')) from None
     if isinstance(client, distributed.Client):
         yield Cluster(client)
         return
     if not isinstance(client, str) or not client.strip():
-        raise _refusal(f"{client!r} is no cluster", "Give a Dask Client, or its scheduler's address.")
+        raise InputError(Problem(f"{client!r} is no cluster", "Give a Dask Client, or its scheduler's address."))
     try:
         own = distributed.Client(client, set_as_default=False)
     except (OSError, ValueError, TypeError):
         remedy = "Check that it is running, and give the address that it printed, like tcp://HOST:8786."
-        raise _refusal(f"no Dask scheduler answers at {client}", remedy) from None
+        raise InputError(Problem(f"no Dask scheduler answers at {client}", remedy)) from None
     with contextlib.closing(own):
         yield Cluster(own)
 
@@ -56,7 +56,7 @@ class Cluster:
     def share(self, case: Case) -> Any:
         """As a task's result, which Dask makes again if its worker dies. Scattered data would be lost."""
         with self._connection():
-            return self._client.submit(_received, case, eps.__version__, key=f"eps-case-{uuid.uuid4().hex}")
+            return self._client.submit(_received, case, __version__, key=f"eps-case-{uuid.uuid4().hex}")
 
     def submit(self, shared: Any, chunk: Chunk) -> Any:
         with self._connection():
@@ -71,7 +71,9 @@ class Cluster:
         except KilledWorker:
             raise WorkerDied("Each worker that ran this member died, perhaps for lack of memory.") from None
         except ImportError as error:
-            raise _refusal(f"a worker cannot load eps ({error})", _install_remedy(eps.__version__)) from None
+            raise InputError(
+                Problem(f"a worker cannot load eps ({error})", _install_remedy(__version__))
+            ) from None
 
     def stop(self, futures: list[Any]) -> list[Finished]:
         finished = []
@@ -83,7 +85,7 @@ class Cluster:
     @contextlib.contextmanager
     def _connection(self) -> Iterator[None]:
         remedy = "Start it again. A batch with a folder then goes on from where it was."
-        lost = _refusal("the connection to the Dask scheduler is lost", remedy)
+        lost = InputError(Problem("the connection to the Dask scheduler is lost", remedy))
         if self._client.status != "running":
             raise lost
         try:
@@ -93,14 +95,10 @@ class Cluster:
 
 
 def _received(case: Case, version: str) -> Case:
-    if version != eps.__version__:
-        raise _refusal(f"a worker has eps {eps.__version__}", _install_remedy(version))
+    if version != __version__:
+        raise InputError(Problem(f"a worker has eps {__version__}", _install_remedy(version)))
     return case
 
 
 def _install_remedy(version: str) -> str:
     return f"Install eps {version} on the scheduler and on every worker."
-
-
-def _refusal(message: str, remedy: str) -> InputError:
-    return InputError(Problem(message, remedy))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
@@ -25,6 +24,7 @@ from eps.studies.compare import names_of
 from scenarios.io.files import FilePath
 from scenarios.scenario import Incident, Scenario, Source, read
 from scenarios.validation.operations import LIMIT_KINDS
+from steady.common.arguments import whole_number
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.jit.blocks import Longs
 
@@ -38,12 +38,6 @@ _MOST_KEPT = (
 )
 
 
-def whole(value: Any, least: int, key: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(Problem(f"{value!r} will not do", f"Give a whole number, {least} or more.", key=key))
-    return int(value)
-
-
 class BatchDesign:
     """A case is one scenario with one value of each sweep. Members are numbered by case, outage and sample."""
 
@@ -54,11 +48,11 @@ class BatchDesign:
     ) -> None:  # fmt: skip
         self._bases, self._settle, self._sweeps = _named(scenarios), settle, sweeps_of(sweep)
         self._listed = list(self._bases.values())
-        self._variation = Variation(spreads_of(vary), whole(seed, 0, "seed"))
+        self._variation = Variation(spreads_of(vary), whole_number(seed, "seed", 0))
         if (samples is None) == bool(self._variation.spreads):
             remedy = 'Give both, like samples=1000 and vary={"demand": "10 %"}.'
             raise InputError(Problem("Monte Carlo needs a number of samples and something to vary", remedy))
-        self._samples = 1 if samples is None else whole(samples, 1, "samples")
+        self._samples = 1 if samples is None else whole_number(samples, "samples", 1)
         self._shape = (len(self._bases), *(len(each.values) for each in self._sweeps))
         _require_few(math.prod(self._shape) * self._samples)
         self._kept: dict[int, tuple[Scenario, RunSettings]] = {}

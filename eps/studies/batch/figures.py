@@ -28,6 +28,7 @@ FIGURES = (
     "spilled", "isolated_junctions", "min_reserve_percent", "min_pressure",
 )  # fmt: skip
 MARGIN, BROKEN = "margin.", "broken."  # before a limit's name
+ANY_LIMIT, FAILED = "any limit", "failed"  # the last two rows of `Batch.risk`
 
 
 def limit_name(limit: Limit) -> str:

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from eps.studies.batch.bands import Banded
-from eps.studies.batch.design import BatchDesign, whole
-from eps.studies.batch.figures import BROKEN, MARGIN
+from eps.studies.batch.design import BatchDesign
+from eps.studies.batch.figures import ANY_LIMIT, BROKEN, FAILED, MARGIN
 from eps.studies.batch.store import Finished, Store
 from eps.studies.batch.variation import Variation
 from scenarios.io.files import FilePath, short_names
 from scenarios.scenario import Scenario
+from steady.common.arguments import whole_number
 from steady.common.errors import InputError, Problem
 from steady.common.formatting import counted
 
-ANY_LIMIT, FAILED = "any limit", "failed"
 _Z = 1.959964  # of a 95 % interval
 
 
@@ -57,13 +57,13 @@ class Batch:
         if self._plan is None:
             remedy = "Call eps.batch with the batch's inputs as well as its folder."
             raise InputError(Problem("a folder holds outcomes, not scenarios", remedy))
-        if whole(member, 0, "member") >= self._plan.members:
+        if whole_number(member, "member", 0) >= self._plan.members:
             raise InputError(Problem(f"there is no member {member}", f"The last is {self._plan.members - 1}."))
         return self._plan.scenario(int(member))
 
     def report(self, path: FilePath) -> Path:
         """Writes the report: one HTML file that works offline."""
-        from eps.report.page import write_page
+        from eps.report.page import write_page  # on demand: the report's libraries are slow to load
         from eps.studies.batch.report import page_of
 
         shown = copy.copy(self)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,9 @@ from eps.report.charts import Panel
 from eps.report.overview import LIMIT_WORDS
 from eps.results.limits import ROUND_OFF
 from eps.results.summary import labelled
-from eps.studies.batch.figures import MARGIN
-from eps.studies.batch.outcome import ANY_LIMIT, FAILED
+from eps.studies.batch.figures import ANY_LIMIT, FAILED, MARGIN
 from scenarios.scenario import Times
 from steady.common.formatting import amount, capital, counted, number, titled
-
-if TYPE_CHECKING:
-    from eps.studies.batch.outcome import Batch
 
 _SHOWN = ("cost", "energy_kwh", "min_pressure", "min_reserve_percent", "unserved")
 _MOST_BANDS = 60  # of one series
@@ -29,7 +26,18 @@ _MOST_LISTED = 2000  # members, or values of an axis
 _MOST_TIMES = 600
 
 
-def page_of(batch: Batch) -> Page:
+class BatchTables(Protocol):
+    """What the page reads from a `Batch`."""
+
+    table: pd.DataFrame
+    risk: pd.DataFrame
+    bands: Mapping[str, pd.DataFrame]
+    units: dict[str, str]
+    notes: tuple[str, ...]
+    _header: dict[str, Any]
+
+
+def page_of(batch: BatchTables) -> Page:
     header, solved = batch._header, batch.table[batch.table["error"] == ""]
     shown = shown_figures(batch)
     top: list[Block] = [_verdict(batch), Tiles([_tile(solved[name], *shown[name]) for name in shown])]
@@ -44,7 +52,7 @@ def page_of(batch: Batch) -> Page:
     return Page(header["name"], f"A batch of {counted(header['members'], 'member')}", top, sections)
 
 
-def shown_figures(batch: Batch) -> dict[str, tuple[str, str]]:
+def shown_figures(batch: BatchTables) -> dict[str, tuple[str, str]]:
     """The label and unit of each figure that some member has."""
     return {name: labelled(name, batch.units) for name in _SHOWN if batch.table[name].notna().any()}
 
@@ -55,7 +63,7 @@ def percent(share: float) -> str:
     return amount(100 * share, "%", digits)
 
 
-def _verdict(batch: Batch) -> Verdict:
+def _verdict(batch: BatchTables) -> Verdict:
     risk, failed = batch.risk, int(batch.risk.loc[FAILED, "broken"])
     solved, waiting = len(batch.table) - failed, batch._header["members"] - len(batch.table)
     detail = f"{counted(failed, 'member')} failed, and no figure counts them. " * bool(failed)
@@ -74,7 +82,7 @@ def _verdict(batch: Batch) -> Verdict:
     return Verdict(f"Every limit holds in {counted(solved, 'member')}.", detail, "warning" if detail else "good")
 
 
-def _limit_text(batch: Batch, name: str) -> str:
+def _limit_text(batch: BatchTables, name: str) -> str:
     """Like "pressure at least 20 m, at junction J1". A bound that is not one number is left unsaid."""
     if name == ANY_LIMIT:
         return name
@@ -88,7 +96,7 @@ def _tile(values: pd.Series, label: str, unit: str) -> Tile:
     return Tile(label, number(middle), unit, f"median\nfrom {number(low)} to {amount(high, unit)}")
 
 
-def _risk(batch: Batch) -> list[Block]:
+def _risk(batch: BatchTables) -> list[Block]:
     risk = batch.risk.drop(FAILED)
     if risk.empty:
         return []
@@ -109,7 +117,7 @@ def _risk(batch: Batch) -> list[Block]:
     return [table(columns, "How often each limit is broken", caption)]
 
 
-def _by_axis(batch: Batch, axis: str, shown: dict[str, tuple[str, str]]) -> Block:
+def _by_axis(batch: BatchTables, axis: str, shown: dict[str, tuple[str, str]]) -> Block:
     rows = batch.table.assign(breaks=batch.table["broken"] != "", fails=batch.table["error"] != "")
     groups = rows.groupby(axis, sort=False)
     worst = {name: "min" if name.startswith("min_") else "max" for name in shown}
@@ -136,7 +144,7 @@ def _labels(values: Any) -> list[str]:
     return [f"{value:.10g}" if isinstance(value, float) else value or "(none)" for value in values]
 
 
-def _bands(batch: Batch, name: str) -> Block:
+def _bands(batch: BatchTables, name: str) -> Block:
     header, bands = batch._header, batch.bands[name]
     group, _, quantity = name.partition(".")
     date = header["date"] and datetime.date.fromisoformat(header["date"])
@@ -182,7 +190,7 @@ def _spread(solved: pd.DataFrame, shown: dict[str, tuple[str, str]]) -> list[Blo
     return [Chart("spread", "Members with each value", panels, grid=True)] if panels else []
 
 
-def _members(batch: Batch, shown: dict[str, tuple[str, str]]) -> list[Block]:
+def _members(batch: BatchTables, shown: dict[str, tuple[str, str]]) -> list[Block]:
     rows = batch.table.assign(fails=batch.table["error"] != "")
     rows = rows.sort_values(
         ["fails", "holds", "unserved", "min_pressure"], ascending=[False, True, False, True], kind="stable"
@@ -196,7 +204,7 @@ def _members(batch: Batch, shown: dict[str, tuple[str, str]]) -> list[Block]:
     return [table(columns, "Worst first", total=len(batch.table))] if len(rows) else []
 
 
-def _about(batch: Batch) -> Details:
+def _about(batch: BatchTables) -> Details:
     header, inputs = batch._header, batch._header["inputs"]
     facts = [("Method", inputs["method"])]
     facts += [(_heading(axis), counted(len(labels), "value")) for axis, labels in header["axes"].items()]

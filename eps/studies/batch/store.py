@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-import eps
+from eps._version import __version__
 from eps.simulation.arrays.recording import QUANTITIES
 from scenarios.io.files import FilePath
 from steady.common.errors import InputError, Problem
@@ -172,7 +172,7 @@ class Store:
             if not self._database.execute("SELECT 1 FROM sqlite_master").fetchone():
                 for table in _TABLES:
                     self._database.execute(table)
-                text = json.dumps({"format": FORMAT, "eps": eps.__version__, **header})
+                text = json.dumps({"format": FORMAT, "eps": __version__, **header})
                 self._database.execute("INSERT INTO header VALUES (?)", (text,))
 
     def _read_header(self) -> dict[str, Any]:
@@ -189,7 +189,7 @@ class Store:
             stored, version = self.header["inputs"], self.header["eps"]
             other = [name for name, value in header["inputs"].items() if stored.get(name) != value]
             unfinished = self.waiting().any()
-        if version != eps.__version__ and (other or unfinished):
+        if version != __version__ and (other or unfinished):
             message = f"this batch was made by eps {version}, whose numbers may differ from this version's"
             raise InputError(Problem(message, "Use that version, or another folder.", self._name))
         if other:

@@ -1,5 +1,1 @@
-"""Questions about one instant. `eps.design` holds their public names."""
-
-from eps.studies.design.solution import solve
-
-__all__ = ["solve"]
+"""Questions about one instant. `eps.solve` and `eps.design` hold their public names."""

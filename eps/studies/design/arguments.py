@@ -2,32 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
 import numbers
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterable
 from typing import Any
 
+from eps.results.reader import customers_of
 from eps.simulation.settings import Duration, resolve_arguments, seconds
 from scenarios.scenario import Scenario
-from steady.common.errors import InputError, Problem, did_you_mean
+from steady.common.arguments import argument_error, checking_argument
+from steady.common.errors import did_you_mean
 from steady.common.quantities import parse_quantity
 from steady.network.network import Network
 
 Names = str | Iterable[str]
 Pressure = float | str
-
-
-def refusal(key: str, message: str, remedy: str) -> InputError:
-    return InputError(Problem(message, remedy, key=key))
-
-
-@contextlib.contextmanager
-def argument(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(replace(problem, key=key) for problem in error.problems) from None
 
 
 def network_of(scenario: Scenario) -> Network:
@@ -36,9 +24,9 @@ def network_of(scenario: Scenario) -> Network:
 
 def one_of(name: Any, known: Collection[str], kind: str, key: str, otherwise: str = "Check the ID.") -> str:
     if not isinstance(name, str):
-        raise refusal(key, f"{name!r:.60} is not text", f"Name a {kind}, in quotes.")
+        raise argument_error(key, f"{name!r:.60} is not text", f"Name a {kind}, in quotes.")
     if name not in known:
-        raise refusal(key, f"there is no {kind} {name!r:.60}", did_you_mean(name, known, otherwise))
+        raise argument_error(key, f"there is no {kind} {name!r:.60}", did_you_mean(name, known, otherwise))
     return name
 
 
@@ -50,19 +38,23 @@ def some_of(names: Names | None, known: Collection[str], kind: str, key: str) ->
         listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
         chosen = [one_of(name, known, kind, key) for name in listed]
     if not chosen:
-        raise refusal(key, f"there is no {kind} to ask about", "Name one." if known else "Add one to the model.")
+        raise argument_error(
+            key, f"there is no {kind} to ask about", "Name one." if known else "Add one to the model."
+        )
     return chosen
 
 
 def pressure_head(pressure: Pressure, network: Network, key: str) -> float:
     """Metres."""
-    with argument(key):
+    with checking_argument(key):
         return parse_quantity(pressure, "pressure", network) * network.si("pressure")
 
 
 def peaking_factor(peaking: Any) -> float:
     if isinstance(peaking, bool) or not isinstance(peaking, numbers.Real) or not 0 <= float(peaking) <= 1000:
-        raise refusal("peaking", f"{peaking!r:.60} is not a peaking factor", "Give a number from 0 to 1000.")
+        raise argument_error(
+            "peaking", f"{peaking!r:.60} is not a peaking factor", "Give a number from 0 to 1000."
+        )
     return float(peaking)
 
 
@@ -74,14 +66,13 @@ def moment(at: Duration, scenario: Scenario) -> float:
     from scenarios.io.toml.draft import Draft
     from scenarios.io.toml.profiles import next_occurrence
 
-    with argument("at"):
+    with checking_argument("at"):
         time = next_occurrence(at, 0.0, Draft(scenario))
     if time < 0:
-        raise refusal("at", f"{at} is before the start of the run", "Give a later time.")
+        raise argument_error("at", f"{at} is before the start of the run", "Give a later time.")
     return time
 
 
-def customers(network: Network) -> list[str]:
-    """The junctions that a pressure is required at unless others are named: those with demand, or else all."""
-    served = [name for name, node in network.junctions.items() if any(each.base > 0 for each in node.demands)]
-    return served or list(network.junctions)
+def pressure_junctions(scenario: Scenario) -> list[str]:
+    """Where a pressure is required by default: at the customers, or at every junction if there are none."""
+    return customers_of(scenario) or list(scenario.network.junctions)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from controls.core.signals import ONE
 from eps.simulation.settings import Duration
-from eps.studies.design.arguments import Names, Pressure, customers, pressure_head, some_of
+from eps.studies.design.arguments import Names, Pressure, pressure_head, pressure_junctions, some_of
 from eps.studies.design.instant import Instant
 from eps.studies.design.search import HOPELESS, RequirementMargin, boundary, overwhelmed, tightest, verdict_at
 from eps.studies.design.tables import beyond_curve, listed, table
@@ -57,7 +57,7 @@ class _FlowTest:
     def __init__(self, instant: Instant, residual: float, elsewhere: float | None) -> None:
         self._instant, self._residual, self._elsewhere = instant.solve(), residual, elsewhere
         self._excused = set(instant.overwhelmed())
-        self._customers = customers(instant.network)
+        self._customers = pressure_junctions(instant.scenario)
         self._places = instant.nodes(self._customers)
         inputs = instant.run.inputs  # gains one more fire, which moves from hydrant to hydrant
         inputs.more_node, inputs.more_base = np.append(inputs.more_node, 0), np.append(inputs.more_base, 0.0)

@@ -17,13 +17,14 @@ from eps.simulation.core import model
 from eps.simulation.core.advance import APPROACH, CLOSE
 from eps.simulation.engine import Engine
 from eps.simulation.settings import Duration
-from eps.studies.design.arguments import Names, Pressure, customers, one_of, pressure_head, refusal, some_of
+from eps.studies.design.arguments import Names, Pressure, one_of, pressure_head, pressure_junctions, some_of
 from eps.studies.design.instant import Instant, fix_pump_head
 from eps.studies.design.search import HOPELESS, RequirementMargin, boundary, overwhelmed, tightest
 from eps.studies.design.tables import listed
 from scenarios.clock import moment_text
 from scenarios.scenario import Scenario
 from steady.arrays.build import setting_unit
+from steady.common.arguments import argument_error
 from steady.common.errors import SolveError
 from steady.core.model import ACTIVE, OPEN, OPEN_UNREGULATED
 from steady.network.network import Network, setting_quantity
@@ -82,10 +83,12 @@ def least_setting(
     instant = Instant(scenario, at, peaking, None) if whole_run else Instant(scenario, at, peaking)
     network = instant.network
     if whole_run and instant.time > 0:
-        raise refusal("at", "a whole run has no single time", "Ask about one or the other.")
+        raise argument_error("at", "a whole run has no single time", "Ask about one or the other.")
     kind, name = _find(network, element)
     knob = {"reservoir": _source, "pump": _pump, "valve": _valve}[kind](instant, name, whole_run)
-    names = some_of(customers(network) if nodes is None else nodes, network.junctions, "junction", "nodes")
+    names = some_of(
+        pressure_junctions(scenario) if nodes is None else nodes, network.junctions, "junction", "nodes"
+    )
     trials = _Trials(instant, names, pressure_head(pressure, network, "pressure"), whole_run)
     excused = set(trials.unchanged()) - {name}
     verdict = functools.cache(lambda value: trials.judge(lambda engine: knob.turn(engine, value), excused))
@@ -209,7 +212,7 @@ def _find(network: Network, element: str) -> tuple[str, str]:
     matches = spellings[one_of(element, spellings, "reservoir, pump or valve", "element")]
     if len(matches) > 1:
         choices = " or ".join(f'"{kind} {name}"' for kind, name in matches)
-        raise refusal("element", f"{element!r} names two elements", f"Write {choices}.")
+        raise argument_error("element", f"{element!r} names two elements", f"Write {choices}.")
     return matches[0]
 
 
@@ -234,7 +237,9 @@ def _pump(instant: Instant, name: str, whole_run: bool) -> _Knob:
     """At an instant it is made to run; over a run, its controls still switch it."""
     network = instant.network
     if network.pumps[name].turbine:
-        raise refusal("element", f"{name} is a turbine, which adds no head", "Name a reservoir, pump or valve.")
+        raise argument_error(
+            "element", f"{name} is a turbine, which adds no head", "Name a reservoir, pump or valve."
+        )
 
     def turn(engine: Engine, head: float) -> None:
         fix_pump_head(engine, name, head)
@@ -248,7 +253,7 @@ def _valve(instant: Instant, name: str, _whole_run: bool) -> _Knob:
     """It is held at the setting, against its controls."""
     network, valve = instant.network, instant.network.valves[name]
     if valve.type == "GPV":
-        raise refusal("element", f"valve {name} is a GPV, which has no setting", "Name another valve.")
+        raise argument_error("element", f"valve {name} is a GPV, which has no setting", "Name another valve.")
 
     def turn(engine: Engine, setting: float) -> None:
         engine.command(instant.arrays.link(name), ACTIVE, setting)

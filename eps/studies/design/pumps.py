@@ -15,12 +15,13 @@ from scipy.optimize import brentq
 
 from eps.simulation.core.advance import APPROACH
 from eps.simulation.settings import Duration
-from eps.studies.design.arguments import Names, refusal, some_of
+from eps.studies.design.arguments import Names, some_of
 from eps.studies.design.characteristics import Characteristic, alone, in_parallel, in_series
 from eps.studies.design.instant import Instant, fix_pump_head
 from eps.studies.design.tables import pump_table, table
 from scenarios.io.files import FilePath
 from scenarios.scenario import Scenario, Source
+from steady.common.arguments import argument_error
 from steady.common.errors import SolveError
 from steady.core.model import CLOSED, FLOW_TOLERANCE, OPEN, Hydraulics
 
@@ -91,7 +92,7 @@ def _characteristic(instant: Instant, name: str) -> Characteristic:
     pump, links, k = instant.network.pumps[name], instant.hyd.links, instant.arrays.link(name)
     if pump.turbine or pump.flow is not None:
         what = "is a turbine" if pump.turbine else "has a constant flow and no curve"
-        raise refusal("pumps", f"{name} {what}", "Name pumps that have a curve or a power.")
+        raise argument_error("pumps", f"{name} {what}", "Name pumps that have a curve or a power.")
     return alone(instant.hyd, links.part[k], float(links.setting[k]) or pump.speed or 1.0)
 
 

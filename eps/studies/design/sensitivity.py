@@ -8,10 +8,11 @@ from typing import Literal, get_args
 import pandas as pd
 
 from eps.simulation.settings import Duration
-from eps.studies.design.arguments import Names, one_of, refusal, some_of
+from eps.studies.design.arguments import Names, one_of, some_of
 from eps.studies.design.instant import Instant
 from scenarios.scenario import Scenario
 from steady.analysis import jacobian
+from steady.common.arguments import argument_error
 from steady.common.machine import available_memory
 
 Parameter = Literal["head", "demand", "roughness", "diameter", "speed"]
@@ -45,7 +46,9 @@ def sensitivity(
     }.get(to, ("pipe", list(network.pipes)))
     names = some_of(elements, dict.fromkeys(known), kind, "elements")
     if _BYTES_PER_ANSWER * len(names) * (hyd.nodes.count + hyd.links.count) > available_memory():
-        raise refusal("elements", f"the answers for {len(names)} elements do not fit in memory", "Name fewer.")
+        raise argument_error(
+            "elements", f"the answers for {len(names)} elements do not fit in memory", "Name fewer."
+        )
     instant.solve()
     if to == "head":
         push, unit = jacobian.head_push(hyd, instant.nodes(names)), network.si("length")

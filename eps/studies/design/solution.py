@@ -12,9 +12,10 @@ import pandas as pd
 from eps.simulation.core.advance import APPROACH
 from eps.simulation.settings import Duration
 from eps.studies.design import tables
-from eps.studies.design.arguments import one_of, refusal
+from eps.studies.design.arguments import one_of
 from eps.studies.design.instant import ACCURACY, Instant
 from scenarios.scenario import Scenario
+from steady.common.arguments import argument_error
 from steady.common.errors import SolveError
 from steady.core.model import THROTTLED
 from steady.core.status.restart import forget_solution, keep_surfaces
@@ -42,7 +43,9 @@ def solve(
     names = get_args(Formulation)
     one_of(formulation, names, "formulation", "formulation", f"Choose from {', '.join(names)}.")
     if formulation == "gradient" and not damping:
-        raise refusal("damping", "the gradient method sees to its own damping", "Choose another formulation.")
+        raise argument_error(
+            "damping", "the gradient method sees to its own damping", "Choose another formulation."
+        )
     instant = Instant(scenario, at, peaking, accuracy).solve()
     trace = None if formulation == "gradient" else _solve_classically(instant, formulation, damping)
     return Solution(instant, accuracy, trace)
@@ -141,7 +144,7 @@ def _solve_classically(instant: Instant, formulation: str, damping: bool) -> Tra
         (THROTTLED in hyd.stores.gate, "a full or empty tank that throttles its links"),
     ):
         if present:
-            raise refusal("formulation", f"the textbook formulations have no equations for {what}", remedy)
+            raise argument_error("formulation", f"the textbook formulations have no equations for {what}", remedy)
     try:
         return list(solve_classically(hyd, formulation, damping))
     except NotSolved as reason:

@@ -9,9 +9,10 @@ from itertools import pairwise
 import networkx as nx
 import pandas as pd
 
-from eps.studies.design.arguments import network_of, one_of, refusal
+from eps.studies.design.arguments import network_of, one_of
 from scenarios.scenario import Scenario
 from steady.analysis import graphs
+from steady.common.arguments import argument_error
 from steady.common.errors import SolveError
 from steady.network.elements import Link, Pipe, Pump
 from steady.network.network import Network
@@ -44,7 +45,9 @@ def redundant_loops(loops: Iterable[Route | Iterable[Hashable]]) -> list[int]:
     for position, loop in enumerate(loops):
         links = loop.links if isinstance(loop, Route) else loop
         if isinstance(links, str) or not isinstance(links, Iterable):
-            raise refusal("loops", f"{loop!r:.60} is not a loop", 'Give lists of links, like [["1", "2", "3"]].')
+            raise argument_error(
+                "loops", f"{loop!r:.60} is not a loop", 'Give lists of links, like [["1", "2", "3"]].'
+            )
         if not span.add(links):
             redundant.append(position)
     return redundant

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 from controls.text.values import find_element
 from eps.simulation.settings import Duration, seconds
@@ -15,8 +14,8 @@ from eps.studies.optimize.search import Budget
 from eps.studies.optimize.triggers import Triggers, level_stations
 from scenarios.bounds import MAX_SPEED
 from scenarios.scenario import Scenario
-from steady.common.errors import InputError, Problem, did_you_mean
-from steady.common.machine import usable_cores
+from steady.common.arguments import argument_error, checking_argument, whole_number
+from steady.common.errors import did_you_mean
 from steady.common.units import HOUR
 
 Names = str | Collection[str]
@@ -26,40 +25,21 @@ _DEFAULT_SECONDS = 60.0
 _MOST_STEPS = 10_000
 
 
-def refuse(key: str, message: str, remedy: str) -> NoReturn:
-    raise InputError(Problem(message, remedy, key=key))
-
-
-def whole(value: Any, key: str, least: int) -> int:
-    number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not number or value % 1 or value < least:
-        refuse(key, f"{value!r} cannot be used", f"Give a whole number, {least} or more.")
-    return int(value)
-
-
 def budget_of(budget: Duration | None, evaluations: int | None) -> Budget:
     if evaluations is not None:
         if budget is not None:
-            refuse("budget", "there is also a number of evaluations", "Give one of the two.")
-        return Budget(math.inf, whole(evaluations, "evaluations", 1))
+            raise argument_error("budget", "there is also a number of evaluations", "Give one of the two.")
+        return Budget(math.inf, whole_number(evaluations, "evaluations", 1))
     limit = _DEFAULT_SECONDS if budget is None else seconds(budget, "budget")
     if limit == 0:
-        refuse("budget", "there is no time to search", "Give a time, such as 60 s.")
+        raise argument_error("budget", "there is no time to search", "Give a time, such as 60 s.")
     return Budget(limit, math.inf)
-
-
-def workers_of(workers: int | None) -> int:
-    if workers is not None:
-        return whole(workers, "workers", 1)
-    return usable_cores()
 
 
 def elements(scenario: Scenario, kind: str, names: Any, key: str) -> list[str]:
     given = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    try:
+    with checking_argument(key):
         return list(dict.fromkeys(find_element(kind, str(name), scenario.network).id for name in given))
-    except InputError as error:
-        raise InputError(replace(problem, key=key) for problem in error.problems) from None
 
 
 def given_limits(scenario: Scenario, min_pressure: Any, max_starts: Any, pumps: list[str]) -> list[dict[str, Any]]:
@@ -72,12 +52,10 @@ def given_limits(scenario: Scenario, min_pressure: Any, max_starts: Any, pumps: 
             )
     elif min_pressure is not None:
         entries.append({"min_pressure": min_pressure})
-    try:
+    with checking_argument("min_pressure"):
         scenario.edit(limits={"at": entries})
-    except InputError as error:
-        raise InputError(replace(problem, key="min_pressure") for problem in error.problems) from None
     if max_starts is not None:
-        entries.append({"elements": pumps, "max_starts": whole(max_starts, "max_starts", 0)})
+        entries.append({"elements": pumps, "max_starts": whole_number(max_starts, "max_starts", 0)})
     return entries
 
 
@@ -87,7 +65,9 @@ def pump_speeds(scenario: Scenario, pumps: Names | None, speeds: Speeds | None) 
     names = [name for name, pump in known.items() if not pump.turbine]
     names = names if pumps is None else elements(scenario, "pump", pumps, "pumps")
     if not names:
-        refuse("pumps", "there is no pump to schedule", "Name at least one, in a network that has pumps.")
+        raise argument_error(
+            "pumps", "there is no pump to schedule", "Name at least one, in a network that has pumps."
+        )
     chosen = {name: [known[name].speed or 1.0] for name in names}
     chosen |= {name: [each.speed] for each in scenario.stations for name in each.pumps if name in chosen}
     if not isinstance(speeds, Mapping):
@@ -95,11 +75,11 @@ def pump_speeds(scenario: Scenario, pumps: Names | None, speeds: Speeds | None) 
     for given, values in speeds.items():
         (name,) = elements(scenario, "pump", given, "speeds")
         if name not in chosen:
-            refuse("speeds", f"pump {name} is not among those to schedule", "Add it to pumps.")
+            raise argument_error("speeds", f"pump {name} is not among those to schedule", "Add it to pumps.")
         each: list[Any] = list(values) if isinstance(values, Iterable) else [values]
         if not all(isinstance(v, numbers.Real) and 0 <= float(v) <= MAX_SPEED for v in each) or not any(each):
             remedy = f"Give shares of full speed, such as 0.8, 0.9 and 1, up to {MAX_SPEED:g}."
-            refuse("speeds", f"{values!r} cannot be used", remedy)
+            raise argument_error("speeds", f"{values!r} cannot be used", remedy)
         chosen[name] = sorted({float(value) for value in each if value})
     return chosen
 
@@ -108,7 +88,7 @@ def schedule_space(scenario: Scenario, speeds: dict[str, list[float]], step: Dur
     length = HOUR if step is None else seconds(step, "step")
     if length % 1 or length * _MOST_STEPS < scenario.times.duration:
         remedy = f"Give whole seconds, and no more than {_MOST_STEPS:,} steps to the run."
-        refuse("step", f"{length:g} s cannot be used", remedy)
+        raise argument_error("step", f"{length:g} s cannot be used", remedy)
     return Schedules(scenario, speeds, length)
 
 
@@ -116,7 +96,7 @@ def trigger_space(scenario: Scenario, triggers: bool | Names) -> Triggers:
     stations = {station.name: station for station in level_stations(scenario)}
     if not stations:
         remedy = "Add a station to the scenario, or search for a schedule."
-        refuse("triggers", "no pump is started and stopped by a tank's level alone", remedy)
+        raise argument_error("triggers", "no pump is started and stopped by a tank's level alone", remedy)
     names = list(stations) if triggers is True else triggers
     names = (
         list(dict.fromkeys(map(str, names)))
@@ -126,8 +106,10 @@ def trigger_space(scenario: Scenario, triggers: bool | Names) -> Triggers:
     for name in names:
         if name not in stations:
             remedy = did_you_mean(name, stations, f"Choose from {', '.join(stations)}.")
-            refuse("triggers", f"no station that follows a tank's level is called {name}", remedy)
+            raise argument_error("triggers", f"no station that follows a tank's level is called {name}", remedy)
         tank = scenario.network.tanks[str(stations[name].measure.element)]
         if tank.max_level <= tank.min_level:
-            refuse("triggers", f"the level of tank {tank.id} cannot change", f"Leave out station {name}.")
+            raise argument_error(
+                "triggers", f"the level of tank {tank.id} cannot change", f"Leave out station {name}."
+            )
     return Triggers(scenario, [stations[name] for name in names])

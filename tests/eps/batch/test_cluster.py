@@ -88,7 +88,7 @@ def test_the_command_takes_a_schedulers_address(cluster, tmp_path):
 
 @needs_dask
 def test_a_worker_with_another_version_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr(eps, "__version__", "99")
+    monkeypatch.setattr("eps.studies.batch.cluster.__version__", "99")
     with pytest.raises(eps.InputError, match="Install eps 99"):
         eps.batch(draining(), client=cluster.client)
 

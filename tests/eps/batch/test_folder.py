@@ -116,7 +116,7 @@ def test_a_change_in_a_swept_file_is_noticed(tmp_path):
 def test_two_versions_never_share_a_batch(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         eps.batch(draining(), folder=tmp_path, progress=stop_after(0), **FEW)
-    monkeypatch.setattr(eps, "__version__", "99")
+    monkeypatch.setattr("eps.studies.batch.store.__version__", "99")
     with pytest.raises(eps.InputError, match="was made by eps"):
         eps.batch(draining(), folder=tmp_path, **FEW)
     assert eps.batch(folder=tmp_path).table.empty

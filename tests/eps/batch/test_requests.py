@@ -13,7 +13,7 @@ SAMPLED = {"samples": 2, "vary": {"demand": 0.1}}
     [
         ({"samples": 5}, "something to vary"),
         ({"vary": {"demand": 0.1}}, "a number of samples"),
-        (SAMPLED | {"samples": 0}, "samples: 0 will not do"),
+        (SAMPLED | {"samples": 0}, "samples: 0 cannot be used"),
         (SAMPLED | {"samples": 2.5}, "whole number"),
         (SAMPLED | {"samples": 10**12}, "more than the limit"),
         (SAMPLED | {"seed": -1}, "seed"),

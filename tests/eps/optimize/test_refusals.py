@@ -42,14 +42,14 @@ def test_an_impossible_limit_is_named(tables, arguments, words):
 
 def test_a_plan_that_only_the_trials_approve_is_not_presented(monkeypatch):
     rig = priced_rig(limits={"min_level": 3})
-    lower_bounds = search.lower_bounds
+    build_bounds = search.build_bounds
 
     def lax(*arguments):
-        bounds, names = lower_bounds(*arguments)
+        bounds, names = build_bounds(*arguments)
         bounds.limit[:] = math.inf
         return bounds, names
 
-    monkeypatch.setattr(search, "lower_bounds", lax)
+    monkeypatch.setattr(search, "build_bounds", lax)
     assert "min_level is 3 m" in str(refusal(rig, pumps="A"))
 
 
