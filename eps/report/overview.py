@@ -15,13 +15,8 @@ from eps.results.findings import findings_of
 from eps.results.findings.pressure import LOW
 from eps.results.limits import ROUND_OFF, Outcome, outcomes_of, slack, telling_digits
 from eps.results.summary import key_figures, verdict_of
+from scenarios.limits import LIMIT_KINDS
 from steady.common.formatting import MISSING, amount, counted, fixed, money_decimals, number, span
-
-LIMIT_WORDS = {
-    "min_pressure": "Pressure at least", "max_pressure": "Pressure at most", "max_velocity": "Velocity at most",
-    "min_level": "Tank level at least", "max_level": "Tank level at most", "end_level": "Final level at least",
-    "max_starts": "Pump starts at most", "max_unserved": "Water unserved at most", "max_cost": "Cost at most",
-}  # fmt: skip
 
 
 def period_text(view: View) -> str:
@@ -110,7 +105,7 @@ def limit_blocks(view: View) -> list[Block]:
 
 def _limit_text(outcome: Outcome) -> str:
     bound = "the starting level" if math.isnan(outcome.bound) else amount(outcome.bound, outcome.unit, 6)
-    return f"{LIMIT_WORDS[outcome.limit]} {bound}"
+    return f"{LIMIT_KINDS[outcome.limit].label} {bound}"
 
 
 def _result_text(outcome: Outcome, complete: bool) -> str:

@@ -1,4 +1,8 @@
-"""Tests a scenario's limits against the extremes of a run."""
+"""Tests a scenario's limits against the extremes of a run.
+
+`scenarios.limits` declares the kinds of limit. Batches and the optimiser share `slack`, `covered`, `bound_at` and
+`is_whole_bill` with this file, so that all three give one answer.
+"""
 
 from __future__ import annotations
 
@@ -9,21 +13,22 @@ import pandas as pd
 
 from eps.results.data import ResultsData
 from eps.results.reader import RunReader
+from scenarios.limits import LIMIT_KINDS, LimitKind
 from scenarios.scenario import Limit, Scenario
-from scenarios.validation.operations import LIMIT_KINDS
 from steady.common.formatting import amount, counted, named, number
 from steady.core.model import HEAD_TOLERANCE
 from steady.network.network import Network
 
-FLOORS = ("min_pressure", "min_level", "end_level")
-TOTALS = ("max_unserved", "max_cost")
 ROUND_OFF = 1e-6  # so that a level which a control stops at keeps a limit of the same value
 _COLUMNS = ["limit", "applies_to", "bound", "worst", "unit", "element", "time", "isolated", "holds"]
+_EXTREMES = {"junction": "extremes.nodes", "tank": "extremes.tanks", "link": "extremes.links"}
 
 
 def slack(kind: str, network: Network) -> float:
     """How far a limit may be passed, in the model's units. A valve lets a pressure stray before it acts."""
-    return ROUND_OFF + (HEAD_TOLERANCE / network.si("pressure") if LIMIT_KINDS[kind][0] == "pressure" else 0.0)
+    return ROUND_OFF + (
+        HEAD_TOLERANCE / network.si("pressure") if LIMIT_KINDS[kind].quantity == "pressure" else 0.0
+    )
 
 
 class Outcome(NamedTuple):
@@ -43,10 +48,19 @@ class Outcome(NamedTuple):
 
 
 class Check:
-    """True if the run reached its end and every limit held at every hydraulic step.
+    """Whether a run kept its scenario's limits. Get one from `Results.check`.
 
-    `table` has a row per limit: its `bound`, the `worst` value, that value's `element` and `time`, whether
-    that element was `isolated`, and whether the limit `holds`.
+    It is true if the run reached its end and every limit held at every hydraulic step.
+
+    Attributes:
+        table: A row per limit: its `bound`, the `worst` value, that value's `element` and `time`, whether that
+            element was `isolated` (cut off from every source), and whether the limit `holds`.
+
+    Example:
+        >>> town = eps.read("town.inp").edit(limits={"min_pressure": "20 m", "min_level": "4 m"})
+        >>> check = eps.simulate(town, duration="6 h").check()
+        >>> bool(check), list(check.table["holds"])
+        (False, [True, False])
     """
 
     def __init__(self, table: pd.DataFrame, faults: list[str]) -> None:
@@ -62,66 +76,86 @@ class Check:
 
 
 def check_limits(results: ResultsData) -> Check:
-    facts = RunReader(results)
-    outcomes = outcomes_of(facts)
+    run = RunReader(results)
+    outcomes = outcomes_of(run)
     table = pd.DataFrame([outcome[: len(_COLUMNS)] for outcome in outcomes], columns=_COLUMNS)
     table = table.astype({"bound": float, "worst": float, "isolated": bool, "holds": bool})
     table["time"] = pd.to_timedelta([outcome.time for outcome in outcomes])
     table = results.dates_if_asked(table)
-    faults = [] if results.complete else [f"the run stopped at {facts.clock(facts.end)}, before its end"]
+    faults = [] if results.complete else [f"the run stopped at {run.clock(run.end)}, before its end"]
     return Check(table, faults + [outcome.text for outcome in outcomes if not outcome.holds])
 
 
-def outcomes_of(facts: RunReader) -> list[Outcome]:
-    return [_outcome(facts, limit) for limit in facts.scenario.limits]
+def outcomes_of(run: RunReader) -> list[Outcome]:
+    return [_outcome(run, limit) for limit in run.scenario.limits]
 
 
 def covered(scenario: Scenario, limit: Limit, customers: list[str]) -> list[str]:
+    """The IDs that a limit applies to.
+
+    A limit that names none covers all the elements of its kind (of junctions, only `customers`), except those
+    that have a limit of the same kind of their own.
+    """
     if limit.elements:
         return list(limit.elements)
-    network, kind = scenario.network, LIMIT_KINDS[limit.kind][1]
+    network, kind = scenario.network, LIMIT_KINDS[limit.kind].element
     groups = {"link": [*network.pipes, *network.valves], "tank": network.tanks, "pump": network.pumps}
     special = {name for other in scenario.limits if other.kind == limit.kind for name in other.elements}
     return [name for name in groups.get(kind, customers) if name not in special]
 
 
-def _readings(facts: RunReader, kind: str) -> tuple[pd.Series, pd.Series | None]:
-    """The value that a kind of limit bounds, by element, and when it was reached."""
-    if kind == "min_pressure":
-        return facts.lowest_pressures["pressure"], facts.lowest_pressures["time"]
-    if kind == "end_level":
-        levels = facts.table("extremes.tanks")[kind]
-        return levels, pd.Series(facts.end, levels.index)
-    if kind in ("max_starts", "max_cost"):
-        return facts.table("energy")[kind.removeprefix("max_")], None
-    if kind == "max_unserved":
-        return facts.table("extremes.nodes")["unserved"], None
-    group = {"max_pressure": "nodes", "max_velocity": "links"}.get(kind, "tanks")
-    table = facts.table(f"extremes.{group}")
-    return table[kind], table[f"{kind[:3]}_time"]
+def bound_at(limit: Limit, name: str, network: Network) -> float:
+    """The bound on one element, in the model's units. A limit with no value is the tank's starting level."""
+    return network.tanks[name].level if limit.value is None else limit.value
 
 
-def _outcome(facts: RunReader, limit: Limit) -> Outcome:
-    kind, (quantity, noun) = limit.kind, LIMIT_KINDS[limit.kind]
-    plain = quantity == "number"
-    unit = facts.currency if kind == "max_cost" else "" if plain else facts.unit(quantity)
-    bound = math.nan if limit.value is None else limit.value if plain else facts.given(limit.value, quantity)
-    scope = named(noun, limit.elements) if limit.elements else ""
-    blank = Outcome(kind, scope, bound, math.nan, unit, "", pd.NaT, False, True)
-    readings, times = _readings(facts, kind)
-    values = readings.loc[covered(facts.scenario, limit, facts.customers)].dropna()
-    if kind in TOTALS:
-        return _total(facts, blank, values)
+def is_whole_bill(limit: Limit) -> bool:
+    """A limit on cost that names no pump is on the whole bill, with its demand and fixed charges."""
+    return LIMIT_KINDS[limit.kind].statistic == "cost" and not limit.elements
+
+
+def _readings(run: RunReader, kind: LimitKind) -> tuple[pd.Series, pd.Series | None]:
+    """The statistic that a kind of limit bounds, by element, and when it was reached."""
+    if kind.needs_supply:
+        return run.lowest_pressures["pressure"], run.lowest_pressures["time"]
+    if kind.statistic == "final":
+        levels = run.table("extremes.tanks")["end_level"]
+        return levels, pd.Series(run.end, levels.index)
+    if kind.statistic in ("starts", "cost"):
+        return run.table("energy")[kind.statistic], None
+    if kind.statistic == "unserved":
+        return run.table("extremes.nodes")["unserved"], None
+    extremes, end = run.table(_EXTREMES[kind.element]), "min" if kind.statistic == "lowest" else "max"
+    return extremes[f"{end}_{'level' if kind.element == 'tank' else kind.quantity}"], extremes[f"{end}_time"]
+
+
+def _outcome(run: RunReader, limit: Limit) -> Outcome:
+    kind = LIMIT_KINDS[limit.kind]
+    if kind.quantity == "number":
+        unit, factor = run.currency if kind.statistic == "cost" else "", 1.0
+    else:
+        unit, factor = run.unit(kind.quantity), run.given(1.0, kind.quantity)
+    allowance = slack(limit.kind, run.network) * factor
+    bound = math.nan if limit.value is None else limit.value * factor
+    scope = named(kind.element, limit.elements) if limit.elements else ""
+    blank = Outcome(limit.kind, scope, bound, math.nan, unit, "", pd.NaT, False, True)
+    readings, times = _readings(run, kind)
+    values = readings.loc[covered(run.scenario, limit, run.customers)].dropna()
+    if kind.is_total:
+        total = float(run.table("totals")["cost"] if is_whole_bill(limit) else values.sum())
+        holds = bool(kind.margin(total, bound) >= -allowance)
+        shares = values[values > ROUND_OFF].sort_values(ascending=False, kind="stable")
+        outcome = blank._replace(worst=total, holds=holds, offenders=() if holds else tuple(shares.index))
+        return outcome._replace(text=_text(run, outcome))
     if values.empty:
-        return blank._replace(text=f"{kind} applies to nothing")
+        return blank._replace(text=f"{limit.kind} applies to nothing")
 
-    bounds = (
-        facts.table("extremes.tanks")["start_level"] if limit.value is None else pd.Series(bound, values.index)
-    )
-    bounds = bounds.loc[values.index]
-    excess = bounds - values if kind in FLOORS else values - bounds
-    excess -= facts.given(slack(kind, facts.network), quantity) if quantity == "pressure" else ROUND_OFF
-    isolated = facts.lowest_pressures["isolated"].loc[values.index] if kind == "min_pressure" else None
+    if limit.value is None:
+        bounds = run.table("extremes.tanks")["start_level"].loc[values.index]
+    else:
+        bounds = pd.Series(bound, values.index)
+    excess = -kind.margin(values, bounds) - allowance
+    isolated = run.lowest_pressures["isolated"].loc[values.index] if kind.needs_supply else None
     if isolated is not None:
         excess = excess.mask(isolated, excess.clip(lower=ROUND_OFF))
     excess = excess.sort_values(ascending=False, kind="stable")
@@ -131,17 +165,7 @@ def _outcome(facts: RunReader, limit: Limit) -> Outcome:
         time=pd.NaT if times is None else times[name], holds=not offenders,
         isolated=isolated is not None and bool(isolated[name] and values[name] == 0),
     )  # fmt: skip
-    return outcome._replace(text=_text(facts, outcome))
-
-
-def _total(facts: RunReader, blank: Outcome, values: pd.Series) -> Outcome:
-    """These bound a sum. The general limit on cost takes the whole bill, with its charges."""
-    whole_bill = blank.limit == "max_cost" and not blank.applies_to
-    total = float(facts.table("totals")["cost"] if whole_bill else values.sum())
-    holds = bool(total <= blank.bound + ROUND_OFF)
-    shares = values[values > ROUND_OFF].sort_values(ascending=False, kind="stable")
-    outcome = blank._replace(worst=total, holds=holds, offenders=() if holds else tuple(shares.index))
-    return outcome._replace(text=_text(facts, outcome))
+    return outcome._replace(text=_text(run, outcome))
 
 
 def telling_digits(worst: float, bound: float) -> int:
@@ -149,18 +173,18 @@ def telling_digits(worst: float, bound: float) -> int:
     return next((digits for digits in range(3, 9) if number(worst, digits) != number(bound, digits)), 3)
 
 
-def _text(facts: RunReader, outcome: Outcome) -> str:
+def _text(run: RunReader, outcome: Outcome) -> str:
     kind, name, digits = outcome.limit, outcome.element, telling_digits(outcome.worst, outcome.bound)
-    worst, noun = amount(outcome.worst, outcome.unit, digits), LIMIT_KINDS[kind][1]
-    if kind in TOTALS:
+    worst, noun = amount(outcome.worst, outcome.unit, digits), LIMIT_KINDS[kind].element
+    if LIMIT_KINDS[kind].is_total:
         what = f"{worst} goes unserved" if kind == "max_unserved" else f"the cost is {worst}"
         what += f" at {outcome.applies_to}" if outcome.applies_to else ""
     else:
         verbs = {"end_level": f"ends at {worst}", "max_starts": f"starts {counted(int(outcome.worst), 'time')}"}
-        verb = verbs.get(kind, f"{'falls to' if kind in FLOORS else 'reaches'} {worst}")
-        what = f"{facts.network.links[name].kind if noun == 'link' else noun} {name} "
+        verb = verbs.get(kind, f"{'falls to' if LIMIT_KINDS[kind].is_lower else 'reaches'} {worst}")
+        what = f"{run.network.links[name].kind if noun == 'link' else noun} {name} "
         what += "is cut off" if outcome.isolated else verb
-        what += "" if kind in verbs else f" at {facts.clock(outcome.time)}"
+        what += "" if kind in verbs else f" at {run.clock(outcome.time)}"
     others = f", and is broken at {counted(len(outcome.offenders), noun)} in all"
-    many = len(outcome.offenders) > 1 and kind not in TOTALS
+    many = len(outcome.offenders) > 1 and not LIMIT_KINDS[kind].is_total
     return f"{what} ({kind} is {amount(outcome.bound, outcome.unit, max(digits, 4))}{others if many else ''})"

@@ -14,6 +14,7 @@ from controls.rules import Action, During, Measure, walk
 from controls.text.clock import clock_text
 from scenarios.bounds import MAX_SECONDS, MAX_SPEED, MAX_STEPS
 from scenarios.data import Incident, Limit
+from scenarios.limits import LIMIT_KINDS
 from scenarios.tariffs import Period, PriceBlock, Tariff
 from scenarios.timeline import is_open
 from scenarios.validation.logic import SECONDS, LogicCheck, check_window
@@ -42,18 +43,6 @@ OPERATION_RECORDS = {
     "limits": Limit,
 }
 INCIDENT_ELEMENTS = {"outage": "link", "closure": "link", "fire": "junction", "burst": "junction"}
-# What each limit is measured in (see `controls.values`), and the elements that it can name.
-LIMIT_KINDS = {
-    "min_pressure": ("pressure", "junction"),
-    "max_pressure": ("pressure", "junction"),
-    "max_velocity": ("velocity", "link"),
-    "min_level": ("length", "tank"),
-    "max_level": ("length", "tank"),
-    "end_level": ("length", "tank"),
-    "max_starts": ("number", "pump"),
-    "max_unserved": ("volume", "junction"),
-    "max_cost": ("number", "pump"),
-}
 _SPEED = Range(0.0, MAX_SPEED, f"a share of full speed, such as 0.9, up to {MAX_SPEED:g}")
 _RUNNING_SPEED = _SPEED._replace(low=0.01)
 _DURATION = Range(1e-3, MAX_SECONDS, "a time above zero")
@@ -198,7 +187,7 @@ class OperationsCheck:
         if found := list(check_choice(element, "kind", limit.kind, LIMIT_KINDS)):
             yield from found
             return
-        yield from self._names(element, LIMIT_KINDS[limit.kind][1], limit.elements)
+        yield from self._names(element, LIMIT_KINDS[limit.kind].element, limit.elements)
         if limit.value is not None or limit.kind != "end_level":
             signed = limit.kind in ("min_pressure", "max_pressure", "max_cost")
             yield from check_number(element, "value", limit.value, FINITE if signed else NOT_NEGATIVE)

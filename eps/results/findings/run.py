@@ -9,22 +9,12 @@ import pandas as pd
 from eps.results.findings.finding import Finding
 from eps.results.findings.history import RunHistory, TimeSpan
 from eps.results.limits import outcomes_of
+from scenarios.limits import LIMIT_KINDS
 from steady.common.formatting import capital, counted, named, span
 from steady.network.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
 
 _IMBALANCE = 0.01  # of the water that moved
 _UNCHECKED_SHARE = 0.001  # of the duration, beyond which the energy of those steps could matter
-_REMEDIES = {
-    "min_pressure": "Keep more head in that zone at that time: a fuller tank, another pump or a higher setting.",
-    "max_pressure": "Lower the pump's speed or the valve's setting for that zone.",
-    "max_velocity": "Spread the flow over more hours or more mains.",
-    "min_level": "Start its pumps sooner, or at a higher level.",
-    "max_level": "Stop its pumps sooner, or at a lower level.",
-    "end_level": "Pump for longer towards the end of the run.",
-    "max_starts": "Widen the band between start and stop, or share the duty among more pumps.",
-    "max_unserved": "Restore the supply sooner, or hold more in storage.",
-    "max_cost": "Move pumping to cheaper hours.",
-}
 
 
 def unfinished(run: RunHistory) -> Iterator[Finding]:
@@ -64,7 +54,9 @@ def broken_limits(run: RunHistory) -> Iterator[Finding]:
         if not outcome.holds:
             start, end, _ = run.whole if pd.isna(outcome.time) else TimeSpan.at(outcome.time)
             message = f"{capital(outcome.text)}."
-            yield Finding("critical", "limit", outcome.offenders, start, end, message, _REMEDIES[outcome.limit])
+            yield Finding(
+                "critical", "limit", outcome.offenders, start, end, message, LIMIT_KINDS[outcome.limit].advice
+            )
 
 
 def imbalance(run: RunHistory) -> Iterator[Finding]:

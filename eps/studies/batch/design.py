@@ -22,8 +22,8 @@ from eps.studies.batch.sweeps import sweeps_of, tables_of
 from eps.studies.batch.variation import Variation, spreads_of
 from eps.studies.compare import names_of
 from scenarios.io.files import FilePath
+from scenarios.limits import LIMIT_KINDS
 from scenarios.scenario import Incident, Scenario, Source, read
-from scenarios.validation.operations import LIMIT_KINDS
 from steady.common.arguments import whole_number
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.jit.blocks import Longs
@@ -158,9 +158,12 @@ class _Survey:
             self.notes["Bands cover only what all members share: the same elements and report times."] = None
         self.banded = common
         for limit in scenario.limits:
-            quantity = LIMIT_KINDS[limit.kind][0]
+            quantity = LIMIT_KINDS[limit.kind].quantity
             unit = "" if quantity == "number" else scenario.network.units.label(quantity)
-            described = {"bound": limit.value, "unit": units["cost"] if limit.kind == "max_cost" else unit}
+            described = {
+                "bound": limit.value,
+                "unit": units["cost"] if LIMIT_KINDS[limit.kind].statistic == "cost" else unit,
+            }
             if self.limits.setdefault(limit_name(limit), described)["bound"] != limit.value:
                 self.limits[limit_name(limit)]["bound"] = None
         for group in _GROUPS:

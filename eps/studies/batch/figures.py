@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from eps.results.costs import BillingTotals, meter_charges, value_of_storage
-from eps.results.limits import FLOORS, TOTALS, covered, slack
+from eps.results.limits import bound_at, covered, is_whole_bill, slack
 from eps.results.reader import customers_of
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core import model
 from eps.simulation.core.model import Run
+from scenarios.limits import LIMIT_KINDS, LimitKind
 from scenarios.scenario import Limit
-from scenarios.validation.operations import LIMIT_KINDS
 from steady.common.formatting import named
 from steady.core.physics.curves import NO_CURVE
 from steady.core.physics.stores import volume_at
@@ -32,7 +32,11 @@ ANY_LIMIT, FAILED = "any limit", "failed"  # the last two rows of `Batch.risk`
 
 
 def limit_name(limit: Limit) -> str:
-    return f"{limit.kind} at {named(LIMIT_KINDS[limit.kind][1], limit.elements)}" if limit.elements else limit.kind
+    return (
+        f"{limit.kind} at {named(LIMIT_KINDS[limit.kind].element, limit.elements)}"
+        if limit.elements
+        else limit.kind
+    )
 
 
 class Readings:
@@ -74,10 +78,13 @@ class Judge:
         self._drawing = np.array([name in drawing for name in self._junctions], bool)
         self._limits = []
         for limit in scenario.limits:
-            group = getattr(network, f"{LIMIT_KINDS[limit.kind][1]}s")
+            group = getattr(network, f"{LIMIT_KINDS[limit.kind].element}s")
             position = {name: i for i, name in enumerate(group)}
-            chosen = [position[name] for name in covered(scenario, limit, self._junctions)]
-            self._limits.append((limit, np.array(chosen, int)))
+            names = covered(scenario, limit, self._junctions)  # who is a customer differs from run to run
+            bounds = [bound_at(limit, name, network) for name in names]
+            self._limits.append(
+                (limit, np.array([position[name] for name in names], int), np.array(bounds, float))
+            )
 
     def figures(self, readings: Readings) -> tuple[dict[str, Reals], list[str]]:
         """Columns by name, and the junction of each run's lowest pressure."""
@@ -87,18 +94,16 @@ class Judge:
         lowest[isolated & ~(lowest < 0)] = 0.0
         customers = self._drawing | rows["isolated"][:, junctions] | rows["short"][:, junctions]
         least, where = _least(np.where(customers, lowest, np.nan))
-        run, tally = (
-            readings.run,
-            BillingTotals(readings.run.duration, *(rows[name] for name in BillingTotals._fields[1:])),
-        )
-        energy_cost, demand_charge, fixed_charge = meter_charges(run, self._key, tally)
+        run = readings.run
+        billing = BillingTotals(run.duration, *(rows[name] for name in BillingTotals._fields[1:]))
+        energy_cost, demand_charge, fixed_charge = meter_charges(run, self._key, billing)
         cost, system = (
             _sum(energy_cost + demand_charge + fixed_charge),
-            tally.total[:, run.accounts.first_system :],
+            billing.total[:, run.accounts.first_system :],
         )
         columns = {
             "cost": cost,
-            "adjusted_cost": cost - value_of_storage(run, self._key, tally),
+            "adjusted_cost": cost - value_of_storage(run, self._key, billing),
             "energy_kwh": _sum(rows["energy"]),
             "peak_kw": readings.peak_kw,
             "carbon_kg": _sum(rows["carbon"]),
@@ -111,47 +116,43 @@ class Judge:
             "min_reserve_percent": _least(self._reserves(rows["suction"]))[0],
             "min_pressure": least,
         }
-        for limit, chosen in self._limits:
-            values = (lowest if limit.kind == "min_pressure" else self._bounded(limit.kind, rows))[:, chosen]
-            if LIMIT_KINDS[limit.kind][1] == "junction" and not limit.elements:
+        for limit, chosen, bounds in self._limits:
+            kind = LIMIT_KINDS[limit.kind]
+            values = (lowest if kind.needs_supply else self._statistic(kind, rows))[:, chosen]
+            if kind.element == "junction" and not limit.elements:
                 values = np.where(customers[:, chosen], values, np.nan)
-            margin = self._margin(limit, chosen, values, cost)
+            if kind.is_total:
+                margin = kind.margin(cost if is_whole_bill(limit) else _sum(np.nan_to_num(values)), limit.value)
+            else:
+                margin = _least(kind.margin(values, bounds))[0]
             broken = margin < -slack(limit.kind, self._key.scenario.network)
-            if limit.kind == "min_pressure":
+            if kind.needs_supply:
                 broken |= (isolated[:, chosen] & ~np.isnan(values)).any(axis=1)
             _join(columns, MARGIN + limit_name(limit), margin, np.fmin)
             _join(columns, BROKEN + limit_name(limit), broken, np.logical_or)
         return columns, ["" if i < 0 else self._junctions[i] for i in where.tolist()]
 
-    def _margin(self, limit: Limit, chosen: Any, values: Reals, bill: Reals) -> Reals:
-        bound: Any = limit.value
-        if limit.kind in TOTALS:
-            whole_bill = limit.kind == "max_cost" and not limit.elements
-            return bound - (bill if whole_bill else _sum(np.nan_to_num(values)))
-        if bound is None:
-            bound = np.array([tank.level for tank in self._network.tanks.values()], float)[chosen]
-        return _least(values - bound if limit.kind in FLOORS else bound - values)[0]
-
-    def _bounded(self, kind: str, rows: dict[str, Any]) -> Reals:
-        """What a kind of limit bounds, for each element of the kind that it applies to."""
-        network, arrays = self._network, self._key.arrays
-        junctions, tanks, metre = self._junction_places(), self._tank_places(), network.si("length")
+    def _statistic(self, kind: LimitKind, rows: dict[str, Any]) -> Reals:
+        """What a kind of limit bounds, in the model's units: a row for each run, and a column for each element."""
+        arrays = self._key.arrays
+        nodes = self._tank_places() if kind.element == "tank" else self._junction_places()
 
         def velocities() -> Reals:
-            speeds = rows["fastest"][:, arrays.layout.link_place] / (np.pi / 4 * arrays.diameter**2)
-            return np.nan_to_num(speeds) / network.si("velocity")
+            return np.nan_to_num(rows["fastest"][:, arrays.layout.link_place] / (np.pi / 4 * arrays.diameter**2))
 
-        readers: dict[str, Callable[[], Reals]] = {
-            "max_pressure": lambda: self._pressures(rows["highest"][:, junctions]),
-            "max_velocity": velocities,
-            "min_level": lambda: -rows["suction"][:, tanks] / metre,
-            "max_level": lambda: rows["highest"][:, tanks] / metre,
-            "end_level": lambda: (rows["head"][:, tanks] - arrays.hydraulics.nodes.elevation[tanks]) / metre,
-            "max_starts": lambda: rows["starts"].astype(float),
-            "max_unserved": lambda: rows["unserved"][:, junctions] / network.si("volume"),
-            "max_cost": lambda: rows["cost"],
+        in_si: dict[str, Callable[[], Reals]] = {
+            "lowest": lambda: -rows["suction"][:, nodes],
+            "highest": lambda: rows["highest"][:, nodes],
+            "final": lambda: rows["head"][:, nodes] - arrays.hydraulics.nodes.elevation[nodes],
+            "fastest": velocities,
+            "starts": lambda: rows["starts"].astype(float),
+            "unserved": lambda: rows["unserved"][:, nodes],
+            "cost": lambda: rows["cost"],
         }
-        return readers[kind]()
+        values = in_si[kind.statistic]()
+        if kind.quantity == "pressure":
+            return self._pressures(values)
+        return values if kind.quantity == "number" else values / self._network.si(kind.quantity)
 
     def _pressures(self, metres: Reals) -> Reals:
         return np.where(np.isinf(metres), np.nan, metres) / self._network.si("pressure") + 0.0

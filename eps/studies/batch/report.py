@@ -12,10 +12,10 @@ import pandas as pd
 from eps.report import charts
 from eps.report.blocks import Block, Chart, Details, Gallery, Page, Section, Tile, Tiles, Verdict, table
 from eps.report.charts import Panel
-from eps.report.overview import LIMIT_WORDS
 from eps.results.limits import ROUND_OFF
 from eps.results.summary import labelled
 from eps.studies.batch.figures import ANY_LIMIT, FAILED, MARGIN
+from scenarios.limits import LIMIT_KINDS
 from scenarios.scenario import Times
 from steady.common.formatting import amount, capital, counted, number, titled
 
@@ -88,7 +88,7 @@ def _limit_text(batch: BatchTables, name: str) -> str:
         return name
     (kind, _, where), (bound, unit) = name.partition(" at "), batch.risk.loc[name, ["bound", "unit"]]
     size = "its bound" if np.isnan(bound) else amount(bound, unit, 6)
-    return f"{LIMIT_WORDS[kind].lower()} {size}" + f", at {where}" * bool(where)
+    return f"{LIMIT_KINDS[kind].label.lower()} {size}" + f", at {where}" * bool(where)
 
 
 def _tile(values: pd.Series, label: str, unit: str) -> Tile:

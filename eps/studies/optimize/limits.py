@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from controls.core.model import DRAIN_TIME, FILL_TIME
 from eps.interface.results import Results
-from eps.results.limits import ROUND_OFF, covered, slack
+from eps.results.limits import bound_at, covered, is_whole_bill, slack
 from eps.results.reader import customers_of
 from eps.simulation.arrays.conditions import columns, offsets
 from eps.simulation.arrays.run import RunIndex
@@ -19,20 +20,35 @@ from eps.simulation.core import model
 from eps.simulation.core.model import Run
 from eps.studies.optimize.core import model as search
 from eps.studies.optimize.core.model import NO_SPELL, Bounds
+from scenarios.limits import LIMIT_KINDS, LimitKind
 from scenarios.scenario import Scenario
 from steady.common.formatting import amount, named
 from steady.common.units import HOUR
 from steady.core.physics.stores import volume_at
+from steady.network.network import Network
 
 _CLEARANCE = 0.001  # m; a tank that is closer to its floor or top is touching it
 _MARGIN = 0.001  # m, kept from each limit on level or pressure
+# Excesses are divided by a large one of their kind, so that their penalties start out comparable.
 _LARGE_PRESSURE = 20.0  # m
+_MANY_STARTS = 10.0
+# What the compiled search measures for a limit, by the limit's statistic and by whether it is a minimum.
+_MEASURES = {
+    ("lowest", True): search.LOWEST,
+    ("highest", False): search.HIGHEST,
+    ("final", True): search.END_LEVEL,
+    ("fastest", False): search.FASTEST,
+    ("starts", False): search.STARTS,
+    ("unserved", False): search.UNSERVED_VOLUME,
+    ("cost", False): search.PUMP_COST,
+}
 
 
 def bounds_by_element(scenario: Scenario, kind: str) -> dict[str, float]:
-    tanks, customers = scenario.network.tanks, customers_of(scenario)
+    """The bound of one kind of limit on each element that has one, in the model's units."""
+    customers = customers_of(scenario)
     return {
-        name: tanks[name].level if limit.value is None else limit.value
+        name: bound_at(limit, name, scenario.network)
         for limit in scenario.limits
         if limit.kind == kind
         for name in covered(scenario, limit, customers)
@@ -87,17 +103,28 @@ def unmet_at_start(scenario: Scenario) -> str:
 
 class _Bound(NamedTuple):
     name: tuple[str, str]  # the kind of limit, and its element if it has only one
-    kind: int
     scale: float
     items: list[tuple[int, float, float, int]]  # each is its place, limit, margin and spell
 
 
 def build_bounds(run: Run, key: RunIndex, today: Results | None) -> tuple[Bounds, list[tuple[str, str]]]:
-    """Also returns the name of each."""
-    bounds = [*_tank_bounds(run, key), *_pipe_bounds(run, key, today), *_totals(run, key)]
+    """The scenario's limits as arrays for the compiled search, and the name of each bound."""
+    bounds: list[_Bound] = []
+    builders: dict[str, Callable[[Run, RunIndex, str], Iterator[_Bound]]] = {
+        "tank": _level_bounds,
+        "junction": partial(_pressure_bounds, today=today),
+        "link": _velocity_bounds,
+        "pump": _start_bounds,
+    }
+    for element, build in builders.items():
+        for name, kind in LIMIT_KINDS.items():
+            if kind.element == element and not kind.is_total:
+                bounds += build(run, key, name)
+    bounds += _total_bounds(run, key)
     bounds = [bound for bound in bounds if bound.items]
     arrays = Bounds(
-        count=len(bounds), kind=[bound.kind for bound in bounds], scale=[bound.scale for bound in bounds],
+        count=len(bounds), scale=[bound.scale for bound in bounds],
+        kind=[_measure(LIMIT_KINDS[bound.name[0]]) for bound in bounds],
         first_item=offsets(len(bound.items) for bound in bounds),
         demand_charge=[tariff.demand_charge for tariff in key.metering.tariffs],
         **columns([item for bound in bounds for item in bound.items], "item limit margin spell"),
@@ -123,60 +150,84 @@ def stretch_tanks(run: Run, key: RunIndex) -> None:
             stores.lowest[store], stores.highest[store] = floor, top
 
 
+def _measure(kind: LimitKind) -> int:
+    return _MEASURES[kind.statistic, kind.is_lower]
+
+
 def _margin(key: RunIndex) -> float:
+    """Metres to keep from a limit on level or pressure, so that the integrator's error cannot cross it."""
     return _MARGIN + (key.settings.tolerance if key.settings.method == "adaptive" else 0.0)
 
 
-def _tank_bounds(run: Run, key: RunIndex) -> Iterator[_Bound]:
+def _upper_bound(name: str, bound: float, network: Network) -> float:
+    """A bound in SI units, negated if it is a minimum.
+
+    The search may use half of the slack that `Results.check` allows, which leaves the rest for round-off.
+    """
+    kind = LIMIT_KINDS[name]
+    unit = 1.0 if kind.quantity == "number" else network.si(kind.quantity)
+    return ((-bound if kind.is_lower else bound) + slack(name, network) / 2) * unit
+
+
+def _level_bounds(run: Run, key: RunIndex, name: str) -> Iterator[_Bound]:
     """No margin is more than there is room for: a tank may start at a limit, or have to end at its top."""
-    network, metre = key.scenario.network, key.scenario.network.si("length")
-    for name, kind, sign, spell in (
-        ("min_level", search.LOWEST, -1, model.EMPTY),
-        ("max_level", search.HIGHEST, 1, model.FULL),
-        ("end_level", search.END_LEVEL, -1, model.EMPTY),
-    ):
-        for element, level in bounds_by_element(key.scenario, name).items():
-            tank, slot = network.tanks[element], run.statistics.first[spell] + key.arrays.store(element)
-            room = tank.max_level - level if kind == search.END_LEVEL else sign * (level - tank.level)
-            reachable = level >= tank.max_level if sign > 0 else level <= tank.min_level
-            limit, margin = (sign * level + ROUND_OFF / 2) * metre, min(_margin(key), max(room * metre, 0.0))
-            item = key.arrays.node(element), limit, margin, NO_SPELL if reachable else slot
-            yield _Bound((name, element), kind, max((tank.max_level - tank.min_level) * metre, _MARGIN), [item])
+    network, kind = key.scenario.network, LIMIT_KINDS[name]
+    metre, condition = network.si("length"), model.EMPTY if kind.is_lower else model.FULL
+    for element, level in bounds_by_element(key.scenario, name).items():
+        tank, slot = network.tanks[element], run.statistics.first[condition] + key.arrays.store(element)
+        room = kind.margin(tank.max_level if kind.statistic == "final" else tank.level, level)
+        may_touch = level <= tank.min_level if kind.is_lower else level >= tank.max_level
+        margin = min(_margin(key), max(room * metre, 0.0))
+        item = (
+            key.arrays.node(element),
+            _upper_bound(name, level, network),
+            margin,
+            NO_SPELL if may_touch else slot,
+        )
+        yield _Bound((name, element), max((tank.max_level - tank.min_level) * metre, _MARGIN), [item])
 
 
-def _pipe_bounds(run: Run, key: RunIndex, today: Results | None) -> Iterator[_Bound]:
+def _pressure_bounds(run: Run, key: RunIndex, name: str, today: Results | None) -> Iterator[_Bound]:
+    network, kind = key.scenario.network, LIMIT_KINDS[name]
+    column = "min_pressure" if kind.is_lower else "max_pressure"
+    items, reached = [], {} if today is None else today.extremes["nodes"][column].to_dict()
+    for element, pressure in bounds_by_element(key.scenario, name).items():
+        # A valve may hold a pressure at its very limit.
+        held = abs(reached.get(element, math.inf) - pressure) * network.si("pressure") < _margin(key)
+        node = key.arrays.node(element)
+        slot = run.statistics.first[model.ISOLATED] + node if kind.needs_supply else NO_SPELL
+        items.append((node, _upper_bound(name, pressure, network), 0.0 if held else _margin(key), slot))
+    yield _Bound((name, ""), _LARGE_PRESSURE, items)
+
+
+def _velocity_bounds(run: Run, key: RunIndex, name: str) -> Iterator[_Bound]:
+    """The run keeps flows, not velocities. Links of about the same area share a bound, scaled by that area."""
     network, arrays = key.scenario.network, key.arrays
-    unit = network.si("pressure")
-    for name, kind, sign in (("min_pressure", search.LOWEST, -1), ("max_pressure", search.HIGHEST, 1)):
-        items, reached = [], {} if today is None else today.extremes["nodes"][name].to_dict()
-        for element, pressure in bounds_by_element(key.scenario, name).items():
-            # A valve may hold a pressure at its very limit.
-            held = abs(reached.get(element, math.inf) - pressure) * unit < _margin(key)
-            node, bound = arrays.node(element), (sign * pressure + slack(name, network) / 2) * unit
-            spell = run.statistics.first[model.ISOLATED] + node if sign < 0 else NO_SPELL
-            items.append((node, bound, 0.0 if held else _margin(key), spell))
-        yield _Bound((name, ""), kind, _LARGE_PRESSURE, items)
     areas = dict(zip(network.links, math.pi / 4 * arrays.diameter**2, strict=True))
     by_size = defaultdict(list)
-    for element, velocity in bounds_by_element(key.scenario, "max_velocity").items():
+    for element, velocity in bounds_by_element(key.scenario, name).items():
         if element not in network.pumps:
-            flow = (velocity + ROUND_OFF / 2) * network.si("velocity") * areas[element]
+            flow = _upper_bound(name, velocity, network) * areas[element]
             by_size[2.0 ** round(math.log2(areas[element]))].append((arrays.link(element), flow, 0.0, NO_SPELL))
-    yield from (_Bound(("max_velocity", ""), search.FASTEST, area, items) for area, items in by_size.items())
+    yield from (_Bound((name, ""), area, items) for area, items in by_size.items())
 
 
-def _totals(run: Run, key: RunIndex) -> Iterator[_Bound]:
+def _start_bounds(run: Run, key: RunIndex, name: str) -> Iterator[_Bound]:
+    """A count has no round-off, and so needs no slack."""
+    pumps = list(key.scenario.network.pumps)
+    for element, most in bounds_by_element(key.scenario, name).items():
+        yield _Bound((name, element), _MANY_STARTS, [(pumps.index(element), most, 0.0, NO_SPELL)])
+
+
+def _total_bounds(run: Run, key: RunIndex) -> Iterator[_Bound]:
     """A limit on the whole bill needs no bound, since the search makes that as low as it can."""
     scenario, network = key.scenario, key.scenario.network
-    pumps: Mapping[str, int] = {name: i for i, name in enumerate(network.pumps)}
-    for name, most in bounds_by_element(scenario, "max_starts").items():
-        yield _Bound(("max_starts", name), search.STARTS, 10.0, [(pumps[name], most, 0.0, NO_SPELL)])
-    hourly = max(float(np.abs(run.inputs.base).sum()) * HOUR, 1.0)
+    hourly_demand = max(float(np.abs(run.inputs.base).sum()) * HOUR, 1.0)
     for limit in scenario.limits:
-        names, value = covered(scenario, limit, customers_of(scenario)), (limit.value or 0.0) + ROUND_OFF / 2
-        if limit.kind == "max_unserved":
-            items = [(key.arrays.node(name), value * network.si("volume"), 0.0, NO_SPELL) for name in names]
-            yield _Bound((limit.kind, ""), search.UNSERVED_VOLUME, hourly, items)
-        elif limit.kind == "max_cost" and limit.elements:
-            items = [(pumps[name], value, 0.0, NO_SPELL) for name in names]
-            yield _Bound((limit.kind, ""), search.PUMP_COST, abs(value) + 1, items)
+        kind = LIMIT_KINDS[limit.kind]
+        if kind.is_total and not is_whole_bill(limit):
+            bound = _upper_bound(limit.kind, limit.value or 0.0, network)
+            place: Callable[[str], int] = list(network.pumps).index if kind.element == "pump" else key.arrays.node
+            names = covered(scenario, limit, customers_of(scenario))
+            scale = hourly_demand if kind.quantity == "volume" else abs(bound) + 1
+            yield _Bound((limit.kind, ""), scale, [(place(name), bound, 0.0, NO_SPELL) for name in names])

@@ -27,7 +27,8 @@ from scenarios.io.toml.fields import (
     scaled,
 )
 from scenarios.io.toml.profiles import next_occurrence
-from scenarios.validation.operations import INCIDENT_ELEMENTS, LIMIT_KINDS
+from scenarios.limits import LIMIT_KINDS
+from scenarios.validation.operations import INCIDENT_ELEMENTS
 from steady.common.quantities import duration_text
 from steady.network.splitting import split_pipe, unused_name
 
@@ -131,12 +132,12 @@ def _limit_keys(table: object, others: tuple[str, ...], draft: Draft) -> dict[st
 
 def _limits(table: dict[str, Any], draft: Draft) -> Iterator[Limit]:
     for kind in filter(LIMIT_KINDS.__contains__, table):
-        scale, covers = LIMIT_KINDS[kind]
+        scale, covers = LIMIT_KINDS[kind].quantity, LIMIT_KINDS[kind].element
         limit = None
         with draft.at(kind):
             from_start = kind == "end_level" and str(table[kind]).strip().lower() == "start"
             value = None if from_start else draft.value(table[kind], scale)
-            limit = Limit(kind, value, _limited(table, covers, draft))  # type: ignore[arg-type]
+            limit = Limit(kind, value, _limited(table, covers, draft))
             draft.origins[f"limit {kind}"] = draft.key
         if limit:
             yield limit

@@ -1,9 +1,12 @@
 import datetime
+from dataclasses import replace
 
 import pytest
 
 import eps
 from eps.design import least_setting
+from eps.studies.design.arguments import pressure_junctions
+from scenarios.scenario import Incident
 from tests.eps.design.rigs import lift, main, pipe, town
 from tests.textbook import CASES, scenario_of
 
@@ -117,3 +120,10 @@ def test_an_id_that_is_shared_needs_its_kind():
 def test_a_time_and_a_whole_run_exclude_each_other():
     with pytest.raises(eps.InputError, match="no single time"):
         least_setting(main(), "R", 20, at="1 h", whole_run=True)
+
+
+def test_a_hydrant_in_use_is_a_customer():
+    """J22 has no demand of its own."""
+    scenario = replace(town(), incidents=(Incident("fire", ("J22",), flow=10.0),))
+    assert "J22" not in pressure_junctions(town())
+    assert "J22" in pressure_junctions(scenario)
