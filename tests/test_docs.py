@@ -9,7 +9,10 @@ import pytest
 import eps
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {path.name: path for path in (*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")))}
+PAGES |= {
+    name: ROOT / name for name in ("benchmarks/README.md", "tests/data/README.md", "tests/data/faults/README.md")
+}
 TOWN = ROOT / "scenarios" / "examples" / "town.inp"
 
 
@@ -40,7 +43,7 @@ def test_the_reference_names_everything_in_a_run_and_its_results():
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
     for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text_of(name)):
-        target = PAGES[name].parent / (file or name)
+        target = PAGES[name].parent / file if file else PAGES[name]
         assert target.is_file()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
