@@ -5,14 +5,18 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
-from controls.controllers import Modulation, Schedule, SpeedLoop, Station
+from controls.bounds import DURATION, SECONDS, TIME_STEP
+from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Profile
 from controls.rules import Rule, SimpleControl
 from scenarios.tariffs import Energy, Tariff
 from steady.common.frozen import freeze_fields
 from steady.common.units import HOUR
+from steady.network.declarations import (
+    Numeric,
+)
 from steady.network.network import Network
 
 
@@ -20,14 +24,14 @@ from steady.network.network import Network
 class Times:
     """With no `date` the run starts on a Monday. With no `rule_step` it is a tenth of the hydraulic step."""
 
-    duration: float = 0.0
-    hydraulic_step: float = HOUR
-    pattern_step: float = HOUR
-    pattern_start: float = 0.0
-    report_step: float = HOUR
-    report_start: float = 0.0
-    rule_step: float | None = None
-    clock_start: float = 0.0
+    duration: Annotated[float, Numeric("duration", SECONDS)] = 0.0
+    hydraulic_step: Annotated[float, Numeric("duration", TIME_STEP)] = HOUR
+    pattern_step: Annotated[float, Numeric("duration", TIME_STEP)] = HOUR
+    pattern_start: Annotated[float, Numeric("duration", SECONDS)] = 0.0
+    report_step: Annotated[float, Numeric("duration", TIME_STEP)] = HOUR
+    report_start: Annotated[float, Numeric("duration", SECONDS)] = 0.0
+    rule_step: Annotated[float | None, Numeric("duration", TIME_STEP)] = None
+    clock_start: Annotated[float, Numeric("duration", SECONDS)] = 0.0
     date: datetime.date | None = None
 
 
@@ -41,8 +45,8 @@ class Incident:
 
     kind: Literal["outage", "closure", "fire", "burst"]
     elements: tuple[str, ...]
-    at: float = 0.0
-    duration: float | None = None
+    at: Annotated[float, Numeric("duration", SECONDS)] = 0.0
+    duration: Annotated[float | None, Numeric("duration", DURATION)] = None
     flow: float = 0.0
     area: float = 0.0
     name: str = ""
@@ -56,7 +60,10 @@ class Limit:
     replaces the general one of its kind there. `end_level` with no value is the starting level.
     """
 
-    kind: str  # a key of `scenarios.limits.LIMIT_KINDS`
+    kind: Literal[
+        "min_pressure", "max_pressure", "max_velocity", "min_level", "max_level", "end_level",
+        "max_starts", "max_unserved", "max_cost",
+    ]  # fmt: skip
     value: float | None
     elements: tuple[str, ...] = ()
 
@@ -99,3 +106,8 @@ class ScenarioData:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {self.times.duration / HOUR:g} h: {self.network!r}>"
+
+
+def controllers_of(scenario: ScenarioData) -> list[Controller]:
+    """Its controllers of every kind. Simple controls and rules are not among them."""
+    return [controller for kind in CONTROLLERS for controller in getattr(scenario, kind.table())]

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Annotated
 
+from controls.bounds import SECONDS
 from controls.profiles import Series, Window
+from steady.network.checks import NOT_NEGATIVE, POSITIVE
+from steady.network.declarations import (
+    IdOf,
+    Numeric,
+)
 
 
 @dataclass(frozen=True)
 class Energy:
     """EPANET's [ENERGY] defaults. Its prices apply to the pumps that are on no tariff."""
 
-    efficiency: float = 75.0
-    price: float = 0.0
-    pattern: str | None = None
-    demand_charge: float = 0.0
+    efficiency: Annotated[float, Numeric("percent", POSITIVE)] = 75.0
+    price: Annotated[float, Numeric("number")] = 0.0
+    pattern: Annotated[str | None, IdOf("pattern")] = None
+    demand_charge: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,10 +56,10 @@ class Tariff:
     name: str
     price: float | Series = 0.0
     periods: tuple[Period, ...] = ()
-    pumps: tuple[str, ...] = ()
+    pumps: Annotated[tuple[str, ...], IdOf("pump")] = ()
     currency: str = ""
     blocks: tuple[PriceBlock, ...] = ()
-    demand_charge: float = 0.0
-    demand_window: float = 0.0
-    fixed_charge: float = 0.0
+    demand_charge: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
+    demand_window: Annotated[float, Numeric("duration", SECONDS)] = 0.0
+    fixed_charge: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
     carbon: float | Series = 0.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import get_args
 
+from controls.bounds import SECONDS
 from controls.profiles import Window
 from controls.rules import (
     LINK_QUANTITIES,
@@ -23,7 +24,7 @@ from controls.rules import (
     SimpleControl,
     Status,
 )
-from scenarios.bounds import MAX_RULE_DEPTH, MAX_SECONDS
+from scenarios.bounds import MAX_RULE_DEPTH
 from scenarios.data import ScenarioData
 from scenarios.tariffs import Period, Tariff
 from steady.common.errors import Problem
@@ -41,7 +42,6 @@ from steady.network.checks import (
 from steady.network.elements import Pipe, Pump, Valve
 from steady.network.validation import setting_range
 
-SECONDS = Range(0.0, MAX_SECONDS, f"a time from 0 to {MAX_SECONDS:,} seconds")
 _TIME_OF_DAY = Range(0.0, DAY, "a time of day, from 0:00 to 24:00")
 _SIMPLE_RELATIONS = {"time": ("=",), "clock": ("=",), "level": ("<=", ">="), "pressure": ("<=", ">=")}
 

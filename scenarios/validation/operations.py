@@ -8,16 +8,17 @@ from collections.abc import Callable, Collection, Iterable
 from itertools import chain, pairwise, product
 from typing import Any
 
-from controls.controllers import Modulation, Schedule, SetPoint, SpeedLoop, Station
+from controls.bounds import INTERVAL, SECONDS, SPEED
+from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SetPoint, SpeedLoop, Station
 from controls.profiles import Series, Timetable, Window
 from controls.rules import Action, During, Measure, walk
 from controls.text.clock import clock_text
-from scenarios.bounds import MAX_SECONDS, MAX_SPEED, MAX_STEPS
+from scenarios.bounds import MAX_STEPS
 from scenarios.data import Incident, Limit
 from scenarios.limits import LIMIT_KINDS
 from scenarios.tariffs import Period, PriceBlock, Tariff
 from scenarios.timeline import is_open
-from scenarios.validation.logic import SECONDS, LogicCheck, check_window
+from scenarios.validation.logic import LogicCheck, check_window
 from steady.common.errors import Problem
 from steady.common.units import DAY
 from steady.network.checks import (
@@ -30,24 +31,21 @@ from steady.network.checks import (
     check_number,
     check_type,
 )
+from steady.network.declarations import (
+    MEASURED,
+    DeclaredField,
+    declared_fields,
+)
 from steady.network.elements import Pump
 from steady.network.validation import is_curve
 
-OPERATION_RECORDS = {
-    "schedules": Schedule,
-    "stations": Station,
-    "speed_loops": SpeedLoop,
-    "modulations": Modulation,
+OPERATION_RECORDS: dict[str, type] = {
+    **{kind.table(): kind for kind in CONTROLLERS},
     "incidents": Incident,
     "tariffs": Tariff,
     "limits": Limit,
 }
 INCIDENT_ELEMENTS = {"outage": "link", "closure": "link", "fire": "junction", "burst": "junction"}
-_SPEED = Range(0.0, MAX_SPEED, f"a share of full speed, such as 0.9, up to {MAX_SPEED:g}")
-_RUNNING_SPEED = _SPEED._replace(low=0.01)
-_DURATION = Range(1e-3, MAX_SECONDS, "a time above zero")
-_INTERVAL = Range(1.0, MAX_SECONDS, "a time of 1 second or more")
-_STARTS = Range(1, 3600, "a whole number from 1 to 3600")
 _ONE_WEEK = [datetime.date(2001, 1, day) for day in range(1, 8)]
 # Each weekday of each month, both after a change of month and not.
 _EVERY_KIND_OF_DAY = [datetime.date(*parts) for parts in product(range(2001, 2013), range(1, 13), (1, 2))]
@@ -64,10 +62,10 @@ class OperationsCheck:
     def problems(self) -> Problems:
         scenario = self.scenario
         named: list[tuple[str, str, Iterable[Any], Callable[[str, Any], Problems]]] = [
-            ("schedule", "link", scenario.schedules, self._schedule),
-            ("station", "name", scenario.stations, self._station),
-            ("speed loop", "name", scenario.speed_loops, self._speed_loop),
-            ("modulation", "valve", scenario.modulations, self._modulation),
+            *(
+                (k.kind, k.identifying_field(), getattr(scenario, k.table()), self._controller)
+                for k in CONTROLLERS
+            ),
             ("tariff", "name", scenario.tariffs, self._tariff),
         ]
         found: list[Problem] = []
@@ -82,6 +80,36 @@ class OperationsCheck:
             found += self._limit(f"limit {limit.kind}", limit)
         yield from found or self._clashes()
 
+    def _controller(self, element: str, controller: Controller) -> Problems:
+        """Each field against its declaration, and then what is particular to the kind."""
+        for name, field in declared_fields(type(controller)).items():
+            yield from self._field(element, field, getattr(controller, name))
+        match controller:
+            case Schedule():
+                yield from self._schedule(element, controller)
+            case Station():
+                yield from self._station(element, controller)
+            case SpeedLoop():
+                yield from self._speed_loop(element, controller)
+            case Modulation():
+                yield from self._modulation(element, controller)
+
+    def _field(self, element: str, field: DeclaredField, value: Any) -> Problems:
+        if value is None and field.optional:
+            return
+        if field.id_of:
+            yield from self._names(element, field.id_of.kind, value if field.is_tuple else [value], required=True)
+        elif field.type is Measure:
+            yield from self._measure(element, value)
+        elif field.unit == MEASURED:
+            yield from self._set_points(element, value if field.is_tuple else [value])
+        elif found := list(field.check(element, field.name + " in seconds" * (field.unit == "duration"), value)):
+            yield from found
+        elif field.type is int and value % 1:
+            yield from check_type(element, value, int)
+        elif field.numeric and field.numeric.bounds == INTERVAL:
+            yield from self._sample_count(element, value)
+
     def _schedule(self, element: str, schedule: Schedule) -> Problems:
         if found := list(self._profile(element, schedule.profile, Series | Timetable)):
             yield from found
@@ -90,59 +118,38 @@ class OperationsCheck:
         values = (
             profile.values if isinstance(profile, Series) else [profile.default, *(v for _, v in profile.entries)]
         )
-        yield from self.logic.action(element, Action(schedule.link, min(values)))
+        if schedule.link in self.network.links:
+            yield from self.logic.action(element, Action(schedule.link, min(values)))
         if isinstance(self.network.links.get(schedule.link), Pump):
-            yield from check_number(element, "speed", max(*values, 0), _SPEED)
+            yield from check_number(element, "speed", max(*values, 0), SPEED)
 
     def _station(self, element: str, station: Station) -> Problems:
-        yield from self._names(element, "pump", station.pumps, required=True)
-        yield from self._measure(element, station.measure)
-        yield from check_number(element, "speed", station.speed, _RUNNING_SPEED)
-        yield from check_choice(element, "rotation", station.rotation, ("none", "each_start", "least_hours"))
-        yield from check_number(element, "min_run in seconds", station.min_run, SECONDS)
-        yield from check_number(element, "min_rest in seconds", station.min_rest, SECONDS)
-        if (starts := station.max_starts_per_hour) is not None:
-            yield from check_number(element, "max_starts_per_hour", starts, _STARTS)
-            yield from check_type(element, starts, int) if _STARTS.holds(starts) and starts % 1 else ()
         lists = (station.pumps, station.start_below, station.stop_above)
         if not all(isinstance(items, tuple | list) for items in lists):
-            yield from chain.from_iterable(check_type(element, items, tuple | list) for items in lists[1:])
-        elif not 0 < len(station.start_below) == len(station.stop_above) <= len(station.pumps):
+            return
+        if not 0 < len(station.start_below) == len(station.stop_above) <= len(station.pumps):
             message = "it has {} pumps, {} start_below and {} stop_above".format(*map(len, lists))
             yield Problem(message, "Give one of each for every pump that is not a standby.", element=element)
         else:
             for start, stop in zip(station.start_below, station.stop_above, strict=True):
-                found = [*self._set_point(element, start), *self._set_point(element, stop)]
-                yield from found or _band(element, start, stop)
+                if not any(self._set_points(element, [start, stop])):
+                    yield from _band(element, start, stop)
 
     def _speed_loop(self, element: str, loop: SpeedLoop) -> Problems:
-        yield from self._names(element, "pump", loop.pumps, required=True)
-        yield from self._measure(element, loop.measure)
-        yield from self._set_point(element, loop.target)
-        yield from self._interval(element, loop.interval)
-        yield from check_number(element, "integral_time in seconds", loop.integral_time, _DURATION)
-        yield from check_number(element, "gain", loop.gain)
         if FINITE.holds(loop.gain) and loop.gain == 0:
             yield Problem(
                 "with no gain it does nothing", "Give the change in speed per unit of error.", element=element
             )
-        yield from check_number(element, "min_speed", loop.min_speed, _RUNNING_SPEED)
-        yield from check_number(element, "max_speed", loop.max_speed, _RUNNING_SPEED)
-        if _SPEED.holds_all([loop.min_speed, loop.max_speed]) and loop.min_speed > loop.max_speed:
+        if SPEED.holds_all([loop.min_speed, loop.max_speed]) and loop.min_speed > loop.max_speed:
             yield Problem("its min_speed is above its max_speed", "Swap them.", element=element)
 
     def _modulation(self, element: str, modulation: Modulation) -> Problems:
-        yield from self._measure(element, modulation.measure)
-        yield from self._interval(element, modulation.interval)
         curve = modulation.curve
         if not is_curve(curve) or len(curve) < 2 or any(a[0] >= b[0] for a, b in pairwise(curve)):
             remedy = "Give two or more pairs of measure and setting, with the measure rising."
             yield Problem("its curve cannot be followed", remedy, element=element)
-        else:
-            lowest = Action(modulation.valve, min(setting for _, setting in curve))
-            yield from list(self._names(element, "valve", [modulation.valve])) or self.logic.action(
-                element, lowest
-            )
+        elif modulation.valve in self.network.valves:
+            yield from self.logic.action(element, Action(modulation.valve, min(setting for _, setting in curve)))
 
     def _incident(self, element: str, incident: Incident) -> Problems:
         if found := list(check_choice(element, "kind", incident.kind, INCIDENT_ELEMENTS)):
@@ -150,9 +157,8 @@ class OperationsCheck:
             return
         yield from self._names(element, INCIDENT_ELEMENTS[incident.kind], incident.elements, required=True)
         yield from check_type(element, incident.name, str)
-        yield from check_number(element, "start in seconds", incident.at, SECONDS)
-        if incident.duration is not None:
-            yield from check_number(element, "duration in seconds", incident.duration, _DURATION)
+        for name, label in (("at", "start in seconds"), ("duration", "duration in seconds")):
+            yield from declared_fields(Incident)[name].check(element, label, getattr(incident, name))
         for name, kind in (("flow", "fire"), ("area", "burst")):
             allowed = POSITIVE if incident.kind == kind else Range(0, 0, f"a {name} only for a {kind}")
             yield from check_number(element, name, getattr(incident, name), allowed)
@@ -163,8 +169,9 @@ class OperationsCheck:
         for name, rate in (("price", tariff.price), ("carbon", tariff.carbon)):
             is_series = isinstance(rate, Series)
             yield from self._profile(element, rate, Series) if is_series else check_number(element, name, rate)
-        yield from check_number(element, "demand_charge", tariff.demand_charge, NOT_NEGATIVE)
-        yield from check_number(element, "fixed_charge", tariff.fixed_charge, NOT_NEGATIVE)
+        for name, field in declared_fields(Tariff).items():
+            if name != "demand_window":
+                yield from field.check(element, name, getattr(tariff, name))
         window = tariff.demand_window
         if not (SECONDS.holds(window) and (window == 0 or (window >= 1 and DAY % window == 0))):
             remedy = 'Give one that divides a day, such as "15 min" or "30 min".'
@@ -196,8 +203,7 @@ class OperationsCheck:
         """Between records that are each sound."""
         scenario = self.scenario
         kinds: dict[str, Any] = {
-            "station": scenario.stations,
-            "speed loop": scenario.speed_loops,
+            **{k.kind: getattr(scenario, k.table()) for k in CONTROLLERS if "pumps" in declared_fields(k)},
             "tariff": scenario.tariffs,
         }
         for kind, groups in kinds.items():
@@ -238,15 +244,19 @@ class OperationsCheck:
         found = list(self.logic.measure(element, measure))
         yield from found or check_choice(element, "quantity that it follows", measure.quantity, _CONTINUOUS)
 
-    def _set_point(self, element: str, value: object) -> Problems:
-        if isinstance(value, Timetable):
-            return self._profile(element, value, Timetable)
-        return check_number(element, "set point", value)
+    def _set_points(self, element: str, values: object) -> Problems:
+        if not isinstance(values, tuple | list):
+            yield from check_type(element, values, tuple | list)
+            return
+        for value in values:
+            if isinstance(value, Timetable):
+                yield from self._profile(element, value, Timetable)
+            else:
+                yield from check_number(element, "set point", value)
 
-    def _interval(self, element: str, interval: float) -> Problems:
-        yield from check_number(element, "interval in seconds", interval, _INTERVAL)
+    def _sample_count(self, element: str, interval: float) -> Problems:
         duration = self.scenario.times.duration
-        if _INTERVAL.holds(interval) and SECONDS.holds(duration) and duration / interval > MAX_STEPS:
+        if SECONDS.holds(duration) and duration / interval > MAX_STEPS:
             message = f"it would act more than the limit of {MAX_STEPS:,} times"
             yield Problem(message, "Lengthen its interval.", element=element)
 

@@ -7,20 +7,19 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, islice, pairwise
 from typing import Any, TypeVar
 
+from controls.bounds import SECONDS, TIME_STEP
 from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Rule, SimpleControl
-from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS, MAX_SECONDS, MAX_STEPS
+from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS, MAX_STEPS
 from scenarios.data import ScenarioData, Times
 from scenarios.tariffs import Energy
-from scenarios.validation.logic import SECONDS, LogicCheck, check_window
+from scenarios.validation.logic import LogicCheck, check_window
 from scenarios.validation.operations import OPERATION_RECORDS, OperationsCheck
 from steady.common.errors import InputError, Problem
 from steady.network.checks import (
     FINITE,
     NOT_NEGATIVE,
-    POSITIVE,
     Problems,
-    Range,
     References,
     check_choice,
     check_number,
@@ -28,13 +27,16 @@ from steady.network.checks import (
     shown,
 )
 from steady.network.columns import demand_columns
-from steady.network.elements import Demand
+from steady.network.declarations import (
+    IdOf,
+    declared_fields,
+)
+from steady.network.elements import ELEMENT_TABLES, Demand
 from steady.network.network import Network
 from steady.network.validation import network_problems, shape_problems
 
 AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)
 
-STEP = Range(1.0, MAX_SECONDS, f"a time from 1 to {MAX_SECONDS:,} seconds")
 _CHECKED = "_checked"
 _PATTERNS_USED = "_patterns_used"
 
@@ -111,9 +113,9 @@ def _scenario_problems(scenario: ScenarioData) -> Problems:
         yield from check_profile(f"pattern {name}", profile)
     yield from _check_pattern_uses(scenario, references)
     yield from check_number("demand multiplier", "value", scenario.demand_multiplier, NOT_NEGATIVE)
-    yield from check_number("global efficiency", "value", scenario.energy.efficiency, POSITIVE)
-    yield from check_number("global price", "value", scenario.energy.price)
-    yield from check_number("demand charge", "value", scenario.energy.demand_charge, NOT_NEGATIVE)
+    for name, field in declared_fields(Energy).items():
+        label = "demand charge" if name == "demand_charge" else f"global {name}"  # as in [ENERGY]
+        yield from field.check(label, "value", getattr(scenario.energy, name))
     logic = LogicCheck(scenario, references)
     for number, control in enumerate(scenario.controls, 1):
         yield from logic.control(f"control {number}", control)
@@ -124,14 +126,11 @@ def _scenario_problems(scenario: ScenarioData) -> Problems:
 
 def _check_times(scenario: ScenarioData) -> Problems:
     times = scenario.times
-    for name in ("duration", "pattern_start", "report_start", "clock_start"):
-        yield from check_number(name.replace("_", " "), "time in seconds", getattr(times, name), SECONDS)
-    for name in ("hydraulic_step", "pattern_step", "report_step", "rule_step"):
+    for name, field in declared_fields(Times).items():
         label, step = name.replace("_", " "), getattr(times, name)
-        if step is None and name == "rule_step":
-            continue
-        yield from check_number(label, "time in seconds", step, STEP)
-        if STEP.holds(step) and SECONDS.holds(times.duration) and times.duration / step > MAX_STEPS:
+        yield from field.check(label, "time in seconds", step)
+        is_step = field.numeric and field.numeric.bounds == TIME_STEP and TIME_STEP.holds(step)
+        if is_step and SECONDS.holds(times.duration) and times.duration / step > MAX_STEPS:
             message = f"the run would take more than the limit of {MAX_STEPS:,} steps"
             yield Problem(message, "Lengthen the step, or shorten the duration.", element=label)
     if times.date is not None:
@@ -151,7 +150,7 @@ def _check_series(element: str, series: Series) -> Problems:
     yield from check_choice(element, "origin", series.origin, ("start", "clock", "calendar"))
     found = [*_check_values(element, "time", series.times), *_check_values(element, "value", series.values)]
     if series.period is not None:
-        found += check_number(element, "period in seconds", series.period, STEP)
+        found += check_number(element, "period in seconds", series.period, TIME_STEP)
     if found:
         yield from found
     elif len(series.times) != len(series.values):
@@ -194,7 +193,7 @@ def _patterns_used(network: Network) -> set[str | None] | None:
         return None
     if _PATTERNS_USED not in vars(network):
         names = list(demand_columns(network.junctions).patterns)
-        names += (name for _, name in _source_pattern_uses(network))
+        names += (name for _, name in _element_pattern_uses(network))
         are_text = set(map(type, names)) <= {str, type(None)}
         vars(network)[_PATTERNS_USED] = set(names) - {None} if are_text else None
     return vars(network)[_PATTERNS_USED]
@@ -205,12 +204,11 @@ def _pattern_uses(network: Network) -> Iterator[tuple[str, str | None]]:
         for demand in junction.demands if isinstance(junction.demands, tuple | list) else ():
             if isinstance(demand, Demand):
                 yield f"junction {junction.id}", demand.pattern
-    yield from _source_pattern_uses(network)
+    yield from _element_pattern_uses(network)
 
 
-def _source_pattern_uses(network: Network) -> Iterator[tuple[str, str | None]]:
-    for reservoir in network.reservoirs.values():
-        yield f"reservoir {reservoir.id}", reservoir.pattern
-    for pump in network.pumps.values():
-        yield f"pump {pump.id}", pump.pattern
-        yield f"pump {pump.id}", pump.price_pattern
+def _element_pattern_uses(network: Network) -> Iterator[tuple[str, str | None]]:
+    for table, record in ELEMENT_TABLES.items():
+        names = [name for name, field in declared_fields(record).items() if field.id_of == IdOf("pattern")]
+        for element in getattr(network, table).values() if names else ():
+            yield from ((f"{element.kind} {element.id}", getattr(element, name)) for name in names)

@@ -38,6 +38,7 @@ class Range(NamedTuple):
 FINITE = Range(-LARGEST, LARGEST, "a finite number of ordinary size")
 NOT_NEGATIVE = Range(0.0, LARGEST, "a finite number, zero or more")
 POSITIVE = Range(_SMALLEST, LARGEST, "a finite number above zero")
+EXPONENT = Range(0.01, 20.0, "a number from 0.01 to 20")
 
 
 def shown(value: object) -> str:

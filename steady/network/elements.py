@@ -1,9 +1,21 @@
-"""Nodes and links, as the user wrote them: every number is in the network's own units."""
+"""Nodes and links, as the user wrote them: every number is in the network's own units.
+
+Each field declares its unit, default and bounds here, and nowhere else: see `declarations`.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
+
+from steady.network.checks import EXPONENT, NOT_NEGATIVE, POSITIVE, Range
+from steady.network.declarations import (
+    VARIES,
+    CurveOf,
+    IdOf,
+    NotInEpanet,
+    Numeric,
+)
 
 Point = tuple[float, float]
 Curve = tuple[Point, ...]
@@ -16,13 +28,15 @@ ROUGHNESS_HEIGHT_LAWS = ("swamee-jain", "colebrook", "churchill")
 
 ValveType = Literal["PRV", "PSV", "PBV", "FCV", "TCV", "GPV", "PCV"]
 
+_EFFICIENCY = Range(1, 100, "a percentage, 1 to 100")
+
 
 @dataclass(frozen=True, slots=True)
 class Demand:
     """With no `pattern`, the scenario's default pattern applies."""
 
-    base: float
-    pattern: str | None = None
+    base: Annotated[float, Numeric("flow")]
+    pattern: Annotated[str | None, IdOf("pattern")] = None
     category: str = ""
 
 
@@ -32,9 +46,9 @@ class Junction:
 
     kind: ClassVar[str] = "junction"
     id: str
-    elevation: float = 0.0
+    elevation: Annotated[float, Numeric("length")] = 0.0
     demands: tuple[Demand, ...] = ()
-    emitter: float = 0.0
+    emitter: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
     tag: str = ""
 
 
@@ -42,8 +56,8 @@ class Junction:
 class Reservoir:
     kind: ClassVar[str] = "reservoir"
     id: str
-    head: float
-    pattern: str | None = None
+    head: Annotated[float, Numeric("length")]
+    pattern: Annotated[str | None, IdOf("pattern")] = None
     tag: str = ""
 
 
@@ -53,13 +67,13 @@ class Tank:
 
     kind: ClassVar[str] = "tank"
     id: str
-    elevation: float
-    level: float
-    min_level: float
-    max_level: float
-    diameter: float
-    min_volume: float = 0.0
-    volume_curve: str | None = None
+    elevation: Annotated[float, Numeric("length")]
+    level: Annotated[float, Numeric("length", NOT_NEGATIVE)]
+    min_level: Annotated[float, Numeric("length", NOT_NEGATIVE)]
+    max_level: Annotated[float, Numeric("length", NOT_NEGATIVE)]
+    diameter: Annotated[float, Numeric("length", NOT_NEGATIVE)]
+    min_volume: Annotated[float, Numeric("volume", NOT_NEGATIVE)] = 0.0
+    volume_curve: Annotated[str | None, CurveOf("length", "volume")] = None
     overflow: bool = False
     tag: str = ""
 
@@ -70,17 +84,17 @@ class Pipe:
 
     kind: ClassVar[str] = "pipe"
     id: str
-    start: str
-    end: str
-    length: float
-    diameter: float
-    roughness: float
-    minor_loss: float = 0.0
+    start: Annotated[str, IdOf("node")]
+    end: Annotated[str, IdOf("node")]
+    length: Annotated[float, Numeric("length", NOT_NEGATIVE)]
+    diameter: Annotated[float, Numeric("diameter", POSITIVE)]
+    roughness: Annotated[float, Numeric(VARIES, NOT_NEGATIVE)]
+    minor_loss: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
     status: Literal["open", "closed", "cv"] = "open"
     law: Law | None = None
-    exponent: float = 2.0
-    leak_area: float = 0.0
-    leak_expansion: float = 0.0
+    exponent: Annotated[float, Numeric("number", EXPONENT)] = 2.0
+    leak_area: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
+    leak_expansion: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
     tag: str = ""
 
 
@@ -95,21 +109,23 @@ class Pump:
 
     kind: ClassVar[str] = "pump"
     id: str
-    start: str
-    end: str
-    curve: str | None = None
-    power: float | None = None
-    speed: float = 1.0
-    pattern: str | None = None
+    start: Annotated[str, IdOf("node")]
+    end: Annotated[str, IdOf("node")]
+    curve: Annotated[str | None, CurveOf("flow", "length")] = None
+    power: Annotated[float | None, Numeric("power", POSITIVE)] = None
+    speed: Annotated[float, Numeric("speed", NOT_NEGATIVE)] = 1.0
+    pattern: Annotated[str | None, IdOf("pattern")] = None
     status: Literal["open", "closed"] = "open"
-    efficiency: str | float | None = None
-    price: float | None = None
-    price_pattern: str | None = None
+    efficiency: Annotated[str | float | None, Numeric("percent", _EFFICIENCY), CurveOf("flow", "percent")] = None
+    price: Annotated[float | None, Numeric("number")] = None
+    price_pattern: Annotated[str | None, IdOf("pattern")] = None
     fit: Literal["epanet", "quadratic"] = "epanet"
     formula: tuple[float, float, float] | None = None
-    flow: float | None = None
+    flow: Annotated[float | None, Numeric("flow", POSITIVE)] = None
     turbine: bool = False
-    npsh_curve: str | None = None
+    npsh_curve: Annotated[
+        str | None, CurveOf("flow", "length"), NotInEpanet("The NPSH that {element} requires")
+    ] = None
     tag: str = ""
 
 
@@ -122,16 +138,21 @@ class Valve:
 
     kind: ClassVar[str] = "valve"
     id: str
-    start: str
-    end: str
-    diameter: float
+    start: Annotated[str, IdOf("node")]
+    end: Annotated[str, IdOf("node")]
+    diameter: Annotated[float, Numeric("diameter", POSITIVE)]
     type: ValveType
-    setting: float = 0.0
-    minor_loss: float = 0.0
-    curve: str | None = None
+    setting: Annotated[float, Numeric(VARIES)] = 0.0
+    minor_loss: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
+    curve: Annotated[str | None, CurveOf("number", "number")] = None
     status: Literal["active", "open", "closed"] = "active"
     tag: str = ""
 
 
 Node = Junction | Reservoir | Tank
 Link = Pipe | Pump | Valve
+
+# The tables of a `Network`, nodes first, and the record that each holds.
+ELEMENT_TABLES: dict[str, type] = {
+    f"{record.kind}s": record for record in (Junction, Reservoir, Tank, Pipe, Pump, Valve)
+}

@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Annotated, Literal
 
 from steady.common.frozen import freeze_fields
 from steady.common.units import KPA_PER_PSI, PRESSURE_UNITS, PSI_PER_METRE, WATER_WEIGHT, Units
+from steady.network.checks import EXPONENT, NOT_NEGATIVE, POSITIVE
 from steady.network.columns import ElementColumns, Joined
+from steady.network.declarations import (
+    Numeric,
+)
 from steady.network.elements import Curve, Junction, Law, Link, Node, Pipe, Point, Pump, Reservoir, Tank, Valve
 
 IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY = 2000.0, 100.0  # m and m/s; beyond them, the model is mistaken
@@ -23,12 +27,12 @@ class Fluid:
     `vapour_pressure` and `atmospheric_pressure` are absolute, in kPa.
     """
 
-    specific_gravity: float = 1.0
-    viscosity: float = 1.0
-    gravity: float | None = None
-    specific_weight: float | None = None
-    vapour_pressure: float = 2.34
-    atmospheric_pressure: float = 101.325
+    specific_gravity: Annotated[float, Numeric("number", POSITIVE)] = 1.0
+    viscosity: Annotated[float, Numeric("number", POSITIVE)] = 1.0
+    gravity: Annotated[float | None, Numeric("number", POSITIVE)] = None
+    specific_weight: Annotated[float | None, Numeric("number", POSITIVE)] = None
+    vapour_pressure: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 2.34
+    atmospheric_pressure: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 101.325
 
     @property
     def weight(self) -> float:
@@ -52,14 +56,14 @@ class Options:
 
     law: Law = "hazen-williams"
     hazen_williams: tuple[float, float, float] | None = None
-    accuracy: float = 0.001
-    head_error: float = 0.0
-    flow_change: float = 0.0
+    accuracy: Annotated[float, Numeric("number", POSITIVE)] = 0.001
+    head_error: Annotated[float, Numeric("length", NOT_NEGATIVE)] = 0.0
+    flow_change: Annotated[float, Numeric("flow", NOT_NEGATIVE)] = 0.0
     demand_model: Literal["DDA", "PDA"] = "DDA"
-    minimum_pressure: float = 0.0
-    required_pressure: float | None = None
-    pressure_exponent: float = 0.5
-    emitter_exponent: float = 0.5
+    minimum_pressure: Annotated[float, Numeric("pressure")] = 0.0
+    required_pressure: Annotated[float | None, Numeric("pressure")] = None
+    pressure_exponent: Annotated[float, Numeric("number", EXPONENT)] = 0.5
+    emitter_exponent: Annotated[float, Numeric("number", EXPONENT)] = 0.5
     emitter_backflow: bool = True
 
 

@@ -6,11 +6,12 @@ import math
 from collections.abc import Collection, Mapping
 from itertools import chain, islice, pairwise
 from operator import eq
-from typing import Any, get_args
+from typing import Any
 
 from steady.common.errors import Problem
 from steady.common.units import FLOW_UNITS, PRESSURE_UNITS, Units
 from steady.network.checks import (
+    EXPONENT,
     FINITE,
     NOT_NEGATIVE,
     POSITIVE,
@@ -23,47 +24,23 @@ from steady.network.checks import (
     shown,
 )
 from steady.network.columns import ElementColumns, Points, SingleDemands, demand_columns, ids_of, values_of
-from steady.network.elements import Curve, Demand, Junction, Law, Pipe, Pump, Reservoir, Tank, Valve, ValveType
+from steady.network.declarations import (
+    DeclaredField,
+    declared_fields,
+)
+from steady.network.elements import (
+    ELEMENT_TABLES,
+    Curve,
+    Demand,
+    Junction,
+    Pipe,
+    Pump,
+    Tank,
+    Valve,
+)
 from steady.network.network import Fluid, Network, Options
 
-_TABLES = {
-    "junctions": Junction, "reservoirs": Reservoir, "tanks": Tank, "pipes": Pipe, "pumps": Pump, "valves": Valve,
-}  # fmt: skip
-EXPONENT = Range(0.01, 20.0, "a number from 0.01 to 20")
-_NUMBERS: dict[str, dict[str, Range]] = {
-    "junctions": {"elevation": FINITE, "emitter": NOT_NEGATIVE},
-    "reservoirs": {"head": FINITE},
-    "tanks": {
-        "elevation": FINITE,
-        **dict.fromkeys(("level", "min_level", "max_level", "diameter", "min_volume"), NOT_NEGATIVE),
-    },
-    "pipes": {
-        "diameter": POSITIVE,
-        "exponent": EXPONENT,
-        **dict.fromkeys(("length", "roughness", "minor_loss", "leak_area", "leak_expansion"), NOT_NEGATIVE),
-    },
-    "pumps": {"speed": NOT_NEGATIVE},
-    "valves": {"diameter": POSITIVE, "setting": FINITE, "minor_loss": NOT_NEGATIVE},
-}
-_CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
-    "pipes": {"status": ("open", "closed", "cv")},
-    "pumps": {"status": ("open", "closed"), "fit": ("epanet", "quadratic")},
-    "valves": {"status": ("active", "open", "closed"), "type": get_args(ValveType)},
-}
-_OPTIONS = {
-    "accuracy": POSITIVE,
-    "head_error": NOT_NEGATIVE,
-    "flow_change": NOT_NEGATIVE,
-    "minimum_pressure": FINITE,
-    "pressure_exponent": EXPONENT,
-    "emitter_exponent": EXPONENT,
-}
-_FLUID = {
-    "specific_gravity": POSITIVE,
-    "viscosity": POSITIVE,
-    "vapour_pressure": NOT_NEGATIVE,
-    "atmospheric_pressure": NOT_NEGATIVE,
-}
+_CURVES_WITH_OWN_CHECKS = ("curve", "volume_curve")
 _STEEPEST_PUMP_CURVE = 20  # the exponent of a three-point curve
 _LEAST_PRESSURE_GAP = 0.1
 _CHECKED = "_checked"
@@ -76,9 +53,9 @@ def shape_problems(network: Network) -> list[Problem]:
     if vars(network).get(_CHECKED):
         return []
     parts = {"units": Units, "fluid": Fluid, "options": Options}
-    for name in (*parts, *_TABLES, "curves", "coordinates", "vertices"):
+    for name in (*parts, *ELEMENT_TABLES, "curves", "coordinates", "vertices"):
         found += check_type(name, getattr(network, name), parts.get(name, Mapping))
-    return found or list(chain.from_iterable(_table_shape(network, name) for name in _TABLES))
+    return found or list(chain.from_iterable(_table_shape(network, name) for name in ELEMENT_TABLES))
 
 
 def network_problems(network: Network, limit: int | None = None) -> list[Problem]:
@@ -113,7 +90,7 @@ def _are_points(points: Collection[Any]) -> bool:
 
 
 def _table_shape(network: Network, name: str) -> Problems:
-    table, record = getattr(network, name), _TABLES[name]
+    table, record = getattr(network, name), ELEMENT_TABLES[name]
     if "" not in table and (
         (isinstance(table, ElementColumns) and table.record is record)
         or (
@@ -143,6 +120,13 @@ def _within(values: Collection[Any], known: Collection[Any]) -> bool:
         return False
 
 
+def _all_allowed(values: Collection[Any], field: DeclaredField) -> bool:
+    """A quick test of a whole column. Only if it fails are the values checked one by one."""
+    if field.optional and _within(values, {None}):
+        return True
+    return field.numeric.bounds.holds_all(values) if field.numeric else _within(values, set(field.choices))
+
+
 class _NetworkCheck:
     """Pipes and junctions are many, so they are tested a column at a time, and singly only after a failure."""
 
@@ -154,17 +138,9 @@ class _NetworkCheck:
         network = self.network
         yield from self._settings()
         yield from self._names()
-        for table, columns in _NUMBERS.items():
-            elements = getattr(network, table)
-            for name, allowed in columns.items():
-                if not allowed.holds_all(values_of(elements, name)):
-                    for element in elements.values():
-                        value = getattr(element, name)
-                        yield from check_number(_label(element), name.replace("_", " "), value, allowed)
-            for name, choices in _CHOICES.get(table, {}).items():
-                if not _within(values_of(elements, name), choices):
-                    for element in elements.values():
-                        yield from check_choice(_label(element), name, getattr(element, name), choices)
+        for table, record in ELEMENT_TABLES.items():
+            for field in declared_fields(record).values():
+                yield from self._column(getattr(network, table), field)
         yield from self._demands()
         yield from self._ends()
         yield from self._laws()
@@ -178,32 +154,42 @@ class _NetworkCheck:
             yield from self._valve(valve)
             yield from self._valve_place(valve, regulators)
 
+    def _column(self, elements: Mapping[str, Any], field: DeclaredField) -> Problems:
+        """One field of every element in a table, against its declaration."""
+        if (field.numeric or field.choices) and not _all_allowed(values_of(elements, field.name), field):
+            for element in elements.values():
+                yield from field.check(_label(element), field.name.replace("_", " "), getattr(element, field.name))
+        if field.curve and field.name not in _CURVES_WITH_OWN_CHECKS:
+            for element in elements.values():
+                value = getattr(element, field.name)
+                is_curve_id = isinstance(value, str) if field.numeric else value is not None
+                if is_curve_id:
+                    yield from self._curve(element, value)[0]
+
     def _settings(self) -> Problems:
         units, fluid, options = self.network.units, self.network.fluid, self.network.options
         yield from check_choice("units", "flow unit", units.flow, FLOW_UNITS)
         yield from check_choice("units", "pressure unit", units.pressure, PRESSURE_UNITS)
-        yield from check_choice("options", "law", options.law, get_args(Law))
-        yield from check_choice("options", "demand model", options.demand_model, ("DDA", "PDA"))
-        for record, ranges in ((options, _OPTIONS), (fluid, _FLUID)):
-            for name, allowed in ranges.items():
-                yield from check_number(name.replace("_", " "), "value", getattr(record, name), allowed)
-        for name, value in (("gravity", fluid.gravity), ("specific weight", fluid.specific_weight)):
-            if value is not None:
-                yield from check_number(name, "value", value, POSITIVE)
+        for record in (options, fluid):
+            for name, field in declared_fields(type(record)).items():
+                label, value = name.replace("_", " "), getattr(record, name)
+                yield from (
+                    field.check("options", label, value) if field.choices else field.check(label, "value", value)
+                )
         if options.hazen_williams is not None:
             yield from _triple("Hazen-Williams constants", options.hazen_williams, (POSITIVE, EXPONENT, EXPONENT))
-        if options.required_pressure is not None:
-            allowed = FINITE
-            if options.demand_model == "PDA" and FINITE.holds(options.minimum_pressure):
-                least = options.minimum_pressure + _LEAST_PRESSURE_GAP
-                allowed = Range(
-                    least - 1e-9, FINITE.high, f"at least {least:g}, to lie above the minimum pressure"
-                )
+        pressures: list[Any] = [options.minimum_pressure, options.required_pressure]
+        if options.demand_model == "PDA" and FINITE.holds_all(pressures):
+            least = options.minimum_pressure + _LEAST_PRESSURE_GAP
+            allowed = Range(least - 1e-9, FINITE.high, f"at least {least:g}, to lie above the minimum pressure")
             yield from check_number("required pressure", "value", options.required_pressure, allowed)
 
     def _names(self) -> Problems:
         network = self.network
-        for tables, merged in ((list(_TABLES)[:3], network.nodes), (list(_TABLES)[3:], network.links)):
+        for tables, merged in (
+            (list(ELEMENT_TABLES)[:3], network.nodes),
+            (list(ELEMENT_TABLES)[3:], network.links),
+        ):
             if sum(len(getattr(network, table)) for table in tables) == len(merged):
                 continue
             for element in chain.from_iterable(getattr(network, table).values() for table in tables):
@@ -247,10 +233,7 @@ class _NetworkCheck:
 
     def _laws(self) -> Problems:
         pipes = self.network.pipes
-        usual = _within(values_of(pipes, "law"), {None}) and POSITIVE.holds_all(values_of(pipes, "roughness"))
-        for pipe in () if usual else pipes.values():
-            if pipe.law is not None:
-                yield from check_choice(_label(pipe), "law", pipe.law, get_args(Law))
+        for pipe in () if POSITIVE.holds_all(values_of(pipes, "roughness")) else pipes.values():
             if NOT_NEGATIVE.holds(pipe.roughness) and (pipe.law or self.network.options.law) == "hazen-williams":
                 yield from check_number(_label(pipe), "Hazen-Williams roughness", pipe.roughness, POSITIVE)
 
@@ -310,9 +293,6 @@ class _NetworkCheck:
         if len(given) != 1:
             message = f"it has both a {given[0]} and a {given[1]}" if given else "it has no head curve or power"
             yield Problem(message, "Give it exactly one.", element=label)
-        for name, allowed in (("power", POSITIVE), ("flow", POSITIVE), ("price", FINITE)):
-            if getattr(pump, name) is not None:
-                yield from check_number(label, name, getattr(pump, name), allowed)
         if pump.formula is not None:
             yield from _triple(label, pump.formula, (FINITE, NOT_NEGATIVE, EXPONENT))
         if pump.curve is not None:
@@ -320,12 +300,6 @@ class _NetworkCheck:
             yield from found
             if curve and (fault := _head_curve_fault(pump, curve)):
                 yield _curve_problem(pump, pump.curve, *fault)
-        if isinstance(pump.efficiency, str):
-            yield from self._curve(pump, pump.efficiency)[0]
-        elif pump.efficiency is not None:
-            yield from check_number(label, "efficiency", pump.efficiency, Range(1, 100, "a percentage, 1 to 100"))
-        if pump.npsh_curve is not None:
-            yield from self._curve(pump, pump.npsh_curve)[0]
 
     def _valve(self, valve: Valve) -> Problems:
         if FINITE.holds(valve.setting):

@@ -13,9 +13,8 @@ from scenarios.tariffs import Energy
 from scenarios.validation.scenario import efficiency_notes
 from steady.common.errors import did_you_mean
 from steady.common.units import DAY, FLOW_UNITS, HOUR, PRESSURE_UNITS, Units
-from steady.network.checks import shown
+from steady.network.checks import EXPONENT, shown
 from steady.network.network import Fluid, Options
-from steady.network.validation import EXPONENT
 
 LAWS = {"H-W": "hazen-williams", "D-W": "swamee-jain", "C-M": "manning"}
 YES_NO = {"YES": True, "NO": False}

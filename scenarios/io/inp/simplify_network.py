@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,10 @@ import numpy as np
 from scenarios.io.inp.links import DEFAULT_ROUGHNESS
 from scenarios.io.inp.settings import ACCURACY_LIMITS, LAWS
 from scenarios.io.inp.tables import unused_name
-from steady.network.elements import ROUGHNESS_HEIGHT_LAWS, Curve, Law, Pipe, Pump
+from steady.network.declarations import (
+    declared_fields,
+)
+from steady.network.elements import ELEMENT_TABLES, ROUGHNESS_HEIGHT_LAWS, Curve, Law, Pipe, Pump
 from steady.network.network import Fluid, Network
 
 NEARLY_ZERO = 1e-6  # for the numbers that EPANET wants above zero
@@ -19,6 +22,7 @@ _SAMPLES = 21  # along a curve that EPANET has no formula for
 
 
 def simplify_network(network: Network, losses: list[str]) -> Network:
+    losses += _fields_left_out(network)
     law, pipes = _pipes(network, losses)
     curves = dict(network.curves)
     pumps = {name: _pump(pump, curves, losses) for name, pump in network.pumps.items()}
@@ -42,6 +46,18 @@ def listed(kind: str, names: Collection[str]) -> str:
     """Such as "pipes 1, 2, 3, 4, 5 and 20 more"."""
     more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
     return f"{kind}{'s' * (len(names) > 1)} {', '.join(list(names)[:5])}{more}"
+
+
+def _fields_left_out(network: Network) -> Iterator[str]:
+    """A sentence for each value that is set in a field declared `NotInEpanet`."""
+    for table, record in ELEMENT_TABLES.items():
+        for field in declared_fields(record).values():
+            if field.not_in_epanet is None:
+                continue
+            for element in getattr(network, table).values():
+                if getattr(element, field.name) != field.default:
+                    subject = field.not_in_epanet.description.format(element=f"{element.kind} {element.id}")
+                    yield f"{subject} was left out."
 
 
 def _nearest_law(law: Law) -> Law:
@@ -81,12 +97,10 @@ def _pump(pump: Pump, curves: dict[str, Curve], losses: list[str]) -> Pump:
         curves[name := unused_name(f"{pump.id}_{purpose}", curves)] = curve
         return name
 
-    if pump.npsh_curve is not None:
-        losses.append(f"The NPSH that pump {pump.id} requires was left out.")
     if not isinstance(pump.efficiency, str | None):
         pump = replace(pump, efficiency=add("efficiency", ((0.0, pump.efficiency), (1.0, pump.efficiency))))
         losses.append(f"The efficiency of pump {pump.id} became a flat curve, which EPANET adjusts for speed.")
-    plain = replace(pump, fit="epanet", formula=None, flow=None, turbine=False, npsh_curve=None)
+    plain = replace(pump, fit="epanet", formula=None, flow=None, turbine=False)
     if pump.turbine or pump.flow is not None:
         points: Curve = ()
     elif pump.formula is not None:

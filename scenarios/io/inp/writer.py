@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
+from controls.controllers import CONTROLLERS, Schedule
 from scenarios.data import ScenarioData
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.inp.document import SECTIONS, split_fields
@@ -47,9 +48,11 @@ def schedule_controls(scenario: ScenarioData) -> list[str]:
 
 def _left_out(scenario: ScenarioData) -> Iterator[str]:
     unknown_to_epanet: dict[str, list[str]] = {
-        "station": [station.name for station in scenario.stations],
-        "speed loop": [loop.name for loop in scenario.speed_loops],
-        "modulation": [f"of {modulation.valve}" for modulation in scenario.modulations],
+        **{
+            kind.kind: [each.label.removeprefix(f"{kind.kind} ") for each in getattr(scenario, kind.table())]
+            for kind in CONTROLLERS
+            if kind is not Schedule  # which becomes time controls
+        },
         "incident": [incident.name or incident.kind for incident in scenario.incidents],
         "limit": [limit.kind for limit in scenario.limits],
     }

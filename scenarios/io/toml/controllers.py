@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 from typing import Annotated, Any, Literal
 
-from controls.controllers import Modulation, Schedule, SpeedLoop, Station
+from controls.controllers import Controller, Modulation, Schedule, SetPoint, Station
 from controls.profiles import Timetable, Window
 from controls.rules import Action, Compare, Measure, Rule, SimpleControl
 from controls.text.clock import parse_days, parse_hours
 from controls.text.conditions import parse_actions, parse_condition, parse_measure
 from controls.text.values import find_element, measure_scale, setting_scale
+from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
-    Duration,
     Number,
-    Pumps,
     Speed,
     Text,
     TomlTable,
-    Whole,
     as_list,
     as_pairs,
     as_text,
@@ -30,6 +29,11 @@ from scenarios.io.toml.fields import (
 from scenarios.io.toml.profiles import SERIES_FORMS, ProfileTable, profile, set_point
 from scenarios.io.toml.records import merged
 from steady.common.units import DAY
+from steady.network.declarations import (
+    MEASURED,
+    PER_MEASURED,
+    declared_fields,
+)
 
 _MEASURED = {"tank": "level", "node": "pressure", "link": "flow"}
 _MEASURE_KEYS = (*_MEASURED, "measure")
@@ -70,31 +74,9 @@ class MeasuringTable(TomlTable):
         return measure
 
 
-class StationTable(MeasuringTable):
-    CLEARABLE = ("max_starts_per_hour",)
-    pumps: Pumps = None
-    start_below: Any = None
-    stop_above: Any = None
-    speed: Speed = None
-    rotation: Annotated[str | None, one_of(Literal["none", "each_start", "least_hours"])] = None
-    min_run: Duration = None
-    min_rest: Duration = None
-    max_starts_per_hour: Whole = None
-
-
-class SpeedLoopTable(MeasuringTable):
-    pumps: Pumps = None
-    target: Any = None
-    gain: Number = None
-    integral_time: Duration = None
-    interval: Duration = None
-    min_speed: Speed = None
-    max_speed: Speed = None
-
-
+@keys_of(Modulation, without=["valve"])
 class ModulationTable(MeasuringTable):
     curve: Any = None
-    interval: Duration = None
 
 
 class ControlTable(TomlTable):
@@ -110,7 +92,24 @@ class RuleTable(ControlTable):
     dialect: Annotated[str | None, one_of(Literal["text", "epanet"])] = None
 
 
-def apply_schedules(tables: object, draft: Draft) -> None:
+def apply_controllers(kind: type[Controller], tables: object, draft: Draft) -> None:
+    """The table of one kind of controller. Most kinds need no reader of their own."""
+    if kind is Schedule:
+        _apply_schedules(tables, draft)
+    elif kind is Modulation:
+        _apply_modulations(tables, draft)
+    else:
+        _apply_declared(kind, tables, draft)
+
+
+@cache
+def controller_table(kind: type[Controller]) -> type[TomlTable]:
+    """The keys of a controller that is read by its declared fields alone."""
+    base = MeasuringTable if "measure" in declared_fields(kind) else TomlTable
+    return keys_of(kind, without=[kind.identifying_field()])(base)
+
+
+def _apply_schedules(tables: object, draft: Draft) -> None:
     schedules = {schedule.link: schedule for schedule in draft.scenario.schedules}
     for name, table in draft.named(tables, "schedule"):
         with draft.at(name):
@@ -129,41 +128,42 @@ def apply_schedules(tables: object, draft: Draft) -> None:
     draft.update(schedules=tuple(schedules.values()))
 
 
-def apply_stations(tables: object, draft: Draft) -> None:
-    stations = {station.name: station for station in draft.scenario.stations}
-    for name, table in draft.named(tables, "station"):
-        with draft.at(name, defines=name):
-            given, bands = draft.parse(StationTable, table), ("start_below", "stop_above")
-            measure = given.measured(stations[name].measure if name in stations else None, *bands)
-            values, scale = (
-                given.given(*_MEASURE_KEYS) | {"measure": measure},
-                measure_scale(measure, draft.network),
-            )
-            for key in filter(values.__contains__, bands):
-                points = []
-                for index, value in enumerate(as_list(values[key])):
-                    with draft.inside(key, index):
-                        points.append(set_point(value, scale, draft))
-                values[key] = tuple(points)
-            stations[name] = merged(Station, "station", name, stations, values)
-    draft.update(stations=tuple(stations.values()))
+def _apply_declared(kind: type[Controller], tables: object, draft: Draft) -> None:
+    controllers = {controller.identifier: controller for controller in getattr(draft.scenario, kind.table())}
+    for name, table in draft.named(tables, kind.kind):
+        with draft.at(name, defines=name if kind is Station else None):  # an incident can name a station
+            given = draft.parse(controller_table(kind), table)
+            if isinstance(given, MeasuringTable):
+                current = controllers[name].measure if name in controllers else None
+                values = _measured_values(kind, given, current, draft)
+            else:
+                values = given.given()
+            controllers[name] = merged(kind, kind.kind, name, controllers, values)
+    draft.update(**{kind.table(): tuple(controllers.values())})
 
 
-def apply_speed_loops(tables: object, draft: Draft) -> None:
-    loops = {loop.name: loop for loop in draft.scenario.speed_loops}
-    for name, table in draft.named(tables, "speed loop"):
-        with draft.at(name):
-            given = draft.parse(SpeedLoopTable, table)
-            measure = given.measured(loops[name].measure if name in loops else None, "target", "gain")
-            values = given.given(*_MEASURE_KEYS) | {"measure": measure}
-            if "target" in values:
-                with draft.inside("target"):
-                    values["target"] = set_point(given.target, measure_scale(measure, draft.network), draft)
-            loops[name] = merged(SpeedLoop, "speed loop", name, loops, values)
-    draft.update(speed_loops=tuple(loops.values()))
+def _measured_values(
+    kind: type[Controller], given: MeasuringTable, current: Measure | None, draft: Draft
+) -> dict[str, Any]:
+    """The values given, with the measure, and with each set point converted to the measure's unit."""
+    fields = declared_fields(kind).values()
+    measure = given.measured(current, *(f.name for f in fields if f.unit in (MEASURED, PER_MEASURED)))
+    values, scale = given.given(*_MEASURE_KEYS) | {"measure": measure}, measure_scale(measure, draft.network)
+
+    def converted(value: object, *key: str | int) -> SetPoint:
+        with draft.inside(*key):
+            return set_point(value, scale, draft)
+
+    for field in fields:
+        if field.unit == MEASURED and (value := values.get(field.name)) is not None:
+            if field.is_tuple:
+                values[field.name] = tuple(converted(v, field.name, i) for i, v in enumerate(as_list(value)))
+            else:
+                values[field.name] = converted(value, field.name)
+    return values
 
 
-def apply_modulations(tables: object, draft: Draft) -> None:
+def _apply_modulations(tables: object, draft: Draft) -> None:
     modulations = {modulation.valve: modulation for modulation in draft.scenario.modulations}
     for name, table in draft.named(tables, "modulation"):
         with draft.at(name):

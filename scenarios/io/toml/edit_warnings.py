@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
-from scenarios.data import ScenarioData
+from scenarios.data import ScenarioData, controllers_of
 from scenarios.io.toml.draft import Draft
 from steady.common.quantities import duration_text
 
@@ -38,10 +38,7 @@ def _controlled(scenario: ScenarioData) -> set[str]:
     return {
         *(control.then.link for control in scenario.controls if control.enabled),
         *(action.link for rule in rules for action in (*rule.then, *rule.otherwise)),
-        *(schedule.link for schedule in scenario.schedules),
-        *(modulation.valve for modulation in scenario.modulations),
-        *(pump for station in scenario.stations for pump in station.pumps),
-        *(pump for loop in scenario.speed_loops for pump in loop.pumps),
+        *(link for controller in controllers_of(scenario) for link in controller.links),
         *(name for name, pump in scenario.network.pumps.items() if pump.pattern),
     }
 

@@ -4,40 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Any
 
 from controls.text.values import setting_scale
+from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
-    Diameter,
     Flow,
     Length,
-    Number,
     Numbers,
     PatternName,
     PipeName,
-    Speed,
     Text,
     TomlTable,
     as_pairs,
-    checked,
-    element,
     existing,
-    one_of,
-    scaled,
 )
 from scenarios.io.toml.records import merged
+from steady.network.declarations import (
+    declared_fields,
+)
 from steady.network.elements import (
     ROUGHNESS_HEIGHT_LAWS,
     Demand,
     Junction,
-    Law,
     Pipe,
     Pump,
     Reservoir,
     Tank,
     Valve,
-    ValveType,
 )
 from steady.network.materials import typical_roughness
 from steady.network.splitting import insert_link, unused_name
@@ -46,112 +41,52 @@ _PUMP_FORMS = ("curve", "power", "formula", "flow")
 _PLACEMENT = ("on_pipe", "distance", "elevation")
 
 
-def _curve(x: str, y: str) -> Any:
-    """A curve's ID, or its points."""
-
-    def check(value: object, draft: Draft) -> object:
-        if isinstance(value, str | int):
-            return existing("curve", value, draft.network.curves)
-        return as_pairs(value, draft, (x, y))
-
-    return checked(check)
-
-
-def _efficiency(value: object, draft: Draft) -> object:
-    if isinstance(value, list | tuple):
-        return as_pairs(value, draft, ("flow", "percent"))
-    if isinstance(value, str) and (value in draft.network.curves or not value.endswith("%")):
-        return existing("curve", value, draft.network.curves)
-    return draft.value(value, "percent")
-
-
 class JunctionDemandTable(TomlTable):
     base: Flow
     pattern: PatternName = None
     category: Text = None
 
 
+# Each table has a key for every field of its record. Only the other keys are listed here.
+@keys_of(Junction, without=["id"])
 class JunctionTable(TomlTable):
     CLEARABLE = ("pattern",)
-    elevation: Length = None
     demand: Flow = None
     pattern: PatternName = None
     demands: Any = None
-    emitter: Number = None
-    tag: Text = None
 
 
+@keys_of(Reservoir, without=["id"])
 class ReservoirTable(TomlTable):
-    CLEARABLE = ("pattern",)
-    head: Length = None
-    pattern: PatternName = None
-    tag: Text = None
+    pass
 
 
+@keys_of(Tank, without=["id"])
 class TankTable(TomlTable):
-    CLEARABLE = ("volume_curve",)
-    elevation: Length = None
-    level: Length = None
-    min_level: Length = None
-    max_level: Length = None
-    diameter: Length = None
-    min_volume: Annotated[float | None, scaled("volume")] = None
-    volume_curve: Annotated[Any, _curve("length", "volume")] = None
-    overflow: bool | None = None
-    tag: Text = None
+    pass
 
 
-class LinkTable(TomlTable):
-    start: Annotated[str | None, element("node")] = None
-    end: Annotated[str | None, element("node")] = None
-    tag: Text = None
-
-
-class PipeTable(LinkTable):
-    CLEARABLE = ("law",)
-    length: Length = None
-    diameter: Diameter = None
-    roughness: Any = None
+@keys_of(Pipe, without=["id"])
+class PipeTable(TomlTable):
     material: Text = None
-    minor_loss: Number = None
-    status: Annotated[str | None, one_of(Literal["open", "closed", "cv"])] = None
-    law: Annotated[str | None, one_of(Law)] = None
-    exponent: Number = None
-    leak_area: Number = None
-    leak_expansion: Number = None
 
 
-class DeviceTable(LinkTable):
+class DeviceTable(TomlTable):
+    """A pump or a valve may be put part-way along a pipe."""
+
     on_pipe: PipeName = None
     distance: Length = None
     elevation: Length = None
 
 
+@keys_of(Pump, without=["id"], never_cleared=_PUMP_FORMS)
 class PumpTable(DeviceTable):
-    CLEARABLE = ("pattern", "efficiency", "price", "price_pattern", "npsh_curve")
-    curve: Annotated[Any, _curve("flow", "length")] = None
-    fit: Annotated[str | None, one_of(Literal["epanet", "quadratic"])] = None
-    power: Annotated[float | None, scaled("power")] = None
     formula: Numbers = None
-    flow: Flow = None
-    turbine: bool | None = None
-    speed: Speed = None
-    pattern: PatternName = None
-    status: Annotated[str | None, one_of(Literal["open", "closed"])] = None
-    efficiency: Annotated[Any, checked(_efficiency)] = None
-    price: Number = None
-    price_pattern: PatternName = None
-    npsh_curve: Annotated[Any, _curve("flow", "length")] = None
 
 
+@keys_of(Valve, without=["id"])
 class ValveTable(DeviceTable):
-    CLEARABLE = ("curve",)
-    type: Annotated[str | None, one_of(ValveType)] = None
-    diameter: Diameter = None
-    setting: Any = None
-    minor_loss: Number = None
-    curve: Annotated[Any, _curve("number", "number")] = None
-    status: Annotated[str | None, one_of(Literal["active", "open", "closed"])] = None
+    pass
 
 
 def apply_curves(tables: object, draft: Draft) -> None:
@@ -231,7 +166,7 @@ def _reservoir(name: str, table: object, draft: Draft) -> Reservoir:
 
 
 def _tank(name: str, table: object, draft: Draft) -> Tank:
-    values, base = _with_curves(name, draft.parse(TankTable, table).given(), draft), draft.network.tanks
+    values, base = _with_curves(Tank, name, draft.parse(TankTable, table).given(), draft), draft.network.tanks
     if name not in base:
         values = {"min_level": 0.0, **({"diameter": 0.0} if values.get("volume_curve") else {}), **values}
     elif "diameter" in values and "volume_curve" not in values and base[name].volume_curve:
@@ -251,7 +186,7 @@ def _pipe(name: str, table: object, draft: Draft) -> Pipe:
     elif source == "roughness":
         with draft.inside("roughness"):
             values["roughness"] = draft.value(
-                given.roughness, "roughness" if law in ROUGHNESS_HEIGHT_LAWS else "number"
+                values["roughness"], "roughness" if law in ROUGHNESS_HEIGHT_LAWS else "number"
             )
     elif (
         draft.base
@@ -266,7 +201,7 @@ def _pipe(name: str, table: object, draft: Draft) -> Pipe:
 
 def _pump(name: str, table: object, draft: Draft) -> Pump:
     given = draft.parse(PumpTable, table)
-    values = _with_curves(name, given.given(*_PLACEMENT), draft)
+    values = _with_curves(Pump, name, given.given(*_PLACEMENT), draft)
     if form := given.only_one(*_PUMP_FORMS):
         values = {**dict.fromkeys(_PUMP_FORMS), **({} if form == "curve" else {"fit": "epanet"}), **values}
     if form == "formula" and len(values["formula"]) != 3:
@@ -279,20 +214,19 @@ def _pump(name: str, table: object, draft: Draft) -> Pump:
 
 def _valve(name: str, table: object, draft: Draft) -> Valve:
     given, base = draft.parse(ValveTable, table), draft.network.valves
-    values = _ends(given) | _with_curves(name, given.given("setting", *_PLACEMENT), draft)
+    values = _ends(given) | _with_curves(Valve, name, given.given(*_PLACEMENT), draft)
+    setting, status = values.pop("setting", None), values.get("status")
     if given.on_pipe:
         values.setdefault("diameter", draft.network.pipes[given.on_pipe].diameter)
     valve = merged(Valve, "valve", name, base, values)
-    if given.setting is not None:
+    if setting is not None:
         with draft.inside("setting"):
-            valve = replace(valve, setting=draft.value(given.setting, setting_scale(valve)))
-        if given.status is None and valve.status != "active":
+            valve = replace(valve, setting=draft.value(setting, setting_scale(valve)))
+        if status is None and valve.status != "active":
             draft.note(f"Valve {name} was fixed {valve.status}; its new setting makes it active.")
             valve = replace(valve, status="active")
     elif (
-        valve.type != "GPV"
-        and given.status in (None, "active")
-        and (name not in base or base[name].type != valve.type)
+        valve.type != "GPV" and status in (None, "active") and (name not in base or base[name].type != valve.type)
     ):
         raise refusal(f"this {valve.type} has no setting", "Give its setting.")
     return _placed(valve, given, draft)
@@ -320,10 +254,10 @@ def _placed(link: Any, given: DeviceTable, draft: Draft) -> Any:
     return draft.network.links[link.id]
 
 
-def _with_curves(name: str, values: dict[str, Any], draft: Draft) -> dict[str, Any]:
+def _with_curves(record: type, name: str, values: dict[str, Any], draft: Draft) -> dict[str, Any]:
     """Points given in place become a curve of the network, named after the element."""
-    for key in ("curve", "volume_curve", "npsh_curve", "efficiency"):
-        if isinstance(values.get(key), tuple):
+    for key, field in declared_fields(record).items():
+        if field.curve and isinstance(values.get(key), tuple):
             curve = unused_name(f"{name}-{key.removesuffix('_curve')}", draft.network.curves)
             draft.update_network(curves={**draft.network.curves, curve: values[key]})
             values[key] = curve

@@ -118,12 +118,6 @@ PatternName = Annotated[
     str | None, checked(lambda name, draft: existing("pattern", name, draft.scenario.patterns))
 ]
 PipeName = Annotated[str | None, element("pipe")]
-Pumps = Annotated[
-    tuple[str, ...] | None,
-    checked(
-        lambda value, draft: tuple(find_element("pump", as_text(id), draft.network).id for id in as_list(value))
-    ),
-]
 
 
 class TomlTable(BaseModel):

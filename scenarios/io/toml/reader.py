@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from controls.controllers import CONTROLLERS
 from controls.text.values import find_element
 from scenarios.bounds import MAX_BASE_DEPTH
 from scenarios.data import ScenarioData
@@ -53,10 +54,7 @@ _STEPS: dict[str, Callable[[Any, Draft], None]] = {
     "energy": settings.apply_energy,
     "tariffs": tariffs.apply_tariffs,
     "controls": controllers.apply_controls,
-    "schedules": controllers.apply_schedules,
-    "stations": controllers.apply_stations,
-    "speed_loops": controllers.apply_speed_loops,
-    "modulations": controllers.apply_modulations,
+    **{kind.table(): partial(controllers.apply_controllers, kind) for kind in CONTROLLERS},
     "rules": controllers.apply_rules,
     "incidents": incidents.apply_incidents,
     "limits": incidents.apply_limits,

@@ -8,8 +8,9 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+from controls.controllers import CONTROLLERS, Controller, SpeedLoop
 from controls.rules import Rule
-from scenarios.data import ScenarioData
+from scenarios.data import ScenarioData, controllers_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.fields import as_list, as_text, existing, known_keys
@@ -17,10 +18,7 @@ from scenarios.io.toml.fields import as_list, as_text, existing, known_keys
 # The scenario's lists, and the field that names an entry of each.
 _NAMED_BY = {
     "rules": "name",
-    "schedules": "link",
-    "stations": "name",
-    "speed_loops": "name",
-    "modulations": "valve",
+    **{kind.table(): kind.identifying_field() for kind in CONTROLLERS},
     "incidents": "name",
     "tariffs": "name",
     "limits": "kind",
@@ -32,16 +30,16 @@ def apply_remove(table: object, draft: Draft) -> None:
     if not isinstance(table, Mapping):
         raise refusal("expected a table", 'Write [remove], and under it lists like pipes = ["P1"].')
     before = draft.scenario
-    wishes = known_keys(table, (*_NAMED_BY, *_NETWORK_PARTS, "patterns", "controls"), draft, draft.key)
-    for key, wish in sorted(wishes.items(), key=lambda item: item[0] == "controls"):
+    requests = known_keys(table, (*_NAMED_BY, *_NETWORK_PARTS, "patterns", "controls"), draft, draft.key)
+    for key, request in sorted(requests.items(), key=lambda item: item[0] == "controls"):
         with draft.at(key):
-            _remove(key, wish, before, draft)
+            _remove(key, request, before, draft)
     nodes, links = (
         before.network.nodes.keys() - draft.network.nodes,
         before.network.links.keys() - draft.network.links,
     )
     if nodes or links:
-        _forget(nodes, links, draft)
+        _remove_dependents(nodes, links, draft)
 
 
 def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
@@ -55,25 +53,25 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
         return
     inherited = set(map(id, base.controls))
     controls = [control for control in now.controls if id(control) not in inherited]
-    groups = {(key, g.name): g.pumps for key in ("stations", "speed_loops") for g in getattr(base, key)}
+    groups = {(each.kind, each.identifier): each.links for each in controllers_of(base) if each.has_name()}
 
-    def fresh(key: str) -> list[Any]:
+    def given_here(key: str) -> list[Any]:
         return [
             item for item in getattr(now, key) if f"{_kind(key)} {getattr(item, _NAMED_BY[key])}" in draft.origins
         ]
 
-    def joined(key: str) -> set[str]:
-        return {
-            pump for group in fresh(key) for pump in group.pumps if pump not in groups.get((key, group.name), ())
-        }
+    def joined(*kinds: type[Controller]) -> set[str]:
+        """The links that these kinds of controller take on here, apart from those already in the same group."""
+        given = [controller for kind in kinds for controller in given_here(kind.table())]
+        return {link for c in given for link in c.links if link not in groups.get((c.kind, c.identifier), ())}
 
-    rules = [rule for rule in fresh("rules") if rule.enabled]
-    running = joined("stations") | {schedule.link for schedule in fresh("schedules")}
-    adjusted = joined("speed_loops") | {modulation.valve for modulation in fresh("modulations")}
+    rules = [rule for rule in given_here("rules") if rule.enabled]
+    running = joined(*(kind for kind in CONTROLLERS if kind.starts_pumps))
+    adjusted = joined(*(kind for kind in CONTROLLERS if not kind.starts_pumps))
     adjusted |= {control.then.link for control in controls if control.enabled}
     adjusted |= {action.link for rule in rules for action in (*rule.then, *rule.otherwise)}
-    new = set(map(id, chain(controls, *map(fresh, _NAMED_BY))))
-    layers = {"inp": running | adjusted, "scenario": running, "loops": running | joined("speed_loops")}
+    new = set(map(id, chain(controls, *map(given_here, _NAMED_BY))))
+    layers = {"inp": running | adjusted, "scenario": running, "loops": running | joined(SpeedLoop)}
     taken = _withdraw({name: links - set(kept_links) for name, links in layers.items()}, new, draft)
     places = {id(control): draft.origins.pop(f"control {n}", ()) for n, control in enumerate(now.controls, 1)}
     draft.origins |= {f"control {n}": places[id(control)] for n, control in enumerate(draft.scenario.controls, 1)}
@@ -81,18 +79,18 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
         kind = now.network.links[link].kind if link in now.network.links else "link"
         draft.note(f"The new control on {kind} {link} replaces the base's {_listing(what)}.")
     driven = {pump for station in draft.scenario.stations for pump in station.pumps} | running
-    for pump in sorted((joined("speed_loops") & taken.keys()) - driven):
-        if now.network.pumps[pump].status == "closed" and not _ruled(pump, draft.scenario):
+    for pump in sorted((joined(SpeedLoop) & taken.keys()) - driven):
+        if now.network.pumps[pump].status == "closed" and not _has_rule_or_control(pump, draft.scenario):
             draft.note(
                 f"Pump {pump} starts closed, and a speed loop never starts a pump. List it in keep_controls."
             )
 
 
-def _remove(key: str, wish: object, before: ScenarioData, draft: Draft) -> None:
+def _remove(key: str, request: object, before: ScenarioData, draft: Draft) -> None:
     def chosen(kind: str, names: Collection[str]) -> set[str]:
-        if isinstance(wish, bool):
-            return set(names) if wish else set()
-        return {existing(kind, as_text(name), names) for name in as_list(wish)}
+        if isinstance(request, bool):
+            return set(names) if request else set()
+        return {existing(kind, as_text(name), names) for name in as_list(request)}
 
     kind = _kind(key)
     if key == "controls":
@@ -109,7 +107,7 @@ def _remove(key: str, wish: object, before: ScenarioData, draft: Draft) -> None:
         update(**{key: {name: part for name, part in parts.items() if name not in gone}})
 
 
-def _forget(nodes: set[str], links: set[str], draft: Draft) -> None:
+def _remove_dependents(nodes: set[str], links: set[str], draft: Draft) -> None:
     """Removes what cannot outlive an element."""
     for link, what in _withdraw(defaultdict(lambda: links), set(), draft).items():
         draft.note(f"Removing link {link} also removes its {_listing(what)}.")
@@ -132,12 +130,12 @@ def _is_about(section: str, line: str, nodes: set[str], links: set[str]) -> bool
     return section in ("QUALITY", "SOURCES", "MIXING") and first in nodes
 
 
-def _withdraw(layers: Mapping[str, set[str]], spared: set[int], draft: Draft) -> dict[str, list[str]]:
+def _withdraw(layers: Mapping[str, set[str]], exempt: set[int], draft: Draft) -> dict[str, list[str]]:
     """Takes links away from the controls of each layer ("inp", "scenario", "loops"); says what each link lost."""
     scenario, taken = draft.scenario, defaultdict(list)
 
     def loses(item: object, link: str, layer: str, what: str) -> bool:
-        if id(item) in spared or link not in layers[layer]:
+        if id(item) in exempt or link not in layers[layer]:
             return False
         taken[link].append(what)
         return True
@@ -148,29 +146,19 @@ def _withdraw(layers: Mapping[str, set[str]], spared: set[int], draft: Draft) ->
         otherwise = tuple(action for action in rule.otherwise if not loses(rule, action.link, layer, what))
         return replace(rule, then=then, otherwise=otherwise)
 
-    stations, loops = [], []
-    for station in scenario.stations:
-        pumps = tuple(p for p in station.pumps if not loses(station, p, "scenario", f"station {station.name}"))
-        bands = slice(None if pumps == station.pumps else len(pumps))
-        stations.append(
-            replace(
-                station, pumps=pumps, start_below=station.start_below[bands], stop_above=station.stop_above[bands]
-            )
-        )
-    for loop in scenario.speed_loops:
-        pumps = tuple(p for p in loop.pumps if not loses(loop, p, "loops", f"speed loop {loop.name}"))
-        loops.append(replace(loop, pumps=pumps))
+    def remaining(controller: Controller) -> Controller | None:
+        layer = "loops" if isinstance(controller, SpeedLoop) else "scenario"
+        what = controller.label if controller.has_name() else controller.kind
+        return controller.without([link for link in controller.links if loses(controller, link, layer, what)])
+
     draft.update(
         controls=tuple(c for c in scenario.controls if not loses(c, c.then.link, "inp", "simple controls")),
         rules=tuple(
-            rule for rule in map(trimmed, scenario.rules) if rule.then or rule.otherwise or _idle(rule, scenario)
+            rule
+            for rule in map(trimmed, scenario.rules)
+            if rule.then or rule.otherwise or _has_no_actions(rule, scenario)
         ),
-        schedules=tuple(s for s in scenario.schedules if not loses(s, s.link, "scenario", "schedule")),
-        modulations=tuple(m for m in scenario.modulations if not loses(m, m.valve, "scenario", "modulation")),
-        stations=tuple(s for s, was in zip(stations, scenario.stations, strict=True) if s.pumps or not was.pumps),
-        speed_loops=tuple(
-            s for s, was in zip(loops, scenario.speed_loops, strict=True) if s.pumps or not was.pumps
-        ),
+        **{k.table(): tuple(filter(None, map(remaining, getattr(scenario, k.table())))) for k in CONTROLLERS},
     )
     inherited = draft.base.network.pumps if draft.base else {}
     freed = {
@@ -183,12 +171,12 @@ def _withdraw(layers: Mapping[str, set[str]], spared: set[int], draft: Draft) ->
     return taken
 
 
-def _idle(rule: Rule, scenario: ScenarioData) -> bool:
+def _has_no_actions(rule: Rule, scenario: ScenarioData) -> bool:
     """Written with no actions: it stays, for validation to refuse."""
     return rule in scenario.rules
 
 
-def _ruled(link: str, scenario: ScenarioData) -> bool:
+def _has_rule_or_control(link: str, scenario: ScenarioData) -> bool:
     actions = [action for rule in scenario.rules for action in (*rule.then, *rule.otherwise)]
     return any(action.link == link for action in (*actions, *(control.then for control in scenario.controls)))
 

@@ -5,33 +5,27 @@ from __future__ import annotations
 import datetime
 import re
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from controls.profiles import Pattern
 from controls.text.clock import CLOCK, calendar_seconds, clock_text, parse_clock
 from scenarios.data import Times
+from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
-    Duration,
-    Flow,
-    Length,
-    Number,
     Numbers,
-    PatternName,
-    Pressure,
     Text,
     TomlTable,
     as_list,
     as_text,
     checked,
     keyword,
-    one_of,
-    scaled,
 )
+from scenarios.tariffs import Energy
 from scenarios.validation.scenario import efficiency_notes
 from steady.common.quantities import duration_text, unit_name
 from steady.common.units import DAY, FLOW_UNITS, PRESSURE_UNITS, WEEK, Units
-from steady.network.elements import Law
+from steady.network.network import Fluid, Options
 
 
 class UnitsTable(TomlTable):
@@ -39,29 +33,14 @@ class UnitsTable(TomlTable):
     pressure: Text = None
 
 
+@keys_of(Fluid)
 class FluidTable(TomlTable):
-    CLEARABLE = ("gravity", "specific_weight")
-    specific_gravity: Number = None
-    viscosity: Number = None
-    gravity: Number = None
-    specific_weight: Number = None
-    vapour_pressure: Number = None
-    atmospheric_pressure: Number = None
+    pass
 
 
+@keys_of(Options)
 class OptionsTable(TomlTable):
-    CLEARABLE = ("hazen_williams", "required_pressure")
-    law: Annotated[str | None, one_of(Law)] = None
     hazen_williams: Numbers = None
-    accuracy: Number = None
-    head_error: Length = None
-    flow_change: Flow = None
-    demand_model: Annotated[str | None, one_of(Literal["DDA", "PDA"])] = None
-    minimum_pressure: Pressure = None
-    required_pressure: Pressure = None
-    pressure_exponent: Number = None
-    emitter_exponent: Number = None
-    emitter_backflow: bool | None = None
 
 
 def as_datetime(value: object) -> datetime.datetime | None:
@@ -103,28 +82,18 @@ def _start(value: object, _: Draft) -> dict[str, Any]:
     raise refusal(f"{value!r:.60} is not a start", 'Write it like 2027-01-11T06:00:00, or "06:00" for no date.')
 
 
-class TimeTable(TomlTable):
-    CLEARABLE = ("rule_step",)
+@keys_of(Times, without=["date", "clock_start"])
+class TimesTable(TomlTable):
     start: Annotated[Any, checked(_start)] = None
-    duration: Duration = None
-    hydraulic_step: Duration = None
-    pattern_step: Duration = None
-    pattern_start: Duration = None
-    report_step: Duration = None
-    report_start: Duration = None
-    rule_step: Duration = None
 
 
+@keys_of(Energy)
 class EnergyTable(TomlTable):
-    CLEARABLE = ("pattern",)
-    efficiency: Annotated[float | None, scaled("percent")] = None
-    price: Number = None
-    pattern: PatternName = None
-    demand_charge: Number = None
+    pass
 
 
 TABLES: dict[str, type[TomlTable]] = {
-    "time": TimeTable,
+    "time": TimesTable,
     "options": OptionsTable,
     "fluid": FluidTable,
     "energy": EnergyTable,
@@ -161,10 +130,12 @@ def apply_options(table: object, draft: Draft) -> None:
 
 
 def apply_time(table: object, draft: Draft) -> None:
-    given, before = draft.parse(TimeTable, table), draft.scenario.times
+    given, before = draft.parse(TimesTable, table), draft.scenario.times
     times = replace(before, **given.given("start"), **(given.start or {}))
     patterns = draft.scenario.patterns.values()
-    if given.pattern_start is None and any(isinstance(p, Pattern) and len(p.factors) > 1 for p in patterns):
+    if "pattern_start" not in given.given() and any(
+        isinstance(p, Pattern) and len(p.factors) > 1 for p in patterns
+    ):
         # The base's patterns count from its own start. Left alone, night demand would fall in the morning.
         moved = start_seconds(times, "clock") - start_seconds(before, "clock")
         if shift := moved % (WEEK if before.date else DAY):
@@ -178,10 +149,10 @@ def apply_time(table: object, draft: Draft) -> None:
 
 
 def apply_energy(table: object, draft: Draft) -> None:
-    given = draft.parse(EnergyTable, table)
-    draft.update(energy=replace(draft.scenario.energy, **given.given()))
-    if given.efficiency is not None:
-        draft.note(*efficiency_notes(given.efficiency))
+    values = draft.parse(EnergyTable, table).given()
+    draft.update(energy=replace(draft.scenario.energy, **values))
+    if "efficiency" in values:
+        draft.note(*efficiency_notes(values["efficiency"]))
 
 
 def apply_kept(tables: object, draft: Draft) -> None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft
-from scenarios.io.toml.fields import Duration, Number, Pumps, Text, TomlTable, WindowTable
+from scenarios.io.toml.fields import Number, Text, TomlTable, WindowTable
 from scenarios.io.toml.profiles import SeriesTable, series
 from scenarios.io.toml.records import merged
 from scenarios.tariffs import Period, PriceBlock, Tariff
@@ -22,15 +23,11 @@ class BlockTable(TomlTable):
     extra: Number
 
 
+@keys_of(Tariff, without=["name"])
 class TariffTable(TomlTable):
-    pumps: Pumps = None
-    currency: Text = None
     price: Any = None
     periods: Any = None
     blocks: Any = None
-    demand_charge: Number = None
-    demand_window: Duration = None
-    fixed_charge: Number = None
     carbon: Any = None
 
 

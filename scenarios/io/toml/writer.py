@@ -5,11 +5,11 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+from controls.controllers import CONTROLLERS, Controller, Schedule
 from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Action, Measure
 from controls.text.clock import DAYS, calendar_text, clock_text, days_text, months_text
@@ -22,13 +22,12 @@ from scenarios.io.toml.syntax import dumps
 from scenarios.tariffs import Period, PriceBlock
 from steady.common.quantities import duration_text
 from steady.common.units import DAY, WEEK
+from steady.network.declarations import (
+    declared_fields,
+)
 from steady.network.elements import Demand, Junction
 from steady.network.network import Network
 
-_DURATIONS = {
-    *("duration", "hydraulic_step", "pattern_step", "pattern_start", "report_step", "report_start", "rule_step"),
-    *("min_run", "min_rest", "integral_time", "interval", "demand_window", "at"),
-}
 _LAST_DATE = 250e9  # seconds; a little before the year 9999
 
 
@@ -64,6 +63,11 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
     def named(records: Iterable[Any], name: str, *always: str) -> dict[str, Any]:
         return {getattr(record, name): table(record, name, always=always) for record in records}
 
+    def controllers(kind: type[Controller]) -> dict[str, Any]:
+        if kind is Schedule:
+            return {schedule.link: _plain(schedule.profile, network) for schedule in scenario.schedules}
+        return named(getattr(scenario, kind.table()), kind.identifying_field())
+
     demand = {"multiplier": scenario.demand_multiplier, "default_pattern": scenario.default_pattern}
     tables = {
         "title": scenario.title,
@@ -79,10 +83,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "patterns": _plain(scenario.patterns, network),
         "controls": [table(control) for control in scenario.controls],
         "rules": [_rule(table(rule, always=("dialect",))) for rule in scenario.rules],
-        "schedules": {schedule.link: _plain(schedule.profile, network) for schedule in scenario.schedules},
-        "stations": named(scenario.stations, "name"),
-        "speed_loops": named(scenario.speed_loops, "name"),
-        "modulations": named(scenario.modulations, "valve"),
+        **{kind.table(): controllers(kind) for kind in CONTROLLERS},
         "incidents": [table(incident) for incident in scenario.incidents],
         "tariffs": named(scenario.tariffs, "name", "price"),
         "limits": _limits(scenario.limits),
@@ -104,13 +105,13 @@ def _table(
 ) -> dict[str, Any]:
     """A record's fields, without those that have their default value."""
     table = {}
-    for field in fields(record):
-        name, value = field.name, getattr(record, field.name)
+    for name, field in declared_fields(type(record)).items():
+        value = getattr(record, name)
         if name not in skipped and (value != field.default or name in always):
             if name == "when":
                 table[name] = condition_text(value, network)
             else:
-                table[name] = duration_text(value) if name in _DURATIONS else _plain(value, network)
+                table[name] = duration_text(value) if field.unit == "duration" else _plain(value, network)
     return table
 
 
