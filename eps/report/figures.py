@@ -39,7 +39,7 @@ class Figures(Mapping[str, Any]):
 
 def plotly_figure(chart: Chart) -> Any:
     """One figure, with the chart's panels one above the other."""
-    from plotly.graph_objects import Figure
+    from plotly.graph_objects import Figure  # slow to load, and a report does not need it
 
     height = sum(panel.height + _GAP for panel in chart.panels) - _GAP
     layout: dict[str, Any] = {"shapes": [], "annotations": []}

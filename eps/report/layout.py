@@ -6,6 +6,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 
 from steady.network.network import Network
 
@@ -48,7 +49,6 @@ def _beside_neighbours(points: Any, placed: Any, ends: Any) -> None:
 
 def _by_distances(count: int, ends: Any) -> Any:
     """Pivot MDS (Brandes and Pich, 2006) on the number of links between nodes; if small, stress majorisation."""
-    from scipy.sparse import coo_array, csgraph
 
     if count < 3:
         return np.c_[np.arange(count), np.zeros(count)]

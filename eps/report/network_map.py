@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,10 @@ from eps.report.charts import Panel, label
 from eps.report.layout import positions
 from eps.report.pressure import served
 from eps.report.view import View, seconds_of
+from eps.results.findings import Finding
 from eps.results.findings.pressure import LOW
 from steady.common.formatting import counted, number, titled
 from steady.network.network import Network
-
-if TYPE_CHECKING:
-    from eps.results.findings import Finding
 
 MOST_VALUES = 2_000_000  # about 11 MB in the page
 MOST_FRAMES = 2000

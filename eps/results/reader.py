@@ -43,8 +43,8 @@ class RunReader:
 
     def condition_durations(self, *conditions: str) -> pd.DataFrame:
         """For each element that was ever in these conditions: its first `start`, last `end` and total `hours`."""
-        intervals = self.table("spells")
-        chosen = intervals[intervals["condition"].isin(conditions)].set_index("element")[["start", "end", "hours"]]
+        table = self.table("spells")
+        chosen = table[table["condition"].isin(conditions)].set_index("element")[["start", "end", "hours"]]
         if len(conditions) > 1:
             return chosen.groupby(level=0, sort=False).agg({"start": "min", "end": "max", "hours": "sum"})
         return chosen

@@ -24,7 +24,7 @@ from eps.simulation.arrays.recording import QUANTITIES
 from eps.simulation.settings import METHODS, RunSettings
 from scenarios.bounds import MAX_FILE_BYTES
 from scenarios.io.files import FilePath, atomic_output, file_name, read_bytes
-from scenarios.scenario import Scenario, Source
+from scenarios.scenario import Scenario, Source, define
 from steady.common.errors import InputError, Problem
 from steady.common.machine import available_memory
 from steady.common.units import Units
@@ -191,8 +191,6 @@ def _require_room(size: int, name: str) -> None:
 
 
 def _scenario(text: str, name: str) -> Scenario:
-    from scenarios.scenario import define
-
     tables = tomllib.loads(text)
     if "base" in map(str.lower, tables) or _names_a_file(tables):
         raise ValueError("its scenario refers to another file")

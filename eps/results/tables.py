@@ -35,7 +35,7 @@ _TOTALS = {
     "balance": totals.balance,
     "audit": totals.audit,
     "totals": totals.overall,
-    "spells": totals.condition_durations,
+    "spells": totals.condition_durations,  # the name is fixed by the format of saved results
     "extremes.nodes": totals.node_extremes,
     "extremes.links": totals.link_extremes,
     "extremes.tanks": totals.tank_extremes,

@@ -156,7 +156,7 @@ def test_ctrl_c_keeps_the_run_so_far():
     script = """
 import signal, threading
 from eps.__main__ import main
-from eps._simulation import Simulation
+from eps.interface.simulation import Simulation
 signal.signal(signal.SIGINT, signal.default_int_handler)
 finish = Simulation._finish
 def announce(simulation):
