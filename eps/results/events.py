@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from controls.controllers import Modulation, Schedule, SpeedLoop, Station
+from controls.controllers import Controller
 from controls.core.model import BY_HAND, NOBODY, PHYSICS
 from controls.rules import Rule, SimpleControl
 from controls.text.conditions import action_text, condition_text
@@ -45,12 +45,8 @@ def cause_text(cause: Cause, network: Network) -> str:
             return f"rule {cause.name}: {when}" if brief else f"rule {cause.name}"
         case Pump():
             return f"speed pattern {cause.pattern}"
-        case Schedule():
-            return f"schedule for {cause.link}"
-        case Station() | SpeedLoop():
-            return f"{'station' if isinstance(cause, Station) else 'speed loop'} {cause.name}"
-        case Modulation():
-            return f"modulation of {cause.valve}"
+        case Controller():
+            return cause.label
     return f"incident: {cause.name or cause.kind}"
 
 
@@ -121,12 +117,8 @@ def _links_of(cause: Cause) -> list[str]:
             return list(dict.fromkeys(action.link for action in cause.then + cause.otherwise))
         case Pump():
             return [cause.id]
-        case Schedule():
-            return [cause.link]
-        case Station() | SpeedLoop():
-            return list(cause.pumps)
-        case Modulation():
-            return [cause.valve]
+        case Controller():
+            return list(cause.links)
     return list(cause.elements)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from controls.bounds import MAX_SPEED
 from controls.core.model import NOBODY
 from controls.core.signals import ONE
 from controls.rules import Measure
@@ -20,7 +21,6 @@ from steady.core.status.commands import same_setting
 from steady.network.elements import Link, Pipe, Valve
 from steady.network.network import Network
 
-_FASTEST = 3
 _STATUSES = {"on": "open", "off": "closed", "open": "open", "closed": "closed", "active": "active"}
 
 
@@ -52,9 +52,9 @@ def _checked(network: Network, link: Link, value: Any) -> float | str:
         if status:
             return status
         number = parse_value(value, measure_scale(Measure("setting", link.id), network), network)
-        if (number < 0 and kind not in ("PRV", "PSV")) or (kind == "pump" and number > _FASTEST):
+        if (number < 0 and kind not in ("PRV", "PSV")) or (kind == "pump" and number > MAX_SPEED):
             remedy = (
-                f"Give a speed from 0 to {_FASTEST}, where 1 is full speed."
+                f"Give a speed from 0 to {MAX_SPEED:g}, where 1 is full speed."
                 if kind == "pump"
                 else "Give zero or more."
             )

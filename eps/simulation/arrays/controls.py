@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controls.controllers import Modulation, Schedule, SpeedLoop, Station
+from controls.controllers import Controller
 from controls.core import stations
 from controls.core.model import (
     Actions,
@@ -23,6 +23,7 @@ from controls.core.model import (
 from controls.rules import LINK_QUANTITIES, Action, Compare, Measure, Rule, SimpleControl, walk
 from eps.simulation.arrays.conditions import ConditionList, columns, offsets
 from eps.simulation.arrays.signals import SignalList
+from scenarios.data import controllers_of
 from scenarios.scenario import Incident, Scenario
 from steady.arrays.build import NetworkArrays, command_and_setting, setting_unit
 from steady.core.model import CLOSED
@@ -30,7 +31,7 @@ from steady.core.physics.curves import NO_CURVE, CurveList
 from steady.network.elements import Pump
 
 # Whatever can change a link. A pump stands for its speed pattern.
-Cause = SimpleControl | Rule | Pump | Schedule | Station | SpeedLoop | Modulation | Incident
+Cause = SimpleControl | Rule | Pump | Controller | Incident
 _ROTATIONS = {"none": stations.IN_ORDER, "each_start": stations.IN_TURN, "least_hours": stations.LEAST_HOURS}
 
 
@@ -45,8 +46,7 @@ def _measures(scenario: Scenario) -> Iterator[Measure]:
     yield from (control.when.measure for control in scenario.controls)
     for rule in scenario.rules:
         yield from (part.measure for part in walk(rule.when) if isinstance(part, Compare))
-    for group in (scenario.stations, scenario.speed_loops, scenario.modulations):
-        yield from (controller.measure for controller in group)
+    yield from (each.measure for each in controllers_of(scenario) if hasattr(each, "measure"))
 
 
 class ControlList:
