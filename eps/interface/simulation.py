@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Callable, Generator, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import pandas as pd
 import simpy
@@ -18,13 +18,12 @@ from eps.simulation.arrays.recording import Record
 from eps.simulation.core.advance import CLOSE
 from eps.simulation.engine import Engine
 from eps.simulation.overrides import set_demand, set_link
+from eps.simulation.scheduler import Periodic, Process, Scheduler
 from eps.simulation.settings import Duration, Method, resolve_arguments, seconds
 from eps.simulation.tank_chatter import ChatterWatch
 from scenarios.bounds import MAX_STEPS
 from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem, SolveError
-
-Process = Generator[simpy.Event, Any, Any]
 
 
 def simulate(
@@ -71,15 +70,14 @@ class Simulation:
 
     def _attach(self, engine: Engine) -> None:
         self._engine, self._present = engine, Present(engine)
-        self._env = simpy.Environment(engine.now)
-        self._event: simpy.Event | None = None
-        self._periodic: list[list[Any]] = []  # each is [controller, interval, next time]
+        self._scheduler = Scheduler(engine)
+        self._periodic: list[Periodic] = []
         self._processes: list[simpy.Process] = []
         self._running, self._resumable = False, True
         self._on_progress: Callable[[float], object] = bool
         self._on_warning: Callable[[str], object] = _warn
         self._chatter = ChatterWatch()
-        engine.run.stop_at_events, engine.shelving = False, True
+        engine.shelving = True
 
     @property
     def time(self) -> float:
@@ -88,7 +86,7 @@ class Simulation:
     @property
     def env(self) -> simpy.Environment:
         """The clock, for processes to wait on. Advance it only through `run`."""
-        return self._env
+        return self._scheduler.clock
 
     @property
     def nodes(self) -> Mapping[str, pd.Series]:
@@ -121,12 +119,9 @@ class Simulation:
             raise InputError(Problem(f"the run cannot go to {stop:g} s", remedy, key="until"))
         if self._running:
             raise RuntimeError("A controller cannot run its own simulation. To look ahead, run a fork.")
-        errors: list[BaseException] = []
         self._running = True
         try:
-            self._env.run(self._env.process(self._hydraulics(stop, errors)))
-            if errors:
-                raise errors[0]
+            self._scheduler.run(stop, self._report_progress)
         except (SolveError, KeyboardInterrupt) as error:
             error.results = self._results_so_far()  # type: ignore[union-attr]
             raise
@@ -154,17 +149,16 @@ class Simulation:
             )
         if not callable(controller) or inspect.isgeneratorfunction(controller):
             raise TypeError("`every` takes a plain function of the simulation. Give generators to `process`.")
-        self._repeat([controller, step, self.time])
+        self._repeat(Periodic(controller, step, self.time))
 
     def process(self, controller: Callable[[Simulation], Process] | Process) -> simpy.Process:
         """Starts a simpy process: a generator, or a generator function that takes the simulation."""
-        self._processes.append(self._env.process(controller(self) if callable(controller) else controller))
+        self._processes.append(self.env.process(controller(self) if callable(controller) else controller))
         return self._processes[-1]
 
     def next_event(self) -> simpy.Event:
         """For a process to wait on: it fires at the next change that the event log shows."""
-        self._event = self._event or self._env.event()
-        return self._event
+        return self._scheduler.next_event()
 
     def fork(self, controllers: bool = True) -> Simulation:
         """An independent copy, from now on. Functions given to `every` carry over, unless `controllers` is off."""
@@ -174,41 +168,21 @@ class Simulation:
             )
         twin = object.__new__(Simulation)
         twin._attach(self._engine.fork())
-        for entry in self._periodic if controllers else ():
-            twin._repeat(list(entry))
+        for periodic in self._periodic if controllers else ():
+            twin._repeat(replace(periodic))
         return twin
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._engine.key.scenario.name!r} at {self.time:g} s>"
 
-    def _hydraulics(self, until: float, errors: list[BaseException]) -> Process:
-        """Asks compiled code to go as far as the next thing that Python has to do."""
-        env, engine = self._env, self._engine
-        try:
-            while self._running:
-                last = env.peek() > until and engine.now >= until
-                engine.run.stop_at_events = self._event is not None
-                eventful = engine.advance(min(env.peek(), until))
-                if warning := self._chatter.warning(engine.run, engine.key):
-                    self._on_warning(warning)
-                if last:
-                    return
-                self._on_progress(engine.now)
-                yield env.timeout(max(engine.now - env.now, 0.0))
-                if eventful and self._event:
-                    self._event.succeed()
-                    self._event = None
-        except (SolveError, InputError, RuntimeWarning, KeyboardInterrupt) as error:
-            errors.append(error)  # simpy would pass on only a bare copy
+    def _report_progress(self) -> None:
+        if warning := self._chatter.warning(self._engine.run, self._engine.key):
+            self._on_warning(warning)
+        self._on_progress(self.time)
 
-    def _repeat(self, entry: list[Any]) -> None:
-        def call(_: simpy.Event) -> None:
-            entry[2] += entry[1]
-            self._env.timeout(max(entry[2] - self._env.now, 0.0)).callbacks.append(call)
-            entry[0](self)
-
-        self._periodic.append(entry)
-        self._env.timeout(max(entry[2] - self._env.now, 0.0)).callbacks.append(call)
+    def _repeat(self, periodic: Periodic) -> None:
+        self._periodic.append(periodic)
+        self._scheduler.start_periodic(periodic, self)
 
     def _group(self, name: str) -> Mapping[str, pd.Series]:
         return Group(name, self._present.names, self._present.series)

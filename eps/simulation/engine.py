@@ -14,6 +14,7 @@ from scenarios.scenario import Scenario
 from steady.jit.snapshots import Snapshots, snapshots_of, transfer_state
 
 _WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a tenth of a second
+_WORK_PER_STEP = 5  # a step and its Newton iterations, typically
 
 
 class Engine:
@@ -24,6 +25,7 @@ class Engine:
         self.shelf, self.shelving = shelf, False  # a batch reads its traces from the run, so they must stay there
         hyd = run.hydraulics
         self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
+        self.steps_between_checks = max(self._budget // _WORK_PER_STEP, 1)
         self._snapshots: Snapshots | None = None
         self._on_trial = False
 
@@ -35,22 +37,39 @@ class Engine:
     def now(self) -> float:
         return self.run.controls.now
 
+    def step(self, boundary: float, until: float) -> bool:
+        """Takes one step, to `boundary` at the latest, and processes the instant at its end.
+
+        If the step would pass `until`, the run pauses there instead. If the present instant is pending, only
+        that is done. Returns True if it has stopped at an event.
+        """
+        if not self._on_trial:
+            self.run.boundary = boundary
+            reason = self.call(until, core.ONE_STEP)
+            if reason != core.NEAR:
+                return reason == core.EVENT
+        return self._advance(until, core.ONE_STEP)
+
     def advance(self, until: float) -> bool:
-        """Goes towards `until`, but returns now and then on the way. True if it has stopped at an event."""
-        seen = self.now
-        if until > seen:
+        """Goes towards `until` in the compiled loop, for about 0.1 s at most. True if it stopped at an event."""
+        return self._advance(until, core.APPROACH)
+
+    def _advance(self, until: float, task: int) -> bool:
+        start = self.now
+        if until > start:
             self._undo_trial()
-            self._shelve()
+            self.compress_traces()
         while True:
-            reason = self.call(until, core.CUT if self._on_trial else core.APPROACH)
+            reason = self.call(until, core.CUT if self._on_trial else task)
             if reason == core.NEAR:
                 self._begin_trial(until)
-            elif reason == core.REACHED or (self.now > seen and not self._on_trial):
+            elif reason == core.REACHED or (self.now > start and not self._on_trial):
                 return reason == core.EVENT
 
-    def _shelve(self) -> None:
+    def compress_traces(self) -> None:
+        """Packs the older rows of the traces, if there are many. Not during a trial, whose rows will be undone."""
         traces = self.run.traces
-        if not self.shelving or not is_crowded(traces):
+        if not self.shelving or self._on_trial or not is_crowded(traces):
             return
         shelf = (*self.shelf, pack(traces))
         try:
@@ -66,7 +85,7 @@ class Engine:
         self._snapshots = self._snapshots or snapshots_of(self.run, 1)
         transfer_state(self._snapshots, 0, False)
         if self.run.stop_at_events:
-            self.call(until, core.STEP)
+            self.call(until, core.WHOLE_STEP)
             if self.now <= until:
                 return
             transfer_state(self._snapshots, 0, True)

@@ -16,7 +16,17 @@ from eps.simulation.arrays.recording import Selection, build_event_log, build_re
 from eps.simulation.arrays.signals import SignalList
 from eps.simulation.core import model
 from eps.simulation.core.adaptive import LONGEST_STEP
-from eps.simulation.core.model import UNCHECKED_KINDS, Accounts, Inputs, Run, RunStatistics, Stages, Unchecked
+from eps.simulation.core.model import (
+    UNCHECKED_KINDS,
+    Accounts,
+    Inputs,
+    Meters,
+    NextTimes,
+    Run,
+    RunStatistics,
+    Stages,
+    Unchecked,
+)
 from eps.simulation.settings import RunSettings
 from scenarios.scenario import Scenario, Times
 from steady.arrays.build import NetworkArrays, build_arrays
@@ -65,6 +75,7 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
         tolerance=settings.tolerance, step=LONGEST_STEP / 4, pending=True,
         reactive=reactive,
         hydraulics=hyd, controls=controls, inputs=inputs, accounts=accounts, meters=meters,
+        schedule=_next_times(controls.signals.count, inputs, meters, signals.of_incidents),
         statistics=_watch(hyd),
         event_log=build_event_log(arrays, controls.commands.count), reports=reports, traces=traces,
         stages=_NO_STAGES if epanet_mode else _stages(hyd, controls), unchecked=Unchecked(kinds=UNCHECKED_KINDS),
@@ -85,6 +96,14 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
 def _epanet_steps(times: Times) -> tuple[float, float]:
     hydraulic = min(times.hydraulic_step, times.pattern_step, times.report_step)
     return hydraulic, min(times.rule_step or max(hydraulic // 10, 1.0), hydraulic)
+
+
+def _next_times(signals: int, inputs: Inputs, meters: Meters, of_incidents: list[int]) -> NextTimes:
+    kind = np.full(signals, model.TIMER, np.int8)  # what remains drives controls: schedules and set points
+    kind[meters.signal] = kind[meters.carbon_signal] = model.PRICE_CHANGE
+    kind[inputs.signal] = kind[inputs.more_signal] = kind[inputs.reservoir_signal] = model.DEMAND_CHANGE
+    kind[of_incidents] = model.INCIDENT
+    return NextTimes(signal_kind=kind, kinds=model.SCHEDULED_KINDS)
 
 
 def _accounts(hyd: Hydraulics) -> Accounts:

@@ -72,6 +72,7 @@ class SignalList:
         self._signals: list[Pieces | Sequence[float]] = [(1.0,)]
         self._first = [0, 1]
         self._numbers: dict[Any, int] = {None: ONE}
+        self.of_incidents: list[int] = []
 
     def pattern(self, name: str | None) -> int:
         if name not in self._numbers:
@@ -101,7 +102,8 @@ class SignalList:
         steps = {0.0: 0.0} | {incident.at: 1.0}
         if incident.duration is not None:
             steps[incident.at + incident.duration] = 0.0
-        return self._add(_stepped(list(steps.items())))
+        self.of_incidents.append(self._add(_stepped(list(steps.items()))))
+        return self.of_incidents[-1]
 
     def span(self, signal: int) -> range:
         """The numbers of its pieces."""

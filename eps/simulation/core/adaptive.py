@@ -236,7 +236,7 @@ def adaptive_step(run: Run, end: float) -> float:
     event = _first_event(run, seconds)
     share = min(event, 1.0)
     move_within(run, seconds, share, True)
-    run.crossed = event <= 1 and check_status(hyd, False) > 0
+    run.status_change_due = event <= 1 and check_status(hyd, False) > 0
     if error > 1:
         _count_unchecked(run, SHORTEST_STEP, share * seconds)
     elif 0 < share * seconds <= run.event_delay + 2 * _PRECISION and run.event_delay > 0:

@@ -32,6 +32,16 @@ BETWEEN_LIMITS = -1
 # How a step escapes error control: it has no implicit solution, it is as short as steps may be, or a switch waits.
 EULER_STEP, SHORTEST_STEP, DEFERRED_SWITCH, UNCHECKED_KINDS = range(4)
 
+# The kinds of time that are known in advance. The scheduler has a process for each.
+DEMAND_CHANGE, PRICE_CHANGE, INCIDENT, TIMER, REPORT, SCHEDULED_KINDS = range(6)
+
+
+class NextTimes(Block):
+    """When each kind of scheduled change is next due, in seconds since the start."""
+
+    signal_kind: Codes  # the kind that a change in each signal counts as
+    next_time: Reals = state("kinds", math.inf)
+
 
 class Inputs(Block):
     """Demands, reservoir heads and bursts, each a base times a signal. A node may have more demands than one."""
@@ -224,16 +234,17 @@ class Run(Block):
     reactive: bool  # some control may answer a solution within the same instant
     stop_at_events: bool
     pending: bool  # the present instant has yet to be worked out
-    crossed: bool  # the last step ended at a change of state, which is waiting among the proposals
+    status_change_due: bool  # the last step ended at a change of status, which has yet to be applied
     failure: int  # why the solver gave up
     steps: int
-    concluded: int  # the steps that had been taken when an instant was last worked out
+    steps_at_last_instant: int  # tells a new instant from one that is processed again
     boundary: float  # the next time that is known in advance
     step: float  # the adaptive step to try next
     level_curvature: float  # the greatest acceleration of a level in the last step
     event_delay: float  # events sooner than this are put off
     hydraulics: Hydraulics
     controls: Controls
+    schedule: NextTimes
     inputs: Inputs
     accounts: Accounts
     meters: Meters

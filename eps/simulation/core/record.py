@@ -120,8 +120,20 @@ def _trace(run: Run, row: int) -> None:
 
 
 @kernel
-def record(run: Run, eventful: bool, last: bool) -> None:
-    """The `last` instant is always reported."""
+def record(run: Run, had_events: bool) -> None:
+    """Adds a report if one is due or the run has ended, and a row of traces also if there were events."""
+    _record(run, had_events, run.controls.now >= run.duration)
+
+
+@kernel
+def record_final(run: Run) -> None:
+    """Records the present state as the last of the results, whether or not a report is due."""
+    had_events, last = False, True
+    _record(run, had_events, last)
+
+
+@kernel
+def _record(run: Run, had_events: bool, last: bool) -> None:
     reports, traces, now = run.reports, run.traces, run.controls.now
     again = reports.rows > 0 and reports.time[reports.rows - 1] == now
     due = now + MOMENT >= reports.next_time
@@ -134,7 +146,7 @@ def record(run: Run, eventful: bool, last: bool) -> None:
         reports.next_time = next_multiple(now, run.report_step, run.report_start)
     # Events within a microsecond share a row, as they would share a time in the tables.
     again = traces.rows > traces.sealed and now - traces.time[traces.rows - 1] < 1e-6
-    if again or due or last or eventful or traces.rows == 0:
+    if again or due or last or had_events or traces.rows == 0:
         traces.rows += not again
         traces.time[traces.rows - 1] = now
         _trace(run, traces.rows - 1)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from controls.core.signals import MOMENT
-from eps.simulation.core.advance import APPROACH, CLOSE, CUT, FULL_LOG, NEAR, REACHED, find_boundary
+from eps.simulation.core.advance import APPROACH, CLOSE, CUT, FULL_LOG, NEAR, REACHED
 from eps.simulation.core.model import RUNNING
+from eps.simulation.core.next_times import find_next_times
 from eps.studies.optimize.core.model import (
     END_LEVEL,
     FASTEST,
@@ -66,7 +67,7 @@ def _write_signals(trial: Candidate, genes: Ints) -> None:
         signals.next_change = math.inf
         for signal in range(signals.count):
             signals.next_change = min(signals.next_change, signals.until[signal])
-        find_boundary(run)
+        find_next_times(run)
 
 
 @kernel
