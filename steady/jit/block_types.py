@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 import typing
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba import config, from_dtype, types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.core.imputils import impl_ret_untracked
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, signature
 from numba.extending import (
@@ -24,7 +26,7 @@ from numba.extending import (
 
 from numba.core.typing.templates import infer_global  # isort: skip
 
-from steady.jit.blocks import DTYPES
+from steady.jit.blocks import DTYPES, Block
 
 _WORD = ir.IntType(64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
@@ -48,16 +50,21 @@ class VectorType(types.Type):
         super().__init__(f"vector_{stored}")
 
 
-def block_type(block: Any) -> BlockType:
-    return BlockType(block)
-
-
+@functools.cache
 def numba_type(annotation: Any) -> Any:
+    """The type that compiled code gives to an argument or a field with this annotation."""
     if typing.get_origin(annotation) is tuple:
         return types.Tuple([numba_type(part) for part in typing.get_args(annotation)])
     if annotation in DTYPES:
         return VectorType(from_dtype(DTYPES[annotation]))
-    return _NUMBERS.get(annotation) or annotation._numba_type_
+    if annotation in _NUMBERS:
+        return _NUMBERS[annotation]
+    if isinstance(annotation, type) and issubclass(annotation, Block):
+        return BlockType(annotation)
+    raise TypeError(
+        f"Compiled code cannot take {annotation!r}. Use int, float, bool, a Block, a tuple of these,"
+        " or an array type from steady.jit.blocks."
+    )
 
 
 @register_model(BlockType)
@@ -86,7 +93,9 @@ class _FieldTypes(AttributeTemplate):
 
     def generic_resolve(self, block: BlockType, name: str) -> Any:
         field = block.block.fields.get(name)
-        return field and numba_type(field.annotation)
+        if field is None:
+            raise TypingError(block.block.unknown_field_message(name))
+        return numba_type(field.annotation)
 
 
 def _field_pointer(builder: Any, block: Any, word: int, stored: Any) -> Any:

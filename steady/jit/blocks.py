@@ -17,6 +17,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from steady.common.errors import did_you_mean
+from steady.jit.interpreter import JIT_DISABLED, widening_getattribute
+
 Reals = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
@@ -29,13 +32,13 @@ DTYPES: dict[Any, np.dtype[Any]] = {
     Codes: np.dtype(np.int8),
     Flags: np.dtype(np.bool_),
 }
-_LINE = 64  # bytes; vector loops are quickest on arrays that start on a cache line
+_CACHE_LINE = 64  # bytes; vector loops are quickest on arrays that start on a cache line
 
 
 class _Storage(NamedTuple):
     length: str | None
     fill: float
-    remembered: bool
+    in_snapshots: bool
 
 
 def state(length: str | None = None, fill: float = 0) -> Any:
@@ -50,8 +53,8 @@ def scratch(length: str | None = None, fill: float = 0) -> Any:
 
 class Field(NamedTuple):
     annotation: Any
-    word: int
-    dtype: np.dtype[Any] | None
+    word: int  # its position in the struct, in words of 8 bytes
+    dtype: np.dtype[Any] | None  # None unless it is an array
     storage: _Storage | None
 
 
@@ -88,24 +91,39 @@ def _address(array: Any) -> int:
 
 
 class Block:
-    """Subclasses annotate their fields. Arrays not marked `state` or `scratch` are shared among copies.
+    """A record that compiled code can read and change. Subclasses annotate their fields.
 
-    One allocation holds the struct, and after it every array that was not given.
+    The constructor takes fields by keyword, and also any length that a `state` or `scratch` array names.
+    A number that is not given is zero. An array that is marked neither `state` nor `scratch` must be given,
+    and is shared among copies. One allocation holds the struct, and after it every array that was not given.
+
+    >>> class Tanks(Block):
+    ...     time: float
+    ...     area: Reals
+    ...     level: Reals = state("count", 1.5)
+    >>> tanks = Tanks(area=[20, 35], count=2)
+    >>> tanks.time, tanks.level
+    (0.0, array([1.5, 1.5]))
+    >>> tanks.levels = [2, 3]
+    Traceback (most recent call last):
+    AttributeError: Tanks has no field 'levels'. Did you mean 'level'?
     """
 
     fields: ClassVar[dict[str, Field]]
     _numbers: ClassVar[list[tuple[str, type]]]
     _arrays: ClassVar[list[tuple[str, int, Any, int, str | None, float]]]
     _blocks: ClassVar[list[tuple[str, int]]]
+    _keywords: ClassVar[frozenset[str]]
     _struct: ClassVar[struct.Struct]
     _words: memoryview[int]
     _reals: memoryview[float]
     _memory: NDArray[np.uint8]
     address: int
 
-    def __init_subclass__(cls) -> None:
-        from steady.jit.block_types import block_type
+    if JIT_DISABLED and not typing.TYPE_CHECKING:
+        __getattribute__ = widening_getattribute
 
+    def __init_subclass__(cls) -> None:
         names = vars(sys.modules[cls.__module__])
         hints = inspect.get_annotations(cls, globals=names, locals={}, eval_str=True)
         cls._numbers = [(name, kind) for name, kind in hints.items() if kind in (int, float, bool)]
@@ -126,9 +144,22 @@ class Block:
                 word += 2  # an address and a length
         codes = "".join("d" if kind is float else "q" for _, kind in cls._numbers)
         cls._struct = struct.Struct(codes.ljust(word, "q"))
-        cls._numba_type_ = block_type(cls)  # type: ignore[attr-defined]
+        cls._keywords = frozenset(cls.fields) | {length for *_, length, _ in cls._arrays if length}
 
     def __init__(self, **values: Any) -> None:
+        if not self._keywords.issuperset(values):
+            raise TypeError(self.unknown_field_message(min(values.keys() - self._keywords)))
+        try:
+            self._lay_out(values)
+        except KeyError as missing:
+            raise TypeError(f"{type(self).__name__} needs the argument {missing}.") from None
+
+    @classmethod
+    def unknown_field_message(cls, name: str) -> str:
+        remedy = did_you_mean(name, cls._keywords - {name}, f"Its fields are {', '.join(cls.fields)}.")
+        return f"{cls.__name__} has no field {name!r}. {remedy}"
+
+    def _lay_out(self, values: dict[str, Any]) -> None:
         own, size, inside, filled = self.__dict__, self._struct.size, [], []
         words = [kind(values.get(name, 0)) for name, kind in self._numbers]
         words += [0] * (size // 8 - len(words))
@@ -139,7 +170,7 @@ class Block:
                 words[word], words[word + 1] = _address(array), array.size
                 continue
             count = values[length] if length and given is None else 0
-            words[word], words[word + 1] = (size := (size + _LINE - 1) & -_LINE), count
+            words[word], words[word + 1] = (size := (size + _CACHE_LINE - 1) & -_CACHE_LINE), count
             size += int(count) * itemsize
             inside.append(word)
             if fill and count:
@@ -155,7 +186,10 @@ class Block:
             getattr(self, name).fill(fill)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        field = self.fields[name]
+        try:
+            field = self.fields[name]
+        except KeyError:
+            raise AttributeError(self.unknown_field_message(name)) from None
         if field.word < len(self._numbers):
             object.__setattr__(self, name, value)
         elif field.dtype is None:
@@ -190,15 +224,15 @@ class Block:
     def _pieces(self) -> Iterator[tuple[int, int]]:
         yield self.address, 8 * len(self._numbers)
         for name, word, _, itemsize, *_ in self._arrays:
-            if (storage := self.fields[name].storage) and storage.remembered:
+            if (storage := self.fields[name].storage) and storage.in_snapshots:
                 yield self._words[word], self._words[word + 1] * itemsize
         for name, _ in self._blocks:
             yield from self.__dict__[name]._pieces()
 
     def _allocate(self, size: int) -> None:
-        raw = np.zeros(size + _LINE, np.uint8)
+        raw = np.zeros(size + _CACHE_LINE, np.uint8)
         address = _address(raw)
-        skip = -address % _LINE
+        skip = -address % _CACHE_LINE
         head = raw.data[skip : skip + self._struct.size]
         self.__dict__.update(
             _memory=raw[skip : skip + size], _words=head.cast("q"), _reals=head.cast("d"), address=address + skip

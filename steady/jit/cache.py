@@ -7,7 +7,9 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,10 +21,14 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from steady.common.units import DAY
 from steady.jit.cache_key import cache_key
 
 _LONGEST_WAIT = 300.0  # s, for another process that is compiling the same entry
-_CHECKSUM_BYTES = 32
+_CHECKSUM_BYTES = 32  # of SHA-256
+_LONGEST_UNUSED = 90 * DAY  # a version that is run once a quarter keeps its code
+# EPS_CACHE_DIR may name a folder that holds other things, so only names of these forms are ever deleted.
+_OWN_FILE = re.compile(r"\w+-[0-9a-f]{24}\.(bin|lock)|\.[0-9a-f]{12}\.tmp")
 
 
 def load_or_compile(entry: Callable[..., Any], compile_entry: Callable[[], Any]) -> Any:
@@ -40,6 +46,8 @@ def load_or_compile(entry: Callable[..., Any], compile_entry: Callable[[], Any])
         if not compiled.library.has_dynamic_globals:
             with contextlib.suppress(pickle.PicklingError, TypeError):  # a module was reloaded meanwhile
                 _save(files, serialize.dumps(compiled._reduce()))
+        for folder in _folders():
+            _prune(folder)
         return compiled
 
 
@@ -61,6 +69,8 @@ def _load(files: list[Path]) -> Any:
             stored = file.read_bytes()
             checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if checksum == _checksum(file, content):
+                with contextlib.suppress(OSError):  # a read-only cache is still good to use
+                    os.utime(file)  # marks it as in use, for `_prune`
                 with global_compiler_lock:
                     cpu_target.target_context.refresh()
                     return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content))
@@ -86,6 +96,16 @@ def _save(files: list[Path], content: bytes) -> None:
         f"cannot keep compiled code in {files[0].parent} ({reasons[0]}), so the next run will compile again."
         " Set EPS_CACHE_DIR to a folder that can be written to."
     )
+
+
+def _prune(folder: Path) -> None:
+    """Deletes code that has not been loaded for long. It follows a compilation, so other runs pay nothing."""
+    oldest = time.time() - _LONGEST_UNUSED
+    with contextlib.suppress(OSError):
+        for file in folder.iterdir():
+            with contextlib.suppress(OSError):  # another process may have deleted it
+                if _OWN_FILE.fullmatch(file.name) and file.stat().st_mtime < oldest:
+                    file.unlink()
 
 
 @contextlib.contextmanager

@@ -1,9 +1,16 @@
-"""Compiles kernels: one signature each, taken from the annotations. `cache.py` keeps the machine code."""
+"""The decorators that compile a function. `cache.py` keeps the machine code.
+
+Python calls an `@entry`, and an entry calls `@kernel`s. Each has one signature, taken from its annotations:
+int, float, bool or a `Block`, and for a kernel also the array types of `blocks.py`. Arguments may be passed by
+position or by keyword, and may have defaults. A bare `*`, `*args` and `**kwargs` are not supported.
+
+With the environment variable NUMBA_DISABLE_JIT=1, everything runs as plain Python, for a debugger.
+"""
 
 from __future__ import annotations
 
 import functools
-import os
+import inspect
 import threading
 import typing
 from collections.abc import Callable
@@ -16,31 +23,50 @@ from numba.extending import intrinsic
 
 from steady.jit.block_types import numba_type
 from steady.jit.cache import load_or_compile
+from steady.jit.interpreter import JIT_DISABLED, interpreted
 from steady.jit.linking import EntryCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Reordering sums lets loops vectorise. No flag here assumes that NaN and infinity are absent.
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
-_OPTIONS["no_rewrites"] = True
+_OPTIONS = {
+    "nopython": True,
+    "error_model": "numpy",  # division by zero gives infinity or NaN, so it needs no test
+    "fastmath": {"contract"},  # a·b + c may be one instruction; NaN and infinity keep their meaning
+    "no_cfunc_wrapper": True,  # this and the next skip work that kernels do not need, and so compile sooner
+    "no_rewrites": True,
+}
+_entries_by_id: dict[int, Callable[..., int]] = {}  # stands in for addresses when nothing is compiled
 _building = threading.Lock()
 
 
 def _argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
     hints = typing.get_type_hints(function)
-    return tuple(numba_type(kind) for name, kind in hints.items() if name != "return")
+    parameters = inspect.signature(function).parameters
+    for name, parameter in parameters.items():
+        if name not in hints or parameter.kind != parameter.POSITIONAL_OR_KEYWORD:
+            raise TypeError(f"In {function.__name__}, {name!r} must be an ordinary parameter with an annotation.")
+    return tuple(numba_type(hints[name]) for name in parameters)
+
+
+def _by_position(function: Callable[..., Any], args: Any, keywords: Any) -> tuple[Any, ...]:
+    """All the arguments of a call, defaults included, in the order of the function's parameters."""
+    try:
+        bound = inspect.signature(function).bind(*args, **dict(keywords))
+    except TypeError as error:
+        raise TypeError(f"{function.__name__}(): {error}") from None
+    bound.apply_defaults()
+    return bound.args
 
 
 class _Kernel(CPUDispatcher):
     def get_call_template(self, args: Any, keywords: Any) -> Any:
-        declared = _argument_types(self.py_func)
-        if len(args) != len(declared):
-            raise TypeError(f"{self.py_func.__name__} takes {len(declared)} arguments")
-        return super().get_call_template(declared, {})
+        """Every caller gets the one declared signature, and numba converts its arguments to fit."""
+        _by_position(self.py_func, args, keywords)  # raises if the call does not match
+        return super().get_call_template(_argument_types(self.py_func), {})
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
         """Python has no way into the machine code of a kernel, so it runs the source."""
-        return self.py_func(*args)
+        return self.py_func(*args, **keywords)
 
 
 def _kernel(function: F, **options: Any) -> F:
@@ -49,7 +75,7 @@ def _kernel(function: F, **options: Any) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compiled code for other compiled code."""
+    """Compiled code for other compiled code. Called from Python, it runs as plain Python."""
     return _kernel(function)
 
 
@@ -65,13 +91,15 @@ def summing(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compiled code that Python calls, with blocks and numbers. It is cached, and releases the GIL."""
-    if os.environ.get("NUMBA_DISABLE_JIT") == "1":
-        return function
-    compiled = None
+    if JIT_DISABLED:
+        return interpreted(function)
+    compiled, count = None, function.__code__.co_argcount
 
     @functools.wraps(function)
-    def call(*args: Any) -> Any:
+    def call(*args: Any, **keywords: Any) -> Any:
         nonlocal compiled
+        if keywords or len(args) != count:
+            args = _by_position(function, args, keywords)
         if compiled is None:
             compiled = _compiled(function).entry_point
         return compiled(*args)
@@ -81,14 +109,19 @@ def entry(function: F) -> F:
 
 def address_of(function: Any) -> int:
     """Where an entry's machine code is, for `call_entry`."""
+    if JIT_DISABLED:
+        _entries_by_id[id(function)] = function
+        return id(function)
     compiled = _compiled(function.__wrapped__)
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
-@intrinsic
-def call_entry(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Calls an entry that returns an int, without compiling it again. The arguments must be of its very types."""
+def machine_code(generator: Callable[..., Any]) -> Callable[[F], F]:
+    """Compiled code runs what `generator`, a numba intrinsic, emits. Plain Python runs the decorated function."""
+    return lambda function: function if JIT_DISABLED else intrinsic(generator)
 
+
+def _emit_call(typing_context: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kinds, convention = tuple(arguments), context.call_conv
         target = builder.inttoptr(args[0], convention.get_function_type(numba.int64, kinds).as_pointer())
@@ -99,6 +132,12 @@ def call_entry(typing_context: Any, address: Any, arguments: Any) -> Any:
         return result
 
     return numba.int64(numba.int64, arguments), generate
+
+
+@machine_code(_emit_call)
+def call_entry(address: int, arguments: tuple[Any, ...]) -> int:
+    """Calls an entry that returns an int, without compiling it again. The arguments must be of its exact types."""
+    return _entries_by_id[address](*arguments)
 
 
 def _compiled(function: Callable[..., Any]) -> Any:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import ctypes
 from typing import Any
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from steady.jit.blocks import Block, Codes, Longs, scratch
-from steady.jit.decorators import entry, kernel
+from steady.jit.decorators import entry, kernel, machine_code
 
 
 class Snapshots(Block):
@@ -23,21 +23,25 @@ class Snapshots(Block):
 
 
 def snapshots_of(block: Block, slots: int) -> Snapshots:
-    """The slots belong to this very block, which must outlive them, and not to its copies."""
+    """The slots belong to this block, which must outlive them, and not to its copies."""
     segments = block.state_segments()
     size = int(segments[1::2].sum())
     memory = np.zeros(size * slots, np.int8)
     return Snapshots(size=size, origin=memory.ctypes.data, segments=segments, memory=memory)
 
 
-@intrinsic
-def _copy_bytes(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
+def _emit_copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         to, origin = (builder.inttoptr(address, cgutils.voidptr_t) for address in args[:2])
         cgutils.raw_memcpy(builder, to, origin, args[2], 1)
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64, types.int64), generate
+
+
+@machine_code(_emit_copy)
+def _copy_bytes(target: int, source: int, size: int) -> None:
+    ctypes.memmove(int(target), int(source), int(size))
 
 
 @kernel
@@ -54,4 +58,5 @@ def transfer(snapshots: Snapshots, slot: int, restoring: bool) -> None:
 
 @entry
 def transfer_state(snapshots: Snapshots, slot: int, restoring: bool) -> None:
+    """`transfer`, for Python to call."""
     transfer(snapshots, slot, restoring)

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import filelock
@@ -204,3 +205,35 @@ def test_another_process_finds_the_code_and_leaves_no_lock_when_killed(project, 
     assert first_line == "7.0\n"
     assert changed.run() == 13
     assert "waiting" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("folder", ["core", "elsewhere"])
+def test_a_kernel_that_is_moved_and_then_edited_never_runs_stale_code(project, monkeypatch, folder):
+    def moved(law):
+        with monkeypatch.context() as patch:
+            patch.setitem(SOURCES, "tiny_entry", SOURCES["tiny_entry"].replace("tiny_laws", f"tiny.{folder}.laws"))
+            file = project.folder.with_name(f"moved {len(law)}") / "tiny" / folder / "laws.py"
+            file.parent.mkdir(parents=True)
+            file.write_text(SOURCES["tiny_laws"].replace("GAIN * shift", law))
+            patch.syspath_prepend(file.parents[2])
+            try:
+                return project().run()
+            finally:
+                for name in ("tiny", f"tiny.{folder}", f"tiny.{folder}.laws"):
+                    sys.modules.pop(name, None)
+
+    assert (project().run(), moved("GAIN * shift"), moved("10 * GAIN * shift")) == (7, 7, 61)
+
+
+def test_only_its_own_files_that_are_long_unused_are_deleted(project):
+    project().run()
+    (used,) = project.cache.glob("*.bin")
+    unused, recent, foreign = (
+        project.cache / name for name in (f"a-{'0' * 24}.bin", f"a-{'1' * 24}.bin", "a.bin")
+    )
+    for file, days in ((used, 100), (unused, 100), (recent, 80), (foreign, 100)):
+        file.touch()
+        os.utime(file, (time.time() - days * 86400,) * 2)
+    project().run()
+    project("GAIN = 2.0", "GAIN = 4.0").run()
+    assert [file.exists() for file in (used, unused, recent, foreign)] == [True, False, True, True]
