@@ -39,10 +39,10 @@ def _change_one(hyd: Hydraulics, wrong: dict[int, int], tried: set[bytes]) -> Sy
     """Valves begin to regulate before anything shuts, since an open one may be what drives the reverse flow."""
     state = hyd.links.state
     changes = sorted(wrong.items(), key=lambda change: change[1] != ACTIVE)
-    # A valve that cannot move the head which it is to hold has to shut instead, or else to give way.
-    waking = [k for k, new in changes if new == ACTIVE]
-    changes += [(k, CLOSED_REVERSE_FLOW) for k in waking if hyd.links.kind[k] != FCV] + [
-        (k, OPEN_UNREGULATED) for k in waking
+    # A valve that cannot move the head which it is to hold has to close instead, or else to open fully.
+    activating = [k for k, new in changes if new == ACTIVE]
+    changes += [(k, CLOSED_REVERSE_FLOW) for k in activating if hyd.links.kind[k] != FCV] + [
+        (k, OPEN_UNREGULATED) for k in activating
     ]
     for k, new in changes:
         old, state[k] = state[k], new

@@ -13,9 +13,10 @@ from steady.analysis.system import NotSolved, System, solve_linear
 from steady.core.model import FLOW_TOLERANCE
 from steady.jit.blocks import Reals
 
-MOST_ITERATIONS = 200
-_MOST_HALVINGS = 8
-_ROUGH = 0.01  # the relative change at which the mixed method moves on to its next stage
+MOST_ITERATIONS = 200  # EPANET's default number of trials
+_MOST_HALVINGS = 8  # a step of less than 1/256 would make no useful progress
+_LEAST_TOTAL_FLOW = 1e3 * FLOW_TOLERANCE  # m³/s; lets a network with no flow converge
+_STAGE_ACCURACY = 0.01  # the relative change at which the mixed method moves on to its next stage
 
 
 class Iteration(NamedTuple):
@@ -48,25 +49,27 @@ class Newton:
     def solve(self, name: str, equations: Equations, guess: Reals, until: Any = None) -> Point:
         """Stops at `accuracy`; or, given a matrix, once `until @ flows` has roughly settled."""
         point = equations(guess)
-        for _ in range(MOST_ITERATIONS if len(guess) else 0):
+        if not len(guess):
+            return point
+        for _ in range(MOST_ITERATIONS):
             step = solve_linear(point.jacobian, -point.residual)
             change = point.flow_gradient @ step
             error = _relative(change, point.flows)
             if not np.isfinite(error):
                 raise NotSolved("it diverges")
-            point, share = self._take(equations, point, step)
+            point, share = self._take_step(equations, point, step)
             self.trace.append(Iteration(name, error, share, self.changes))
-            settled = until is not None and _relative(until @ change, until @ point.flows) < _ROUGH
+            settled = until is not None and _relative(until @ change, until @ point.flows) < _STAGE_ACCURACY
             if settled or error < self.accuracy:
                 return point
-        if len(guess):
-            raise NotSolved(f"it has not converged after {MOST_ITERATIONS} iterations")
-        return point
+        raise NotSolved(f"it has not converged after {MOST_ITERATIONS} iterations")
 
-    def _take(self, equations: Equations, point: Point, step: Reals) -> tuple[Point, float]:
+    def _take_step(self, equations: Equations, point: Point, step: Reals) -> tuple[Point, float]:
         """Damping halves the step for as long as that lessens the residuals."""
         best, share = equations(point.unknowns + step), 1.0
-        for _ in range(_MOST_HALVINGS if self.damping else 0):
+        if not self.damping:
+            return best, share
+        for _ in range(_MOST_HALVINGS):
             shorter = equations(point.unknowns + share / 2 * step)
             if np.linalg.norm(shorter.residual) >= np.linalg.norm(best.residual):
                 break
@@ -75,7 +78,7 @@ class Newton:
 
 
 def _relative(change: Reals, flows: Reals) -> float:
-    return float(np.abs(change).sum() / (np.abs(flows).sum() + 1e3 * FLOW_TOLERANCE))
+    return float(np.abs(change).sum() / (np.abs(flows).sum() + _LEAST_TOTAL_FLOW))
 
 
 def _flow_equations(system: System) -> Equations:
@@ -137,15 +140,18 @@ def _by_heads(
 
 
 def by_heads(system: System, newton: Newton) -> tuple[Reals, Reals]:
+    """The H equations: continuity at each junction, with heads as the unknowns. Returns flows and heads."""
     return _by_heads(system, newton, *system.start())
 
 
 def by_flows(system: System, newton: Newton) -> tuple[Reals, Reals]:
+    """The Q equations: continuity and the energy of loops, with flows as the unknowns. Returns flows and heads."""
     flows = newton.solve("flows", _flow_equations(system), system.start()[0]).flows
     return flows, system.heads_from(flows)
 
 
 def by_loops(system: System, newton: Newton) -> tuple[Reals, Reals]:
+    """The ΔQ equations: the energy of loops, with a corrective flow in each loop. Returns flows and heads."""
     water = system.water_loops()
     equations = _loop_equations(system, system.start()[0], water, system.energy_loops())
     flows = newton.solve("loops", equations, np.zeros(water.shape[0])).flows

@@ -20,7 +20,7 @@ class LinkPath(NamedTuple):
     signs: tuple[int, ...]
 
 
-class Span:
+class CycleSpace:
     """All that can be made of some loops by joining them and cancelling the links that they share."""
 
     def __init__(self) -> None:
@@ -56,11 +56,11 @@ def route_along(ends: Ends, first_node: Hashable, links: Iterable[Hashable]) -> 
 
 
 def short_loops(ends: Ends) -> list[LinkPath]:
-    """As many independent loops as there are. The shortest loop through each link has first call."""
+    """As many independent loops as there are. The shortest loop through each link is preferred."""
     graph = graph_of(ends)
     graph.remove_edges_from(list(nx.bridges(graph)))
     count = graph.number_of_edges() - len(graph) + nx.number_connected_components(graph)
-    span, chosen = Span(), list[LinkPath]()
+    span, chosen = CycleSpace(), list[LinkPath]()
     for candidates in (_shortest_loops(graph, ends), _tree_loops(graph, ends)):
         if len(chosen) < count:
             chosen += [loop for loop in sorted(candidates, key=_length) if span.add(loop.links)]

@@ -1,7 +1,7 @@
-"""How a solution answers small changes, while every valve, pump and tank stays in its state. In SI.
+"""The sensitivity of a solution to small changes, while every valve, pump and tank keeps its status. In SI.
 
-The equations are one for each link, node and store; the unknowns are their flows, heads and throttles.
-A `Push` is the change that a parameter makes in each equation's residual.
+There is one equation F(x, p) = 0 for each link, node and store. The unknowns x are their flows, heads and throttle
+losses, and p is a parameter. By the implicit function theorem, J·dx/dp = -∂F/∂p, where J = ∂F/∂x is the Jacobian.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _STEP = 1e-5  # relative; for the derivative of one link's law with respect to o
 
 
 class Push(NamedTuple):
-    """Each parameter enters one equation."""
+    """∂F/∂p for several parameters. Each enters one `equation`, with a derivative of `size`."""
 
     equation: Any
     size: Any
@@ -49,8 +49,8 @@ def demand_push(hyd: Hydraulics, nodes: Ints) -> Push:
     share, outlets = hyd.nodes.share[nodes], hyd.outlets
     if outlets.pressure_driven:  # the solver keeps no share for a junction that wants nothing
         above = (hyd.nodes.head - hyd.nodes.elevation)[nodes] - outlets.least_pressure
-        lawful = np.clip(above / outlets.pressure_range, 0, 1) ** outlets.demand_exponent
-        share = np.where(hyd.nodes.demand[nodes] == 0, lawful, share)
+        by_pressure = np.clip(above / outlets.pressure_range, 0, 1) ** outlets.demand_exponent
+        share = np.where(hyd.nodes.demand[nodes] == 0, by_pressure, share)
     return Push(hyd.links.count + nodes, share * ~hyd.nodes.cut[nodes])
 
 
@@ -70,7 +70,7 @@ def pipe_push(hyd: Hydraulics, arrays: NetworkArrays, names: list[str], paramete
     network, places = arrays.network, np.array([arrays.link(name) for name in names], np.int32)
     pipes = {str(i): network.pipes[name] for i, name in enumerate(names)}  # a name may be given twice
     stated = {name: column(pipes, name) for name in ("diameter", "roughness")}
-    step = _STEP * np.where(stated[parameter] > 0, stated[parameter], 0.1)
+    step = _STEP * np.where(stated[parameter] > 0, stated[parameter], 0.1)  # a smooth pipe has roughness 0
 
     def with_value(value: Reals) -> Hydraulics:
         sizes, twin = stated | {parameter: value}, hyd.copy()
@@ -91,18 +91,18 @@ def _follows_law(hyd: Hydraulics) -> Any:
 
 
 def _loss_change(after: Hydraulics, before: Hydraulics, places: Ints) -> Reals:
-    change, lawful = np.zeros(len(places)), _follows_law(before)[places]
-    links, flows = places[lawful], before.links.flow[places[lawful]]
-    change[lawful] = losses(after, links, flows)[0] - losses(before, links, flows)[0]
+    change, follows_law = np.zeros(len(places)), _follows_law(before)[places]
+    links, flows = places[follows_law], before.links.flow[places[follows_law]]
+    change[follows_law] = losses(after, links, flows)[0] - losses(before, links, flows)[0]
     return change
 
 
 def _jacobian(hyd: Hydraulics) -> sparse.csc_array:
     links, nodes = hyd.links, hyd.nodes
-    drop, lawful = incidence(links.start, links.end, nodes.count), _follows_law(hyd)
+    drop, follows_law = incidence(links.start, links.end, nodes.count), _follows_law(hyd)
     # A link follows its law, holds a head, or keeps its flow.
-    gradient, by_head = np.ones(links.count), (sparse.diags_array(-1.0 * lawful) @ drop).tolil()
-    gradient[lawful] = losses(hyd, np.flatnonzero(lawful), links.flow[lawful])[1]
+    gradient, by_head = np.ones(links.count), (sparse.diags_array(-1.0 * follows_law) @ drop).tolil()
+    gradient[follows_law] = losses(hyd, np.flatnonzero(follows_law), links.flow[follows_law])[1]
     for k in links.automatic:
         if (held := regulated_node_of(hyd, k)) >= 0 and not nodes.cut[held] and not is_shut(hyd, k):
             gradient[k], by_head[k, held] = 0.0, 1.0
@@ -110,7 +110,7 @@ def _jacobian(hyd: Hydraulics) -> sparse.csc_array:
     fixed = nodes.cut.copy()
     fixed[hyd.stores.node] = True
     balances = sparse.diags_array(1.0 * ~fixed)
-    by_throttle, inflow = _throttles(hyd, lawful)
+    by_throttle, inflow = _throttles(hyd, follows_law)
     idle = sparse.diags_array(1.0 * (abs(by_throttle).sum(axis=0) == 0))
     return sparse.block_array(
         [
@@ -131,12 +131,12 @@ def _outflow_by_head(hyd: Hydraulics) -> sparse.csr_array:
     return sparse.diags_array(slope, format="csr")
 
 
-def _throttles(hyd: Hydraulics, lawful: Any) -> tuple[Any, Any]:
-    """A tank that is held full or empty burns just enough head in its links to keep its net inflow at zero."""
+def _throttles(hyd: Hydraulics, follows_law: Any) -> tuple[Any, Any]:
+    """A tank that is held full or empty loses just enough head in its links to keep its net inflow at zero."""
     stores, shape = hyd.stores, (hyd.links.count, hyd.stores.count)
     places, throttled = (
         (stores.port_link, stores.port_store),
-        (stores.gate == THROTTLED) & lawful[stores.port_link],
+        (stores.gate == THROTTLED) & follows_law[stores.port_link],
     )
     held = np.isin(stores.port_store, stores.port_store[throttled])
     by_throttle = sparse.csr_array((stores.port_sign * throttled, places), shape=shape)

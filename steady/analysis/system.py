@@ -11,12 +11,18 @@ from scipy.sparse.linalg import splu
 
 from steady.analysis import graphs
 from steady.analysis.equations import incidence, losses
+from steady.arrays.build import is_pipe
 from steady.core.linalg.schur import target_head
-from steady.core.model import CHECK_VALVE, CONSTANT_POWER, PUMP, Hydraulics
+from steady.core.model import CONSTANT_POWER, PUMP, Hydraulics
 from steady.core.physics.pump_laws import stalling_flow
 from steady.core.physics.stores import sum_inflows
 from steady.core.topology.connectivity import has_form, has_set_flow, is_shut, regulated_node_of
 from steady.jit.blocks import Reals
+
+_MOST_INVERSION_STEPS = 50  # only a safeguard: a power law needs one, and Darcy-Weisbach a few
+_INVERSION_ACCURACY = 1e-7  # the relative change of a flow; convergence is quadratic, so the error is far less
+_LEAST_GUESS = 1e-12  # m³/s; a flow is corrected by a factor, so it must not start at zero
+_LEAST_PIVOT = 1e-10  # in a matrix of ones and zeros, a smaller pivot is round-off
 
 
 class NotSolved(Exception):
@@ -53,7 +59,7 @@ class System:
 
         start, end = links.start[self.links], links.end[self.links]
         held = np.array([regulated_node_of(hyd, k) for k in self.links], int)
-        self.regulating, self.is_pipe = held >= 0, links.kind[self.links] <= CHECK_VALVE
+        self.regulating, self.is_pipe = held >= 0, is_pipe(links.kind[self.links])
         self._water_ends = dict(enumerate(zip(start.tolist(), end.tolist(), strict=True)))
         targets = [target_head(hyd, k) for k in self.links[self.regulating]]
         artificial = nodes.count + np.arange(len(targets))
@@ -68,21 +74,21 @@ class System:
 
     def loss(self, flows: Reals, among: Any = True) -> tuple[Reals, Reals]:
         """And its gradient. Both are zero outside `among`."""
-        loss, gradient, lawful = np.zeros(len(flows)), np.zeros(len(flows)), ~self.regulating & among
+        loss, gradient, follows_law = np.zeros(len(flows)), np.zeros(len(flows)), ~self.regulating & among
         point = np.maximum(flows, self._least_flows)
-        loss[lawful], gradient[lawful] = losses(self.hyd, self.links[lawful], point[lawful])
+        loss[follows_law], gradient[follows_law] = losses(self.hyd, self.links[follows_law], point[follows_law])
         return loss + gradient * (flows - point), gradient
 
     def pipe_flows(self, drop: Reals, guess: Reals) -> tuple[Reals, Reals]:
         """`guess`, with each pipe's flow replaced by the one that loses `drop`; and the gradients there."""
         flows, unsettled = guess.copy(), self.is_pipe & (drop != 0)
-        flows[self.is_pipe] = np.sign(drop[self.is_pipe]) * (np.abs(guess[self.is_pipe]) + 1e-12)
-        for _ in range(50):
+        flows[self.is_pipe] = np.sign(drop[self.is_pipe]) * (np.abs(guess[self.is_pipe]) + _LEAST_GUESS)
+        for _ in range(_MOST_INVERSION_STEPS):
             # Newton's method on logarithms, which inverts a power law in one step.
             loss, gradient = (each[unsettled] for each in self.loss(flows, unsettled))
             ratio = (drop[unsettled] / loss) ** (loss / (gradient * flows[unsettled]))
             flows[unsettled] *= ratio
-            unsettled[unsettled] = np.abs(ratio - 1) > 1e-7
+            unsettled[unsettled] = np.abs(ratio - 1) > _INVERSION_ACCURACY
             if not unsettled.any():
                 break
         return flows, self.loss(flows, self.is_pipe)[1]
@@ -122,11 +128,11 @@ class System:
         return self._signs(graphs.short_loops(self._energy_ends))
 
     def is_determined(self) -> bool:
-        """Whether every junction has a known head to go by, and every regulating valve a say in its own."""
+        """Whether every junction is tied to a known head, and each regulating valve can move the head it holds."""
         ones = np.where(self.regulating, 0.0, 1.0)
         matrix = sparse.block_array([[sparse.diags_array(ones), -self.drop], [self.outflow, None]])
         try:
-            return bool(np.abs(splu(matrix.tocsc()).U.diagonal()).min(initial=1) > 1e-10)
+            return bool(np.abs(splu(matrix.tocsc()).U.diagonal()).min(initial=1) > _LEAST_PIVOT)
         except RuntimeError:
             return False
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -28,12 +30,14 @@ from steady.core.model import (
 from steady.core.physics.curves import NO_CURVE, CurveList
 from steady.core.status.changes import MOST_ROUNDS
 from steady.core.status.commands import apply_commands
-from steady.jit.blocks import Flags, Ints, Reals
+from steady.jit.blocks import Codes, Flags, Ints, Reals
 from steady.network.columns import values_of
 from steady.network.elements import Link, Pipe, Pump, Tank, Valve
 from steady.network.network import Network, setting_quantity
 
 _PIPE_STATUSES = {"open": 0, "cv": 1, "closed": 2}
+# The kinds of link whose status can change with the heads and flows, with no control acting.
+_SELF_ACTING = (model.CHECK_VALVE, model.PUMP, model.PRV, model.PSV, model.FCV, model.PBV)
 COMMANDS = {"closed": model.CLOSED, "open": model.OPEN, "active": model.ACTIVE}
 
 
@@ -90,10 +94,11 @@ def build_arrays(
     watched_links: Iterable[str] = (),
     holes: Sequence[str] = (),
 ) -> NetworkArrays:
-    """Demands are left at zero, for the caller to fill in.
+    """Converts a valid network to SI arrays, in the solver's order. Demands are left at zero, for the caller.
 
-    Watched elements stay in the equations even on dead ends. Each of `holes` is a junction that gets a shut
-    orifice; those come last among the orifices.
+    `efficiency` (%) serves the pumps that have none of their own. Watched elements stay in the equations even on
+    dead ends. Each of `holes` is a junction that may burst, and gets an orifice with a coefficient of zero; those
+    come last among the orifices.
     """
     count = len(network.links)
     names = [*network.junctions, *network.reservoirs, *network.tanks]
@@ -107,8 +112,8 @@ def build_arrays(
     kind, law = columns["kind"], columns["law"]
     darcy = 2 * np.count_nonzero(law == model.SWAMEE_JAIN) > len(network.pipes)
     common_law = model.SWAMEE_JAIN if darcy else model.POWER_LAW
-    odd_law = (law != common_law) & (kind <= model.CHECK_VALVE)
-    special = odd_law | (kind == model.PUMP) | (kind == model.GPV) | (kind == model.PBV)
+    other_law = (law != common_law) & is_pipe(kind)
+    special = other_law | _is_one_of(kind, model.PUMP, model.GPV, model.PBV)
     at_store = np.maximum(start, end) >= len(network.junctions)
     switchable = at_store | ((kind != model.PIPE) & (kind != model.TCV))
     needed = switchable | special
@@ -131,7 +136,7 @@ def build_arrays(
     pumps = build_pump_arrays(network, list(network.pumps.values()), pump_links, curves, efficiency)
     columns["typical_flow"][pump_links] = pumps.design
     specials = np.flatnonzero(special[order])
-    automatic = np.flatnonzero((kind >= model.CHECK_VALVE) & (kind <= model.PBV))
+    automatic = np.flatnonzero(_is_one_of(kind, *_SELF_ACTING))
     flow = columns["typical_flow"].copy()
     flow[pump_links] *= columns["setting"][pump_links]
 
@@ -150,7 +155,7 @@ def build_arrays(
         stores=stores,
         outlets=_outlets(network, orifices, layout.node_place[[position[o.junction] for o in orifices]]),
         connectivity=Connectivity(core=core, core_links=layout.core_links, switchable=switchable[order]),
-        schur=_border(layout, kind, stores),
+        schur=_schur_system(layout, kind, stores),
         changes=StatusChanges(
             most=len(automatic) + 2 * (len(stores.gate) + stores.count), rounds=MOST_ROUNDS + 1,
             links=layout.core_links,
@@ -165,6 +170,16 @@ def build_arrays(
     )  # fmt: skip
     apply_commands(hydraulics)
     return NetworkArrays(network, hydraulics, layout, position, start, end, diameter, link_position)
+
+
+def _is_one_of(kind: Codes, *kinds: int) -> Flags:
+    """Like `np.isin`, which takes several times as long."""
+    return functools.reduce(operator.or_, (kind == each for each in kinds))
+
+
+def is_pipe(kind: Codes) -> Flags:
+    """Which links are pipes, with or without a check valve."""
+    return _is_one_of(kind, model.PIPE, model.CHECK_VALVE)
 
 
 def _positions(position: dict[Any, int], names: Iterable[Any], count: int) -> Ints:
@@ -182,7 +197,7 @@ def _link_position(network: Network, known: dict[str, int], name: str) -> int:
     return known[name]
 
 
-def _valve_style(network: Network, valve: Valve) -> tuple[int, int, float]:
+def _valve_codes(network: Network, valve: Valve) -> tuple[int, int, float]:
     """The kind and command of all valves of this one's type and status, and the factor on their setting."""
     command, setting = command_and_setting(network, valve, valve.status)
     return getattr(model, valve.type), command, setting if math.isnan(setting) else setting_unit(network, valve)
@@ -192,8 +207,8 @@ def _link_columns(network: Network, curves: CurveList) -> dict[str, Any]:
     pipes, count, first_device = network.pipes, len(network.links), len(network.pipes)
     status = _positions(_PIPE_STATUSES, values_of(pipes, "status"), len(pipes))
     kind, command = np.zeros(count, np.int8), np.zeros(count, np.int8)
-    kind[:first_device] = status == _PIPE_STATUSES["cv"]
-    command[:first_device] = status != _PIPE_STATUSES["closed"]
+    kind[:first_device] = np.where(status == _PIPE_STATUSES["cv"], model.CHECK_VALVE, model.PIPE)
+    command[:first_device] = np.where(status == _PIPE_STATUSES["closed"], model.CLOSED, model.OPEN)
     part, setting = np.full(count, NO_CURVE, np.int32), np.full(count, math.nan)
     diameter, coefficient = np.ones(count), np.zeros(count)
     diameter[:first_device], coefficient[:first_device] = column(pipes, "diameter"), column(pipes, "minor_loss")
@@ -204,7 +219,7 @@ def _link_columns(network: Network, curves: CurveList) -> dict[str, Any]:
     if valves := list(network.valves.values()):
         styles = [valve.type + valve.status for valve in valves]  # tuples would set the garbage collector going
         rows = {
-            style: _valve_style(network, valve) for style, valve in dict(zip(styles, valves, strict=True)).items()
+            style: _valve_codes(network, valve) for style, valve in dict(zip(styles, valves, strict=True)).items()
         }
         index = _positions(dict(zip(rows, range(len(rows)), strict=True)), styles, len(valves))
         kind[first_valve:], command[first_valve:], unit = np.array(list(rows.values()))[index].T
@@ -213,7 +228,7 @@ def _link_columns(network: Network, curves: CurveList) -> dict[str, Any]:
             column(network.valves, "diameter"),
             column(network.valves, "minor_loss"),
         )
-        for k in np.flatnonzero(kind >= model.GPV).tolist():
+        for k in np.flatnonzero(_is_one_of(kind, model.GPV, model.PCV)).tolist():
             if (curve := valves[k - first_valve].curve) is not None:
                 units = (network.si("flow"), network.si("length")) if kind[k] == model.GPV else (1.0, 1.0)
                 part[k] = curves.add(network.curves[curve], *units)
@@ -225,7 +240,7 @@ def _link_columns(network: Network, curves: CurveList) -> dict[str, Any]:
         name: np.concatenate([values, np.full(count - first_device, fill, values.dtype)])
         for name, values, fill in zip(friction._fields, map(np.asarray, friction), frictionless, strict=True)
     }
-    typical_flow = FOOT * math.pi / 4 * diameter * diameter
+    typical_flow = FOOT * math.pi / 4 * diameter * diameter  # at 1 ft/s, where EPANET starts too
     diameter[kind == model.PUMP] = math.nan
     return columns | {
         "kind": kind, "part": part, "command": command, "setting": setting, "diameter": diameter,
@@ -287,6 +302,7 @@ def _stores(
 def _outlets(network: Network, orifices: list[Orifice], nodes: Ints) -> Outlets:
     count = len(network.junctions) + len(network.reservoirs) + len(network.tanks)
     options, unit = network.options, network.si("pressure")
+    # The default is 0.1 pressure units above the minimum, as in EPANET.
     required = options.minimum_pressure + 0.1 if options.required_pressure is None else options.required_pressure
     return Outlets(
         nodes=count, orifices=len(orifices), outlets=len(orifices) + count, node=nodes,
@@ -300,7 +316,7 @@ def _outlets(network: Network, orifices: list[Orifice], nodes: Ints) -> Outlets:
     )  # fmt: skip
 
 
-def _border(layout: SolverOrder, kind: Flags, stores: Stores) -> SchurSystem:
+def _schur_system(layout: SolverOrder, kind: Codes, stores: Stores) -> SchurSystem:
     valves = int(np.count_nonzero((kind == model.PRV) | (kind == model.PSV)))
     most = valves + stores.count - stores.first_tank
     items = (2 * valves + len(stores.gate)) * layout.height

@@ -27,8 +27,9 @@ class SolverOrder(NamedTuple):
 
 
 def order_network(start: Ints, end: Ints, kept: Flags) -> SolverOrder:
+    """Orders the nodes and links, and lays out the matrix. `kept` nodes stay in it even on a dead end."""
     graph = _ordered(start, end, kept)
-    tree, core = graph.sequence[: graph.peeled][::-1], graph.sequence[graph.peeled :]
+    tree, core = graph.sequence[: graph.tree_count][::-1], graph.sequence[graph.tree_count :]
     # Columns of one level are independent, and those of one length take the same branches.
     core = core[np.argsort(graph.level[core].astype(np.int64) * len(core) + graph.degree[core], kind="stable")]
     node_order = np.concatenate([core, tree])
@@ -58,7 +59,7 @@ def order_network(start: Ints, end: Ints, kept: Flags) -> SolverOrder:
 
 
 def _ordered(start: Ints, end: Ints, kept: Flags) -> EliminationGraph:
-    pool_size = 16 * len(start) + 64
+    pool_size = 16 * len(start) + 64  # a first guess at the room that fill-in needs
     while not order_nodes(
         graph := EliminationGraph(nodes=len(kept), start=start, end=end, kept=kept, pool_size=pool_size)
     ):

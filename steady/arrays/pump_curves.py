@@ -29,6 +29,7 @@ class PumpLaw(NamedTuple):
 
 
 def characteristic(network: Network, pump: Pump) -> PumpLaw:
+    """The pump's law at full speed. `steady/core/physics/pump_laws.py` gives the equation of each form."""
     flow_unit, metre = network.si("flow"), network.si("length")
     if pump.power is not None:
         weight = network.fluid.specific_weight or WATER_WEIGHT  # EPANET leaves out the specific gravity
@@ -41,7 +42,7 @@ def characteristic(network: Network, pump: Pump) -> PumpLaw:
         shutoff, b, c = pump.formula
         return _power_curve(shutoff * metre, b * metre / flow_unit**c, c)
     points = tuple((flow * flow_unit, head * metre) for flow, head in network.curves[pump.curve or ""])
-    return _parabola(points) if pump.fit == "quadratic" else _as_epanet(points)
+    return _fit_parabola(points) if pump.fit == "quadratic" else _fit_as_epanet(points)
 
 
 def _power_curve(shutoff: float, b: float, c: float, design: float | None = None) -> PumpLaw:
@@ -50,10 +51,22 @@ def _power_curve(shutoff: float, b: float, c: float, design: float | None = None
     return PumpLaw(POWER_CURVE, shutoff, b, c, shutoff, runout, design)
 
 
-def _as_epanet(points: Curve) -> PumpLaw:
+def _fit_as_epanet(points: Curve) -> PumpLaw:
+    """Reads a curve of (flow, head) points as EPANET does (Rossman, 2000, EPANET 2 Users Manual, section 3.1).
+
+    One point is a design point: the shut-off head is 4/3 of its head, and the head is zero at twice its flow.
+    Through those three points, or any three that start at zero flow, it fits H = a - b·Q^c. Other curves are
+    piecewise linear.
+
+    These points lie on H = 40 - 1000·Q²:
+
+    >>> law = _fit_as_epanet(((0, 40), (0.1, 30), (0.2, 0)))
+    >>> law.a, round(law.b, 6), round(law.c, 6)
+    (40, 1000.0, 2.0)
+    """
     if len(points) == 1:
         flow, head = points[0]
-        points = ((0.0, 1.33334 * head), (flow, head), (2 * flow, 0.0))
+        points = ((0.0, 1.33334 * head), (flow, head), (2 * flow, 0.0))  # 4/3, as EPANET rounds it
     if len(points) == 3 and points[0][0] == 0:
         (_, shutoff), (flow, head), (last_flow, last_head) = points
         c = math.log((shutoff - last_head) / (shutoff - head)) / math.log(last_flow / flow)
@@ -61,7 +74,13 @@ def _as_epanet(points: Curve) -> PumpLaw:
     return PumpLaw(PIECEWISE, 0, 0, 0, points[0][1], points[-1][0], (points[0][0] + points[-1][0]) / 2)
 
 
-def _parabola(points: Curve) -> PumpLaw:
+def _fit_parabola(points: Curve) -> PumpLaw:
+    """H = a + b·Q + c·Q² through three (flow, head) points, by divided differences.
+
+    >>> law = _fit_parabola(((1, 49), (2, 44), (3, 35)))
+    >>> law.a, law.b, law.c
+    (50.0, 1.0, -2.0)
+    """
     (q0, h0), (q1, h1), (q2, h2) = points
     first_slope = (h1 - h0) / (q1 - q0)
     c = ((h2 - h1) / (q2 - q1) - first_slope) / (q2 - q0)

@@ -1,4 +1,4 @@
-"""Numbers, spans of time and lists, as a sentence would have them."""
+"""Writes numbers, spans of time and lists as text: rounded for people to read, or exact for files."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from steady.common.units import DAY, HOUR, MINUTE
 
 MISSING = "-"
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-6  # a smaller figure is round-off, and is shown as 0
 
 
 def decimals_for(value: float, digits: int = 3) -> int:

@@ -1,4 +1,4 @@
-"""Numbers as people write them: "20 min", "35 psi"."""
+"""Reads numbers as people write them: "20 min", "35 psi". `formatting.py` writes them."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 import numbers
 import re
 import unicodedata
+from typing import NamedTuple, Protocol
 
 from steady.common.errors import InputError, Problem
 from steady.common.units import (
@@ -24,10 +25,24 @@ from steady.common.units import (
     WEEK,
     Units,
 )
-from steady.network.network import Network
 
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_LONGEST_TEXT = 100
+_LONGEST_TEXT = 100  # characters; no quantity is longer, and the limit keeps the regular expressions quick
+
+
+class UnitSystem(Protocol):
+    """What a `Network` knows of its units: their sizes in SI, which for pressure depend on its fluid."""
+
+    def si(self, quantity: str, units: Units | None = None) -> float: ...
+
+
+class _WaterUnits(NamedTuple):
+    """The `UnitSystem` of plain water."""
+
+    units: Units
+
+    def si(self, quantity: str, units: Units | None = None) -> float:
+        return (units or self.units).si(quantity)
 
 
 def _spellings(sizes: dict[str, float]) -> dict[str, float]:
@@ -117,7 +132,7 @@ def parse_duration(value: object) -> float:
     return float(seconds)
 
 
-def parse_quantity(value: object, quantity: str, network: Network) -> float:
+def parse_quantity(value: object, quantity: str, network: UnitSystem) -> float:
     """A bare number as it is, or text such as "35 psi" in the network's own units.
 
     `quantity` is one of those of `Units`, or "area", which is always in mm².
@@ -142,7 +157,7 @@ def parse_number(value: object) -> float:
     return _finite(value, "a number", "Write a plain number, with a point for decimals.")
 
 
-def unit_size(unit: str, quantity: str, network: Network) -> float | None:
+def unit_size(unit: str, quantity: str, network: UnitSystem) -> float | None:
     """How many of the network's units one `unit` is; None if it does not measure `quantity`."""
     spelling = re.sub(r"\s|(?<=[a-z])\^", "", _plain(unit))
     if not spelling:
@@ -159,7 +174,7 @@ def unit_size(unit: str, quantity: str, network: Network) -> float | None:
 def unit_name(written: str, quantity: str) -> str | None:
     """EPANET's keyword for a unit of "flow" or "pressure", however it is spelled."""
     for name in FLOW_UNITS if quantity == "flow" else PRESSURE_UNITS:
-        if written.strip() and unit_size(written, quantity, Network(Units(**{quantity: name}))) == 1:
+        if written.strip() and unit_size(written, quantity, _WaterUnits(Units(**{quantity: name}))) == 1:
             return name
     return None
 
@@ -168,7 +183,7 @@ def is_unit(text: str) -> bool:
     """Whether this is a unit of any quantity, of time, or of a pump's speed."""
     if _plain(text) in ("%", "hz", "rpm", *TIME_UNITS):
         return True
-    return bool(text.strip()) and any(unit_size(text, quantity, Network()) for quantity in _SUGGESTED)
+    return bool(text.strip()) and any(unit_size(text, quantity, _WaterUnits(Units())) for quantity in _SUGGESTED)
 
 
 def number_text(value: float) -> str:

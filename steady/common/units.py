@@ -14,11 +14,11 @@ MINUTE, HOUR, DAY, WEEK = 60, 3600, 86400, 604800
 
 # EPANET's rounded constants are kept, so that its users get their own numbers.
 KW_PER_HORSEPOWER = 0.7457
-PSI_PER_METRE = 0.4333 / FOOT
+PSI_PER_METRE = 0.4333 / FOOT  # of water
 KPA_PER_PSI = 6.895
-GRAVITY = 32.2 * FOOT
-WATER_WEIGHT = 1000 * KW_PER_HORSEPOWER / (8.814 * FOOT**4)  # N/m³
-WATER_VISCOSITY = 1.1e-5 * FOOT**2  # m²/s
+GRAVITY = 32.2 * FOOT  # m/s²
+WATER_WEIGHT = 1000 * KW_PER_HORSEPOWER / (8.814 * FOOT**4)  # N/m³; one horsepower lifts 1 ft³/s by 8.814 ft
+WATER_VISCOSITY = 1.1e-5 * FOOT**2  # m²/s; kinematic, at 20 °C
 
 
 class FlowUnit(NamedTuple):

@@ -41,7 +41,7 @@ def loops(scenario: Scenario, *, pseudo: bool = False) -> list[Route]:
 
 def redundant_loops(loops: Iterable[Route | Iterable[Hashable]]) -> list[int]:
     """The positions of the loops that earlier ones add up to. A loop is a `Route`, or just its links' IDs."""
-    span, redundant = graphs.Span(), []
+    span, redundant = graphs.CycleSpace(), []
     for position, loop in enumerate(loops):
         links = loop.links if isinstance(loop, Route) else loop
         if isinstance(links, str) or not isinstance(links, Iterable):

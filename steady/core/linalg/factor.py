@@ -1,8 +1,35 @@
-"""Sparse LDLᵀ factorisation of a network's conductance matrix.
+"""Sparse LDLᵀ factorisation of a network's conductance matrix, to solve A·x = b.
 
-The matrix is held as conductances: `weight` between two nodes, and `ground` from a node to a known head.
-A pivot is then a sum of positive terms, so nothing cancels however widely conductances differ (the
-rule of Grassmann, Taksar and Heyman).
+x holds the changes of head (m), and b the errors in continuity (m³/s). A is symmetric, and is stored as
+conductances (m²/s): `weight` w between two nodes, and `ground` g from a node to a known head.
+
+    A[i, j] = -w[i, j]        A[i, i] = g[i] + Σ w[i, j]
+
+Eliminating node k is the star-mesh transformation of electrical networks. For its remaining neighbours i and j:
+
+    pivot    d = g[k] + Σ w[k, i]
+    w[i, j] += w[k, i]·w[k, j]/d
+    g[i]    += w[k, i]·g[k]/d
+    b[i]    += w[k, i]·b[k]/d
+
+Back substitution then takes the nodes in reverse order: x[k] = (b[k] + Σ w[k, i]·x[i])/d.
+
+Each pivot is a sum of positive terms, so nothing cancels, however widely conductances differ. This needs w ≥ 0 and
+g ≥ 0, and some g > 0 in each connected part. Source: Grassmann, Taksar and Heyman (1985), "Regenerative analysis
+and steady state distributions for Markov chains", Operations Research 33(5).
+
+Two nodes in series: 1 m³/s enters at the far one, and passes conductances of 2 and then 4 m²/s to a known head.
+The heads rise by 1/4 and by 1/4 + 1/2 m:
+
+>>> import numpy as np
+>>> from steady.arrays.order import order_network
+>>> order = order_network(start=np.array([0]), end=np.array([1]), kept=np.array([True, True]))
+>>> matrix, (near, far) = order.matrix, order.node_place
+>>> matrix.weight[matrix.slot[0]], matrix.ground[near], matrix.value[far] = 2, 4, 1
+>>> factorise(matrix)
+>>> substitute_back(matrix)
+>>> matrix.value[[near, far]].tolist()
+[0.25, 0.75]
 """
 
 from __future__ import annotations
@@ -10,15 +37,19 @@ from __future__ import annotations
 from steady.jit.blocks import Block, Ints, Reals, scratch
 from steady.jit.decorators import entry, inlined, kernel
 
-LONGEST_FLAT = 16  # columns up to this length have their updates listed; longer ones are merged
+# Eliminating a column of n entries updates n·(n - 1)/2 others. Up to this length their positions are listed in
+# advance, which is quickest. For longer columns the list would take too much memory, so they form supernodes.
+LONGEST_FLAT = 16
 
 
 class Matrix(Block):
+    """The lower triangle by columns, in the order of elimination, with room for the entries that fill in."""
+
     size: int
     first: Ints  # column j has the entries from first[j] up to first[j + 1]
     row: Ints
     parent: Ints  # in the elimination tree; -1 at a root
-    below: Ints  # a long column with these same rows and this one, or -1
+    below: Ints  # the previous column of its supernode, which has these rows and this one; or -1
     target: Ints  # the entry that each pair of entries in a short column updates
     slot: Ints  # each link's entry
     weight: Reals = scratch("entries")
@@ -39,6 +70,7 @@ class SparsityPattern(Block):
 
 @kernel
 def find_entry(matrix: Matrix, position: int, row: int) -> int:
+    """The first entry from `position` on that is in this row. There must be one."""
     while matrix.row[position] != row:
         position += 1
     return position
@@ -46,7 +78,7 @@ def find_entry(matrix: Matrix, position: int, row: int) -> int:
 
 @entry
 def lay_out(matrix: Matrix, pattern: SparsityPattern) -> None:
-    """Fills in the rows, the elimination tree and every slot, given the length of each column."""
+    """Symbolic factorisation: finds the rows, the elimination tree and every slot, given the column lengths."""
     first = matrix.first
     for k in range(len(pattern.low)):
         column, row = pattern.low[k], pattern.high[k]
@@ -73,7 +105,7 @@ def lay_out(matrix: Matrix, pattern: SparsityPattern) -> None:
 
 @inlined
 def _next_term(matrix: Matrix, column: int, length: int, spare: Reals) -> tuple[float, Reals, int]:
-    """A column's multiplier, its last entries, and the column below it. Past the chain's end, nothing."""
+    """A column's multiplier, its last entries, and the column below it. Past the last, a zero term."""
     if column < 0:
         return 0.0, spare, column
     stop = matrix.first[column + 1]
@@ -82,10 +114,11 @@ def _next_term(matrix: Matrix, column: int, length: int, spare: Reals) -> tuple[
 
 
 @kernel
-def _add_chain(matrix: Matrix, column: int, total: Reals) -> None:
-    """Adds what a chain of nested columns gives to the row that has len(total) rows after it.
+def _add_supernode(matrix: Matrix, column: int, total: Reals) -> None:
+    """Adds a supernode's updates to the column that has len(total) rows after it.
 
-    Four columns go at once, since the cost is in storing the total.
+    A supernode is a run of columns that share their remaining rows, so its updates are dense vectors.
+    Four columns are taken at once, since most of the cost is in storing the total.
     """
     while column >= 0:
         share_a, a, column = _next_term(matrix, column, len(total), total)
@@ -97,11 +130,12 @@ def _add_chain(matrix: Matrix, column: int, total: Reals) -> None:
 
 
 @kernel
-def _spread_chain(matrix: Matrix, column: int) -> None:
+def _scatter_supernode(matrix: Matrix, column: int) -> None:
+    """Once a supernode's last column is eliminated, adds its updates to the columns that follow."""
     stop = matrix.first[column + 1]
     for e in range(matrix.first[column], stop - 1):
         total = matrix.work[: stop - e - 1]
-        _add_chain(matrix, column, total)
+        _add_supernode(matrix, column, total)
         position = matrix.first[matrix.row[e]]
         for i in range(len(total)):
             position = find_entry(matrix, position, matrix.row[e + 1 + i])
@@ -117,7 +151,7 @@ def factorise(matrix: Matrix) -> None:
     for column in range(matrix.size):
         e, stop = matrix.first[column], matrix.first[column + 1]
         grounded, known = ground[column], value[column]
-        if stop - e == 2:  # the commonest case by far
+        if stop - e == 2:  # a node with two neighbours, by far the commonest case, needs no loop
             a, b, to_a, to_b = row[e], row[e + 1], weight[e], weight[e + 1]
             inverse = matrix.inverse[column] = 1 / (grounded + to_a + to_b)
             share_a, share_b = to_a * inverse, to_b * inverse
@@ -130,7 +164,7 @@ def factorise(matrix: Matrix) -> None:
             continue
         long = stop - e > LONGEST_FLAT
         if long:
-            _add_chain(matrix, matrix.below[column], weight[e:stop])
+            _add_supernode(matrix, matrix.below[column], weight[e:stop])
         pivot, i = grounded, e
         while i < stop:
             pivot += weight[i]
@@ -147,12 +181,12 @@ def factorise(matrix: Matrix) -> None:
                 pair += 1
                 i += 1
         if long and matrix.below[matrix.parent[column]] != column:
-            _spread_chain(matrix, column)
+            _scatter_supernode(matrix, column)
 
 
 @kernel
 def substitute_forward(matrix: Matrix, value: Reals) -> None:
-    """For a further right-hand side."""
+    """Forward substitution on a further right-hand side, in place, after `factorise`."""
     for column in range(matrix.size):
         known = value[column] * matrix.inverse[column]
         for e in range(matrix.first[column], matrix.first[column + 1]):
@@ -161,6 +195,7 @@ def substitute_forward(matrix: Matrix, value: Reals) -> None:
 
 @kernel
 def substitute_back(matrix: Matrix) -> None:
+    """Replaces `value`, which has been through forward substitution, with the solution."""
     row, weight, value = matrix.row, matrix.weight, matrix.value
     for column in range(matrix.size - 1, -1, -1):
         e, stop = matrix.first[column], matrix.first[column + 1]

@@ -1,4 +1,23 @@
-"""Orders a network's equations once: dead-end trees are set aside, and the rest go by minimum degree."""
+"""Chooses, once for each network, the order in which nodes are eliminated from the linear equations.
+
+1. Dead-end trees are set aside. Their flows follow from their demands, so they need no equations.
+2. The other nodes go by minimum degree: the next is always one with the fewest neighbours. Eliminating a node
+   joins all its neighbours to each other, so this keeps the number of new entries (the fill-in) small.
+
+The order affects speed and round-off only. Sources: Tinney and Walker (1967), "Direct solutions of sparse network
+equations by optimally ordered triangular factorization", Proceedings of the IEEE 55(11); and, for mass
+elimination, George and Liu (1989), "The evolution of the minimum degree ordering algorithm", SIAM Review 31(1).
+
+A loop 0-1-2 with a source at 0, and a dead end 2-3-4. The dead end goes first, from its tip. The loop is a full
+3 × 3 matrix, whose columns have 2, 1 and 0 entries below the diagonal:
+
+>>> kept = [True, False, False, False, False]
+>>> graph = EliminationGraph(nodes=5, start=[0, 1, 2, 2, 3], end=[1, 2, 0, 3, 4], kept=kept, pool_size=100)
+>>> order_nodes(graph)
+True
+>>> graph.sequence[: graph.tree_count].tolist(), graph.degree[graph.sequence[graph.tree_count :]].tolist()
+([4, 3], [2, 1, 0])
+"""
 
 from __future__ import annotations
 
@@ -8,43 +27,43 @@ from steady.jit.decorators import entry, kernel
 
 class EliminationGraph(Block):
     nodes: int
-    peeled: int  # how many nodes lie on trees
+    tree_count: int  # how many nodes lie on trees
     used: int  # of the pool
     start: Ints
     end: Ints
     kept: Flags  # nodes that must stay in the equations
     sequence: Ints = scratch("nodes")  # tree nodes, tips first; then the others as they are eliminated
-    stem: Ints = scratch("nodes")  # a tree node's link towards the core
+    parent_link: Ints = scratch("nodes")  # a tree node's link towards the core
     degree: Ints = scratch("nodes")  # in the end, the length of the node's column in the factor
     level: Ints = scratch("nodes")  # height in the elimination tree
     first: Ints = scratch("nodes")  # where a node's neighbours lie in the pool
-    room: Ints = scratch("nodes")
-    mark: Ints = scratch("nodes")
-    bucket: Ints = scratch("nodes", -1)  # lists of nodes by degree
-    last: Ints = scratch("nodes", -1)
-    after: Ints = scratch("nodes")
+    room: Ints = scratch("nodes")  # how many neighbours fit there
+    mark: Ints = scratch("nodes")  # the latest elimination that involved the node
+    bucket: Ints = scratch("nodes", -1)  # by degree: the first node of a doubly linked list
+    last: Ints = scratch("nodes", -1)  # and its last node
+    after: Ints = scratch("nodes")  # the next node in its list, or -1
     before: Ints = scratch("nodes")
-    pool: Ints = scratch("pool_size")
+    pool: Ints = scratch("pool_size")  # all the lists of neighbours
 
 
 @kernel
-def _peel_trees(graph: EliminationGraph) -> None:
-    """`stem` holds the XOR of a node's links, which is the link itself once only one is left."""
-    degree, stem = graph.degree, graph.stem
+def _remove_trees(graph: EliminationGraph) -> None:
+    """`parent_link` holds the XOR of a node's links, which is the link itself once only one is left."""
+    degree, parent_link = graph.degree, graph.parent_link
     for k in range(len(graph.start)):
         for node in (graph.start[k], graph.end[k]):
             degree[node] += 1
-            stem[node] ^= k
+            parent_link[node] ^= k
     for tip in range(graph.nodes):
         node = tip
         while degree[node] == 1 and not graph.kept[node]:
-            link = stem[node]
-            graph.sequence[graph.peeled] = node
-            graph.peeled += 1
+            link = parent_link[node]
+            graph.sequence[graph.tree_count] = node
+            graph.tree_count += 1
             degree[node] = -1
             node = graph.start[link] + graph.end[link] - node
             degree[node] -= 1
-            stem[node] ^= link
+            parent_link[node] ^= link
 
 
 @kernel
@@ -68,8 +87,8 @@ def _list_neighbours(graph: EliminationGraph) -> None:
 
 
 @kernel
-def _enlist(graph: EliminationGraph, node: int) -> None:
-    """At the end of its list. Nodes that nothing has touched go first, which keeps the elimination tree low."""
+def _add_to_bucket(graph: EliminationGraph, node: int) -> None:
+    """Adds it at the end. Nodes that no elimination has changed thus go first, which keeps the tree low."""
     last = graph.last[graph.degree[node]]
     graph.last[graph.degree[node]], graph.after[node], graph.before[node] = node, -1, last
     if last >= 0:
@@ -79,7 +98,7 @@ def _enlist(graph: EliminationGraph, node: int) -> None:
 
 
 @kernel
-def _delist(graph: EliminationGraph, node: int) -> None:
+def _remove_from_bucket(graph: EliminationGraph, node: int) -> None:
     before, after = graph.before[node], graph.after[node]
     if before >= 0:
         graph.after[before] = after
@@ -93,6 +112,7 @@ def _delist(graph: EliminationGraph, node: int) -> None:
 
 @kernel
 def _drop_marked(graph: EliminationGraph, node: int, stamp: int) -> None:
+    """Removes the pivot and the pivot's neighbours from this node's neighbours."""
     pool, first = graph.pool, graph.first[node]
     stop = first
     for i in range(first, first + graph.degree[node]):
@@ -103,6 +123,7 @@ def _drop_marked(graph: EliminationGraph, node: int, stamp: int) -> None:
 
 @kernel
 def _join(graph: EliminationGraph, node: int, clique: Ints) -> bool:
+    """Makes the other nodes of the clique neighbours of this one. False if the pool is full."""
     pool, degree = graph.pool, graph.degree[node]
     needed = degree + len(clique) - 1
     if needed > graph.room[node]:
@@ -122,18 +143,18 @@ def _join(graph: EliminationGraph, node: int, clique: Ints) -> bool:
 
 @entry
 def order_nodes(graph: EliminationGraph) -> bool:
-    """False if the pool proved too small."""
-    _peel_trees(graph)
+    """Fills in `sequence`, `degree` and `level`. False if the pool is too small: try again with a larger one."""
+    _remove_trees(graph)
     _list_neighbours(graph)
     for node in range(graph.nodes):
         if graph.degree[node] >= 0:
-            _enlist(graph, node)
-    done, least = graph.peeled, 0
+            _add_to_bucket(graph, node)
+    done, least = graph.tree_count, 0
     while done < graph.nodes:
         while graph.bucket[least] < 0:
             least += 1
         pivot = graph.bucket[least]
-        _delist(graph, pivot)
+        _remove_from_bucket(graph, pivot)
         graph.sequence[done] = pivot
         done += 1
         clique = graph.pool[graph.first[pivot] : graph.first[pivot] + least]
@@ -143,9 +164,11 @@ def order_nodes(graph: EliminationGraph) -> bool:
         level, left, absorbed = graph.level[pivot], 0, 0
         for i in range(least):
             node = clique[i]
-            _delist(graph, node)
+            _remove_from_bucket(graph, node)
             _drop_marked(graph, node, stamp)
-            if graph.degree[node] == 0:  # all its neighbours are the pivot's, so it can follow at no cost
+            if (
+                graph.degree[node] == 0
+            ):  # mass elimination: all its neighbours are the pivot's, so it adds no fill-in
                 absorbed += 1
                 level = graph.level[node] = max(graph.level[node], level + 1)
                 graph.degree[node], graph.sequence[done] = least - absorbed, node
@@ -158,6 +181,6 @@ def order_nodes(graph: EliminationGraph) -> bool:
             if not _join(graph, node, clique[:left]):
                 return False
             graph.level[node] = max(graph.level[node], level + 1)
-            _enlist(graph, node)
+            _add_to_bucket(graph, node)
             least = min(least, graph.degree[node])
     return True

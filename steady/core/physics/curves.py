@@ -1,4 +1,12 @@
-"""Piecewise linear curves, stored end to end."""
+"""Piecewise linear curves, stored end to end. The x of each curve must rise from point to point.
+
+>>> curves = CurveList()
+>>> curve = curves.add([(0, 0), (2, 10), (4, 40)])
+>>> [float(value) for value in extended(curves.block(), curve, 5.0)]
+[55.0, 15.0]
+>>> float(clamped(curves.block(), curve, 5.0)), float(inverted(curves.block(), curve, 25.0))
+(40.0, 3.0)
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,26 @@
-"""Every link's loss and conductance at its present flow."""
+"""Every link's head loss h (m) and conductance dQ/dh (m²/s) at its present flow Q (m³/s).
+
+The laws of pipes are in `laws.py`, and those of pumps in `pump_laws.py`. Those of the pressure breaker valve (PBV)
+and the general purpose valve (GPV) are here. They follow Rossman (2000), EPANET 2 Users Manual, section 3.1.
+
+A PBV that is set to 5 m holds its end 5 m below its start, whichever way water flows.
+A GPV loses what its curve says:
+
+>>> from steady.arrays.build import build_arrays
+>>> from steady.common.units import Units
+>>> from steady.network.elements import Junction, Reservoir, Valve
+>>> from steady.network.network import Network
+>>> valves = {
+...     "B": Valve("B", "R", "J", type="PBV", diameter=300, setting=5),
+...     "G": Valve("G", "R", "J", type="GPV", diameter=300, curve="C"),
+... }
+>>> nodes = {"J": Junction("J")}, {"R": Reservoir("R", 50)}
+>>> arrays = build_arrays(Network(Units("CMS", "METERS"), *nodes, valves=valves, curves={"C": ((0, 0), (1, 8))}))
+>>> for name in valves:
+...     print(name, *(f"{link_loss(arrays.hydraulics, arrays.link(name), flow)[0]:.3f}" for flow in (0.5, -0.5)))
+B 5.000 5.000
+G 4.000 -4.000
+"""
 
 from __future__ import annotations
 
@@ -36,7 +58,10 @@ _THROTTLED_CONDUCTANCE = 1.0  # m²/s; the throttle, not the link's law, sets su
 
 @kernel
 def evaluate_common(links: Links, first: int, stop: int) -> None:
-    """Two vector loops, in which most of a run's arithmetic is done."""
+    """Applies the network's commonest loss law to the links from `first` up to `stop`, whatever their own law.
+
+    These two vectorised loops do most of a run's arithmetic. `evaluate_links` then corrects the other links.
+    """
     flow, resistance, minor = links.flow[first:stop], links.resistance[first:stop], links.minor[first:stop]
     conducts, loss, conductance = links.conducts[first:stop], links.loss[first:stop], links.conductance[first:stop]
     if links.common_law == POWER_LAW:
@@ -52,8 +77,11 @@ def evaluate_common(links: Links, first: int, stop: int) -> None:
 
 
 @kernel
-def _curve_loss(hyd: Hydraulics, curve: int, flow: float) -> tuple[float, float]:
-    """A GPV's curve holds in both directions. If it misses the origin, a steep ramp joins the two."""
+def _gpv_loss(hyd: Hydraulics, curve: int, flow: float) -> tuple[float, float]:
+    """A GPV: h = sign(Q)·C(|Q|), where C is its curve of head loss against flow, continued beyond its ends.
+
+    If C(0) > 0, a steep line through the origin joins the two directions, over |Q| ≤ FLOW_TOLERANCE.
+    """
     size = max(abs(flow), FLOW_TOLERANCE)
     loss, gradient = extended(hyd.curves, curve, size)
     if loss < LEAST_GRADIENT * size:
@@ -71,10 +99,10 @@ def jump_flow(hyd: Hydraulics, k: int) -> float:
 
 
 @kernel
-def _breaker_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
-    """A PBV imposes its drop whichever way water flows, until its open loss is larger.
+def _pbv_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
+    """An active PBV: h = setting while minor·Q² < setting, in either direction; beyond that, h = minor·Q·|Q|.
 
-    In reverse the loss then changes sign, and a steep ramp joins the two.
+    In reverse flow h therefore jumps from +setting to -setting. A steep line joins the two.
     """
     drop, minor, beyond = hyd.links.setting[k], hyd.links.minor[k], flow - jump_flow(hyd, k)
     if abs(beyond) <= FLOW_TOLERANCE and drop > 0:
@@ -92,9 +120,9 @@ def link_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
     if kind == PUMP:
         return pump_loss(hyd, links.part[k], links.setting[k], flow)
     if kind == GPV:
-        return _curve_loss(hyd, links.part[k], flow)
+        return _gpv_loss(hyd, links.part[k], flow)
     if kind == PBV and links.command[k] == ACTIVE:
-        return _breaker_loss(hyd, k, flow)
+        return _pbv_loss(hyd, k, flow)
     if kind == PBV:
         return minor_loss(flow, minor)
     if law == POWER_LAW:
@@ -108,7 +136,11 @@ def link_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
 
 @kernel
 def evaluate_links(hyd: Hydraulics) -> bool:
-    """False if some link had to be linearised away from its flow, which is then no solution."""
+    """Sets the loss and the conductance of every link in the equations, for one Newton iteration.
+
+    Returns False if some link had to be linearised at another flow than its own. This iteration cannot then be the
+    last one.
+    """
     links, stores = hyd.links, hyd.stores
     evaluate_common(links, 0, links.core)
     exact = True
@@ -125,7 +157,7 @@ def evaluate_links(hyd: Hydraulics) -> bool:
         elif links.kind[k] == GPV or links.kind[k] == PBV:
             jump = jump_flow(hyd, k)
             if (flow - jump) * (links.anchor[i] - jump) < 0 and abs(flow - jump) > FLOW_TOLERANCE:
-                point, exact = jump, False  # or it would leap to and fro over the step in its law
+                point, exact = jump, False  # otherwise Newton steps would cross the jump for ever
         links.anchor[i] = point
         loss, gradient = link_loss(hyd, k, point)
         links.loss[k], links.conductance[k] = loss + gradient * (flow - point), 1 / gradient

@@ -1,20 +1,38 @@
-"""The shape of tanks, and their part in the equations."""
+"""The shape of tanks, and their part in the equations. A store is a reservoir or a tank.
+
+A cylinder holds V = V_min + A·(H - H_min), where H is the head (m) and A = π·D²/4 the area (m²). Any other shape
+has a curve of volume (m³) against head, which is linear between its points, and then A = dV/dH. The level moves by
+dV/dt = net inflow. Source: Rossman (2000), EPANET 2 Users Manual, section 3.1.
+
+A tank that is 10 m across, with 4 m of water in it, holds 100π m³:
+
+>>> from steady.arrays.build import build_arrays
+>>> from steady.common.units import Units
+>>> from steady.network.elements import Junction, Pipe, Tank
+>>> from steady.network.network import Network
+>>> tanks = {"T": Tank("T", elevation=20, level=4, min_level=0, max_level=6, diameter=10)}
+>>> pipes = {"P": Pipe("P", "T", "J", length=100, diameter=300, roughness=100)}
+>>> hyd = build_arrays(Network(Units("CMS", "METERS"), {"J": Junction("J")}, tanks=tanks, pipes=pipes)).hydraulics
+>>> print(f"{volume_at(hyd, 0, head=24.0)[0]:.2f} m³, {head_at(hyd, 0, volume=50 * math.pi):.2f} m")
+314.16 m³, 22.00 m
+"""
 
 from __future__ import annotations
 
 import math
 
+from steady.common.units import CUBIC_FOOT
 from steady.core.model import HELD_EMPTY, HELD_FULL, MOVING, ROUND_OFF, Hydraulics
 from steady.core.physics.curves import NO_CURVE, extended, inverted
 from steady.jit.decorators import kernel
 
-KNOWN_HEAD = 1e30  # the conductance to ground that fixes a node's head
-_STILL = 1e-6 * 0.3048**3  # m³/s, as in EPANET
+KNOWN_HEAD = 1e30  # m²/s; a conductance to a known head, so large that it fixes the node's own head
+_NEGLIGIBLE_INFLOW = 1e-6 * CUBIC_FOOT  # m³/s; a smaller net inflow counts as none, as in EPANET
 
 
 @kernel
 def volume_at(hyd: Hydraulics, store: int, head: float) -> tuple[float, float]:
-    """A tank's volume, and the area of its surface."""
+    """A tank's volume (m³) at a head (m), and the area of its water surface (m²)."""
     stores = hyd.stores
     if stores.curve[store] != NO_CURVE:
         return extended(hyd.curves, stores.curve[store], head)
@@ -23,6 +41,7 @@ def volume_at(hyd: Hydraulics, store: int, head: float) -> tuple[float, float]:
 
 @kernel
 def head_at(hyd: Hydraulics, store: int, volume: float) -> float:
+    """The head (m) at which a tank holds this volume (m³)."""
     stores = hyd.stores
     if stores.curve[store] != NO_CURVE:
         return inverted(hyd.curves, stores.curve[store], volume)
@@ -31,9 +50,9 @@ def head_at(hyd: Hydraulics, store: int, volume: float) -> float:
 
 @kernel
 def time_to_head(hyd: Hydraulics, store: int, head: float) -> float:
-    """At the present inflow. Negative if the level is moving away, and infinite if it is still."""
+    """Seconds to reach a head at the present inflow. Negative if the level moves away; infinite if it stays."""
     stores = hyd.stores
-    if store < stores.first_tank or abs(stores.inflow[store]) <= _STILL:
+    if store < stores.first_tank or abs(stores.inflow[store]) <= _NEGLIGIBLE_INFLOW:
         return math.inf
     present = volume_at(hyd, store, hyd.nodes.head[stores.node[store]])[0]
     return (volume_at(hyd, store, head)[0] - present) / stores.inflow[store]
@@ -63,6 +82,7 @@ def is_floating(hyd: Hydraulics, store: int) -> bool:
 
 @kernel
 def sum_inflows(hyd: Hydraulics) -> None:
+    """Sets each store's net inflow (m³/s) from the flows in its links."""
     stores = hyd.stores
     for store in range(stores.count):
         inflow = 0.0
@@ -73,6 +93,11 @@ def sum_inflows(hyd: Hydraulics) -> None:
 
 @kernel
 def assemble_stores(hyd: Hydraulics) -> None:
+    """Adds each store's equation to the linear system of a Newton iteration.
+
+    A known head is held fixed. In an implicit time step a tank's head is unknown, and obeys
+    V(H) = base + span·inflow. Linearised, that is an outflow of (V - base)/span with a conductance of A/span.
+    """
     stores, matrix = hyd.stores, hyd.matrix
     for store in range(stores.count):
         node = stores.node[store]
@@ -86,7 +111,10 @@ def assemble_stores(hyd: Hydraulics) -> None:
 
 @kernel
 def levels_agree(hyd: Hydraulics, tolerance: float) -> bool:
-    """A step may have crossed a corner of a volume curve."""
+    """Whether V(H) = base + span·inflow holds, to `tolerance` metres, in each tank with a volume curve.
+
+    It may not, if a Newton step has crossed a corner of the curve.
+    """
     stores = hyd.stores
     for store in range(stores.first_tank, stores.count):
         if stores.curve[store] != NO_CURVE and is_floating(hyd, store):
