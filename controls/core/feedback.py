@@ -9,7 +9,7 @@ from controls.core.model import HEAD, Controls
 from controls.core.sensing import measure, threshold_of
 from controls.core.signals import MOMENT, next_multiple
 from steady.core.model import CLOSED
-from steady.core.physics.curves import NO_CURVE, clamped
+from steady.core.physics.curves import NO_CURVE, interpolate_clamped
 from steady.jit.decorators import kernel
 
 
@@ -38,7 +38,7 @@ def sample_feedback(controls: Controls) -> bool:
             if loops.curve[loop] == NO_CURVE:
                 _sample_speed(controls, loop, value)
             elif not math.isnan(value):
-                loops.output[loop] = clamped(loops.curves, loops.curve[loop], value)
+                loops.output[loop] = interpolate_clamped(loops.curves, loops.curve[loop], value)
             loops.due[loop], sampled = next_multiple(controls.now, loops.interval[loop], 0.0), True
     return sampled
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 
 from steady.common.errors import InputError, Problem, did_you_mean
-from steady.common.quantities import duration_text, number_text
+from steady.common.formatting import duration_text, number_text
 from steady.common.units import DAY, HOUR, MINUTE
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

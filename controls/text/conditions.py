@@ -38,7 +38,8 @@ from controls.text.values import (
     value_text,
 )
 from steady.common.errors import InputError, Problem, did_you_mean
-from steady.common.quantities import duration_text, parse_duration
+from steady.common.formatting import duration_text
+from steady.common.quantities import parse_duration
 from steady.common.units import DAY
 from steady.network.network import Network
 

@@ -9,14 +9,8 @@ from typing import Any
 from controls.rules import Measure
 from controls.text.clock import CLOCK, clock_text, parse_clock
 from steady.common.errors import InputError, Problem, did_you_mean
-from steady.common.quantities import (
-    NUMBER,
-    duration_text,
-    number_text,
-    parse_duration,
-    parse_number,
-    parse_quantity,
-)
+from steady.common.formatting import duration_text, number_text
+from steady.common.quantities import NUMBER, parse_duration, parse_number, parse_quantity
 from steady.common.units import Units
 from steady.network.elements import Link, Pump, Valve
 from steady.network.network import Network, setting_quantity

@@ -23,38 +23,38 @@ from steady.jit.blocks import Ints, Reals
 _STEP = 1e-5  # relative; for the derivative of one link's law with respect to one of its coefficients
 
 
-class Push(NamedTuple):
+class ResidualDerivative(NamedTuple):
     """∂F/∂p for several parameters. Each enters one `equation`, with a derivative of `size`."""
 
     equation: Any
     size: Any
 
 
-def responses(hyd: Hydraulics, push: Push) -> tuple[Reals, Reals]:
+def sensitivities(hyd: Hydraulics, derivative: ResidualDerivative) -> tuple[Reals, Reals]:
     """The derivatives of the heads and of the flows, with a column for each parameter."""
     matrix, links = _jacobian(hyd), hyd.links.count
-    right = np.zeros((matrix.shape[0], len(push.equation)), order="F")
-    right[push.equation, np.arange(len(push.equation))] = -np.asarray(push.size)
+    right = np.zeros((matrix.shape[0], len(derivative.equation)), order="F")
+    right[derivative.equation, np.arange(len(derivative.equation))] = -np.asarray(derivative.size)
     change = splu(matrix).solve(right)
     heads = change[links : links + hyd.nodes.count]
     heads[hyd.nodes.cut] = np.nan
     return heads, change[:links]
 
 
-def head_push(hyd: Hydraulics, nodes: Ints) -> Push:
-    return Push(hyd.links.count + nodes, -np.ones(len(nodes)))
+def derivative_by_head(hyd: Hydraulics, nodes: Ints) -> ResidualDerivative:
+    return ResidualDerivative(hyd.links.count + nodes, -np.ones(len(nodes)))
 
 
-def demand_push(hyd: Hydraulics, nodes: Ints) -> Push:
+def derivative_by_demand(hyd: Hydraulics, nodes: Ints) -> ResidualDerivative:
     share, outlets = hyd.nodes.share[nodes], hyd.outlets
     if outlets.pressure_driven:  # the solver keeps no share for a junction that wants nothing
         above = (hyd.nodes.head - hyd.nodes.elevation)[nodes] - outlets.least_pressure
         by_pressure = np.clip(above / outlets.pressure_range, 0, 1) ** outlets.demand_exponent
         share = np.where(hyd.nodes.demand[nodes] == 0, by_pressure, share)
-    return Push(hyd.links.count + nodes, share * ~hyd.nodes.cut[nodes])
+    return ResidualDerivative(hyd.links.count + nodes, share * ~hyd.nodes.cut[nodes])
 
 
-def speed_push(hyd: Hydraulics, pumps: Ints) -> Push:
+def derivative_by_speed(hyd: Hydraulics, pumps: Ints) -> ResidualDerivative:
     faster, slower = hyd.copy(), hyd.copy()
     faster.links.setting[pumps] += _STEP
     slower.links.setting[pumps] -= _STEP
@@ -62,10 +62,12 @@ def speed_push(hyd: Hydraulics, pumps: Ints) -> Push:
     for i, k in enumerate(pumps):
         if has_form(hyd, k, CONSTANT_FLOW) and not is_shut(hyd, k):
             size[i] = -hyd.links.flow[k] / hyd.links.setting[k]
-    return Push(pumps, size)
+    return ResidualDerivative(pumps, size)
 
 
-def pipe_push(hyd: Hydraulics, arrays: NetworkArrays, names: list[str], parameter: str) -> Push:
+def derivative_by_pipe(
+    hyd: Hydraulics, arrays: NetworkArrays, names: list[str], parameter: str
+) -> ResidualDerivative:
     """Per unit of "diameter" or "roughness" as the network states it."""
     network, places = arrays.network, np.array([arrays.link(name) for name in names], np.int32)
     pipes = {str(i): network.pipes[name] for i, name in enumerate(names)}  # a name may be given twice
@@ -83,7 +85,7 @@ def pipe_push(hyd: Hydraulics, arrays: NetworkArrays, names: list[str], paramete
         return twin
 
     change = _loss_change(with_value(stated[parameter] + step), with_value(stated[parameter] - step), places)
-    return Push(places, change / (2 * step))
+    return ResidualDerivative(places, change / (2 * step))
 
 
 def _follows_law(hyd: Hydraulics) -> Any:

@@ -113,10 +113,10 @@ def build_arrays(
     darcy = 2 * np.count_nonzero(law == model.SWAMEE_JAIN) > len(network.pipes)
     common_law = model.SWAMEE_JAIN if darcy else model.POWER_LAW
     other_law = (law != common_law) & is_pipe(kind)
-    special = other_law | _is_one_of(kind, model.PUMP, model.GPV, model.PBV)
+    own_law = other_law | _is_one_of(kind, model.PUMP, model.GPV, model.PBV)
     at_store = np.maximum(start, end) >= len(network.junctions)
     switchable = at_store | ((kind != model.PIPE) & (kind != model.TCV))
-    needed = switchable | special
+    needed = switchable | own_law
     needed[[_link_position(network, link_position, name) for name in watched_links]] = True
 
     kept = np.arange(len(names)) >= len(network.junctions)
@@ -135,7 +135,7 @@ def build_arrays(
     pump_links = layout.link_place[len(network.pipes) :][: len(network.pumps)]
     pumps = build_pump_arrays(network, list(network.pumps.values()), pump_links, curves, efficiency)
     columns["typical_flow"][pump_links] = pumps.design
-    specials = np.flatnonzero(special[order])
+    own_law_links = np.flatnonzero(own_law[order])
     automatic = np.flatnonzero(_is_one_of(kind, *_SELF_ACTING))
     flow = columns["typical_flow"].copy()
     flow[pump_links] *= columns["setting"][pump_links]
@@ -148,7 +148,7 @@ def build_arrays(
         nodes=_nodes(network, layout),
         links=Links(
             count=count, core=layout.core_links, common_law=common_law, start=ends[0], end=ends[1],
-            ports=ports, special=specials, automatic=automatic, flow=flow, anchor=flow[specials],
+            ports=ports, own_law=own_law_links, automatic=automatic, flow=flow, linearised_at=flow[own_law_links],
             minor=columns["open_minor"].copy(), state=np.full(count, model.OPEN, np.int8), **columns,
         ),
         pumps=pumps,

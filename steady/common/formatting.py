@@ -52,6 +52,19 @@ def span(seconds: float) -> str:
     return " ".join(f"{value} {unit}" for value, unit in ((hours, "h"), (minutes, "min")) if value)
 
 
+def number_text(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def duration_text(seconds: float) -> str:
+    """The inverse of `parse_duration`, in the largest of hours, minutes and seconds that is exact."""
+    for unit, size in (("h", HOUR), ("min", MINUTE)):
+        if seconds % size == 0:
+            return f"{number_text(seconds / size)} {unit}"
+    return f"{number_text(seconds)} s"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

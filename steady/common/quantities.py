@@ -186,19 +186,6 @@ def is_unit(text: str) -> bool:
     return bool(text.strip()) and any(unit_size(text, quantity, _WaterUnits(Units())) for quantity in _SUGGESTED)
 
 
-def number_text(value: float) -> str:
-    """The shortest text that reads back as the same number."""
-    return repr(float(value)).removesuffix(".0")
-
-
-def duration_text(seconds: float) -> str:
-    """The inverse of `parse_duration`, in the largest of hours, minutes and seconds that is exact."""
-    for unit, size in (("h", HOUR), ("min", MINUTE)):
-        if seconds % size == 0:
-            return f"{number_text(seconds / size)} {unit}"
-    return f"{number_text(seconds)} s"
-
-
 def _duration_from_text(text: str) -> float:
     if clock := re.fullmatch(r"([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?", text):
         return float(clock[1]) * HOUR + int(clock[2]) * MINUTE + float(clock[3] or 0)

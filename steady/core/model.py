@@ -69,7 +69,7 @@ class Links(Block):
 
     count: int
     core: int
-    common_law: int  # evaluated for all links at once; `special` ones are then put right
+    common_law: int  # evaluated for all links at once; `own_law` ones are then put right
     start: Ints
     end: Ints
     kind: Codes
@@ -83,7 +83,7 @@ class Links(Block):
     open_minor: Reals
     typical_flow: Reals
     ports: Ints  # at each link's start and end, or -1
-    special: Ints
+    own_law: Ints  # links that do not follow the common law: pumps, GPVs, PBVs and some pipes
     automatic: Ints  # links whose state the water can change
     minor: Reals = state()
     command: Codes = state()
@@ -93,7 +93,7 @@ class Links(Block):
     drop: Reals = state("core")  # the head at its start less that at its end
     loss: Reals = state("count")
     conductance: Reals = state("count")  # dQ/dH
-    anchor: Reals = state("specials")  # where a special link was last linearised
+    linearised_at: Reals = state()  # for each of `own_law`, the flow at which it was last linearised
     predicted: Reals = scratch("core")  # the flow if no head moved
     step: Reals = state("core")  # the last change of flow
     state: Codes = state()

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steady.common.errors import InputError
-from steady.common.quantities import duration_text, parse_duration, parse_quantity
+from steady.common.formatting import duration_text
+from steady.common.quantities import parse_duration, parse_quantity
 from steady.common.units import Units
 from steady.network.network import Fluid, Network
 

@@ -51,14 +51,14 @@ def sensitivity(
         )
     instant.solve()
     if to == "head":
-        push, unit = jacobian.head_push(hyd, instant.nodes(names)), network.si("length")
+        derivative, unit = jacobian.derivative_by_head(hyd, instant.nodes(names)), network.si("length")
     elif to == "demand":
-        push, unit = jacobian.demand_push(hyd, instant.nodes(names)), network.si("flow")
+        derivative, unit = jacobian.derivative_by_demand(hyd, instant.nodes(names)), network.si("flow")
     elif to == "speed":
-        push, unit = jacobian.speed_push(hyd, instant.links(names)), 1.0
+        derivative, unit = jacobian.derivative_by_speed(hyd, instant.links(names)), 1.0
     else:
-        push, unit = jacobian.pipe_push(hyd, instant.arrays, names, to), 1.0
-    heads, flows = jacobian.responses(hyd, push)
+        derivative, unit = jacobian.derivative_by_pipe(hyd, instant.arrays, names, to), 1.0
+    heads, flows = jacobian.sensitivities(hyd, derivative)
     columns = pd.Index(names, name=to, dtype=object)
     tables = [
         pd.DataFrame(values * (unit / network.si(quantity)) + 0.0, pd.Index(list(rows), name=row), columns)

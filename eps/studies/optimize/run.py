@@ -19,7 +19,7 @@ from eps.studies.optimize.verdict import attempted, faults_by, faults_of, infeas
 from scenarios.scenario import Scenario
 from steady.common.arguments import argument_error, whole_number, worker_count
 from steady.common.errors import SolveError
-from steady.common.quantities import duration_text
+from steady.common.formatting import duration_text
 
 _RECORD = ["pumps.speed"]
 

@@ -8,7 +8,7 @@ from itertools import count, zip_longest
 
 from scenarios.data import ScenarioData
 from scenarios.io.inp.document import split_fields
-from steady.common.quantities import number_text
+from steady.common.formatting import number_text
 from steady.common.units import HOUR, MINUTE
 
 Cell = str | float

@@ -21,7 +21,7 @@ from scenarios.io.series.grid import Grid, Number, SheetRow
 from scenarios.io.series.layout import fault
 from scenarios.io.series.stamps import is_date, is_stamp
 from steady.common.errors import InputError, did_you_mean
-from steady.common.quantities import number_text
+from steady.common.formatting import number_text
 
 _DELIMITERS = "\t;|,"  # the comma last, because it is also a decimal mark
 _PLAIN = {0x200B: None, **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}}  # zero- and full-width forms

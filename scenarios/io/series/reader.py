@@ -24,7 +24,7 @@ from scenarios.io.series.stamps import Stamps
 from scenarios.io.series.table import RecordTable, find_table
 from scenarios.io.series.times import read_times
 from steady.common.errors import InputError
-from steady.common.quantities import duration_text
+from steady.common.formatting import duration_text
 from steady.common.units import DAY
 
 _GAP = 2.5  # usual steps

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 from scenarios.data import ScenarioData, controllers_of
 from scenarios.io.toml.draft import Draft
-from steady.common.quantities import duration_text
+from steady.common.formatting import duration_text
 
 
 def note_edit_warnings(draft: Draft) -> None:

@@ -29,7 +29,7 @@ from scenarios.io.toml.fields import (
 from scenarios.io.toml.profiles import next_occurrence
 from scenarios.limits import LIMIT_KINDS
 from scenarios.validation.operations import INCIDENT_ELEMENTS
-from steady.common.quantities import duration_text
+from steady.common.formatting import duration_text
 from steady.network.splitting import split_pipe, unused_name
 
 _PLACES = ("element", "elements", "station", "tariff", "on_pipe")

@@ -17,7 +17,8 @@ from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import Names, Text, TomlTable, as_list, as_text, checked, one_of
 from scenarios.io.toml.settings import start_seconds
 from scenarios.io.toml.syntax import key_text
-from steady.common.quantities import duration_text, is_unit, unit_size
+from steady.common.formatting import duration_text
+from steady.common.quantities import is_unit, unit_size
 
 # Of the currency, or of a kilogram of carbon.
 _SMALL_AMOUNTS = {r"p|pence|c|ct|cents?|¢": 0.01, r"g ?(co[2₂].*)?": 0.001, r"t ?(co[2₂].*)?": 1000.0}

@@ -23,7 +23,8 @@ from scenarios.io.toml.fields import (
 )
 from scenarios.tariffs import Energy
 from scenarios.validation.scenario import efficiency_notes
-from steady.common.quantities import duration_text, unit_name
+from steady.common.formatting import duration_text
+from steady.common.quantities import unit_name
 from steady.common.units import DAY, FLOW_UNITS, PRESSURE_UNITS, WEEK, Units
 from steady.network.network import Fluid, Options
 

@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from steady.common.errors import InputError, Problem
-from steady.common.quantities import number_text
+from steady.common.formatting import number_text
 
 Key = tuple[str | int, ...]
 

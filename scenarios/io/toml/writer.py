@@ -20,7 +20,7 @@ from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.reader import FORMAT
 from scenarios.io.toml.syntax import dumps
 from scenarios.tariffs import Period, PriceBlock
-from steady.common.quantities import duration_text
+from steady.common.formatting import duration_text
 from steady.common.units import DAY, WEEK
 from steady.network.declarations import (
     declared_fields,

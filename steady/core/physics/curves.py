@@ -2,10 +2,12 @@
 
 >>> curves = CurveList()
 >>> curve = curves.add([(0, 0), (2, 10), (4, 40)])
->>> [float(value) for value in extended(curves.block(), curve, 5.0)]
+>>> [float(value) for value in interpolate_with_slope(curves.block(), curve, 5.0)]
 [55.0, 15.0]
->>> float(clamped(curves.block(), curve, 5.0)), float(inverted(curves.block(), curve, 25.0))
-(40.0, 3.0)
+>>> float(interpolate_clamped(curves.block(), curve, 5.0))
+40.0
+>>> float(interpolate_inverse(curves.block(), curve, 25.0))
+3.0
 """
 
 from __future__ import annotations
@@ -55,19 +57,19 @@ def _line(xs: Reals, ys: Reals, first: int, stop: int, x: float) -> tuple[float,
 
 
 @kernel
-def extended(curves: Curves, curve: int, x: float) -> tuple[float, float]:
+def interpolate_with_slope(curves: Curves, curve: int, x: float) -> tuple[float, float]:
     """The value and slope at x, with the end segments continued."""
     return _line(curves.x, curves.y, curves.first[curve], curves.first[curve + 1], x)
 
 
 @kernel
-def clamped(curves: Curves, curve: int, x: float) -> float:
+def interpolate_clamped(curves: Curves, curve: int, x: float) -> float:
     """The value at x, flat beyond the ends."""
     within = min(max(x, curves.x[curves.first[curve]]), curves.x[curves.first[curve + 1] - 1])
-    return extended(curves, curve, within)[0]
+    return interpolate_with_slope(curves, curve, within)[0]
 
 
 @kernel
-def inverted(curves: Curves, curve: int, y: float) -> float:
+def interpolate_inverse(curves: Curves, curve: int, y: float) -> float:
     """The x at which a rising curve reaches y."""
     return _line(curves.y, curves.x, curves.first[curve], curves.first[curve + 1], y)[0]

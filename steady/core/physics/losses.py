@@ -40,7 +40,7 @@ from steady.core.model import (
     Hydraulics,
     Links,
 )
-from steady.core.physics.curves import extended
+from steady.core.physics.curves import interpolate_with_slope
 from steady.core.physics.laws import (
     LEAST_GRADIENT,
     churchill_loss,
@@ -83,7 +83,7 @@ def _gpv_loss(hyd: Hydraulics, curve: int, flow: float) -> tuple[float, float]:
     If C(0) > 0, a steep line through the origin joins the two directions, over |Q| ≤ FLOW_TOLERANCE.
     """
     size = max(abs(flow), FLOW_TOLERANCE)
-    loss, gradient = extended(hyd.curves, curve, size)
+    loss, gradient = interpolate_with_slope(hyd.curves, curve, size)
     if loss < LEAST_GRADIENT * size:
         return LEAST_GRADIENT * flow, LEAST_GRADIENT
     return loss * flow / size, max(gradient, LEAST_GRADIENT) if size > FLOW_TOLERANCE else loss / size
@@ -144,21 +144,21 @@ def evaluate_links(hyd: Hydraulics) -> bool:
     links, stores = hyd.links, hyd.stores
     evaluate_common(links, 0, links.core)
     exact = True
-    for i in range(len(links.special)):
-        k = links.special[i]
+    for i in range(len(links.own_law)):
+        k = links.own_law[i]
         if links.conducts[k] == 0:
             continue
         point = flow = links.flow[k]
         if links.kind[k] == PUMP and hyd.pumps.form[links.part[k]] == CONSTANT_POWER:
             # Newton's method overshoots a hyperbola, so the point at most halves each time.
-            point = max(flow, 0.5 * links.anchor[i])
+            point = max(flow, 0.5 * links.linearised_at[i])
             exact = exact and point <= max(flow, stalling_flow(hyd, links.part[k], links.setting[k]))
             point = max(point, stalling_flow(hyd, links.part[k], links.setting[k]))
         elif links.kind[k] == GPV or links.kind[k] == PBV:
             jump = jump_flow(hyd, k)
-            if (flow - jump) * (links.anchor[i] - jump) < 0 and abs(flow - jump) > FLOW_TOLERANCE:
+            if (flow - jump) * (links.linearised_at[i] - jump) < 0 and abs(flow - jump) > FLOW_TOLERANCE:
                 point, exact = jump, False  # otherwise Newton steps would cross the jump for ever
-        links.anchor[i] = point
+        links.linearised_at[i] = point
         loss, gradient = link_loss(hyd, k, point)
         links.loss[k], links.conductance[k] = loss + gradient * (flow - point), 1 / gradient
     for store in range(stores.first_tank, stores.count):

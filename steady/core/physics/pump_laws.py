@@ -29,7 +29,7 @@ from __future__ import annotations
 import math
 
 from steady.core.model import ABSURD_HEAD, CONSTANT_POWER, PIECEWISE, POWER_CURVE, Hydraulics
-from steady.core.physics.curves import extended
+from steady.core.physics.curves import interpolate_with_slope
 from steady.core.physics.laws import LEAST_GRADIENT
 from steady.jit.decorators import kernel
 from steady.jit.powers import power
@@ -58,7 +58,7 @@ def full_speed_head(hyd: Hydraulics, pump: int, flow: float) -> tuple[float, flo
         secant = b * power(max(flow, _LEAST_FLOW), c - 1)
         return a - secant * flow, -c * secant
     if form == PIECEWISE:
-        head, slope = extended(hyd.curves, pumps.curve[pump], flow)
+        head, slope = interpolate_with_slope(hyd.curves, pumps.curve[pump], flow)
         return (head, slope) if head < pumps.shutoff[pump] else (pumps.shutoff[pump], 0.0)
     return a + flow * (b + c * flow), b + 2 * c * flow
 

@@ -20,7 +20,7 @@ from __future__ import annotations
 import math
 
 from steady.core.model import FLOW_TOLERANCE, THROTTLED, Hydraulics
-from steady.core.physics.curves import NO_CURVE, clamped
+from steady.core.physics.curves import NO_CURVE, interpolate_clamped
 from steady.core.topology.connectivity import is_shut
 from steady.jit.decorators import inlined, kernel
 
@@ -82,7 +82,7 @@ def pump_efficiency(hyd: Hydraulics, pump: int) -> float:
         return 0.0
     efficiency, speed = pumps.efficiency[pump], hyd.links.setting[k]
     if pumps.efficiency_curve[pump] != NO_CURVE:
-        efficiency = clamped(hyd.curves, pumps.efficiency_curve[pump], abs(hyd.links.flow[k]) / speed)
+        efficiency = interpolate_clamped(hyd.curves, pumps.efficiency_curve[pump], abs(hyd.links.flow[k]) / speed)
         if speed != 1:
             efficiency = efficiency_at_speed(efficiency, speed)
     return min(max(efficiency, _LEAST_EFFICIENCY), 1.0)
@@ -114,4 +114,4 @@ def suction_heads(hyd: Hydraulics, pump: int) -> tuple[float, float]:
     available = hyd.nodes.head[inlet] - hyd.nodes.elevation[inlet] + pumps.atmosphere
     if pumps.npsh_curve[pump] == NO_CURVE or flow <= FLOW_TOLERANCE:
         return available, 0.0
-    return available, speed * speed * clamped(hyd.curves, pumps.npsh_curve[pump], flow / speed)
+    return available, speed * speed * interpolate_clamped(hyd.curves, pumps.npsh_curve[pump], flow / speed)

@@ -23,7 +23,7 @@ import math
 
 from steady.common.units import CUBIC_FOOT
 from steady.core.model import HELD_EMPTY, HELD_FULL, MOVING, ROUND_OFF, Hydraulics
-from steady.core.physics.curves import NO_CURVE, extended, inverted
+from steady.core.physics.curves import NO_CURVE, interpolate_inverse, interpolate_with_slope
 from steady.jit.decorators import kernel
 
 KNOWN_HEAD = 1e30  # m²/s; a conductance to a known head, so large that it fixes the node's own head
@@ -35,7 +35,7 @@ def volume_at(hyd: Hydraulics, store: int, head: float) -> tuple[float, float]:
     """A tank's volume (m³) at a head (m), and the area of its water surface (m²)."""
     stores = hyd.stores
     if stores.curve[store] != NO_CURVE:
-        return extended(hyd.curves, stores.curve[store], head)
+        return interpolate_with_slope(hyd.curves, stores.curve[store], head)
     return stores.least[store] + stores.area[store] * (head - stores.lowest[store]), stores.area[store]
 
 
@@ -44,7 +44,7 @@ def head_at(hyd: Hydraulics, store: int, volume: float) -> float:
     """The head (m) at which a tank holds this volume (m³)."""
     stores = hyd.stores
     if stores.curve[store] != NO_CURVE:
-        return inverted(hyd.curves, stores.curve[store], volume)
+        return interpolate_inverse(hyd.curves, stores.curve[store], volume)
     return stores.lowest[store] + (volume - stores.least[store]) / stores.area[store]
 
 

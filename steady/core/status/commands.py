@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from steady.core.model import ACTIVE, CLOSED, FCV, OPEN, PCV, PIPE, PRV, PSV, TCV, Hydraulics
-from steady.core.physics.curves import NO_CURVE, extended
+from steady.core.physics.curves import NO_CURVE, interpolate_with_slope
 from steady.jit.decorators import entry, kernel
 
 _GREATEST_MINOR = 1e8 / 0.3048**5  # EPANET's cap on a PCV's resistance
@@ -22,7 +22,7 @@ def _capacity(hyd: Hydraulics, k: int) -> float:
         return curves.y[first] * percent / curves.x[first] / 100
     if percent > curves.x[last]:
         return 1 - (100 - curves.y[last]) * (100 - percent) / (100 - curves.x[last]) / 100
-    return min(extended(curves, curve, percent)[0] / 100, 1.0)
+    return min(interpolate_with_slope(curves, curve, percent)[0] / 100, 1.0)
 
 
 @kernel

@@ -60,8 +60,8 @@ def forget_solution(hyd: Hydraulics, regulating: bool) -> None:
     links.flow[: links.core] = 0.0
     links.conducts[: links.core] = 0.0
     links.step[:] = 0.0
-    for i in range(len(links.special)):
-        links.anchor[i] = links.typical_flow[links.special[i]]
+    for i in range(len(links.own_law)):
+        links.linearised_at[i] = links.typical_flow[links.own_law[i]]
     for i in range(len(links.automatic)):
         k = links.automatic[i]
         if links.state[k] != CLOSED:
@@ -165,9 +165,9 @@ def _adopt_solution(hyd: Hydraulics) -> None:
         arcs.node_head[node] = nodes.head[node]
     _adopt_gates(hyd)
     nodes.head[: nodes.core] = arcs.node_head
-    for i in range(len(links.special)):
-        if links.flow[links.special[i]] != 0:
-            links.anchor[i] = links.flow[links.special[i]]
+    for i in range(len(links.own_law)):
+        if links.flow[links.own_law[i]] != 0:
+            links.linearised_at[i] = links.flow[links.own_law[i]]
     links.conducts[: links.core] = 1.0
     hyd.flows_replaced = True
     update_connectivity(hyd)
