@@ -1,4 +1,4 @@
-"""The limits on input. All lie far above real use: they turn a runaway into a quick, clear refusal."""
+"""The limits on input. All lie far above real use: input beyond them is refused at once, with a reason."""
 
 from controls.bounds import MAX_SECONDS as MAX_SECONDS
 from controls.bounds import MAX_SPEED as MAX_SPEED

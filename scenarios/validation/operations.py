@@ -200,7 +200,7 @@ class OperationsCheck:
             yield from check_number(element, "value", limit.value, FINITE if signed else NOT_NEGATIVE)
 
     def _clashes(self) -> Problems:
-        """Between records that are each sound."""
+        """Between records that are each valid."""
         scenario = self.scenario
         kinds: dict[str, Any] = {
             **{k.kind: getattr(scenario, k.table()) for k in CONTROLLERS if "pumps" in declared_fields(k)},

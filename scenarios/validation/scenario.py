@@ -42,7 +42,7 @@ _PATTERNS_USED = "_patterns_used"
 
 
 def ensure_valid(scenario: AnyScenario) -> AnyScenario:
-    """The same scenario, or an `InputError` with all its problems. A sound one is checked only once."""
+    """The same scenario, or an `InputError` with all its problems. A valid one is checked only once."""
     if found := problems(scenario):
         raise InputError(found)
     return scenario
@@ -188,7 +188,7 @@ def _lowest(profile: Pattern | Series | Timetable) -> float:
 
 
 def _patterns_used(network: Network) -> set[str | None] | None:
-    """Remembered, so that a large network is not walked for each change of scenario. None if it is unsound."""
+    """Remembered, so that a large network is not walked for each change of scenario. None if it is invalid."""
     if not vars(network).get(_CHECKED):
         return None
     if _PATTERNS_USED not in vars(network):

@@ -11,7 +11,6 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -93,7 +92,9 @@ class DeclaredField:
             yield from check_choice(element, label, value, self.choices)
 
 
-@cache
+_DECLARED: dict[type, Mapping[str, DeclaredField]] = {}  # reading type hints is slow, so it is done once
+
+
 def declared_fields(record: type) -> Mapping[str, DeclaredField]:
     """The fields of a dataclass, by name and in order.
 
@@ -102,8 +103,10 @@ def declared_fields(record: type) -> Mapping[str, DeclaredField]:
     >>> power.unit, power.default, power.numeric.bounds.wording
     ('power', None, 'a finite number above zero')
     """
-    hints = get_type_hints(record, include_extras=True)
-    return {field.name: _declared(field, hints[field.name]) for field in dataclasses.fields(record)}
+    if record not in _DECLARED:
+        hints = get_type_hints(record, include_extras=True)
+        _DECLARED[record] = {each.name: _declared(each, hints[each.name]) for each in dataclasses.fields(record)}
+    return _DECLARED[record]
 
 
 def _declared(field: dataclasses.Field[Any], hint: Any) -> DeclaredField:

@@ -59,7 +59,7 @@ def shape_problems(network: Network) -> list[Problem]:
 
 
 def network_problems(network: Network, limit: int | None = None) -> list[Problem]:
-    """The first `limit` problems of a network that has no `shape_problems`. A sound one is checked only once."""
+    """The first `limit` problems of a network that has no `shape_problems`. A valid one is checked only once."""
     if vars(network).get(_CHECKED):
         return []
     found = list(islice(_NetworkCheck(network).problems(), limit))
@@ -244,10 +244,10 @@ class _NetworkCheck:
             yield from check_type(f"curve {name}", name, str)
             if not is_curve(curve):
                 yield Problem(f"its points are {shown(curve)}", remedy, element=f"curve {name}")
-        sound = (
+        valid = (
             FINITE.holds_all(places.xs + places.ys) if isinstance(places, Points) else _are_points(places.values())
         )
-        if not sound:
+        if not valid:
             for name, point in places.items():
                 if not _are_points([point]):
                     yield Problem(f"its coordinates are {shown(point)}", remedy, element=f"node {name}")
@@ -256,7 +256,7 @@ class _NetworkCheck:
                 yield Problem(f"its vertices are {shown(points)}", remedy, element=f"link {name}")
 
     def _curve(self, user: Any, name: object, least_points: int = 1) -> tuple[list[Problem], Curve]:
-        """The problems with a use of a curve, and the curve if it is sound enough to look at further."""
+        """The problems with a use of a curve, and the curve if it is valid enough to look at further."""
         found = list(self.references.check(_label(user), "curve", name, self.network.curves))
         curve = () if found else self.network.curves[str(name)]
         if not is_curve(curve):
@@ -342,8 +342,8 @@ def _head_curve_fault(pump: Pump, curve: Curve) -> tuple[str, str] | None:
     if pump.fit == "quadratic":
         return None if len(curve) == 3 else ("a quadratic needs exactly three points", "Give it three.")
     if len(curve) == 1:
-        sound = POSITIVE.holds_all(curve[0])
-        return None if sound else ("its one point is not above zero", "Give the design flow and head.")
+        valid = POSITIVE.holds_all(curve[0])
+        return None if valid else ("its one point is not above zero", "Give the design flow and head.")
     if any(left <= right for left, right in pairwise(heads)):
         return "its head does not fall as flow rises", "Remove or correct the points where it is flat or rises."
     if heads[0] <= 0 and not pump.turbine:

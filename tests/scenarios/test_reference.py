@@ -9,9 +9,8 @@ from pathlib import Path
 import pytest
 
 import scenarios.io.toml
-from controls.controllers import SpeedLoop, Station
 from controls.text.conditions import parse_condition
-from scenarios.io.toml.controllers import controller_table
+from scenarios.io.toml.controllers import DECLARED_TABLES
 from scenarios.io.toml.fields import TomlTable
 from scenarios.scenario import read
 
@@ -59,6 +58,6 @@ def test_every_key_is_documented():
         for m in pkgutil.iter_modules(scenarios.io.toml.__path__)
     ]
     tables = [item for module in modules for item in vars(module).values() if type(item) is type(TomlTable)]
-    tables += [controller_table(Station), controller_table(SpeedLoop)]
+    tables += DECLARED_TABLES.values()
     keys = {key for table in tables if issubclass(table, TomlTable) for key in table.model_fields}
     assert len(keys) > 100 and keys <= set(re.findall(r"\w+", PAGE))

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from controls.profiles import Pattern
 from scenarios.data import ScenarioData, Times
-from scenarios.io.files import DecodedText, FilePath, read_text
+from scenarios.io.files import DecodedText
 from scenarios.io.inp import blanks, drawing, links, nodes
 from scenarios.io.inp.document import KEPT_SECTIONS, Document, split_fields, to_numbers
 from scenarios.io.inp.logic import LogicReader
@@ -36,12 +35,8 @@ _DEFINED_IN = {
 }
 
 
-def read_inp(path: FilePath) -> ScenarioData:
-    """An EPANET model, or an `InputError` that lists everything wrong with it."""
-    return parse_inp(read_text(path), os.fspath(path))
-
-
 def parse_inp(text: DecodedText, file: str) -> ScenarioData:
+    """An EPANET model, or an `InputError` that lists everything wrong with it."""
     try:
         return _parse(text, file, joining=False)
     except InputError:

@@ -37,8 +37,8 @@ def simplify_network(network: Network, losses: list[str]) -> Network:
     fluid = Fluid(network.fluid.relative_weight, network.fluid.viscosity)
     for name in ("gravity", "specific_weight", "vapour_pressure", "atmospheric_pressure"):
         if getattr(network.fluid, name) != getattr(fluid, name):
-            fate = "was written as a specific gravity" if name == "specific_weight" else "was left out"
-            losses.append(f"The {name.replace('_', ' ')} {fate}.")
+            change = "was written as a specific gravity" if name == "specific_weight" else "was left out"
+            losses.append(f"The {name.replace('_', ' ')} {change}.")
     return replace(network, tanks=tanks, pipes=pipes, pumps=pumps, curves=curves, fluid=fluid, options=options)
 
 
@@ -74,21 +74,21 @@ def _pipes(network: Network, losses: list[str]) -> tuple[Law, dict[str, Pipe]]:
     for name, pipe in network.pipes.items():
         if pipe.law is None and laws[name] == law and pipe.length and pipe.roughness:
             continue
-        roughness, fates = pipe.roughness, []
+        roughness, changes = pipe.roughness, []
         if _nearest_law(laws[name]) != law:
             roughness = DEFAULT_ROUGHNESS[law]
-            fates.append(f"the {laws[name]} law was replaced by {law} with a roughness of {roughness:g}, so the"
+            changes.append(f"the {laws[name]} law was replaced by {law} with a roughness of {roughness:g}, so the"
                          " head loss is wrong")  # fmt: skip
         elif laws[name] != law:
-            fates.append(f"the {laws[name]} law was replaced by {law}, which is close to it")
+            changes.append(f"the {laws[name]} law was replaced by {law}, which is close to it")
         if not (pipe.length and roughness):
-            fates.append(f"a length or roughness of zero was written as {NEARLY_ZERO:g}")
-        for fate in fates:
-            affected.setdefault(fate, []).append(name)
+            changes.append(f"a length or roughness of zero was written as {NEARLY_ZERO:g}")
+        for change in changes:
+            affected.setdefault(change, []).append(name)
         pipes[name] = replace(
             pipe, law=None, exponent=2.0, length=pipe.length or NEARLY_ZERO, roughness=roughness or NEARLY_ZERO
         )
-    losses += (f"In {listed('pipe', names)}, {fate}." for fate, names in affected.items())
+    losses += (f"In {listed('pipe', names)}, {change}." for change, names in affected.items())
     return law, pipes
 
 

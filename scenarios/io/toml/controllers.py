@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import re
-from functools import cache
 from typing import Annotated, Any, Literal
 
-from controls.controllers import Controller, Modulation, Schedule, SetPoint, Station
+from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SetPoint, Station
 from controls.profiles import Timetable, Window
 from controls.rules import Action, Compare, Measure, Rule, SimpleControl
 from controls.text.clock import parse_days, parse_hours
@@ -102,11 +101,13 @@ def apply_controllers(kind: type[Controller], tables: object, draft: Draft) -> N
         _apply_declared(kind, tables, draft)
 
 
-@cache
-def controller_table(kind: type[Controller]) -> type[TomlTable]:
+def _declared_table(kind: type[Controller]) -> type[TomlTable]:
     """The keys of a controller that is read by its declared fields alone."""
     base = MeasuringTable if "measure" in declared_fields(kind) else TomlTable
     return keys_of(kind, without=[kind.identifying_field()])(base)
+
+
+DECLARED_TABLES = {kind: _declared_table(kind) for kind in CONTROLLERS if kind not in (Schedule, Modulation)}
 
 
 def _apply_schedules(tables: object, draft: Draft) -> None:
@@ -132,7 +133,7 @@ def _apply_declared(kind: type[Controller], tables: object, draft: Draft) -> Non
     controllers = {controller.identifier: controller for controller in getattr(draft.scenario, kind.table())}
     for name, table in draft.named(tables, kind.kind):
         with draft.at(name, defines=name if kind is Station else None):  # an incident can name a station
-            given = draft.parse(controller_table(kind), table)
+            given = draft.parse(DECLARED_TABLES[kind], table)
             if isinstance(given, MeasuringTable):
                 current = controllers[name].measure if name in controllers else None
                 values = _measured_values(kind, given, current, draft)

@@ -36,14 +36,14 @@ def refusal(message: str, remedy: str) -> InputError:
 
 @dataclass
 class Draft:
-    """`broken` holds the names whose definitions were refused: what refers to them is not a second fault."""
+    """`refused_names` have faulty definitions. A reference to one of them is not reported as a second fault."""
 
     scenario: ScenarioData
     base: ScenarioData | None = None
     file: str = ""
     text: str = ""
     problems: list[Problem] = field(default_factory=list)
-    broken: set[str] = field(default_factory=set)
+    refused_names: set[str] = field(default_factory=set)
     origins: dict[str, Key] = field(default_factory=dict)  # such as "pump P1": ("pumps", "P1")
     absolute: set[str] = field(default_factory=set)  # the patterns given here that state a quantity
     key: Key = ()
@@ -70,7 +70,7 @@ class Draft:
         return str(Path(self.file).parent / text.replace("\\", "/"))
 
     def value(self, value: object, scale: str) -> float:
-        """See `parse_value`. In a file, `min_run = 20` is far more likely a slip than twenty seconds."""
+        """See `parse_value`. In a file, `min_run = 20` is far more likely a mistake than twenty seconds."""
         if scale == "duration" and self.file and type(value) in (int, float) and value:
             raise refusal(f"the duration {value} has no unit", f'Write "{value} h", "{value} min" or "{value} s".')
         return parse_value(value, scale, self.network)
@@ -83,7 +83,7 @@ class Draft:
                 yield
         except _Recorded:
             if defines is not None:
-                self.broken.add(defines)
+                self.refused_names.add(defines)
 
     @contextlib.contextmanager
     def inside(self, *key: str | int) -> Iterator[None]:
@@ -141,7 +141,7 @@ class Draft:
         return (entry for entry in enumerate(tables) if len(self.problems) <= MAX_PROBLEMS)
 
     def record(self, error: InputError, key: Key) -> None:
-        if not (isinstance(error, UnknownName) and error.name in self.broken):
+        if not (isinstance(error, UnknownName) and error.name in self.refused_names):
             self.problems += (self.placed(problem, key) for problem in error.problems)
 
     def placed(self, problem: Problem, key: Key) -> Problem:

@@ -128,7 +128,7 @@ def check_changed_law(draft: Draft) -> None:
             pipe.id
             for pipe in draft.network.pipes.values()
             if pipe.law is None and pipe.id in before.pipes and before.pipes[pipe.id].law is None
-            if pipe.roughness == before.pipes[pipe.id].roughness and pipe.id not in draft.broken
+            if pipe.roughness == before.pipes[pipe.id].roughness and pipe.id not in draft.refused_names
         ]
         if stale:
             message = (
@@ -233,7 +233,7 @@ def _valve(name: str, table: object, draft: Draft) -> Valve:
 
 
 def _ends(given: DeviceTable) -> dict[str, str]:
-    """Stand-ins until the link is put in its pipe."""
+    """Empty end nodes for a link given with `on_pipe`. It gets its real ones when it is put in the pipe."""
     if given.on_pipe is None:
         given.refuse("distance", "elevation", unless="with on_pipe")
         return {}

@@ -128,7 +128,7 @@ class TomlTable(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _tidy(cls, table: Mapping[Any, Any], info: ValidationInfo) -> dict[str, Any]:
+    def _normalise_keys(cls, table: Mapping[Any, Any], info: ValidationInfo) -> dict[str, Any]:
         draft: Any = info.context
         found = known_keys(table, cls.model_fields, draft, draft.key)
         kept = {key: value for key, value in found.items() if value is not None}
@@ -150,8 +150,8 @@ class TomlTable(BaseModel):
 
     def refuse(self, *keys: str, unless: str) -> None:
         """For keys that would have no effect."""
-        if idle := [key for key in keys if getattr(self, key) is not None]:
-            raise refusal(f"{idle[0]} applies only {unless}", "Remove it.")
+        if unused := [key for key in keys if getattr(self, key) is not None]:
+            raise refusal(f"{unused[0]} applies only {unless}", "Remove it.")
 
 
 class WindowTable(TomlTable):

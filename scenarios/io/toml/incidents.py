@@ -103,11 +103,11 @@ def _incident(given: IncidentTable, draft: Draft) -> Incident:
             duration = next_occurrence(given.until, at, draft) - at
     place = str(given.only_one(*_PLACES, required=True))
     with draft.inside(place):
-        elements = _struck(given, place, draft)
+        elements = _affected_elements(given, place, draft)
     return Incident(given.kind, elements, at, duration, given.flow or 0.0, area, given.name or "")  # type: ignore[arg-type]
 
 
-def _struck(given: IncidentTable, place: str, draft: Draft) -> tuple[str, ...]:
+def _affected_elements(given: IncidentTable, place: str, draft: Draft) -> tuple[str, ...]:
     network, name = draft.network, getattr(given, place)
     if place == "on_pipe":
         pipe, node = network.pipes[name], unused_name(f"{name}-burst", network.nodes)

@@ -155,11 +155,11 @@ def _read_base(path: str, chain: tuple[str, ...]) -> ScenarioData:
 
 
 def _validate(draft: Draft) -> None:
-    """Checks the whole. A network with refused parts is left alone, as its faults would only be echoes."""
+    """Checks the whole. Skipped if part of the network was refused, because more faults would follow from that."""
     if any(problem.key.partition(".")[0] in _NETWORK_TABLES for problem in draft.problems):
         return
     for problem in validation.problems(draft.scenario):
-        if not (draft.broken and "period" in problem.message):
+        if not (draft.refused_names and "period" in problem.message):
             key = draft.origins.get(problem.element) or _setting_key(problem.element)
             draft.problems.append(draft.placed(replace(problem, key=""), (*key, *filter(None, [problem.key]))))
 

@@ -108,7 +108,7 @@ def _remove(key: str, request: object, before: ScenarioData, draft: Draft) -> No
 
 
 def _remove_dependents(nodes: set[str], links: set[str], draft: Draft) -> None:
-    """Removes what cannot outlive an element."""
+    """Removes the controls, map positions and kept .inp lines of removed elements."""
     for link, what in _withdraw(defaultdict(lambda: links), set(), draft).items():
         draft.note(f"Removing link {link} also removes its {_listing(what)}.")
     network, kept = draft.network, {}

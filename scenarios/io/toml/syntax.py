@@ -100,7 +100,12 @@ def key_lines(text: str) -> dict[Key, int]:
 
 
 def dumps(tables: Mapping[str, Any]) -> str:
-    """TOML with an element or a short list to a line, where `tomli_w` would give a line to each number."""
+    """TOML text, with one element or one short list to a line.
+
+    Only the layout, plain text and floats are written here; `tomli_w` writes the other values and all escapes.
+    `tomli_w.dumps` alone gives each key and each number a line. For Net6 that is 58,499 lines in place of 11,216,
+    and `tomllib` needs about 1.5 times the processor time to parse them.
+    """
     return "\n".join(_lines(tables, ())).lstrip("\n") + "\n"
 
 
