@@ -60,10 +60,7 @@ class Limit:
     replaces the general one of its kind there. `end_level` with no value is the starting level.
     """
 
-    kind: Literal[
-        "min_pressure", "max_pressure", "max_velocity", "min_level", "max_level", "end_level",
-        "max_starts", "max_unserved", "max_cost",
-    ]  # fmt: skip
+    kind: str  # a key of `scenarios.limits.LIMIT_KINDS`
     value: float | None
     elements: tuple[str, ...] = ()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import numbers
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from scenarios.io.toml.draft import Draft
 from scenarios.io.toml.recordings import note_inherited_coverage
@@ -56,7 +56,7 @@ def resolve_arguments(
     if times != scenario.times:
         draft = Draft(ensure_valid(replace(scenario, times=times)))
         note_inherited_coverage(draft)
-        scenario = draft.scenario
+        scenario = cast(Scenario, draft.scenario)  # the draft keeps the class that it was given
     network = scenario.network
     accuracy = network.options.accuracy if accuracy is None else _within(accuracy, _ACCURACIES, "accuracy", "")
     metres = DEFAULT_TOLERANCE
