@@ -53,3 +53,11 @@ def test_links_lead_somewhere(name):
 def test_the_architecture_names_files_that_exist():
     paths = re.findall(r"`((?:steady|controls|scenarios|eps|tests)/[\w/.]+)`", text_of("architecture.md"))
     assert len(paths) > 20 and [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_diagram_of_a_time_step_names_functions_that_exist():
+    (diagram,) = re.findall(r"```text\n(.*?)```", text_of("architecture.md"), re.DOTALL)
+    names = set(re.findall(r"\b[a-z]*_[a-z_]+\b(?!\.py)", diagram))
+    files = [path for package in ("steady", "controls", "eps") for path in (ROOT / package).rglob("*.py")]
+    defined = {name for path in files for name in re.findall(r"def (\w+)", path.read_text(encoding="utf-8"))}
+    assert len(names) > 15 and names - defined == set()
