@@ -1,4 +1,4 @@
-"""Controls write wishes, the later over the earlier. Only the net change reaches a link."""
+"""Controls make requests, and a later request replaces an earlier one. Only the net change reaches a link."""
 
 from __future__ import annotations
 
@@ -11,14 +11,20 @@ from steady.core.readings import link_status
 from steady.core.status.commands import command_link, same_setting
 from steady.jit.decorators import kernel
 
-# A link that switches HASTY times, each within QUICK seconds of the last, chatters. It is then held for
-# DWELL seconds after each switch, until it has been still for CALM seconds.
-HASTY, QUICK, DWELL, CALM = 4, 5.0, 30.0, 300.0
-_MOST_FLIPS = 7  # in one instant; odd, so that a link which cannot settle spends equal time in both states
+# Controls with no dead band can switch a link back at once, without end. A link chatters if it switches
+# CHATTER_SWITCHES times, each within _RAPID seconds of the last: no real pump or valve is run like that. It is then
+# locked for _LOCK_TIME after each switch, so that time can pass, until it has not switched for _QUIET_TIME.
+CHATTER_SWITCHES, _RAPID, _LOCK_TIME, _QUIET_TIME = 4, 5.0, 30.0, 300.0
+_EPANET_LOCK_TIME = 0.5  # s; under EPANET's shortest step, so the lock holds for the present instant only
+_MOST_CHANGES = 7  # in one instant; odd, so that a link which cannot settle spends equal time in both states
+
+# Whether a request that replaces a different one of the same round is reported to the user as a conflict.
+REPORT_CONFLICT, OVERRIDE_QUIETLY = True, False
 
 
 @kernel
 def note_conflict(controls: Controls, loser: int, winner: int, k: int) -> None:
+    """Records that one control has overruled another on link `k`."""
     causes = controls.causes
     if causes.beaten_by[loser] == NOBODY:
         causes.beaten_by[loser], causes.beaten_on[loser], causes.first_beaten[loser] = winner, k, controls.now
@@ -26,32 +32,39 @@ def note_conflict(controls: Controls, loser: int, winner: int, k: int) -> None:
 
 
 @kernel
-def request_setting(controls: Controls, k: int, command: int, setting: float, cause: int, rival: bool) -> None:
-    """A `rival` is in conflict with any different wish of the same turn."""
-    orders = controls.commands
-    differs = command != orders.command[k] or not same_setting(setting, orders.setting[k])
-    if differs and rival and orders.wished_in[k] == orders.turn and orders.cause[k] != cause:
-        note_conflict(controls, orders.cause[k], cause, k)
-    orders.command[k], orders.setting[k], orders.cause[k], orders.wished_in[k] = (
+def request_setting(
+    controls: Controls, k: int, command: int, setting: float, cause: int, report_conflict: bool
+) -> None:
+    """Requests a status and a setting for link `k`, on behalf of the control `cause`."""
+    commands = controls.commands
+    differs = command != commands.command[k] or not same_setting(setting, commands.setting[k])
+    if (
+        differs
+        and report_conflict
+        and commands.requested_in[k] == commands.request_round
+        and commands.cause[k] != cause
+    ):
+        note_conflict(controls, commands.cause[k], cause, k)
+    commands.command[k], commands.setting[k], commands.cause[k], commands.requested_in[k] = (
         command,
         setting,
         cause,
-        orders.turn,
+        commands.request_round,
     )
-    orders.gradual[k] = False
+    commands.gradual[k] = False
     controls.causes.fired[cause] = True
 
 
 @kernel
-def request_value(controls: Controls, k: int, value: float, cause: int, rival: bool) -> None:
+def request_value(controls: Controls, k: int, value: float, cause: int, report_conflict: bool) -> None:
     """A pump's speed, a valve's setting or a pipe's status."""
     kind = controls.hydraulics.links.kind[k]
     if kind == PUMP:
-        request_setting(controls, k, OPEN if value > 0 else CLOSED, max(value, 0.0), cause, rival)
+        request_setting(controls, k, OPEN if value > 0 else CLOSED, max(value, 0.0), cause, report_conflict)
     elif kind == PIPE or kind == GPV:
-        request_setting(controls, k, OPEN if value > 0 else CLOSED, math.nan, cause, rival)
+        request_setting(controls, k, OPEN if value > 0 else CLOSED, math.nan, cause, report_conflict)
     else:
-        request_setting(controls, k, ACTIVE, value, cause, rival)
+        request_setting(controls, k, ACTIVE, value, cause, report_conflict)
 
 
 @kernel
@@ -61,51 +74,55 @@ def is_overridden(controls: Controls, k: int) -> bool:
 
 @kernel
 def would_change(controls: Controls, action: int) -> bool:
-    """As EPANET judges it, by the link's state: a pump that the water has shut counts as closed."""
-    actions, orders = controls.actions, controls.commands
+    """Whether an action would change its link. In EPANET's method a pump closed by the hydraulics counts as closed."""
+    actions, commands = controls.actions, controls.commands
     k = actions.link[action]
-    if orders.command[k] != actions.command[action]:
+    if commands.command[k] != actions.command[action]:
         return True
     if controls.epanet_mode and link_status(controls.hydraulics, k) != actions.command[action]:
         return True
-    return math.isnan(orders.trim[k]) and not same_setting(orders.setting[k], actions.setting[action])
+    return math.isnan(commands.loop_speed[k]) and not same_setting(commands.setting[k], actions.setting[action])
 
 
 @kernel
 def apply_requests(controls: Controls) -> bool:
-    """Gives each link its orders. True if any changed."""
-    orders, hyd, changed = controls.commands, controls.hydraulics, False
+    """Applies to each link its incident, or else its manual override, or else its request. True if any changed."""
+    commands, hyd, changed = controls.commands, controls.hydraulics, False
     links = hyd.links
-    for i in range(orders.count):
-        k = orders.link[i]
-        command, setting, cause = orders.command[k], orders.setting[k], orders.cause[k]
-        if orders.incident[k] != NOBODY:
-            command, setting, cause = CLOSED, 0.0 if links.kind[k] == PUMP else math.nan, orders.incident[k]
-        elif orders.hand_command[k] != NOBODY:
-            command, setting, cause = orders.hand_command[k], orders.hand_setting[k], BY_HAND
-        elif orders.override[k] != PHYSICS:
-            cause, orders.released[k] = orders.override[k], True
-        elif orders.locked_until[k] > controls.now + MOMENT:
+    for i in range(commands.count):
+        k = commands.link[i]
+        command, setting, cause = commands.command[k], commands.setting[k], commands.cause[k]
+        if commands.incident[k] != NOBODY:
+            command, setting, cause = CLOSED, 0.0 if links.kind[k] == PUMP else math.nan, commands.incident[k]
+        elif commands.hand_command[k] != NOBODY:
+            command, setting, cause = commands.hand_command[k], commands.manual_setting[k], BY_HAND
+        elif commands.override[k] != PHYSICS:
+            cause, commands.released[k] = commands.override[k], True
+        elif commands.locked_until[k] > controls.now + MOMENT:
             continue
-        orders.override[k] = cause if is_overridden(controls, k) else PHYSICS
+        commands.override[k] = cause if is_overridden(controls, k) else PHYSICS
         if command != links.command[k] or not same_setting(setting, links.setting[k]):
             command_link(hyd, k, command, setting)
-            orders.applied_cause[k], changed = cause, True
-            orders.flips[k] += orders.flips[k] < _MOST_FLIPS and cause != BY_HAND
-            if orders.flips[k] == _MOST_FLIPS:
-                orders.haste[k] = HASTY
-                orders.locked_until[k] = controls.now + (0.5 if controls.epanet_mode else DWELL)
-    orders.turn += 1
+            commands.applied_cause[k], changed = cause, True
+            commands.changes_now[k] += commands.changes_now[k] < _MOST_CHANGES and cause != BY_HAND
+            if commands.changes_now[k] == _MOST_CHANGES:
+                commands.rapid_switches[k] = CHATTER_SWITCHES
+                commands.locked_until[k] = controls.now + (
+                    _EPANET_LOCK_TIME if controls.epanet_mode else _LOCK_TIME
+                )
+    commands.request_round += 1
     return changed
 
 
 @kernel
 def note_switch(controls: Controls, k: int) -> None:
-    """Called once for an instant in which a control has changed the link."""
-    orders, now = controls.commands, controls.now
-    gap, orders.switched_at[k] = now - orders.switched_at[k], now
-    if orders.flips[k] < _MOST_FLIPS:
-        hasty = not controls.epanet_mode and gap < (CALM if orders.haste[k] == HASTY else QUICK)
-        orders.haste[k] = min(orders.haste[k] + 1, HASTY) if hasty else 1
-        if orders.haste[k] == HASTY:
-            orders.locked_until[k] = now + DWELL
+    """Locks a link that chatters. Called once for each instant in which a control has changed the link."""
+    commands, now = controls.commands, controls.now
+    gap, commands.switched_at[k] = now - commands.switched_at[k], now
+    if commands.changes_now[k] < _MOST_CHANGES:
+        is_rapid = not controls.epanet_mode and gap < (
+            _QUIET_TIME if commands.rapid_switches[k] == CHATTER_SWITCHES else _RAPID
+        )
+        commands.rapid_switches[k] = min(commands.rapid_switches[k] + 1, CHATTER_SWITCHES) if is_rapid else 1
+        if commands.rapid_switches[k] == CHATTER_SWITCHES:
+            commands.locked_until[k] = now + _LOCK_TIME

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from controls.core.commands import request_value
-from controls.core.model import HEAD, Controls
+from controls.core.commands import OVERRIDE_QUIETLY, request_value
+from controls.core.model import Controls, requires_solution
 from controls.core.sensing import measure, threshold_of
 from controls.core.signals import MOMENT, next_multiple
 from steady.core.model import CLOSED
@@ -15,7 +15,13 @@ from steady.jit.decorators import kernel
 
 @kernel
 def _sample_speed(controls: Controls, loop: int, value: float) -> None:
-    """The velocity form, which cannot wind up. It waits while all its pumps are off."""
+    """One sample of a PI controller in the velocity form, which cannot wind up (Åström and Hägglund, 1995):
+
+        speed += K (e - e_previous + e Δt / Ti),    e = target - measured value
+
+    The speed is relative, the gain K is per SI unit of the measure, and the interval Δt and integral time Ti are
+    in seconds. The controller waits while all its pumps are off.
+    """
     loops, running = controls.loops, False
     for i in range(loops.first_link[loop], loops.first_link[loop + 1]):
         running |= controls.hydraulics.links.command[loops.link[i]] != CLOSED
@@ -33,7 +39,9 @@ def sample_feedback(controls: Controls) -> bool:
     loops, sampled = controls.loops, False
     for loop in range(loops.count):
         test = loops.test[loop]
-        if loops.due[loop] <= controls.now + MOMENT and (controls.solved or controls.tests.quantity[test] < HEAD):
+        if loops.due[loop] <= controls.now + MOMENT and (
+            controls.solved or not requires_solution(controls.tests.quantity[test])
+        ):
             value = measure(controls, test)
             if loops.curve[loop] == NO_CURVE:
                 _sample_speed(controls, loop, value)
@@ -45,15 +53,16 @@ def sample_feedback(controls: Controls) -> bool:
 
 @kernel
 def apply_feedback(controls: Controls) -> None:
-    loops, orders = controls.loops, controls.commands
+    """Requests each controller's latest output. A speed loop sets speeds, but never starts or stops a pump."""
+    loops, commands = controls.loops, controls.commands
     for loop in range(loops.count):
         for i in range(loops.first_link[loop], loops.first_link[loop + 1]):
             k, output = loops.link[i], loops.output[loop]
             if loops.curve[loop] == NO_CURVE:
-                orders.trim[k] = output
-                if orders.command[k] != CLOSED:  # whatever started the pump stays the cause
-                    orders.setting[k], orders.gradual[k] = output, True
+                commands.loop_speed[k] = output
+                if commands.command[k] != CLOSED:  # whatever started the pump stays the cause
+                    commands.setting[k], commands.gradual[k] = output, True
                     controls.causes.fired[loops.cause[loop]] = True
             elif not math.isnan(output):
-                request_value(controls, k, output, loops.cause[loop], False)
-                orders.gradual[k] = True
+                request_value(controls, k, output, loops.cause[loop], OVERRIDE_QUIETLY)
+                commands.gradual[k] = True

@@ -8,24 +8,37 @@ from controls.core.signals import Signals
 from steady.core.model import Hydraulics
 from steady.core.physics.curves import Curves
 from steady.jit.blocks import Block, Codes, Flags, Ints, Reals, scratch, state
+from steady.jit.decorators import kernel
 
-# What a test measures. From HEAD on, the network must have been solved.
+# The quantity that a comparison measures.
 TIME, CLOCK, SIGNAL, LEVEL, SETTING, HEAD, DEMAND, FILL_TIME, DRAIN_TIME, FLOW, STATUS, POWER, SYSTEM_DEMAND = (
     range(13)
 )
 BELOW, EQUAL, ABOVE = 1, 2, 4  # a relation is the sum of those that satisfy it
-TEST, ALL, ANY, NOT, HELD = range(5)
+COMPARISON, ALL, ANY, NOT, HELD = range(5)  # kinds of condition; HELD is true once its operand has lasted a time
 
-# A cause is a control's number, or one of these.
+# The cause of a change is a control's number, or one of these: the hydraulics, or the user's `set_link`.
 PHYSICS, BY_HAND = -1, -2
-NOBODY = -1
+NOBODY = -1  # no control, action or pump
+
+
+@kernel
+def is_time(quantity: int) -> bool:
+    """Whether the quantity is the time since the start or the time of day, and so known in advance."""
+    return quantity == TIME or quantity == CLOCK
+
+
+@kernel
+def requires_solution(quantity: int) -> bool:
+    """Whether the quantity has no value until the network has been solved."""
+    return not (is_time(quantity) or quantity == SIGNAL or quantity == LEVEL or quantity == SETTING)
 
 
 class Comparisons(Block):
     """Comparisons of one measure with a threshold. Those of rules come first."""
 
     count: int
-    of_rules: int
+    of_rules: int  # how many belong to rules
     quantity: Codes
     element: Ints  # a node, store, link, pump or signal
     datum: Reals  # taken from a head to give a level or pressure
@@ -33,10 +46,10 @@ class Comparisons(Block):
     threshold: Reals  # a factor on the signal
     signal: Ints
     shift: Reals  # moves the threshold, except at equality
-    exact: Flags  # whether a step ends just when this test changes; otherwise it is polled
+    exact: Flags  # whether a step ends just when its truth changes; otherwise it is polled
     control: Ints  # the simple control that it belongs to, or NOBODY
     truth: Flags = state("count")
-    armed: Flags = state("count")  # a change in it could change something
+    armed: Flags = state("count")  # a change in its truth could switch a link
 
 
 class Logic(Block):
@@ -45,9 +58,9 @@ class Logic(Block):
     count: int
     operation: Codes
     first: Ints  # operand
-    operand: Ints  # a test for TEST, otherwise a condition
+    operand: Ints  # a comparison for COMPARISON, otherwise a condition
     seconds: Reals
-    decisive: Flags  # a rule's whole condition, or what a HELD one times
+    decisive: Flags  # a rule's whole condition, or the operand of a HELD one
     needs_solution: Flags
     truth: Flags = state("count")
     since: Reals = state("count", math.inf)
@@ -58,8 +71,8 @@ class Actions(Block):
 
     first_simple: int
     first_text: int
-    trigger: Ints  # a condition, or a simple control's test
-    when: Flags  # the truth that sets it off
+    trigger: Ints  # a condition, or a simple control's comparison
+    when: Flags  # true for a THEN action, false for an ELSE action
     priority: Reals
     link: Ints
     command: Codes
@@ -80,6 +93,8 @@ class ScheduledLinks(Block):
 
 
 class Stations(Block):
+    """Groups of pumps. Each has bands, a start and a stop level each, and runs one pump for each band in need."""
+
     count: int
     first_pump: Ints
     first_band: Ints
@@ -89,10 +104,10 @@ class Stations(Block):
     min_rest: Reals
     most_starts: Ints  # in an hour; 0 for no limit
     cause: Ints
-    start_test: Ints  # of each band; its stop test follows it
+    start_test: Ints  # of each band; the comparison for stopping follows it
     link: Ints  # of each pump
     first_start: Ints
-    calling: Flags = state()
+    needs_pump: Flags = state()  # of each band: its start level was reached, and its stop level not yet
     on: Flags = state()
     switched_at: Reals = state("pumps", -math.inf)
     run_time: Reals = state("pumps")  # until it was last switched
@@ -121,33 +136,33 @@ class FeedbackControllers(Block):
 
 
 class LinkCommands(Block):
-    """By link: what the controls wish, what overrides them, and what was last done."""
+    """By link: what the controls request, what overrides that, and what was last applied."""
 
-    count: int  # of links under orders
-    turn: int  # counts the rounds of wishes
+    count: int  # of links that a control or an override may change
+    request_round: int  # counts the rounds of requests
     link: Ints = state("links")
     listed: Flags = state("links")
     command: Codes = state()
     setting: Reals = state()
     cause: Ints = state("links", PHYSICS)
-    wished_in: Ints = state("links", -1)
+    requested_in: Ints = state("links", -1)
     claimed_by: Ints = scratch("links", NOBODY)  # an action, while rules are being resolved
-    trim: Reals = state("links", math.nan)  # a speed loop's output
+    loop_speed: Reals = state("links", math.nan)  # the output of the pump's speed loop, if it has one
     gradual: Flags = state("links")  # the setting moves in steps too small to be events
     hand_command: Codes = state("links", NOBODY)
-    hand_setting: Reals = state("links")
+    manual_setting: Reals = state("links")
     incident: Ints = state("links", NOBODY)  # its cause
     override: Ints = state("links", PHYSICS)  # the cause of whichever of those two is in force
     released: Flags = state("links")  # it has ended in this instant
     applied_cause: Ints = state("links", PHYSICS)
-    flips: Codes = state("links")  # in this instant
-    haste: Codes = state("links")  # switches in quick succession
+    changes_now: Codes = state("links")  # in this instant
+    rapid_switches: Codes = state("links")  # how many in quick succession
     switched_at: Reals = state("links", -math.inf)
     locked_until: Reals = state("links", -math.inf)
 
 
 class Causes(Block):
-    """What became of each control."""
+    """By control: whether it ever acted, and whether another overruled it."""
 
     fired: Flags = state("count")
     beaten_by: Ints = state("count", NOBODY)
@@ -157,29 +172,31 @@ class Causes(Block):
 
 
 class EarlierSolution(Block):
-    """The solution from before the commands last changed. A key is a hash of all commands."""
+    """The solution from before the commands last changed, with a hash of those commands and of the present ones."""
 
-    key: int
-    present_key: int
+    commands_hash: int
+    present_hash: int
     time: float
     flow: Reals = state("core")
     states: Codes = state("automatic")
 
 
 class Controls(Block):
+    """All the controls of a run, and the present time in seconds since its start."""
+
     now: float
     clock_start: float
     epanet_mode: bool  # EPANET's way: whole seconds, and polled rules
     solved: bool  # there has been a solution
-    pulse: float  # a moment counts as now if it passed this recently
+    recent: float  # s; a condition "at" a time is true if that time passed this recently
     signals: Signals
     tests: Comparisons
     logic: Logic
     actions: Actions
-    drives: ScheduledLinks
+    scheduled_links: ScheduledLinks
     stations: Stations
     loops: FeedbackControllers
     commands: LinkCommands
     causes: Causes
-    memory: EarlierSolution
+    earlier: EarlierSolution
     hydraulics: Hydraulics

@@ -18,22 +18,27 @@ from steady.jit.decorators import kernel
 @kernel
 def _act(controls: Controls, action: int) -> None:
     actions, k = controls.actions, controls.actions.link[action]
-    command, setting, trim = actions.command[action], actions.setting[action], controls.commands.trim[k]
-    trimmed = actions.by_status[action] and command == OPEN and not math.isnan(trim)
-    request_setting(
-        controls, k, command, trim if trimmed else setting, actions.cause[action], action < actions.first_text
+    command, setting, loop_speed = (
+        actions.command[action],
+        actions.setting[action],
+        controls.commands.loop_speed[k],
     )
-    controls.commands.gradual[k] = trimmed
+    at_loop_speed = actions.by_status[action] and command == OPEN and not math.isnan(loop_speed)
+    from_inp = action < actions.first_text
+    request_setting(
+        controls, k, command, loop_speed if at_loop_speed else setting, actions.cause[action], from_inp
+    )
+    controls.commands.gradual[k] = at_loop_speed
 
 
 @kernel
 def _has_effect(controls: Controls, action: int) -> bool:
     """EPANET's rules open only what is shut and close only what is not, whatever shut it."""
-    actions, orders, k = controls.actions, controls.commands, controls.actions.link[action]
+    actions, commands, k = controls.actions, controls.commands, controls.actions.link[action]
     command = actions.command[action]
     if not actions.by_status[action]:
-        return command != orders.command[k] or not same_setting(actions.setting[action], orders.setting[k])
-    shut = orders.command[k] == CLOSED
+        return command != commands.command[k] or not same_setting(actions.setting[action], commands.setting[k])
+    shut = commands.command[k] == CLOSED
     if not is_overridden(controls, k):
         shut |= is_shut(controls.hydraulics, k)
     return shut == (command == OPEN)
@@ -41,8 +46,8 @@ def _has_effect(controls: Controls, action: int) -> bool:
 
 @kernel
 def follow_rules(controls: Controls, first: int, stop: int) -> bool:
-    """Of these actions, each link takes the first that is set off. True if one of an .inp file has an effect."""
-    actions, logic, orders, acted = controls.actions, controls.logic, controls.commands, False
+    """Of these actions, each link takes the first that is triggered. True if an .inp rule has an effect."""
+    actions, logic, commands, acted = controls.actions, controls.logic, controls.commands, False
     for action in range(first, stop):
         condition, k = actions.trigger[action], actions.link[action]
         if logic.truth[condition] != actions.when[action] or (
@@ -50,16 +55,16 @@ def follow_rules(controls: Controls, first: int, stop: int) -> bool:
         ):
             continue
         controls.causes.fired[actions.cause[action]] = True
-        winner = orders.claimed_by[k]
+        winner = commands.claimed_by[k]
         if winner == NOBODY:
-            orders.claimed_by[k] = action
+            commands.claimed_by[k] = action
             if action >= actions.first_text:
                 _act(controls, action)
             elif _has_effect(controls, action):
                 _act(controls, action)
                 acted = True
-            elif actions.command[action] == orders.command[k]:  # content as things are, and so a rival to change
-                orders.cause[k], orders.wished_in[k] = actions.cause[action], orders.turn
+            elif actions.command[action] == commands.command[k]:  # a later change would conflict with it
+                commands.cause[k], commands.requested_in[k] = actions.cause[action], commands.request_round
         elif (
             actions.priority[winner] == actions.priority[action] and actions.cause[winner] != actions.cause[action]
         ):
@@ -67,21 +72,22 @@ def follow_rules(controls: Controls, first: int, stop: int) -> bool:
             if not same or actions.command[winner] != actions.command[action]:
                 note_conflict(controls, actions.cause[action], actions.cause[winner], k)
     for action in range(first, stop):
-        orders.claimed_by[actions.link[action]] = NOBODY
+        commands.claimed_by[actions.link[action]] = NOBODY
     return acted
 
 
 @kernel
 def follow_signals(controls: Controls, first: int, stop: int) -> None:
-    drives, signals = controls.drives, controls.signals
-    for drive in range(first, stop):
-        k, signal = drives.link[drive], drives.signal[drive]
+    """Requests the present value of these speed patterns or schedules."""
+    scheduled_links, signals = controls.scheduled_links, controls.signals
+    for row in range(first, stop):
+        k, signal = scheduled_links.link[row], scheduled_links.signal[row]
         request_value(
             controls,
             k,
-            drives.unit[drive] * signals.value[signal],
-            drives.cause[drive],
-            drive < drives.first_schedule,
+            scheduled_links.unit[row] * signals.value[signal],
+            scheduled_links.cause[row],
+            row < scheduled_links.first_schedule,
         )
         controls.commands.gradual[k] = not signals.is_pattern[signal] and signals.slope[signals.piece[signal]] != 0
 
@@ -89,17 +95,24 @@ def follow_signals(controls: Controls, first: int, stop: int) -> None:
 @kernel
 def slide_schedules(controls: Controls) -> None:
     """Between instants, keeps each link that an interpolated schedule is driving on that schedule."""
-    drives, orders, links = controls.drives, controls.commands, controls.hydraulics.links
-    for drive in range(drives.first_schedule, drives.first_incident):
-        k, value = drives.link[drive], drives.unit[drive] * controls.signals.value[drives.signal[drive]]
-        driving = orders.cause[k] == drives.cause[drive] and orders.gradual[k] and math.isnan(orders.trim[k])
+    scheduled_links, commands, links = controls.scheduled_links, controls.commands, controls.hydraulics.links
+    for row in range(scheduled_links.first_schedule, scheduled_links.first_incident):
+        k, value = (
+            scheduled_links.link[row],
+            scheduled_links.unit[row] * controls.signals.value[scheduled_links.signal[row]],
+        )
+        driving = (
+            commands.cause[k] == scheduled_links.cause[row]
+            and commands.gradual[k]
+            and math.isnan(commands.loop_speed[k])
+        )
         if driving and value > 0 and links.setting[k] > 0 and not is_overridden(controls, k):
             command_link(controls.hydraulics, k, links.command[k], value)
 
 
 @kernel
 def follow_pressure_controls(controls: Controls) -> bool:
-    """True if any holds."""
+    """Lets the simple controls on junction pressure act. True if the condition of any is met."""
     actions, holds = controls.actions, False
     for action in range(actions.first_simple, actions.first_text):
         test = actions.trigger[action]
@@ -115,7 +128,7 @@ def follow_model(controls: Controls) -> None:
     actions, tests = controls.actions, controls.tests
     if not controls.epanet_mode:
         follow_rules(controls, 0, actions.first_simple)
-    follow_signals(controls, 0, controls.drives.first_schedule)
+    follow_signals(controls, 0, controls.scheduled_links.first_schedule)
     for action in range(actions.first_simple, actions.first_text):
         test = actions.trigger[action]
         if tests.truth[test] and not (controls.epanet_mode and tests.quantity[test] == HEAD):
@@ -124,15 +137,15 @@ def follow_model(controls: Controls) -> None:
 
 @kernel
 def follow_scenario(controls: Controls) -> None:
-    """Everything that outranks the .inp file. `commit` puts changes by hand and incidents above these."""
-    drives, orders = controls.drives, controls.commands
-    for drive in range(drives.first_incident, len(drives.link)):
-        orders.incident[drives.link[drive]] = NOBODY
-    for drive in range(drives.first_incident, len(drives.link)):
-        if controls.signals.value[drives.signal[drive]] > 0:
-            orders.incident[drives.link[drive]] = drives.cause[drive]
-            controls.causes.fired[drives.cause[drive]] = True
-    follow_signals(controls, drives.first_schedule, drives.first_incident)
+    """Everything that outranks the .inp file. `apply_requests` puts overrides and incidents above these."""
+    scheduled_links, commands = controls.scheduled_links, controls.commands
+    for row in range(scheduled_links.first_incident, len(scheduled_links.link)):
+        commands.incident[scheduled_links.link[row]] = NOBODY
+    for row in range(scheduled_links.first_incident, len(scheduled_links.link)):
+        if controls.signals.value[scheduled_links.signal[row]] > 0:
+            commands.incident[scheduled_links.link[row]] = scheduled_links.cause[row]
+            controls.causes.fired[scheduled_links.cause[row]] = True
+    follow_signals(controls, scheduled_links.first_schedule, scheduled_links.first_incident)
     run_stations(controls)
     apply_feedback(controls)
     follow_rules(controls, controls.actions.first_text, len(controls.actions.link))

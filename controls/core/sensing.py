@@ -1,4 +1,4 @@
-"""Measures the network, and decides which tests and conditions are true."""
+"""Measures the network, and decides which comparisons and conditions are true."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from controls.core.model import (
     ANY,
     BELOW,
     CLOCK,
+    COMPARISON,
     DEMAND,
     DRAIN_TIME,
     EQUAL,
@@ -22,9 +23,8 @@ from controls.core.model import (
     SETTING,
     SIGNAL,
     STATUS,
-    TEST,
-    TIME,
     Controls,
+    is_time,
 )
 from controls.core.signals import MOMENT
 from steady.common.units import DAY
@@ -37,6 +37,7 @@ from steady.jit.decorators import kernel
 
 @kernel
 def _time_to_limit(controls: Controls, store: int, filling: bool) -> float:
+    """Seconds until the tank is full, or empty, at its present flow. NaN if it is not moving that way."""
     hyd = controls.hydraulics
     stores, inflow = hyd.stores, hyd.stores.inflow[store]
     if store < stores.first_tank or (inflow if filling else -inflow) <= FLOW_TOLERANCE:
@@ -86,7 +87,7 @@ def _time_test(controls: Controls, test: int) -> bool:
     now = (controls.now + MOMENT + controls.clock_start) % DAY if daily else controls.now + MOMENT
     past = now - tests.threshold[test]
     if relation == EQUAL or relation == BELOW + ABOVE:
-        return (0 <= (past % DAY if daily else past) < controls.pulse) == (relation == EQUAL)
+        return (0 <= (past % DAY if daily else past) < controls.recent) == (relation == EQUAL)
     if not tests.exact[test] and abs(past) < 2 * MOMENT:
         return relation & EQUAL != 0
     return relation & (ABOVE if past >= 0 else BELOW) != 0
@@ -94,9 +95,10 @@ def _time_test(controls: Controls, test: int) -> bool:
 
 @kernel
 def is_true(controls: Controls, test: int) -> bool:
+    """Evaluates one comparison on the network as it stands. False if there is nothing to measure."""
     tests, hyd = controls.tests, controls.hydraulics
     quantity, relation = tests.quantity[test], tests.relation[test]
-    if quantity == TIME or quantity == CLOCK:
+    if is_time(quantity):
         return _time_test(controls, test)
     value = measure(controls, test)
     excess = value - threshold_of(controls, test)
@@ -113,7 +115,7 @@ def is_true(controls: Controls, test: int) -> bool:
 
 @kernel
 def sense(controls: Controls, stop: int) -> bool:
-    """Decides the tests before `stop`, and all conditions. True if anything decisive has changed."""
+    """Decides the comparisons before `stop`, and all conditions. True if anything decisive has changed."""
     tests, logic, changed = controls.tests, controls.logic, False
     for test in range(stop):
         truth = is_true(controls, test)
@@ -121,13 +123,13 @@ def sense(controls: Controls, stop: int) -> bool:
         tests.truth[test] = truth
     for i in range(logic.count):
         operation, operands = logic.operation[i], logic.operand[logic.first[i] : logic.first[i + 1]]
-        if operation == TEST:
+        if operation == COMPARISON:
             truth = tests.truth[operands[0]]
         elif operation == ALL or operation == ANY:
-            true = 0
+            true_count = 0
             for j in range(len(operands)):
-                true += logic.truth[operands[j]]
-            truth = true == len(operands) if operation == ALL else true > 0
+                true_count += logic.truth[operands[j]]
+            truth = true_count == len(operands) if operation == ALL else true_count > 0
         elif operation == NOT:
             truth = not logic.truth[operands[0]]
         else:
@@ -141,9 +143,13 @@ def sense(controls: Controls, stop: int) -> bool:
 
 @kernel
 def any_crossed(controls: Controls) -> bool:
-    """Whether an armed test has changed since it was last sensed."""
+    """Whether an armed comparison has changed since it was last sensed."""
     tests = controls.tests
     for test in range(tests.count):
-        if tests.armed[test] and tests.quantity[test] > CLOCK and is_true(controls, test) != tests.truth[test]:
+        if (
+            tests.armed[test]
+            and not is_time(tests.quantity[test])
+            and is_true(controls, test) != tests.truth[test]
+        ):
             return True
     return False

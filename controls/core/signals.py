@@ -8,7 +8,7 @@ from steady.jit.blocks import Block, Flags, Ints, Reals, state
 from steady.jit.decorators import kernel
 
 ONE = 0  # the signal that is always 1
-MOMENT = 1e-7  # s; what happens this soon counts as happening now
+MOMENT = 1e-7  # s; what is due this soon counts as due now. It exceeds the round-off in times up to 10 years.
 
 
 class Signals(Block):

@@ -1,10 +1,10 @@
-"""Pump stations: bands call for pumps, and timers and rotation say which may answer."""
+"""Pump stations: level bands say how many pumps must run; rotation and minimum times say which."""
 
 from __future__ import annotations
 
 import math
 
-from controls.core.commands import request_value
+from controls.core.commands import OVERRIDE_QUIETLY, request_value
 from controls.core.model import NOBODY, Controls
 from controls.core.signals import MOMENT
 from steady.common.units import HOUR
@@ -21,7 +21,7 @@ def _has_failed(controls: Controls, pump: int) -> bool:
 
 
 @kernel
-def _free_at(controls: Controls, station: int, pump: int) -> float:
+def _next_switch_allowed(controls: Controls, station: int, pump: int) -> float:
     """When the pump may next be switched."""
     stations = controls.stations
     if stations.on[pump]:
@@ -62,20 +62,24 @@ def _switch(controls: Controls, station: int, pump: int) -> None:
 
 
 @kernel
-def _lacking(controls: Controls, station: int) -> int:
-    stations, lacking = controls.stations, 0
+def _pumps_needed(controls: Controls, station: int) -> int:
+    """How many more pumps must run. Negative if some must stop."""
+    stations, needed = controls.stations, 0
     for band in range(stations.first_band[station], stations.first_band[station + 1]):
-        lacking += stations.calling[band]
+        needed += stations.needs_pump[band]
     for pump in range(stations.first_pump[station], stations.first_pump[station + 1]):
-        lacking -= stations.on[pump]
-    return lacking
+        needed -= stations.on[pump]
+    return needed
 
 
 @kernel
 def _choose(controls: Controls, station: int, starting: bool) -> int:
+    """The pump to start or to stop next, or NOBODY if none may switch yet."""
     stations, chosen, best = controls.stations, NOBODY, math.inf
     for pump in range(stations.first_pump[station], stations.first_pump[station + 1]):
-        free = _free_at(controls, station, pump) <= controls.now + MOMENT and not _has_failed(controls, pump)
+        free = _next_switch_allowed(controls, station, pump) <= controls.now + MOMENT and not _has_failed(
+            controls, pump
+        )
         if free and stations.on[pump] != starting:
             rank = _rank(controls, station, pump) * (1 if starting else -1)
             if rank < best or (rank == best and not starting):
@@ -85,36 +89,39 @@ def _choose(controls: Controls, station: int, starting: bool) -> int:
 
 @kernel
 def run_stations(controls: Controls) -> None:
+    """Starts and stops each station's pumps, and requests their speeds."""
     stations, truth = controls.stations, controls.tests.truth
     for station in range(stations.count):
         first, stop = stations.first_pump[station], stations.first_pump[station + 1]
         for band in range(stations.first_band[station], stations.first_band[station + 1]):
             test = stations.start_test[band]
-            stations.calling[band] = truth[test] or (stations.calling[band] and not truth[test + 1])
+            stations.needs_pump[band] = truth[test] or (stations.needs_pump[band] and not truth[test + 1])
         for pump in range(first, stop):
             if stations.on[pump] and _has_failed(controls, pump):
                 _switch(controls, station, pump)
         for _ in range(stop - first):
-            lacking = _lacking(controls, station)
-            pump = _choose(controls, station, lacking > 0) if lacking else NOBODY
+            needed = _pumps_needed(controls, station)
+            pump = _choose(controls, station, needed > 0) if needed else NOBODY
             if pump != NOBODY:
                 _switch(controls, station, pump)
         for pump in range(first, stop):
             speed = stations.speed[station] if stations.on[pump] else 0.0
-            request_value(controls, stations.link[pump], speed, stations.cause[station], False)
+            request_value(controls, stations.link[pump], speed, stations.cause[station], OVERRIDE_QUIETLY)
 
 
 @kernel
 def next_station_timer(controls: Controls) -> float:
-    """Returns when a station that is waiting on a timer may act."""
+    """Arms the level that each band waits for. Returns when a pump held by a minimum time may next switch."""
     stations, armed, soonest = controls.stations, controls.tests.armed, math.inf
     for station in range(stations.count):
         for band in range(stations.first_band[station], stations.first_band[station + 1]):
             test = stations.start_test[band]
-            armed[test], armed[test + 1] = not stations.calling[band], stations.calling[band]
-        lacking = _lacking(controls, station)
-        for pump in range(stations.first_pump[station], stations.first_pump[station + 1] if lacking else 0):
-            free_at = _free_at(controls, station, pump)
-            if stations.on[pump] == (lacking < 0) and free_at > controls.now + MOMENT:
-                soonest = min(soonest, free_at)
+            armed[test], armed[test + 1] = not stations.needs_pump[band], stations.needs_pump[band]
+        needed = _pumps_needed(controls, station)
+        if needed == 0:
+            continue
+        for pump in range(stations.first_pump[station], stations.first_pump[station + 1]):
+            allowed_at = _next_switch_allowed(controls, station, pump)
+            if stations.on[pump] == (needed < 0) and allowed_at > controls.now + MOMENT:
+                soonest = min(soonest, allowed_at)
     return soonest

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from controls.core.commands import would_change
-from controls.core.model import ABOVE, BELOW, CLOCK, EQUAL, HELD, LEVEL, NOBODY, TIME, Controls
+from controls.core.model import ABOVE, BELOW, EQUAL, HELD, LEVEL, NOBODY, TIME, Controls, is_time
 from controls.core.sensing import measure, threshold_of
 from controls.core.signals import MOMENT, next_multiple
 from controls.core.stations import next_station_timer
@@ -27,27 +27,28 @@ def _next_moment(controls: Controls, test: int) -> float:
 
 @kernel
 def next_timer(controls: Controls) -> float:
-    """Marks the tests whose change could matter, and returns the next time that is known in advance."""
-    tests, logic, orders, later = controls.tests, controls.logic, controls.commands, controls.now + MOMENT
+    """Arms the comparisons that could switch a link, and returns the next time that is known in advance."""
+    tests, logic, commands, later = controls.tests, controls.logic, controls.commands, controls.now + MOMENT
     soonest = math.inf
     for test in range(tests.count):
         action = tests.control[test]
         armed = tests.exact[test] and tests.relation[test] != 0
         if action != NOBODY:
-            # One that is true may be holding off another control, which takes over when it lets go.
+            # One that is true may be overriding another control, which takes over when it becomes false.
             armed = would_change(controls, action) or (tests.truth[test] and not controls.epanet_mode)
-            armed |= not controls.epanet_mode and tests.quantity[test] <= CLOCK
+            armed |= not controls.epanet_mode and is_time(tests.quantity[test])
         tests.armed[test] = armed
-        if armed and tests.quantity[test] <= CLOCK:
+        if armed and is_time(tests.quantity[test]):
             soonest = min(soonest, _next_moment(controls, test))
     for i in range(logic.count):
         if logic.operation[i] == HELD and logic.since[i] + logic.seconds[i] > later:
             soonest = min(soonest, logic.since[i] + logic.seconds[i])
     for loop in range(controls.loops.count):
         soonest = min(soonest, controls.loops.due[loop])
-    for i in range(0 if controls.epanet_mode else orders.count):
-        if orders.locked_until[orders.link[i]] > later:
-            soonest = min(soonest, orders.locked_until[orders.link[i]])
+    if not controls.epanet_mode:
+        for i in range(commands.count):
+            if commands.locked_until[commands.link[i]] > later:
+                soonest = min(soonest, commands.locked_until[commands.link[i]])
     return min(soonest, next_station_timer(controls))
 
 

@@ -1,14 +1,14 @@
-"""When links switch back to how they were a short while ago, the solver starts from the flows of that time."""
+"""When links switch switched_back to how they were a short while ago, the solver starts from the flows of that time."""
 
 from __future__ import annotations
 
 from controls.core.model import Controls
-from steady.core.model import ACTIVE, CLOSED, CLOSED_REVERSE_FLOW, OPEN, PUMP
+from steady.core.model import ACTIVE, CHECK_VALVE, CLOSED, CLOSED_REVERSE_FLOW, OPEN, PIPE, PUMP
 from steady.jit.blocks import Reals
 from steady.jit.decorators import kernel
 
-_RECENT = 1800.0  # s
-_PRIME = 2**57 - 13
+_RECENT = 1800.0  # s; after longer, demands and levels have moved too far for the old flows to help
+_PRIME = 2**57 - 13  # small enough that 31 times a hash fits in 64 bits
 
 
 @kernel
@@ -20,25 +20,25 @@ def _exchange(values: Reals, kept: Reals) -> None:
 @kernel
 def recall_flows(controls: Controls) -> None:
     """Call it between a change of commands and the next solve. It changes only the solver's first guess."""
-    memory, links, orders, key = controls.memory, controls.hydraulics.links, controls.commands, 0
-    for i in range(orders.count):
-        key = (key * 31 + int(links.command[orders.link[i]])) % _PRIME
-    if key == memory.present_key:
+    earlier, links, commands, commands_hash = controls.earlier, controls.hydraulics.links, controls.commands, 0
+    for i in range(commands.count):
+        commands_hash = (commands_hash * 31 + int(links.command[commands.link[i]])) % _PRIME
+    if commands_hash == earlier.present_hash:
         return
-    back = key == memory.key and controls.now - memory.time < _RECENT
-    memory.key, memory.present_key, memory.time = memory.present_key, key, controls.now
-    if back:
-        _exchange(links.flow, memory.flow)
+    switched_back = commands_hash == earlier.commands_hash and controls.now - earlier.time < _RECENT
+    earlier.commands_hash, earlier.present_hash, earlier.time = earlier.present_hash, commands_hash, controls.now
+    if switched_back:
+        _exchange(links.flow, earlier.flow)
     else:
-        memory.flow[:] = links.flow[: links.core]
+        earlier.flow[:] = links.flow[: links.core]
     for i in range(len(links.automatic)):
-        k, earlier = links.automatic[i], memory.states[i]
-        memory.states[i] = links.state[k]
-        free = links.command[k] == ACTIVE or (links.kind[k] <= PUMP and links.command[k] != CLOSED)
-        if (
-            back
-            and free
-            and (earlier == OPEN or earlier == CLOSED_REVERSE_FLOW or (earlier == ACTIVE and links.kind[k] > PUMP))
-        ):
-            links.state[k] = earlier
-    controls.hydraulics.flows_replaced |= back
+        k, earlier_state = links.automatic[i], earlier.states[i]
+        earlier.states[i] = links.state[k]
+        valve = links.kind[k] not in (PIPE, CHECK_VALVE, PUMP)
+        automatic = links.command[k] == ACTIVE or (not valve and links.command[k] != CLOSED)
+        reusable = (
+            earlier_state == OPEN or earlier_state == CLOSED_REVERSE_FLOW or (earlier_state == ACTIVE and valve)
+        )
+        if switched_back and automatic and reusable:
+            links.state[k] = earlier_state
+    controls.hydraulics.flows_replaced |= switched_back

@@ -1,4 +1,4 @@
-"""Runs a scenario, in one go or step by step. simpy owns the clock."""
+"""Runs a scenario, in one go or step by step. `eps/simulation/scheduler.py` drives both."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from eps.simulation.engine import Engine
 from eps.simulation.overrides import set_demand, set_link
 from eps.simulation.scheduler import Periodic, Process, Scheduler
 from eps.simulation.settings import Duration, Method, resolve_arguments, seconds
-from eps.simulation.tank_chatter import ChatterWatch
+from eps.simulation.tank_chatter import ChatterDetector
 from scenarios.bounds import MAX_STEPS
 from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem, SolveError
@@ -37,12 +37,32 @@ def simulate(
 ) -> Results:
     """Runs a scenario to its end.
 
-    `method` is "adaptive" (error-controlled) or "epanet" (EPANET's own steps). `duration` and `accuracy`
-    default to the model's. `tolerance` is the adaptive method's error in tank level, 2 mm by default.
-    `record` limits the series kept: names such as "tanks" or "nodes.pressure", or a dict from those to IDs.
+    Args:
+        scenario: What to run, from `eps.read`.
+        method: "adaptive" controls the error in tank levels and finds the exact time of each event. "epanet"
+            takes EPANET's own steps.
+        duration: Seconds, a `timedelta` or text such as "7 d". By default, the scenario's.
+        accuracy: The relative change in flows at which a solution is accepted. By default, the model's.
+        tolerance: The adaptive method's error in tank level, in the model's unit of length or as text such as
+            "1 mm". By default, 2 mm.
+        record: The series to keep: names such as "tanks" or "nodes.pressure", or a dict from those names to
+            IDs. By default, all.
 
-    A `SolveError`, or the `KeyboardInterrupt` of Ctrl-C, carries the run so far as `results`. If the "epanet"
-    method starts to chatter at a full or empty tank, a `RuntimeWarning` says so at once.
+    Returns:
+        The results, in the model's units.
+
+    Raises:
+        InputError: The scenario or an argument is wrong.
+        SolveError: The network has no solution at some time. The error's `results` hold the run until then, as
+            do those of the `KeyboardInterrupt` from Ctrl-C.
+
+    Warns:
+        RuntimeWarning: The "epanet" method has started to chatter at a full or empty tank.
+
+    Example:
+        >>> results = eps.simulate(eps.read("town.inp"), duration="6 h", record="tanks")
+        >>> results.complete, results.tanks["level"].iloc[0].round(1).to_dict()
+        (True, {'T1': 3.5, 'T2': 3.2})
     """
     simulation = Simulation(
         scenario, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record
@@ -51,9 +71,19 @@ def simulate(
 
 
 class Simulation:
-    """A run that can be paused, read, changed and forked. It takes the arguments of `simulate`.
+    """A run that can be paused, read, changed and forked.
 
-    Pausing and reading never alter its course. Times are seconds since the start.
+    Pausing and reading never alter the results. Times are seconds since the start, and values are in the
+    model's units.
+
+    Args:
+        scenario, method, duration, accuracy, tolerance, record: As for `simulate`.
+
+    Example:
+        >>> simulation = eps.Simulation(eps.read("town.inp"), duration="6 h")
+        >>> simulation.run("2 h").set_link("P1", "off")
+        >>> simulation.run().results.complete
+        True
     """
 
     def __init__(
@@ -76,42 +106,104 @@ class Simulation:
         self._running, self._resumable = False, True
         self._on_progress: Callable[[float], object] = bool
         self._on_warning: Callable[[str], object] = _warn
-        self._chatter = ChatterWatch()
+        self._chatter = ChatterDetector()
         engine.shelving = True
 
     @property
     def time(self) -> float:
+        """The present time, in seconds since the start.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> simulation.run("90 min").time
+            5400.0
+        """
         return self._engine.now
 
     @property
     def env(self) -> simpy.Environment:
-        """The clock, for processes to wait on. Advance it only through `run`."""
+        """The simpy environment, for processes to wait on. Advance it only through `run`.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> simulation.run("1 h").env.now
+            3600.0
+        """
         return self._scheduler.clock
 
     @property
     def nodes(self) -> Mapping[str, pd.Series]:
-        """The present value at each node of everything in `Results.nodes`: `nodes["pressure"]["J1"]`."""
+        """The present value of each quantity in `Results.nodes`, as a Series by node ID.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> print(simulation.nodes["head"]["T1"].round(1))
+            73.5
+        """
         return self._group("nodes")
 
     @property
     def links(self) -> Mapping[str, pd.Series]:
+        """The present value of each quantity in `Results.links`, as a Series by link ID.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> print(simulation.links["setting"]["PRV1"].round(1))
+            30.0
+        """
         return self._group("links")
 
     @property
     def tanks(self) -> Mapping[str, pd.Series]:
+        """The present value of each quantity in `Results.tanks`, as a Series by tank ID.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> simulation.tanks["level"].round(1).to_dict()
+            {'T1': 3.5, 'T2': 3.2}
+        """
         return self._group("tanks")
 
     @property
     def pumps(self) -> Mapping[str, pd.Series]:
+        """The present value of each quantity in `Results.pumps`, as a Series by pump ID.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> list(simulation.pumps["power"].index)
+            ['P1', 'P2', 'P3']
+        """
         return self._group("pumps")
 
     @property
     def results(self) -> Results:
-        """The run so far. Going on does not change them."""
+        """The results of the run so far. They are a copy, which running on does not change.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> simulation.run("1 h").results.complete
+            False
+        """
         return _close(self._engine.copy())
 
     def run(self, until: Duration | None = None) -> Simulation:
-        """Goes on to a time since the start, or to the end. Returns itself."""
+        """Runs on to a given time, or to the end.
+
+        Args:
+            until: The time since the start: seconds, a `timedelta` or text such as "6 h". By default, the end.
+
+        Returns:
+            This simulation, so that calls can be chained.
+
+        Raises:
+            InputError: The time is in the past, or after the end.
+            SolveError: As for `simulate`.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> simulation.run("6 h").run("7 h").time
+            25200.0
+        """
         duration = self._engine.run.duration
         stop = duration if until is None else seconds(until, "until")
         if not self.time - 1e-6 <= stop <= duration:
@@ -130,18 +222,51 @@ class Simulation:
         return self
 
     def set_link(self, link: str, value: float | str | None) -> None:
-        """Holds a pump, valve or pipe against all its controls, until it is set to None.
+        """Overrides all the controls of a pump, valve or pipe, from now on. An incident still closes the link.
 
-        `value` is "on", "off", "open", "closed", "active", a pump's speed, or a valve's setting.
+        Args:
+            link: The link's ID.
+            value: "on", "off", "open", "closed", "active", a pump's relative speed or a valve's setting. None
+                ends the override.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> simulation.set_link("PRV1", "25 m")
+            >>> print(simulation.nodes["pressure"]["J26"].round(1))
+            25.0
         """
         set_link(self._engine, link, value)
 
     def set_demand(self, junction: str, flow: float | str | None) -> None:
-        """Replaces a junction's demands and their patterns with a constant flow, until it is set to None."""
+        """Replaces a junction's demands and their patterns with a constant flow, from now on.
+
+        Args:
+            junction: The junction's ID.
+            flow: A number in the model's unit of flow, or text such as "25 L/s". None restores the demands.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> simulation.set_demand("J34", "5 L/s")
+            >>> print(simulation.nodes["demand"]["J34"].round(1))
+            5.0
+        """
         set_demand(self._engine, junction, flow)
 
     def every(self, interval: Duration, controller: Callable[[Simulation], object]) -> None:
-        """Calls `controller(simulation)` now and after every interval."""
+        """Calls a function at a fixed interval, starting at the present time, while the simulation runs.
+
+        Args:
+            interval: Seconds, a `timedelta` or text such as "15 min".
+            controller: A function that takes the simulation. It may read it and change it.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> times = []
+            >>> simulation.every("30 min", lambda simulation: times.append(simulation.time))
+            >>> _ = simulation.run("1 h")
+            >>> times
+            [0.0, 1800.0, 3600.0]
+        """
         step = seconds(interval, "interval")
         if step * MAX_STEPS <= self._engine.run.duration or step == 0:
             raise InputError(
@@ -152,16 +277,62 @@ class Simulation:
         self._repeat(Periodic(controller, step, self.time))
 
     def process(self, controller: Callable[[Simulation], Process] | Process) -> simpy.Process:
-        """Starts a simpy process: a generator, or a generator function that takes the simulation."""
+        """Starts a simpy process, which may wait on `env` or on `next_event`.
+
+        Args:
+            controller: A generator, or a generator function that takes the simulation.
+
+        Returns:
+            The simpy process.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> def operator(simulation):
+            ...     yield simulation.env.timeout(600)
+            ...     simulation.set_link("P3", "on")
+            >>> process = simulation.process(operator)
+            >>> print(simulation.run("15 min").pumps["speed"]["P3"], process.is_alive)
+            1.0 False
+        """
         self._processes.append(self.env.process(controller(self) if callable(controller) else controller))
         return self._processes[-1]
 
     def next_event(self) -> simpy.Event:
-        """For a process to wait on: it fires at the next change that the event log shows."""
+        """Lets a process wait for the next change that the event log shows.
+
+        Returns:
+            A simpy event, which fires once.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> def observer(simulation):
+            ...     yield simulation.next_event()
+            ...     return simulation.time
+            >>> process = simulation.process(observer)
+            >>> times = simulation.run().results.events["time"].dt.total_seconds()
+            >>> print(abs(process.value - times[times > 0].min()) < 0.001)
+            True
+        """
         return self._scheduler.next_event()
 
     def fork(self, controllers: bool = True) -> Simulation:
-        """An independent copy, from now on. Functions given to `every` carry over, unless `controllers` is off."""
+        """Copies the simulation, to try something without changing the original.
+
+        Args:
+            controllers: Whether the functions given to `every` carry over.
+
+        Returns:
+            An independent simulation at the same time.
+
+        Raises:
+            RuntimeError: `controllers` is true and a simpy process is alive. A process cannot be copied.
+
+        Example:
+            >>> simulation = eps.Simulation(eps.read("town.inp"))
+            >>> what_if = simulation.run("1 h").fork()
+            >>> what_if.run("3 h").time, simulation.time
+            (10800.0, 3600.0)
+        """
         if controllers and any(process.is_alive for process in self._processes):
             raise RuntimeError(
                 "A simpy process cannot be copied. Use fork(controllers=False), and start it again."
@@ -205,10 +376,16 @@ def _warn(message: str) -> None:
 
 
 def _close(engine: Engine) -> Results:
-    run, key = engine.run, engine.key
+    run, run_index = engine.run, engine.key
     if not run.failure:
         engine.call(engine.now, CLOSE)
     complete = engine.now >= run.duration and not run.failure
     return Results(
-        ResultsData(key.scenario, key.settings, engine.now, complete, table_builders(run, key, engine.shelf))
+        ResultsData(
+            run_index.scenario,
+            run_index.settings,
+            engine.now,
+            complete,
+            table_builders(run, run_index, engine.shelf),
+        )
     )

@@ -1,8 +1,8 @@
-"""Drives the compiled run: pausing it anywhere without changing its course, and copying it."""
+"""Calls the compiled run: steps it, pauses it anywhere without changing its results, and copies it."""
 
 from __future__ import annotations
 
-from controls.core.model import NOBODY
+from controls.core.model import NOBODY, Controls
 from eps.simulation.arrays.recording import Record, make_room, select
 from eps.simulation.arrays.run import RunIndex, build_run
 from eps.simulation.core import advance as core
@@ -15,14 +15,23 @@ from steady.jit.snapshots import Snapshots, snapshots_of, transfer_state
 
 _WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a tenth of a second
 _WORK_PER_STEP = 5  # a step and its Newton iterations, typically
+_SAVE, _RESTORE = False, True
+# These two are used at every step, where direct access saves a fifth of the scheduler's time.
+_NOW, _BOUNDARY = Controls.fields["now"].word, Run.fields["boundary"].word
 
 
 class Engine:
-    """A pause that falls within a step cuts a trial copy of that step, which is undone unless it is `keep`-ed."""
+    """A run's arrays, and the index that gives them their meaning.
 
-    def __init__(self, run: Run, key: RunIndex, shelf: CompressedTraces = ()) -> None:
-        self.run, self.key = run, key
+    To end a step at a pause would change all later steps. So for a pause within a step the state is saved, and a
+    shortened trial step is taken. If the user only reads, the trial is undone and the full step is taken. If the
+    user changes something, `keep` makes the trial real.
+    """
+
+    def __init__(self, run: Run, run_index: RunIndex, shelf: CompressedTraces = ()) -> None:
+        self.run, self.key = run, run_index
         self.shelf, self.shelving = shelf, False  # a batch reads its traces from the run, so they must stay there
+        self._run_numbers, self._control_numbers = run._reals, run.controls._reals
         hyd = run.hydraulics
         self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
         self.steps_between_checks = max(self._budget // _WORK_PER_STEP, 1)
@@ -35,7 +44,7 @@ class Engine:
 
     @property
     def now(self) -> float:
-        return self.run.controls.now
+        return self._control_numbers[_NOW]
 
     def step(self, boundary: float, until: float) -> bool:
         """Takes one step, to `boundary` at the latest, and processes the instant at its end.
@@ -44,7 +53,7 @@ class Engine:
         that is done. Returns True if it has stopped at an event.
         """
         if not self._on_trial:
-            self.run.boundary = boundary
+            self._run_numbers[_BOUNDARY] = boundary
             reason = self.call(until, core.ONE_STEP)
             if reason != core.NEAR:
                 return reason == core.EVENT
@@ -81,22 +90,24 @@ class Engine:
             raise
 
     def _begin_trial(self, until: float) -> None:
-        """A listener is told only of the real run's events, so the whole step is tried first: it may end early."""
+        """Saves the state. If a process waits for events, the whole step is tried first: it may end at one early."""
         self._snapshots = self._snapshots or snapshots_of(self.run, 1)
-        transfer_state(self._snapshots, 0, False)
+        transfer_state(self._snapshots, 0, _SAVE)
         if self.run.stop_at_events:
             self.call(until, core.WHOLE_STEP)
             if self.now <= until:
                 return
-            transfer_state(self._snapshots, 0, True)
-        self._on_trial, self.run.traces.sealed = True, self.run.traces.rows
+            transfer_state(self._snapshots, 0, _RESTORE)
+        self._on_trial, self.run.traces.protected_rows = True, self.run.traces.rows
 
     def reach(self, until: float) -> None:
+        """Runs to `until` in the compiled loop."""
         self.advance(until)
         while self.now < until:
             self.advance(until)
 
     def call(self, until: float, task: int) -> int:
+        """Gives the compiled `advance` a task, enlarging the logs as needed. Raises `SolveError` if it fails."""
         while (reason := core.advance(self.run, until, task, self._budget)) == core.FULL_LOG:
             make_room(self.run)
         if reason == core.FAILED:
@@ -104,14 +115,15 @@ class Engine:
         return reason
 
     def keep(self) -> None:
-        """Makes the present moment a real instant, to be worked out again after a change."""
-        self._on_trial, self.run.pending, self.run.traces.sealed = False, True, 0
+        """Makes the present time a real instant, which will be processed again. Call it with any change."""
+        self._on_trial, self.run.pending, self.run.traces.protected_rows = False, True, 0
 
     def copy(self) -> Engine:
-        """As it stands, with a trial step made real."""
+        """An independent engine at the present state. In the copy, a trial step is real."""
         return Engine(self.run.copy(), self.key, self.shelf)
 
     def fork(self) -> Engine:
+        """An independent engine that will go on exactly as this one would."""
         now, on_trial = self.now, self._on_trial
         self._undo_trial()
         twin = self.copy()
@@ -121,16 +133,16 @@ class Engine:
         return twin
 
     def command(self, k: int, command: int = NOBODY, setting: float = 0.0) -> None:
-        """Overrides the controls of a link; with no command, hands it back to them."""
+        """Overrides the controls of link `k`. With no command, ends the override."""
         self.keep()
-        orders = self.run.controls.commands
-        if not orders.listed[k]:
-            orders.listed[k], orders.link[orders.count] = True, k
-            orders.count += 1
-        orders.hand_command[k], orders.hand_setting[k] = command, setting
+        commands = self.run.controls.commands
+        if not commands.listed[k]:
+            commands.listed[k], commands.link[commands.count] = True, k
+            commands.count += 1
+        commands.hand_command[k], commands.manual_setting[k] = command, setting
 
     def _undo_trial(self) -> None:
         if self._on_trial and self._snapshots:
             listening = self.run.stop_at_events
-            transfer_state(self._snapshots, 0, True)
+            transfer_state(self._snapshots, 0, _RESTORE)
             self._on_trial, self.run.stop_at_events = False, listening

@@ -12,7 +12,7 @@ from steady.core import solver
 from steady.core.model import Hydraulics
 from steady.core.status.changes import LINK_STATE, PORT_GATE
 
-_MOST_NAMED = 8
+_MOST_NAMED = 8  # elements; more would not fit in a readable message
 _REASONS = {
     solver.DIVERGED: ("heads and flows do not converge", "Check the sizes, curves and settings there."),
     solver.CYCLING: (
@@ -26,8 +26,8 @@ _REASONS = {
 }
 
 
-def solve_error(run: Run, key: RunIndex) -> SolveError:
-    layout, network, now = key.arrays.layout, key.scenario.network, run.controls.now
+def solve_error(run: Run, run_index: RunIndex) -> SolveError:
+    layout, network, now = run_index.arrays.layout, run_index.scenario.network, run.controls.now
     all_nodes, all_links = list(network.nodes.values()), list(network.links.values())
     nodes, links = _suspects(run.hydraulics, run.failure)
     elements = [all_links[layout.link_order[k]] for k in dict.fromkeys(links)]
@@ -38,7 +38,7 @@ def solve_error(run: Run, key: RunIndex) -> SolveError:
             "Nothing may be limiting a constant-power pump's flow: give it a head curve, or a pipe in its path."
         )
     place = ", ".join(f"{element.kind} {element.id}" for element in named)
-    message = f"No solution at {moment_text(now, key.scenario.times)}: {reason}, around {place}. {remedy}"
+    message = f"No solution at {moment_text(now, run_index.scenario.times)}: {reason}, around {place}. {remedy}"
     return SolveError(message, now, [element.id for element in named])
 
 

@@ -1,4 +1,4 @@
-"""Changes made by hand to a running simulation."""
+"""The user's changes to a running simulation: `set_link` and `set_demand`."""
 
 from __future__ import annotations
 
@@ -25,15 +25,15 @@ _STATUSES = {"on": "open", "off": "closed", "open": "open", "closed": "closed", 
 
 
 def set_link(engine: Engine, name: str, value: Any) -> None:
-    network, orders = engine.key.scenario.network, engine.run.controls.commands
+    network, commands = engine.key.scenario.network, engine.run.controls.commands
     _require(name, network.links, "link")
     link, k = network.links[name], engine.key.arrays.link(name)
     if value is None:
-        if orders.hand_command[k] != NOBODY:
+        if commands.hand_command[k] != NOBODY:
             engine.command(k)
         return
     command, setting = command_and_setting(network, link, _checked(network, link, value))
-    if command != orders.hand_command[k] or not same_setting(setting, orders.hand_setting[k]):
+    if command != commands.hand_command[k] or not same_setting(setting, commands.manual_setting[k]):
         engine.command(k, command, setting)
 
 
@@ -67,13 +67,17 @@ def _checked(network: Network, link: Link, value: Any) -> float | str:
 
 
 def set_demand(engine: Engine, name: str, flow: Any) -> None:
-    key, inputs = engine.key, engine.run.inputs
-    network = key.scenario.network
+    run_index, inputs = engine.key, engine.run.inputs
+    network = run_index.scenario.network
     _require(name, network.junctions, "junction")
-    node = key.arrays.node(name)
+    node = run_index.arrays.node(name)
     further = np.flatnonzero(inputs.more_node[: inputs.first_fire] == node)
     if flow is None:
-        base, signal, more = key.demands.base[node], key.demands.signal[node], key.demands.more_base[further]
+        base, signal, more = (
+            run_index.demands.base[node],
+            run_index.demands.signal[node],
+            run_index.demands.more_base[further],
+        )
     else:
         base, signal, more = (
             parse_quantity(flow, "flow", network) * network.si("flow"),

@@ -15,6 +15,7 @@ from steady.jit.blocks import Flags, Reals
 from steady.network.network import Network
 
 # A link chatters if a tank's limit shuts it so many times within so many seconds.
+# That is every 30 s, far more often than a real tank could fill and drain.
 _CLOSURES, _WINDOW = 20, 600.0
 REMEDY = "Use the default method, `adaptive`, which throttles those links as a float valve does."
 
@@ -41,25 +42,25 @@ def describe(network: Network, links: Iterable[str], when: str) -> str:
     )
 
 
-class ChatterWatch:
+class ChatterDetector:
     """Reads the event log of a run as it grows."""
 
     def __init__(self) -> None:
         self._read, self._told = 0, False
 
-    def warning(self, run: Run, key: RunIndex) -> str | None:
+    def warning(self, run: Run, run_index: RunIndex) -> str | None:
         """What to tell the user, the first time that the run is seen to chatter."""
-        journal = run.event_log
-        if self._told or not run.controls.epanet_mode or journal.count <= self._read:
+        log = run.event_log
+        if self._told or not run.controls.epanet_mode or log.count <= self._read:
             return None
-        times = journal.time[: journal.count]
-        recent = slice(np.searchsorted(times, times[self._read] - _WINDOW), journal.count)
-        self._read, after, subjects = journal.count, journal.after[recent], journal.subject[recent]
+        times = log.time[: log.count]
+        recent = slice(np.searchsorted(times, times[self._read] - _WINDOW), log.count)
+        self._read, after, subjects = log.count, log.after[recent], log.subject[recent]
         closures = (subjects >= 0) & ((after == SHUT_BY_FULL) | (after == SHUT_BY_EMPTY))
         times, links = times[recent][closures], subjects[closures]
         if len(links) < _CLOSURES or not (found := chattering(times, links)).any():
             return None
-        self._told, network, names = True, key.scenario.network, list(key.scenario.network.links)
-        culprits = dict.fromkeys(names[k] for k in key.arrays.layout.link_order[links[found]])
-        when = f"from {moment_text(times[found][0], key.scenario.times)}"
+        self._told, network, names = True, run_index.scenario.network, list(run_index.scenario.network.links)
+        culprits = dict.fromkeys(names[k] for k in run_index.arrays.layout.link_order[links[found]])
+        when = f"from {moment_text(times[found][0], run_index.scenario.times)}"
         return f"{describe(network, culprits, when)} {REMEDY}"

@@ -11,7 +11,7 @@ from eps.simulation.core.model import Traces
 from steady.common.machine import require_memory
 from steady.jit.blocks import Reals
 
-_MOST_LOOSE = 2**17  # rows times elements
+_MOST_UNPACKED = 2**17  # rows times elements: about 1 MB a table, so that short runs are never packed
 _TABLES = [name for name, field in Traces.fields.items() if field.storage]
 
 
@@ -41,34 +41,34 @@ class Part(NamedTuple):
 CompressedTraces = tuple[Part, ...]
 
 
-def _loose(traces: Traces, name: str) -> Reals:
+def _unpacked(traces: Traces, name: str) -> Reals:
     return getattr(traces, name).reshape(len(traces.time), -1)[: traces.rows]
 
 
 def is_crowded(traces: Traces) -> bool:
-    return traces.rows > 2 and traces.rows * (len(traces.tanks) + len(traces.pumps) + 1) > _MOST_LOOSE
+    return traces.rows > 2 and traces.rows * (len(traces.tanks) + len(traces.pumps) + 1) > _MOST_UNPACKED
 
 
 def pack(traces: Traces) -> Part:
     """All rows but the last, which the run may still replace."""
-    require_memory(sum(_loose(traces, name).nbytes for name in _TABLES))
-    return Part(traces.rows - 1, {name: _Packed.of(_loose(traces, name)[:-1]) for name in _TABLES})
+    require_memory(sum(_unpacked(traces, name).nbytes for name in _TABLES))
+    return Part(traces.rows - 1, {name: _Packed.of(_unpacked(traces, name)[:-1]) for name in _TABLES})
 
 
 def keep_last_row(traces: Traces) -> None:
     for name in _TABLES:
-        table = _loose(traces, name)
+        table = _unpacked(traces, name)
         table[0] = table[-1]
     traces.rows = 1
 
 
-def joined(shelf: CompressedTraces, name: str, loose: Reals) -> Reals:
+def joined(shelf: CompressedTraces, name: str, unpacked: Reals) -> Reals:
     """A whole table, given the rows that are still in the run."""
     if not shelf:
-        return loose
-    table, row = np.empty((sum(part.rows for part in shelf) + len(loose), loose.shape[1])), 0
+        return unpacked
+    table, row = np.empty((sum(part.rows for part in shelf) + len(unpacked), unpacked.shape[1])), 0
     for part in shelf:
         part.tables[name].unpack(table[row : row + part.rows])
         row += part.rows
-    table[row:] = loose
+    table[row:] = unpacked
     return table

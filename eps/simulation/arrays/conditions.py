@@ -1,4 +1,4 @@
-"""Conditions, as the tests and the logic that compiled code evaluates."""
+"""Conditions, as the comparisons and the logic that compiled code evaluates."""
 
 from __future__ import annotations
 
@@ -21,10 +21,13 @@ from steady.core.model import HEAD_TOLERANCE, ROUND_OFF
 
 _RELATIONS = {"<": BELOW, "<=": BELOW + EQUAL, ">": ABOVE, ">=": ABOVE + EQUAL, "=": EQUAL, "!=": BELOW + ABOVE}
 _RULE_TOLERANCE = 0.001  # EPANET's, in the file's units
+# EPANET moves a rule's threshold by its tolerance, in these directions.
 _EPANET_SHIFTS = {"<": 1, "<=": -1, ">": -1, ">=": 1}
 
 
-class Gauge(NamedTuple):
+class MeasuredQuantity(NamedTuple):
+    """What a control measures, as compiled code finds it. `unit` is the user's unit in SI."""
+
     quantity: int
     element: int = 0
     datum: float = 0.0
@@ -46,51 +49,63 @@ def offsets(lengths: Iterable[int]) -> list[int]:
 
 class ConditionList:
     def __init__(self, scenario: Scenario, arrays: NetworkArrays, signals: SignalList, epanet_mode: bool) -> None:
-        self._scenario, self._lowered, self._signals, self._stepped = scenario, arrays, signals, epanet_mode
+        self._scenario, self._arrays, self._signals, self._epanet_mode = scenario, arrays, signals, epanet_mode
         self._tests: list[tuple[Any, ...]] = []
         self._logic: list[tuple[int, list[int], float, bool]] = []
         self._decisive: list[int] = []
         self._tests_of_rules = 0
 
-    def gauge(self, measure: Measure) -> Gauge:
-        arrays, network, name, quantity = self._lowered, self._scenario.network, measure.element, measure.quantity
+    def resolve(self, measure: Measure) -> MeasuredQuantity:
+        arrays, network, name, quantity = self._arrays, self._scenario.network, measure.element, measure.quantity
         if name is None:
             code = {"time": model.TIME, "clock": model.CLOCK}.get(quantity, model.SYSTEM_DEMAND)
-            return Gauge(code, unit=network.si("flow") if code == model.SYSTEM_DEMAND else 1.0)
+            return MeasuredQuantity(code, unit=network.si("flow") if code == model.SYSTEM_DEMAND else 1.0)
         if quantity in ("level", "pressure", "head"):
             node, store = arrays.node(name), arrays.store(name)
             datum = 0.0 if quantity == "head" else float(arrays.hydraulics.nodes.elevation[node])
             unit = network.si("pressure" if quantity == "pressure" else "length")
-            return Gauge(model.LEVEL, store, datum, unit) if store >= 0 else Gauge(model.HEAD, node, datum, unit)
+            return (
+                MeasuredQuantity(model.LEVEL, store, datum, unit)
+                if store >= 0
+                else MeasuredQuantity(model.HEAD, node, datum, unit)
+            )
         if quantity in ("fill_time", "drain_time"):
-            return Gauge(model.FILL_TIME if quantity == "fill_time" else model.DRAIN_TIME, arrays.store(name))
+            return MeasuredQuantity(
+                model.FILL_TIME if quantity == "fill_time" else model.DRAIN_TIME, arrays.store(name)
+            )
         if quantity == "demand":
-            return Gauge(model.DEMAND, arrays.node(name), unit=network.si("flow"))
+            return MeasuredQuantity(model.DEMAND, arrays.node(name), unit=network.si("flow"))
         k = arrays.link(name)
         if quantity == "power":
-            return Gauge(model.POWER, int(arrays.hydraulics.links.part[k]))
+            return MeasuredQuantity(model.POWER, int(arrays.hydraulics.links.part[k]))
         if quantity == "setting":
-            return Gauge(model.SETTING, k, unit=setting_unit(network, network.links[name]))
-        return Gauge(model.FLOW, k, unit=network.si("flow")) if quantity == "flow" else Gauge(model.STATUS, k)
+            return MeasuredQuantity(model.SETTING, k, unit=setting_unit(network, network.links[name]))
+        return (
+            MeasuredQuantity(model.FLOW, k, unit=network.si("flow"))
+            if quantity == "flow"
+            else MeasuredQuantity(model.STATUS, k)
+        )
 
-    def set_point(self, gauge: Gauge, relation: str, value: SetPoint) -> int:
+    def set_point(self, measured: MeasuredQuantity, relation: str, value: SetPoint) -> int:
         """A test against a number or a timetable. With no relation, it is only sampled."""
         if isinstance(value, Timetable):
-            return self._test(gauge, relation, 1.0, signal=self._signals.profile(value))
-        return self._test(gauge, relation, value)
+            return self._test(measured, relation, 1.0, signal=self._signals.profile(value))
+        return self._test(measured, relation, value)
 
     def simple(self, when: Compare, action: int) -> int:
-        gauge = self.gauge(when.measure)
+        measured = self.resolve(when.measure)
         shift = (
-            (HEAD_TOLERANCE if "<" in when.relation else -HEAD_TOLERANCE) if gauge.quantity == model.HEAD else 0.0
+            (HEAD_TOLERANCE if "<" in when.relation else -HEAD_TOLERANCE)
+            if measured.quantity == model.HEAD
+            else 0.0
         )
-        return self._test(gauge, when.relation, float(when.value), shift=shift, control=action)
+        return self._test(measured, when.relation, float(when.value), shift=shift, control=action)
 
     def rule(self, condition: Condition, from_inp: bool) -> int:
         """All rules must be added before any other test."""
         root = self._add(condition, from_inp)
         self._tests_of_rules = len(self._tests)
-        if not (from_inp and self._stepped):
+        if not (from_inp and self._epanet_mode):
             self._decisive.append(root)
         return root
 
@@ -106,30 +121,30 @@ class ConditionList:
         )  # fmt: skip
 
     def _test(
-        self, gauge: Gauge, relation: str, value: float, *,
+        self, measured: MeasuredQuantity, relation: str, value: float, *,
         signal: int = ONE, shift: float = 0.0, exact: bool = True, control: int = NOBODY,
     ) -> int:  # fmt: skip
-        mask, threshold = _RELATIONS.get(relation, 0), value * gauge.unit
-        if gauge.quantity == model.CLOCK and relation in ("=", "!="):
+        mask, threshold = _RELATIONS.get(relation, 0), value * measured.unit
+        if measured.quantity == model.CLOCK and relation in ("=", "!="):
             threshold %= DAY
-        if gauge.quantity == model.LEVEL and mask in (ABOVE, BELOW):
+        if measured.quantity == model.LEVEL and mask in (ABOVE, BELOW):
             # No level passes a tank's limit, so a test for that must mean reaching it.
-            stores = self._lowered.hydraulics.stores
-            limit = (stores.highest if mask == ABOVE else stores.lowest)[gauge.element]
-            mask += EQUAL * (abs(threshold + gauge.datum - limit) <= ROUND_OFF)
-        self._tests.append((*gauge[:3], mask, threshold, signal, shift, exact, control))
+            stores = self._arrays.hydraulics.stores
+            limit = (stores.highest if mask == ABOVE else stores.lowest)[measured.element]
+            mask += EQUAL * (abs(threshold + measured.datum - limit) <= ROUND_OFF)
+        self._tests.append((*measured[:3], mask, threshold, signal, shift, exact, control))
         return len(self._tests) - 1
 
     def _node(self, operation: int, operands: list[int], seconds: float = 0.0) -> int:
-        if operation == model.TEST:
-            needs_solution = self._tests[operands[0]][0] >= model.HEAD
+        if operation == model.COMPARISON:
+            needs_solution = model.requires_solution(self._tests[operands[0]][0])
         else:
             needs_solution = any(self._logic[operand][3] for operand in operands)
         self._logic.append((operation, operands, seconds, needs_solution))
         return len(self._logic) - 1
 
     def _flag(self, signal: int) -> int:
-        return self._node(model.TEST, [self._test(Gauge(model.SIGNAL, signal), ">", 0.5)])
+        return self._node(model.COMPARISON, [self._test(MeasuredQuantity(model.SIGNAL, signal), ">", 0.5)])
 
     def _add(self, condition: Condition, from_inp: bool) -> int:
         match condition:
@@ -151,13 +166,13 @@ class ConditionList:
         return self._comparison(condition, from_inp)
 
     def _comparison(self, compare: Compare, from_inp: bool) -> int:
-        gauge, relation = self.gauge(compare.measure), compare.relation
-        timed = gauge.quantity in (model.TIME, model.CLOCK)
-        exact = not self._stepped or (timed and not from_inp)
+        measured, relation = self.resolve(compare.measure), compare.relation
+        timed = measured.quantity in (model.TIME, model.CLOCK)
+        exact = not self._epanet_mode or (timed and not from_inp)
 
         def leaf(relation: str, value: float, shift: float = 0.0) -> int:
             return self._node(
-                model.TEST, [self._test(gauge, relation, value, shift=shift * gauge.unit, exact=exact)]
+                model.COMPARISON, [self._test(measured, relation, value, shift=shift * measured.unit, exact=exact)]
             )
 
         if isinstance(compare.value, str):
@@ -169,5 +184,5 @@ class ConditionList:
             return self._node(model.ALL, [leaf(">=", low), leaf("<=", high)])
         if relation == "!=":
             return self._node(model.ANY, [leaf("<", low), leaf(">", high)])
-        shift = _EPANET_SHIFTS[relation] * _RULE_TOLERANCE if from_inp and self._stepped else 0.0
+        shift = _EPANET_SHIFTS[relation] * _RULE_TOLERANCE if from_inp and self._epanet_mode else 0.0
         return leaf(relation, compare.value, shift)

@@ -54,29 +54,34 @@ class ControlList:
 
     def __init__(self, scenario: Scenario, arrays: NetworkArrays, signals: SignalList, epanet_mode: bool) -> None:
         self.causes: list[Cause] = []
-        self._scenario, self._lowered, self._signals, self._stepped = scenario, arrays, signals, epanet_mode
+        self._scenario, self._arrays, self._signals, self._epanet_mode = scenario, arrays, signals, epanet_mode
         self._conditions = ConditionList(scenario, arrays, signals, epanet_mode)
         self._curves = CurveList()
 
     def block(self) -> Controls:
         """Call it last of all that add signals."""
-        actions, drives, station_block, loops = self._actions(), self._drives(), self._stations(), self._loops()
+        actions, scheduled_links, station_block, loops = (
+            self._actions(),
+            self._scheduled_links(),
+            self._stations(),
+            self._loops(),
+        )
         tests, logic = self._conditions.blocks()
-        links = self._lowered.hydraulics.links
+        links = self._arrays.hydraulics.links
         listed = np.zeros(links.count, bool)
-        for block in (actions, drives, station_block, loops):
+        for block in (actions, scheduled_links, station_block, loops):
             listed[block.link] = True
-        ordered = np.flatnonzero(listed)
-        orders = LinkCommands(
-            links=links.count, count=len(ordered), listed=listed, command=links.command.copy(),
+        controlled = np.flatnonzero(listed)
+        commands = LinkCommands(
+            links=links.count, count=len(controlled), listed=listed, command=links.command.copy(),
             setting=links.setting.copy(),
         )  # fmt: skip
-        orders.link[: len(ordered)] = ordered
+        commands.link[: len(controlled)] = controlled
         return Controls(
-            clock_start=self._scenario.times.clock_start, epanet_mode=self._stepped, signals=self._signals.block(),
-            tests=tests, logic=logic, actions=actions, drives=drives, stations=station_block, loops=loops,
-            commands=orders, causes=Causes(count=len(self.causes)), hydraulics=self._lowered.hydraulics,
-            memory=EarlierSolution(key=-1, present_key=-1, core=links.core, automatic=len(links.automatic)),
+            clock_start=self._scenario.times.clock_start, epanet_mode=self._epanet_mode, signals=self._signals.block(),
+            tests=tests, logic=logic, actions=actions, scheduled_links=scheduled_links, stations=station_block, loops=loops,
+            commands=commands, causes=Causes(count=len(self.causes)), hydraulics=self._arrays.hydraulics,
+            earlier=EarlierSolution(commands_hash=-1, present_hash=-1, core=links.core, automatic=len(links.automatic)),
         )  # fmt: skip
 
     def _cause(self, control: Cause) -> int:
@@ -86,7 +91,7 @@ class ControlList:
     def _action(self, action: Action) -> tuple[Any, ...]:
         network = self._scenario.network
         command, setting = command_and_setting(network, network.links[action.link], action.value)
-        return self._lowered.link(action.link), command, setting, action.value in ("open", "closed")
+        return self._arrays.link(action.link), command, setting, action.value in ("open", "closed")
 
     def _rule_actions(self, dialect: str) -> list[tuple[Any, ...]]:
         rows = []
@@ -109,8 +114,8 @@ class ControlList:
         fields = columns(rows + text, "trigger when priority link command setting by_status cause")
         return Actions(first_simple=first_simple, first_text=len(rows), **fields)
 
-    def _drives(self) -> ScheduledLinks:
-        scenario, link, signals = self._scenario, self._lowered.link, self._signals
+    def _scheduled_links(self) -> ScheduledLinks:
+        scenario, link, signals = self._scenario, self._arrays.link, self._signals
         network = scenario.network
         pumps = [pump for pump in network.pumps.values() if pump.pattern is not None]
         rows = [(link(pump.id), signals.pattern(pump.pattern), 1.0, self._cause(pump)) for pump in pumps]
@@ -126,16 +131,16 @@ class ControlList:
         return ScheduledLinks(first_schedule=len(pumps), first_incident=first_incident, **fields)
 
     def _stations(self) -> Stations:
-        given, links = self._scenario.stations, self._lowered.hydraulics.links
+        given, links = self._scenario.stations, self._arrays.hydraulics.links
         rows, bands, pumps = [], [], []
         for station in given:
-            gauge, most = self._conditions.gauge(station.measure), station.max_starts_per_hour or 0
-            places = [self._lowered.link(name) for name in station.pumps]
+            measured, most = self._conditions.resolve(station.measure), station.max_starts_per_hour or 0
+            places = [self._arrays.link(name) for name in station.pumps]
             running = [links.command[k] != CLOSED for k in places]
             pumps += [(k, on, most) for k, on in zip(places, running, strict=True)]
             for band, (start, stop) in enumerate(zip(station.start_below, station.stop_above, strict=True)):
-                bands.append((self._conditions.set_point(gauge, "<=", start), band < sum(running)))
-                self._conditions.set_point(gauge, ">=", stop)
+                bands.append((self._conditions.set_point(measured, "<=", start), band < sum(running)))
+                self._conditions.set_point(measured, ">=", stop)
             timers = station.min_run, station.min_rest, most
             last = max((i for i, on in enumerate(running) if on), default=-1)
             rows.append((_ROTATIONS[station.rotation], station.speed, *timers, self._cause(station), last))
@@ -146,7 +151,7 @@ class ControlList:
             first_pump=offsets(len(station.pumps) for station in given),
             first_band=offsets(len(station.start_below) for station in given),
             **columns(rows, "rotation speed min_run min_rest most_starts cause last_started"),
-            **columns(bands, "start_test calling"), **by_pump,
+            **columns(bands, "start_test needs_pump"), **by_pump,
         )  # fmt: skip
 
     def _loops(self) -> FeedbackControllers:
@@ -154,18 +159,18 @@ class ControlList:
         rows: list[tuple[Any, ...]] = []
         driven: list[tuple[str, ...]] = []
         for loop in self._scenario.speed_loops:
-            gauge = conditions.gauge(loop.measure)
+            measured = conditions.resolve(loop.measure)
             speed = min(max(network.pumps[loop.pumps[0]].speed or loop.max_speed, loop.min_speed), loop.max_speed)
-            tuning = loop.gain / gauge.unit, loop.integral_time, loop.interval, loop.min_speed, loop.max_speed
-            test = conditions.set_point(gauge, "", loop.target)
+            tuning = loop.gain / measured.unit, loop.integral_time, loop.interval, loop.min_speed, loop.max_speed
+            test = conditions.set_point(measured, "", loop.target)
             rows.append((test, NO_CURVE, *tuning, self._cause(loop), speed, loop.interval))
             driven.append(loop.pumps)
         for modulation in self._scenario.modulations:
-            gauge = conditions.gauge(modulation.measure)
+            measured = conditions.resolve(modulation.measure)
             unit = setting_unit(network, network.valves[modulation.valve])
             test, curve = (
-                conditions.set_point(gauge, "", 0.0),
-                self._curves.add(modulation.curve, gauge.unit, unit),
+                conditions.set_point(measured, "", 0.0),
+                self._curves.add(modulation.curve, measured.unit, unit),
             )
             rows.append(
                 (test, curve, 0.0, 0.0, modulation.interval, 0.0, 0.0, self._cause(modulation), math.nan, 0.0)
@@ -173,6 +178,6 @@ class ControlList:
             driven.append((modulation.valve,))
         return FeedbackControllers(
             count=len(rows), first_link=offsets(map(len, driven)), curves=self._curves.block(),
-            link=[self._lowered.link(name) for names in driven for name in names],
+            link=[self._arrays.link(name) for names in driven for name in names],
             **columns(rows, "test curve gain integral_time interval least most cause output due"),
         )  # fmt: skip

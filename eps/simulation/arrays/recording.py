@@ -26,7 +26,7 @@ Record = str | Iterable[str] | Mapping[str, Iterable[str] | None] | None
 Selection = dict[str, Ints | None]
 
 _ALL: Selection = {f"{group}.{name}": None for group, names in QUANTITIES.items() for name in names}
-_GROWTH = 1.5
+_GROWTH = 1.5  # of a large log; a small one grows fourfold, since copying costs more than its memory
 _SMALL = 2**26  # bytes; not worth asking the system about
 
 
@@ -120,13 +120,13 @@ def build_recorder(
     return reports, traces
 
 
-def build_event_log(arrays: NetworkArrays, under_orders: int) -> EventLog:
+def build_event_log(arrays: NetworkArrays, controlled_links: int) -> EventLog:
     links, stores = arrays.hydraulics.links, arrays.hydraulics.stores
     is_watched = np.zeros(links.count, bool)
     is_watched[links.automatic] = is_watched[stores.port_link] = True
     watched = np.flatnonzero(is_watched)
     return EventLog(
-        stores=stores.count, room=len(watched) + under_orders + stores.count + 1024, watched=watched,
+        stores=stores.count, room=len(watched) + controlled_links + stores.count + 1024, watched=watched,
         shown=links.state.copy(), shown_command=links.command.copy(), shown_setting=links.setting.copy(),
     )  # fmt: skip
 

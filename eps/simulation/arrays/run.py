@@ -30,7 +30,7 @@ from eps.simulation.core.model import (
 from eps.simulation.settings import RunSettings
 from scenarios.scenario import Scenario, Times
 from steady.arrays.build import NetworkArrays, build_arrays
-from steady.core.model import PRV, Hydraulics
+from steady.core.model import CHECK_VALVE, PIPE, PUMP, Hydraulics
 from steady.core.physics.stores import volume_at
 from steady.jit.blocks import Ints
 
@@ -46,7 +46,7 @@ class RunIndex(NamedTuple):
     selection: Selection
     recorded: dict[str, Ints]
     first_volume: list[float]
-    demands: Inputs  # as they were before any change by hand
+    demands: Inputs  # as they were before any override
 
 
 def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -> tuple[Run, RunIndex]:
@@ -68,6 +68,7 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
     reports, traces = build_recorder(times, arrays, recorded, controls.signals.count)
     accounts = _accounts(hyd)
     hydraulic_step, rule_step = _epanet_steps(times)
+    # EPANET's own controls, except those on pressure, do not respond to a solution within its instant.
     reactive = not epanet_mode or controls.logic.decisive.any() or controls.stations.count or controls.loops.count
     run = Run(
         duration=times.duration, report_step=times.report_step, report_start=times.report_start,
@@ -76,7 +77,7 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
         reactive=reactive,
         hydraulics=hyd, controls=controls, inputs=inputs, accounts=accounts, meters=meters,
         schedule=_next_times(controls.signals.count, inputs, meters, signals.of_incidents),
-        statistics=_watch(hyd),
+        statistics=_statistics(hyd),
         event_log=build_event_log(arrays, controls.commands.count), reports=reports, traces=traces,
         stages=_NO_STAGES if epanet_mode else _stages(hyd, controls), unchecked=Unchecked(kinds=UNCHECKED_KINDS),
     )  # fmt: skip
@@ -119,14 +120,19 @@ def _accounts(hyd: Hydraulics) -> Accounts:
     return accounts
 
 
-def _watch(hyd: Hydraulics) -> RunStatistics:
+def _statistics(hyd: Hydraulics) -> RunStatistics:
     nodes, links, pumps = hyd.nodes, hyd.links, len(hyd.pumps.link)
-    first = offsets(
-        [nodes.count] * 3 + [hyd.stores.count] * 3 + [pumps] * 6 + [len(links.automatic)] * 3 + [links.count]
-    )
+    elements = {
+        **dict.fromkeys(model.NODE_CONDITIONS, nodes.count),
+        **dict.fromkeys(model.TANK_CONDITIONS, hyd.stores.count),
+        **dict.fromkeys(model.PUMP_CONDITIONS, pumps),
+        **dict.fromkeys(model.VALVE_CONDITIONS, len(links.automatic)),
+        model.CHATTERING: links.count,
+    }
+    first = offsets(elements[condition] for condition in range(model.CONDITIONS))
     return RunStatistics(
         nodes=nodes.count, links=links.count, pumps=pumps, slots=first[model.CONDITIONS], terms=model.AUDIT_TERMS,
-        datum=nodes.elevation.min(), first=first, valves=np.flatnonzero(links.kind >= PRV),
+        datum=nodes.elevation.min(), first=first, valves=np.flatnonzero(~np.isin(links.kind, (PIPE, CHECK_VALVE, PUMP))),
     )  # fmt: skip
 
 

@@ -42,7 +42,7 @@ def pieces_of(profile: float | Profile, times: Times) -> Pieces:
         start = np.union1d([0.0], knots[(knots > 0) & (knots <= times.duration)])
         slopes = np.concatenate([[0.0], np.diff(values) / np.diff(knots), [0.0]])
         return Pieces(start, np.interp(start, knots, values), slopes[np.searchsorted(knots, start, "right")])
-    return _stepped(
+    return _constant_pieces(
         timeline.steps(profile, times) if isinstance(profile, Series | Timetable) else [(0.0, profile)]
     )
 
@@ -59,7 +59,7 @@ def tariff_pieces(tariff: Tariff, times: Times) -> tuple[Pieces, list[str]]:
     return pieces, [names[i] for i in number]
 
 
-def _stepped(steps: timeline.Steps) -> Pieces:
+def _constant_pieces(steps: timeline.Steps) -> Pieces:
     start, level = np.array(steps, float).T
     return Pieces(start, level, np.zeros(len(start)))
 
@@ -102,7 +102,7 @@ class SignalList:
         steps = {0.0: 0.0} | {incident.at: 1.0}
         if incident.duration is not None:
             steps[incident.at + incident.duration] = 0.0
-        self.of_incidents.append(self._add(_stepped(list(steps.items()))))
+        self.of_incidents.append(self._add(_constant_pieces(list(steps.items()))))
         return self.of_incidents[-1]
 
     def span(self, signal: int) -> range:

@@ -1,4 +1,4 @@
-"""What flows and is spent in an instant, and its sum over time."""
+"""Flows and powers at an instant (rates), and their integrals over a step (amounts) and over the run."""
 
 from __future__ import annotations
 

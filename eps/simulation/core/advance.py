@@ -106,7 +106,7 @@ def _has_room(run: Run) -> bool:
 @kernel
 def _observe_solution(run: Run) -> None:
     """Adds the present solution to the statistics. This waits until time moves on: an override may replace it."""
-    if not run.statistics.fresh:
+    if not run.statistics.extremes_current:
         note_extremes(run)
     mark_conditions(run)
     audit_energy(run)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from controls.core.commands import HASTY
+from controls.core.commands import CHATTER_SWITCHES
 from eps.simulation.core import model
 from eps.simulation.core.event_log import shown_state, shown_tank
 from eps.simulation.core.model import Run
@@ -11,36 +11,42 @@ from steady.core.model import ACTIVE, CLOSED, FCV, FLOW_TOLERANCE, OPEN, OPEN_UN
 from steady.core.physics.pump_power import is_running, suction_heads
 from steady.jit.decorators import kernel
 
-_SLIGHT = 1e-3  # m of pressure, or a share of a flow
-_CHUNK = 64  # nodes that a vector loop clears of suspicion at once
+_SLIGHT = 1e-3  # m of pressure, or a share of a flow; less than this may be the solver's own error
+_CHUNK = 64  # nodes that are tested at once, by a vector loop; few have a negative pressure
 _BEST_RANGE = (0.7, 1.2)  # of the flow at best efficiency
 
 
 @kernel
 def _mark(run: Run, condition: int, index: int) -> None:
-    watch = run.statistics
-    slot = watch.active[watch.active_count] = watch.first[condition] + index
-    watch.active_count += 1
-    if not watch.seen[slot]:
-        watch.seen[slot], watch.began[slot] = True, run.controls.now
+    statistics = run.statistics
+    slot = statistics.active[statistics.active_count] = statistics.first[condition] + index
+    statistics.active_count += 1
+    if not statistics.seen[slot]:
+        statistics.seen[slot], statistics.began[slot] = True, run.controls.now
 
 
 @kernel
-def _mark_nodes(run: Run) -> None:
-    watch, nodes, pressure = run.statistics, run.hydraulics.nodes, run.statistics.pressure
-    for first in range(0, 0 if watch.brief else len(pressure), _CHUNK):
+def _mark_negative_pressures(run: Run) -> None:
+    pressure = run.statistics.pressure
+    for first in range(0, len(pressure), _CHUNK):
         chunk, negatives = pressure[first : first + _CHUNK], 0
         for i in range(len(chunk)):
             negatives += chunk[i] < -_SLIGHT
-        for i in range(len(chunk) if negatives else 0):
-            if chunk[i] < -_SLIGHT:
-                _mark(run, model.NEGATIVE_PRESSURE, first + i)
+        if negatives:
+            for i in range(len(chunk)):
+                if chunk[i] < -_SLIGHT:
+                    _mark(run, model.NEGATIVE_PRESSURE, first + i)
+
+
+@kernel
+def _mark_unmet_demands(run: Run) -> None:
+    statistics, nodes = run.statistics, run.hydraulics.nodes
     for i in range(nodes.reduced_count):
         node = nodes.reduced[i]
         if nodes.demand[node] > 0 and nodes.share[node] < 1:
-            watch.short[watch.short_count] = node
-            watch.shortfall[watch.short_count] = nodes.demand[node] * (1 - nodes.share[node])
-            watch.short_count += 1
+            statistics.short[statistics.short_count] = node
+            statistics.shortfall[statistics.short_count] = nodes.demand[node] * (1 - nodes.share[node])
+            statistics.short_count += 1
             if nodes.share[node] < 1 - _SLIGHT:
                 _mark(run, model.ISOLATED if nodes.cut[node] else model.SHORT, node)
 
@@ -86,12 +92,13 @@ def _mark_valve(run: Run, i: int) -> None:
 
 @kernel
 def mark_conditions(run: Run) -> None:
-    """Lists the conditions that hold now. The extremes must be fresh."""
-    hyd, orders = run.hydraulics, run.controls.commands
+    """Lists the conditions that hold now. Call `note_extremes` first."""
+    hyd, commands = run.hydraulics, run.controls.commands
     run.statistics.active_count = run.statistics.short_count = 0
-    _mark_nodes(run)
+    _mark_unmet_demands(run)
     if run.statistics.brief:
         return
+    _mark_negative_pressures(run)
     for store in range(hyd.stores.first_tank, hyd.stores.count):
         shown = shown_tank(hyd, store)
         if shown != model.BETWEEN_LIMITS:
@@ -100,19 +107,23 @@ def mark_conditions(run: Run) -> None:
         _mark_pump(run, pump)
     for i in range(len(hyd.links.automatic)):
         _mark_valve(run, i)
-    for i in range(orders.count):
-        if orders.haste[orders.link[i]] == HASTY and orders.locked_until[orders.link[i]] > run.controls.now:
-            _mark(run, model.CHATTERING, orders.link[i])
+    for i in range(commands.count):
+        if (
+            commands.rapid_switches[commands.link[i]] == CHATTER_SWITCHES
+            and commands.locked_until[commands.link[i]] > run.controls.now
+        ):
+            _mark(run, model.CHATTERING, commands.link[i])
 
 
 @kernel
 def extend_conditions(run: Run, seconds: float, unserved: float) -> None:
     """The conditions held for a step, in which this volume went unserved."""
-    watch, lacking = run.statistics, 0.0
-    for i in range(watch.active_count):
-        watch.seconds[watch.active[i]] += seconds
-        watch.ended[watch.active[i]] = run.controls.now + seconds
-    for i in range(watch.short_count):
-        lacking += watch.shortfall[i]
-    for i in range(watch.short_count if lacking > 0 else 0):
-        watch.unserved[watch.short[i]] += unserved * watch.shortfall[i] / lacking
+    statistics, total_shortfall = run.statistics, 0.0
+    for i in range(statistics.active_count):
+        statistics.seconds[statistics.active[i]] += seconds
+        statistics.ended[statistics.active[i]] = run.controls.now + seconds
+    for i in range(statistics.short_count):
+        total_shortfall += statistics.shortfall[i]
+    if total_shortfall > 0:
+        for i in range(statistics.short_count):
+            statistics.unserved[statistics.short[i]] += unserved * statistics.shortfall[i] / total_shortfall

@@ -1,4 +1,12 @@
-"""EPANET's way through time: explicit Euler steps that end on whole seconds, with rules polled along the way."""
+"""EPANET's time step: the explicit Euler method (EPANET 2.2 Users Manual, chapter 13).
+
+    V(t + Δt) = V(t) + Q(t) Δt
+
+V is a tank's volume (m³) and Q its net inflow (m³/s), which is held for the whole step. Δt is the hydraulic
+time step, or the time to the next pattern step, report, time control or tank level that matters, if that is
+less. Times to levels are rounded to whole seconds. Rules are tested at each rule time step within Δt, with
+the levels moved on but the flows held. The error is proportional to Δt, and is not controlled.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +22,8 @@ from steady.core.model import BLOCKED, FLOW_TOLERANCE, MOVING, ROUND_OFF, Hydrau
 from steady.core.physics.stores import is_empty, is_full, time_to_head
 from steady.core.solver import SOLVED, solve_with_restarts
 from steady.jit.decorators import kernel
+
+_HALF_SECOND = 0.5  # a level that is nearer than this rounds to a step of zero, which EPANET ignores
 
 
 @kernel
@@ -64,8 +74,9 @@ def reopen_refilling_tanks(run: Run) -> int:
 
 @kernel
 def euler_end(run: Run) -> float:
+    """The time at which the next step will end, unless a rule acts first."""
     now, signals = run.controls.now, run.controls.signals
-    seconds = min(time_to_limit(run.hydraulics), time_to_level(run.controls, 0.5), run.hydraulic_step + 1)
+    seconds = min(time_to_limit(run.hydraulics), time_to_level(run.controls, _HALF_SECOND), run.hydraulic_step + 1)
     seconds = min(max(math.floor(seconds + 0.5), 1.0), run.hydraulic_step)
     pattern = next_multiple(now, signals.pattern_step, -signals.pattern_start)
     return min(now + seconds, run.boundary, pattern, next_multiple(now, run.report_step, 0.0))
@@ -73,17 +84,17 @@ def euler_end(run: Run) -> float:
 
 @kernel
 def euler_step(run: Run, end: float, cut: bool) -> float:
-    """Works out the amounts of a step, and returns where it ends: early, if a rule acts."""
+    """Finds the amounts of a step, and returns its end: early, if a rule acts. `cut`: `end` is only a pause."""
     controls, stores, start = run.controls, run.hydraulics.stores, run.controls.now
     while run.rule_step > 0 and controls.now < end:
         poll = next_multiple(controls.now, run.rule_step, 0.0)
         if poll > end and cut:  # a pause is no reason to poll
             break
         poll = min(poll, end)
-        controls.pulse, controls.now = poll - controls.now, poll
+        controls.recent, controls.now = poll - controls.now, poll
         for store in range(stores.first_tank, stores.count):
             place_tank(run, store, stores.inflow[store] * (poll - start))
-        controls.commands.turn += 1
+        controls.commands.request_round += 1
         changed = sense(controls, controls.tests.of_rules)
         if follow_rules(controls, 0, controls.actions.first_simple) or changed:
             end = poll

@@ -34,6 +34,7 @@ from steady.jit.decorators import kernel
 
 @kernel
 def shown_state(hyd: Hydraulics, k: int) -> int:
+    """A link's status for the log, which also says whether a full or empty tank is closing or throttling it."""
     state, gate = hyd.links.state[k], gate_of(hyd, k)
     if state == CLOSED or gate == FREE:
         return state
@@ -59,47 +60,47 @@ def shown_tank(hyd: Hydraulics, store: int) -> int:
 
 @kernel
 def _log(run: Run, subject: int, before: int, after: int, cause: int) -> int:
-    journal, row = run.event_log, run.event_log.count
-    journal.time[row], journal.subject[row], journal.cause[row] = run.controls.now, subject, cause
-    journal.before[row], journal.after[row] = before, after
-    journal.count += 1
+    log, row = run.event_log, run.event_log.count
+    log.time[row], log.subject[row], log.cause[row] = run.controls.now, subject, cause
+    log.before[row], log.after[row] = before, after
+    log.count += 1
     return row
 
 
 @kernel
 def _log_link(run: Run, k: int) -> None:
-    journal, orders, links = run.event_log, run.controls.commands, run.hydraulics.links
-    before, after = journal.shown[k], shown_state(run.hydraulics, k)
-    ordered = links.command[k] != journal.shown_command[k]
-    if not same_setting(links.setting[k], journal.shown_setting[k]):
-        ordered |= not orders.gradual[k] or orders.applied_cause[k] == BY_HAND or orders.released[k]
+    log, commands, links = run.event_log, run.controls.commands, run.hydraulics.links
+    before, after = log.shown[k], shown_state(run.hydraulics, k)
+    commanded = links.command[k] != log.shown_command[k]
+    if not same_setting(links.setting[k], log.shown_setting[k]):
+        commanded |= not commands.gradual[k] or commands.applied_cause[k] == BY_HAND or commands.released[k]
     switched = (OPEN if before == OPEN_UNREGULATED else before) != (OPEN if after == OPEN_UNREGULATED else after)
-    if ordered or (switched and run.steps > 0):
-        row = _log(run, k, before, after, orders.applied_cause[k] if ordered else PHYSICS)
-        journal.setting_before[row], journal.setting_after[row] = journal.shown_setting[k], links.setting[k]
-        journal.released[row] = ordered and orders.released[k]
-    if ordered and orders.override[k] == PHYSICS and not orders.released[k]:
+    if commanded or (switched and run.steps > 0):
+        row = _log(run, k, before, after, commands.applied_cause[k] if commanded else PHYSICS)
+        log.setting_before[row], log.setting_after[row] = log.shown_setting[k], links.setting[k]
+        log.released[row] = commanded and commands.released[k]
+    if commanded and commands.override[k] == PHYSICS and not commands.released[k]:
         note_switch(run.controls, k)
-    journal.shown[k], journal.shown_command[k], journal.shown_setting[k] = (
+    log.shown[k], log.shown_command[k], log.shown_setting[k] = (
         after,
         links.command[k],
         links.setting[k],
     )
-    orders.flips[k], orders.released[k] = 0, False
+    commands.changes_now[k], commands.released[k] = 0, False
 
 
 @kernel
 def log_changes(run: Run) -> bool:
-    """True if there were any."""
-    journal, hyd, orders, count = run.event_log, run.hydraulics, run.controls.commands, run.event_log.count
+    """Logs each tank and link that has changed since the last instant. True if there were any."""
+    log, hyd, commands, count = run.event_log, run.hydraulics, run.controls.commands, run.event_log.count
     for store in range(hyd.stores.first_tank, hyd.stores.count):
         shown = shown_tank(hyd, store)
-        if shown != journal.shown_tank[store] and run.steps > 0:
-            _log(run, -1 - store, journal.shown_tank[store], shown, PHYSICS)
-        journal.shown_tank[store] = shown
-    for i in range(orders.count):
-        _log_link(run, orders.link[i])
-    for i in range(len(journal.watched)):
-        if not orders.listed[journal.watched[i]]:
-            _log_link(run, journal.watched[i])
-    return journal.count > count
+        if shown != log.shown_tank[store] and run.steps > 0:
+            _log(run, -1 - store, log.shown_tank[store], shown, PHYSICS)
+        log.shown_tank[store] = shown
+    for i in range(commands.count):
+        _log_link(run, commands.link[i])
+    for i in range(len(log.watched)):
+        if not commands.listed[log.watched[i]]:
+            _log_link(run, log.watched[i])
+    return log.count > count

@@ -21,35 +21,37 @@ from steady.jit.blocks import Reals
 from steady.jit.decorators import kernel, summing
 
 _NEW_RECORD = 1e-9  # so that round-off does not move an extreme to a later, equal one
+_MAGNITUDE = 0.0  # in place of a sign
 
 
 @kernel
 def _keep_greatest(values: Reals, sign: float, greatest: Reals, when: Reals, now: float) -> None:
-    """A `sign` of 0 takes the values' size."""
+    """Keeps the greatest of sign × value, or of its magnitude, and the time at which it occurred."""
     for i in range(len(values)):
-        value = sign * values[i] if sign else abs(values[i])
+        value = abs(values[i]) if sign == _MAGNITUDE else sign * values[i]
         if value > greatest[i] + _NEW_RECORD:
             greatest[i], when[i] = value, now
 
 
 @kernel
 def note_extremes(run: Run) -> None:
-    hyd, watch, now = run.hydraulics, run.statistics, run.controls.now
+    hyd, statistics, now = run.hydraulics, run.statistics, run.controls.now
     nodes = hyd.nodes
-    pressure, head, elevation = watch.pressure, nodes.head, nodes.elevation
+    pressure, head, elevation = statistics.pressure, nodes.head, nodes.elevation
     for node in range(len(pressure)):
         pressure[node] = head[node] - elevation[node]
     for i in range(nodes.reduced_count):
         if nodes.cut[nodes.reduced[i]]:
             pressure[nodes.reduced[i]] = math.nan
-    _keep_greatest(pressure, -1.0, watch.suction, watch.suction_at, now)
-    _keep_greatest(pressure, 1.0, watch.highest, watch.highest_at, now)
-    _keep_greatest(hyd.links.flow, 0.0, watch.fastest, watch.fastest_at, now)
-    watch.fresh = True
+    _keep_greatest(pressure, -1.0, statistics.suction, statistics.suction_at, now)
+    _keep_greatest(pressure, 1.0, statistics.highest, statistics.highest_at, now)
+    _keep_greatest(hyd.links.flow, _MAGNITUDE, statistics.fastest, statistics.fastest_at, now)
+    statistics.extremes_current = True
 
 
 @summing
-def _drawn(nodes: Nodes, datum: float) -> tuple[float, float]:
+def _demand_power(nodes: Nodes, datum: float) -> tuple[float, float]:
+    """The sum of Q (H - datum), in m⁴/s, that leaves with demands, and that enters with negative demands."""
     demand, share, head, out, back = nodes.demand, nodes.share, nodes.head, 0.0, 0.0
     for node in range(len(demand)):
         carried = demand[node] * share[node] * (head[node] - datum)
@@ -60,15 +62,15 @@ def _drawn(nodes: Nodes, datum: float) -> tuple[float, float]:
 
 @kernel
 def audit_energy(run: Run) -> None:
-    """Each term is flow times head, above the lowest ground."""
-    hyd, watch = run.hydraulics, run.statistics
-    if watch.brief:
+    """Finds the rate of each term of the energy audit, as Q (H - datum) in m⁴/s. Times ρg, that is a power."""
+    hyd, statistics = run.hydraulics, run.statistics
+    if statistics.brief:
         return
-    rate, head, links, stores = watch.audit_rate, hyd.nodes.head, hyd.links, hyd.stores
+    rate, head, links, stores = statistics.audit_rate, hyd.nodes.head, hyd.links, hyd.stores
     rate[:] = 0.0
-    rate[TO_CUSTOMERS], rate[FROM_SOURCES] = _drawn(hyd.nodes, watch.datum)
+    rate[TO_CUSTOMERS], rate[FROM_SOURCES] = _demand_power(hyd.nodes, statistics.datum)
     for store in range(stores.count):
-        carried = stores.inflow[store] * (head[stores.node[store]] - watch.datum)
+        carried = stores.inflow[store] * (head[stores.node[store]] - statistics.datum)
         if store < stores.first_tank:
             rate[FROM_SOURCES] -= carried
         else:
@@ -79,12 +81,12 @@ def audit_energy(run: Run) -> None:
     for pump in range(len(hyd.pumps.link)):
         rate[FROM_PUMPS] += run.accounts.rates[run.accounts.first_pump + PUMP_RATES * pump + PUMP_LIFT]
     for orifice in range(len(hyd.outlets.node)):
-        rate[TO_LEAKS] += orifice_flow(hyd, orifice) * (head[hyd.outlets.node[orifice]] - watch.datum)
-    burnt = 0.0
-    for i in range(len(watch.valves)):
-        k = watch.valves[i]
-        burnt += links.flow[k] * (head[links.start[k]] - head[links.end[k]])
-    rate[TO_VALVES] += burnt
+        rate[TO_LEAKS] += orifice_flow(hyd, orifice) * (head[hyd.outlets.node[orifice]] - statistics.datum)
+    dissipated = 0.0
+    for i in range(len(statistics.valves)):
+        k = statistics.valves[i]
+        dissipated += links.flow[k] * (head[links.start[k]] - head[links.end[k]])
+    rate[TO_VALVES] += dissipated
 
 
 @kernel

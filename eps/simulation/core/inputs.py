@@ -1,4 +1,4 @@
-"""Gives the network the demands, source heads and bursts that the signals call for."""
+"""Gives the network its present demands, reservoir heads and bursts."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def _sums_by_sign(values: Reals) -> tuple[float, float]:
 
 @kernel
 def find_demands(inputs: Inputs, value: Reals, demand: Reals) -> None:
-    """`value` is that of each signal."""
+    """Each node's demand is the sum of base demand × multiplier. `value` holds each signal's multiplier."""
     base, signal = inputs.base, inputs.signal
     for node in range(len(demand)):
         demand[node] = base[node] * value[signal[node]]

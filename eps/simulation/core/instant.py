@@ -56,7 +56,7 @@ def process_instant(run: Run) -> int:
 def _solve_with_controls(run: Run) -> int:
     """Lets the controls act and solves the network, again and again while that changes what a control sees."""
     controls = run.controls
-    controls.pulse = 2 * MOMENT  # a control "at" this time acts in the first pass only
+    controls.recent = 2 * MOMENT  # a control "at" this time acts in the first pass only
     for control_pass in range(_MOST_PASSES if run.reactive else 1):
         changed = sense(controls, controls.tests.count)
         if control_pass > 0:
@@ -69,7 +69,7 @@ def _solve_with_controls(run: Run) -> int:
         outcome = _solve_with_pressure_controls(run)
         if outcome != SOLVED:
             return outcome
-        controls.pulse = 0.0
+        controls.recent = 0.0
     return SOLVED
 
 
@@ -88,7 +88,7 @@ def _solve_with_pressure_controls(run: Run) -> int:
         if attempt > 0 and not acted:
             break
         if hyd.unsolved:
-            run.statistics.fresh = False
+            run.statistics.extremes_current = False
             outcome = solve_with_restarts(hyd)
             if outcome != SOLVED:
                 return outcome

@@ -10,7 +10,7 @@ from steady.jit.decorators import kernel
 
 @kernel
 def _block_surcharge(meters: Meters, meter: int, energy: float) -> float:
-    """On the meter's first `energy` kWh."""
+    """What a block tariff adds to the price of the meter's first `energy` kWh."""
     total, previous = 0.0, 0.0
     for block in range(meters.first_block[meter], meters.first_block[meter + 1]):
         total += (meters.block_extra[block] - previous) * max(energy - meters.block_above[block], 0.0)
@@ -25,6 +25,7 @@ def window_end(run: Run, meter: int, time: float) -> float:
 
 @kernel
 def _fill_windows(run: Run, meter: int, energy: float, seconds: float) -> None:
+    """Spreads a step's energy over the demand-charge windows that it spans, and keeps the highest mean kW."""
     meters, time, stop = run.meters, run.controls.now, run.controls.now + seconds
     while time < stop:
         end = window_end(run, meter, time)
@@ -39,6 +40,10 @@ def _fill_windows(run: Run, meter: int, energy: float, seconds: float) -> None:
 
 @kernel
 def charge(run: Run, seconds: float) -> None:
+    """Prices the energy E (kWh) of a step: cost = E (price at mid-step + block surcharge per kWh).
+
+    A price is constant or linear within a step, so its mid-step value is its mean.
+    """
     meters, accounts, signals = run.meters, run.accounts, run.controls.signals
     middle, amount = run.controls.now + seconds / 2, accounts.amount[accounts.first_pump + PUMP_POWER :]
     meters.work[:] = 0.0

@@ -15,7 +15,7 @@ DELIVERED, UNSERVED, LEAKED, OFFERED, SYSTEM_RATES = range(5)
 # Where the water's energy comes from and goes. Friction takes the rest.
 FROM_SOURCES, FROM_PUMPS, TO_CUSTOMERS, TO_LEAKS, TO_VALVES, TO_TANKS, AUDIT_TERMS = range(7)
 
-# Conditions whose spells are timed: of nodes, stores, pumps, automatic links and any link.
+# Conditions whose durations are summed, for the findings. CHATTERING applies to any link.
 (
     ISOLATED, SHORT, NEGATIVE_PRESSURE,
     FULL, EMPTY, OVERFLOWING,
@@ -24,6 +24,10 @@ FROM_SOURCES, FROM_PUMPS, TO_CUSTOMERS, TO_LEAKS, TO_VALVES, TO_TANKS, AUDIT_TER
     CHATTERING,
     CONDITIONS,
 ) = range(17)  # fmt: skip
+NODE_CONDITIONS = ISOLATED, SHORT, NEGATIVE_PRESSURE
+TANK_CONDITIONS = FULL, EMPTY, OVERFLOWING
+PUMP_CONDITIONS = RUNNING, BEYOND_CURVE, NOT_DELIVERING, AGAINST_FULL_TANK, OFF_BEST_FLOW, CAVITATING
+VALVE_CONDITIONS = REGULATING, OVERWHELMED, UNDERSUPPLIED
 
 # The log shows a link's state, or else that a tank at its limit is restraining it.
 SHUT_BY_FULL, SHUT_BY_EMPTY, THROTTLED_BY_FULL, THROTTLED_BY_EMPTY = range(6, 10)
@@ -82,6 +86,8 @@ class Accounts(Block):
 
 
 class Meters(Block):
+    """Electricity meters. A bucket sums the energy and cost at one price; a window is a demand-charge period."""
+
     count: int
     meter: Ints  # of each pump
     price: Reals  # a factor on the signal
@@ -103,10 +109,10 @@ class Meters(Block):
 
 
 class RunStatistics(Block):
-    """Extremes and spells over every step, whatever is recorded."""
+    """Extremes, and durations of conditions, over every step. A slot is one condition of one element."""
 
-    fresh: bool  # the extremes include the present solution
-    brief: bool  # only key figures and limits are wanted: no energy audit, and only spells of lacking water
+    extremes_current: bool  # the extremes include the present solution
+    brief: bool  # only key figures and limits are wanted: no energy audit, and no condition but unmet demand
     active_count: int
     short_count: int
     datum: float
@@ -136,7 +142,7 @@ class EventLog(Block):
     """The event log. Its subject is a link, or -1 - a store."""
 
     count: int
-    watched: Ints  # links that the water can switch
+    watched: Ints  # links whose status the hydraulics can change
     shown: Codes = state()
     shown_command: Codes = state()
     shown_setting: Reals = state()
@@ -184,7 +190,7 @@ class Traces(Block):
     """A row at each report time and each event."""
 
     rows: int
-    sealed: int  # rows that a trial step, which will be undone, must not replace
+    protected_rows: int  # rows that a trial step, which will be undone, must not replace
     tanks: Ints
     pumps: Ints
     time: Reals = scratch("room")
@@ -225,23 +231,25 @@ class Unchecked(Block):
 
 
 class Run(Block):
+    """Everything about one run. Times are in seconds."""
+
     duration: float
     hydraulic_step: float
     report_step: float
     report_start: float
     rule_step: float  # 0 if there are no rules to poll
     tolerance: float  # m
-    reactive: bool  # some control may answer a solution within the same instant
-    stop_at_events: bool
-    pending: bool  # the present instant has yet to be worked out
+    reactive: bool  # some control may respond to a solution within the same instant
+    stop_at_events: bool  # a user's process is waiting for the next event
+    pending: bool  # the present instant has yet to be processed
     status_change_due: bool  # the last step ended at a change of status, which has yet to be applied
     failure: int  # why the solver gave up
     steps: int
     steps_at_last_instant: int  # tells a new instant from one that is processed again
     boundary: float  # the next time that is known in advance
     step: float  # the adaptive step to try next
-    level_curvature: float  # the greatest acceleration of a level in the last step
-    event_delay: float  # events sooner than this are put off
+    level_curvature: float  # m/s²; the greatest second derivative of a tank level in the last step
+    event_delay: float  # events sooner than this after the start of a step are delayed until then
     hydraulics: Hydraulics
     controls: Controls
     schedule: NextTimes

@@ -1,4 +1,4 @@
-"""Copies the present solution into the tables of results. Working an instant out again replaces its rows."""
+"""Copies the present solution into the tables of results. Processing an instant again replaces its rows."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from steady.core.physics.pump_power import is_running, pump_efficiency, pump_hea
 from steady.core.readings import link_status, orifice_flow
 from steady.jit.blocks import Ints, Reals
 from steady.jit.decorators import entry, kernel
+
+_SAME_TIME = 1e-6  # s; the resolution of times in the tables
 
 
 @kernel
@@ -28,7 +30,7 @@ def _row(table: Reals, row: int, width: int) -> Reals:
 
 @kernel
 def _report_demands(run: Run, row: int, inflow: Reals) -> None:
-    """The junctions' are in `work` already."""
+    """Adds the inflows of tanks and reservoirs to the junctions' demands in `work`, and writes the row."""
     reports = run.reports
     for store in range(len(inflow)):
         reports.work[run.hydraulics.stores.node[store]] = inflow[store]
@@ -49,9 +51,10 @@ def _report_nodes(run: Run, row: int) -> None:
     reports, hyd = run.reports, run.hydraulics
     nodes, work, places, width = hyd.nodes, reports.work, reports.demand_places, len(reports.head_places)
     _gather(nodes.head, reports.head_places, reports.per_metre, reports.head, row)
-    for i in range(width if nodes.reduced_count else 0):
-        if nodes.cut[reports.head_places[i]]:
-            reports.head[row * width + i] = math.nan
+    if nodes.reduced_count:
+        for i in range(width):
+            if nodes.cut[reports.head_places[i]]:
+                reports.head[row * width + i] = math.nan
     if len(places) == 0:
         return
     demand, share = nodes.demand, nodes.share
@@ -77,14 +80,14 @@ def _report_nodes(run: Run, row: int) -> None:
 
 @kernel
 def _report_links(run: Run, row: int) -> None:
-    reports, hyd, orders = run.reports, run.hydraulics, run.controls.commands
+    reports, hyd, commands = run.reports, run.hydraulics, run.controls.commands
     _gather(hyd.links.flow, reports.flow_places, reports.per_flow, reports.flow, row)
     _gather(hyd.links.setting, reports.setting_places, 1.0, reports.setting, row)
     places, status = reports.status_places, reports.status_now
     for i in range(len(run.event_log.watched)):
         status[run.event_log.watched[i]] = link_status(hyd, run.event_log.watched[i])
-    for i in range(orders.count):
-        status[orders.link[i]] = link_status(hyd, orders.link[i])
+    for i in range(commands.count):
+        status[commands.link[i]] = link_status(hyd, commands.link[i])
     cells = reports.status[row * len(places) :]
     for i in range(len(places)):
         cells[i] = status[places[i]]
@@ -145,7 +148,7 @@ def _record(run: Run, had_events: bool, last: bool) -> None:
     if due:
         reports.next_time = next_multiple(now, run.report_step, run.report_start)
     # Events within a microsecond share a row, as they would share a time in the tables.
-    again = traces.rows > traces.sealed and now - traces.time[traces.rows - 1] < 1e-6
+    again = traces.rows > traces.protected_rows and now - traces.time[traces.rows - 1] < _SAME_TIME
     if again or due or last or had_events or traces.rows == 0:
         traces.rows += not again
         traces.time[traces.rows - 1] = now

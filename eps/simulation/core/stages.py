@@ -1,4 +1,11 @@
-"""The three solutions of a TR-BDF2 step (Bank and others, 1985), and the parabola through them."""
+"""The three solutions of a TR-BDF2 step, and interpolation between them. `adaptive.py` states the method.
+
+At a share s of the step, a head or flow y lies on the parabola through its values at s = 0, γ and 1:
+
+    y(s) = y0 + a(s) (y1 - y0) + b(s) (y2 - y0),    a = s (s - 1) / (γ (γ - 1)),    b = s (s - γ) / (1 - γ)
+
+Tank volumes follow the same parabola, so an event is located without solving the network again.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +20,13 @@ from steady.core.physics.stores import head_at, sum_inflows
 from steady.jit.blocks import Ints, Reals
 from steady.jit.decorators import inlined, kernel
 
-MIDDLE = 2 - math.sqrt(2)  # where the second solution lies, as a share of the step
-DIAGONAL, OUTER = MIDDLE / 2, math.sqrt(2) / 4  # the last stage weighs the three rates OUTER, OUTER, DIAGONAL
+START, INNER, END = range(3)  # the stages
+MIDDLE = 2 - math.sqrt(2)  # γ: where the inner stage lies, as a share of the step
+DIAGONAL, OUTER = MIDDLE / 2, math.sqrt(2) / 4  # d and w, the weights of the rates
 
 
 @kernel
-def slide(run: Run, time: float) -> None:
+def follow_sloping_inputs(run: Run, time: float) -> None:
     """Follows the signals that change continuously."""
     if run.controls.signals.sloping:
         slide_signals(run.controls.signals, time)
@@ -52,7 +60,7 @@ def _fill_middle(kept: Reals) -> None:
 
 
 @kernel
-def straighten(run: Run) -> None:
+def make_trapezoid(run: Run) -> None:
     """Puts the second solution on the line between the other two, which makes the step a trapezoid."""
     stages = run.stages
     for kept in (stages.head, stages.flow, stages.throttle, stages.outflow, run.accounts.rates):
@@ -63,7 +71,7 @@ def straighten(run: Run) -> None:
 
 @kernel
 def _weights(share: float) -> tuple[float, float]:
-    """Of the second and third solutions, as differences from the first."""
+    """a(s) and b(s)."""
     return share * (share - 1) / (MIDDLE * (MIDDLE - 1)), share * (share - MIDDLE) / (1 - MIDDLE)
 
 
@@ -73,16 +81,23 @@ def _on_parabola(a: float, b: float, c: float, second: float, third: float) -> f
 
 
 @kernel
-def _blend(values: Reals, kept: Reals, share: float, chosen: Ints, everything: bool) -> None:
+def _interpolate(values: Reals, kept: Reals, share: float) -> None:
     size = len(kept) // 3
-    if share == 0:  # the later solutions may be no numbers at all
+    if share == 0:  # after a failed attempt the later stages may be NaN
         values[:size] = kept[:size]
         return
     second, third = _weights(share)
     a, b, c = kept[:size], kept[size : 2 * size], kept[2 * size :]
-    for i in range(size if everything else 0):
+    for i in range(size):
         values[i] = _on_parabola(a[i], b[i], c[i], second, third)
-    for j in range(0 if everything else len(chosen)):
+
+
+@kernel
+def _interpolate_chosen(values: Reals, kept: Reals, share: float, chosen: Ints) -> None:
+    size = len(kept) // 3
+    second, third = _weights(share)
+    a, b, c = kept[:size], kept[size : 2 * size], kept[2 * size :]
+    for j in range(len(chosen)):
         i = chosen[j]
         values[i] = _on_parabola(a[i], b[i], c[i], second, third)
 
@@ -97,21 +112,39 @@ def amount_until(run: Run, i: int, seconds: float, share: float) -> float:
 
 
 @kernel
-def move_within(run: Run, seconds: float, share: float, everything: bool) -> None:
-    """Sets the network as it was part-way through the step: all of it, or enough to see events."""
-    hyd, stages, stores = run.hydraulics, run.stages, run.hydraulics.stores
-    nodes = stages.watched_nodes
-    _blend(hyd.nodes.head, stages.head, share, nodes, everything)
-    _blend(hyd.links.flow, stages.flow, share, stages.watched_links, everything)
-    _blend(stores.throttle, stages.throttle, share, nodes, True)
-    _blend(hyd.outlets.flow, stages.outflow, share, nodes, True)
+def interpolate_network(run: Run, seconds: float, share: float) -> None:
+    """Sets the whole network to its state at a share of the step."""
+    hyd, stages = run.hydraulics, run.stages
+    _interpolate(hyd.nodes.head, stages.head, share)
+    _interpolate(hyd.links.flow, stages.flow, share)
     if hyd.outlets.driven_count:
-        _blend(hyd.nodes.share, stages.share, share, nodes, everything)
-    for store in range(stores.first_tank, stores.count if share > 0 else 0):
-        if stores.hold[store] == MOVING:
-            volume = run.accounts.volume[store] + amount_until(run, store, seconds, share)
-            hyd.nodes.head[stores.node[store]] = head_at(hyd, store, volume)
-    sum_inflows(hyd)
-    slide(run, run.controls.now + share * seconds)
-    if everything and share < 1:
+        _interpolate(hyd.nodes.share, stages.share, share)
+    _interpolate_boundaries(run, seconds, share)
+    if share < 1:
         hyd.losses_stale = hyd.drops_stale = hyd.unsolved = True
+
+
+@kernel
+def interpolate_watched(run: Run, seconds: float, share: float) -> None:
+    """Sets only the nodes and links at which an event can occur, which is much faster. `share` is above 0."""
+    hyd, stages = run.hydraulics, run.stages
+    _interpolate_chosen(hyd.nodes.head, stages.head, share, stages.watched_nodes)
+    _interpolate_chosen(hyd.links.flow, stages.flow, share, stages.watched_links)
+    if hyd.outlets.driven_count:
+        _interpolate_chosen(hyd.nodes.share, stages.share, share, stages.watched_nodes)
+    _interpolate_boundaries(run, seconds, share)
+
+
+@kernel
+def _interpolate_boundaries(run: Run, seconds: float, share: float) -> None:
+    """Tanks, emitters and leaks, and the inputs that change continuously."""
+    hyd, stages, stores = run.hydraulics, run.stages, run.hydraulics.stores
+    _interpolate(stores.throttle, stages.throttle, share)
+    _interpolate(hyd.outlets.flow, stages.outflow, share)
+    if share > 0:
+        for store in range(stores.first_tank, stores.count):
+            if stores.hold[store] == MOVING:
+                volume = run.accounts.volume[store] + amount_until(run, store, seconds, share)
+                hyd.nodes.head[stores.node[store]] = head_at(hyd, store, volume)
+    sum_inflows(hyd)
+    follow_sloping_inputs(run, run.controls.now + share * seconds)

@@ -54,7 +54,7 @@ def test_packing_the_traces_away_loses_nothing_even_when_interrupted(method, mon
             raise interrupts.pop()
         keep_last_row(traces)
 
-    monkeypatch.setattr("eps.simulation.trace_compression._MOST_LOOSE", 0)
+    monkeypatch.setattr("eps.simulation.trace_compression._MOST_UNPACKED", 0)
     monkeypatch.setattr("eps.simulation.engine.keep_last_row", keep_or_interrupt)
     simulation = eps.Simulation(town, method)
     simulation.every("50 min", lambda simulation: None)
