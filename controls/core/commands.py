@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from controls.core.model import BY_HAND, NOBODY, PHYSICS, Controls
+from controls.core.model import MANUAL, NOBODY, PHYSICS, Controls
 from controls.core.signals import MOMENT
 from steady.core.model import ACTIVE, CLOSED, GPV, OPEN, PIPE, PUMP
 from steady.core.readings import link_status
@@ -12,7 +12,7 @@ from steady.core.status.commands import command_link, same_setting
 from steady.jit.decorators import kernel
 
 # Controls with no dead band can switch a link back at once, without end. A link chatters if it switches
-# CHATTER_SWITCHES times, each within _RAPID seconds of the last: no real pump or valve is run like that. It is then
+# CHATTER_SWITCHES times, each within _RAPID seconds of the last: no real pump or valve is run so. It is then
 # locked for _LOCK_TIME after each switch, so that time can pass, until it has not switched for _QUIET_TIME.
 CHATTER_SWITCHES, _RAPID, _LOCK_TIME, _QUIET_TIME = 4, 5.0, 30.0, 300.0
 _EPANET_LOCK_TIME = 0.5  # s; under EPANET's shortest step, so the lock holds for the present instant only
@@ -26,9 +26,13 @@ REPORT_CONFLICT, OVERRIDE_QUIETLY = True, False
 def note_conflict(controls: Controls, loser: int, winner: int, k: int) -> None:
     """Records that one control has overruled another on link `k`."""
     causes = controls.causes
-    if causes.beaten_by[loser] == NOBODY:
-        causes.beaten_by[loser], causes.beaten_on[loser], causes.first_beaten[loser] = winner, k, controls.now
-    causes.last_beaten[loser] = controls.now
+    if causes.overruled_by[loser] == NOBODY:
+        causes.overruled_by[loser], causes.overruled_on[loser], causes.first_overruled[loser] = (
+            winner,
+            k,
+            controls.now,
+        )
+    causes.last_overruled[loser] = controls.now
 
 
 @kernel
@@ -69,12 +73,12 @@ def request_value(controls: Controls, k: int, value: float, cause: int, report_c
 
 @kernel
 def is_overridden(controls: Controls, k: int) -> bool:
-    return controls.commands.incident[k] != NOBODY or controls.commands.hand_command[k] != NOBODY
+    return controls.commands.incident[k] != NOBODY or controls.commands.manual_command[k] != NOBODY
 
 
 @kernel
 def would_change(controls: Controls, action: int) -> bool:
-    """Whether an action would change its link. In EPANET's method a pump closed by the hydraulics counts as closed."""
+    """Whether an action would change its link. EPANET goes by the actual status, not the command."""
     actions, commands = controls.actions, controls.commands
     k = actions.link[action]
     if commands.command[k] != actions.command[action]:
@@ -94,8 +98,8 @@ def apply_requests(controls: Controls) -> bool:
         command, setting, cause = commands.command[k], commands.setting[k], commands.cause[k]
         if commands.incident[k] != NOBODY:
             command, setting, cause = CLOSED, 0.0 if links.kind[k] == PUMP else math.nan, commands.incident[k]
-        elif commands.hand_command[k] != NOBODY:
-            command, setting, cause = commands.hand_command[k], commands.manual_setting[k], BY_HAND
+        elif commands.manual_command[k] != NOBODY:
+            command, setting, cause = commands.manual_command[k], commands.manual_setting[k], MANUAL
         elif commands.override[k] != PHYSICS:
             cause, commands.released[k] = commands.override[k], True
         elif commands.locked_until[k] > controls.now + MOMENT:
@@ -104,7 +108,7 @@ def apply_requests(controls: Controls) -> bool:
         if command != links.command[k] or not same_setting(setting, links.setting[k]):
             command_link(hyd, k, command, setting)
             commands.applied_cause[k], changed = cause, True
-            commands.changes_now[k] += commands.changes_now[k] < _MOST_CHANGES and cause != BY_HAND
+            commands.changes_now[k] += commands.changes_now[k] < _MOST_CHANGES and cause != MANUAL
             if commands.changes_now[k] == _MOST_CHANGES:
                 commands.rapid_switches[k] = CHATTER_SWITCHES
                 commands.locked_until[k] = controls.now + (

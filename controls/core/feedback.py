@@ -22,7 +22,7 @@ def _sample_speed(controls: Controls, loop: int, value: float) -> None:
     The speed is relative, the gain K is per SI unit of the measure, and the interval Δt and integral time Ti are
     in seconds. The controller waits while all its pumps are off.
     """
-    loops, running = controls.loops, False
+    loops, running = controls.feedback, False
     for i in range(loops.first_link[loop], loops.first_link[loop + 1]):
         running |= controls.hydraulics.links.command[loops.link[i]] != CLOSED
     error = threshold_of(controls, loops.test[loop]) - value if running else math.nan
@@ -36,13 +36,13 @@ def _sample_speed(controls: Controls, loop: int, value: float) -> None:
 @kernel
 def sample_feedback(controls: Controls) -> bool:
     """Each loop that is due reads the network as it stands. True if any was."""
-    loops, sampled = controls.loops, False
+    loops, sampled = controls.feedback, False
     for loop in range(loops.count):
-        test = loops.test[loop]
+        comparison = loops.test[loop]
         if loops.due[loop] <= controls.now + MOMENT and (
-            controls.solved or not requires_solution(controls.tests.quantity[test])
+            controls.solved or not requires_solution(controls.comparisons.quantity[comparison])
         ):
-            value = measure(controls, test)
+            value = measure(controls, comparison)
             if loops.curve[loop] == NO_CURVE:
                 _sample_speed(controls, loop, value)
             elif not math.isnan(value):
@@ -54,7 +54,7 @@ def sample_feedback(controls: Controls) -> bool:
 @kernel
 def apply_feedback(controls: Controls) -> None:
     """Requests each controller's latest output. A speed loop sets speeds, but never starts or stops a pump."""
-    loops, commands = controls.loops, controls.commands
+    loops, commands = controls.feedback, controls.commands
     for loop in range(loops.count):
         for i in range(loops.first_link[loop], loops.first_link[loop + 1]):
             k, output = loops.link[i], loops.output[loop]

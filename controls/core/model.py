@@ -18,7 +18,7 @@ BELOW, EQUAL, ABOVE = 1, 2, 4  # a relation is the sum of those that satisfy it
 COMPARISON, ALL, ANY, NOT, HELD = range(5)  # kinds of condition; HELD is true once its operand has lasted a time
 
 # The cause of a change is a control's number, or one of these: the hydraulics, or the user's `set_link`.
-PHYSICS, BY_HAND = -1, -2
+PHYSICS, MANUAL = -1, -2
 NOBODY = -1  # no control, action or pump
 
 
@@ -149,7 +149,7 @@ class LinkCommands(Block):
     claimed_by: Ints = scratch("links", NOBODY)  # an action, while rules are being resolved
     loop_speed: Reals = state("links", math.nan)  # the output of the pump's speed loop, if it has one
     gradual: Flags = state("links")  # the setting moves in steps too small to be events
-    hand_command: Codes = state("links", NOBODY)
+    manual_command: Codes = state("links", NOBODY)
     manual_setting: Reals = state("links")
     incident: Ints = state("links", NOBODY)  # its cause
     override: Ints = state("links", PHYSICS)  # the cause of whichever of those two is in force
@@ -165,14 +165,14 @@ class Causes(Block):
     """By control: whether it ever acted, and whether another overruled it."""
 
     fired: Flags = state("count")
-    beaten_by: Ints = state("count", NOBODY)
-    beaten_on: Ints = state("count")  # a link
-    first_beaten: Reals = state("count")
-    last_beaten: Reals = state("count")
+    overruled_by: Ints = state("count", NOBODY)
+    overruled_on: Ints = state("count")  # a link
+    first_overruled: Reals = state("count")
+    last_overruled: Reals = state("count")
 
 
 class EarlierSolution(Block):
-    """The solution from before the commands last changed, with a hash of those commands and of the present ones."""
+    """The solution from before the commands last changed, with hashes of those and of the present commands."""
 
     commands_hash: int
     present_hash: int
@@ -190,12 +190,12 @@ class Controls(Block):
     solved: bool  # there has been a solution
     recent: float  # s; a condition "at" a time is true if that time passed this recently
     signals: Signals
-    tests: Comparisons
+    comparisons: Comparisons
     logic: Logic
     actions: Actions
     scheduled_links: ScheduledLinks
     stations: Stations
-    loops: FeedbackControllers
+    feedback: FeedbackControllers
     commands: LinkCommands
     causes: Causes
     earlier: EarlierSolution

@@ -115,8 +115,8 @@ def follow_pressure_controls(controls: Controls) -> bool:
     """Lets the simple controls on junction pressure act. True if the condition of any is met."""
     actions, holds = controls.actions, False
     for action in range(actions.first_simple, actions.first_text):
-        test = actions.trigger[action]
-        if controls.tests.quantity[test] == HEAD and is_true(controls, test):
+        comparison = actions.trigger[action]
+        if controls.comparisons.quantity[comparison] == HEAD and is_true(controls, comparison):
             _act(controls, action)
             holds = True
     return holds
@@ -125,13 +125,15 @@ def follow_pressure_controls(controls: Controls) -> bool:
 @kernel
 def follow_model(controls: Controls) -> None:
     """The .inp file's own controls. EPANET polls its rules between instants, and tests pressures only later."""
-    actions, tests = controls.actions, controls.tests
+    actions, comparisons = controls.actions, controls.comparisons
     if not controls.epanet_mode:
         follow_rules(controls, 0, actions.first_simple)
     follow_signals(controls, 0, controls.scheduled_links.first_schedule)
     for action in range(actions.first_simple, actions.first_text):
-        test = actions.trigger[action]
-        if tests.truth[test] and not (controls.epanet_mode and tests.quantity[test] == HEAD):
+        comparison = actions.trigger[action]
+        if comparisons.truth[comparison] and not (
+            controls.epanet_mode and comparisons.quantity[comparison] == HEAD
+        ):
             _act(controls, action)
 
 

@@ -47,12 +47,12 @@ def _time_to_limit(controls: Controls, store: int, filling: bool) -> float:
 
 
 @kernel
-def measure(controls: Controls, test: int) -> float:
+def measure(controls: Controls, comparison: int) -> float:
     """NaN where there is nothing to measure. An isolated node has no pressure."""
-    hyd, tests = controls.hydraulics, controls.tests
-    quantity, element = tests.quantity[test], tests.element[test]
+    hyd, comparisons = controls.hydraulics, controls.comparisons
+    quantity, element = comparisons.quantity[comparison], comparisons.element[comparison]
     if quantity == LEVEL:
-        return hyd.nodes.head[hyd.stores.node[element]] - tests.datum[test]
+        return hyd.nodes.head[hyd.stores.node[element]] - comparisons.datum[comparison]
     if quantity == SIGNAL:
         return controls.signals.value[element]
     if quantity == SETTING:
@@ -61,7 +61,7 @@ def measure(controls: Controls, test: int) -> float:
         return math.nan
     if quantity == HEAD:
         head = hyd.nodes.elevation[element] if hyd.nodes.cut[element] else hyd.nodes.head[element]
-        return head - tests.datum[test]
+        return head - comparisons.datum[comparison]
     if quantity == DEMAND:
         return node_outflow(hyd, element)
     if quantity == FILL_TIME or quantity == DRAIN_TIME:
@@ -76,38 +76,41 @@ def measure(controls: Controls, test: int) -> float:
 
 
 @kernel
-def threshold_of(controls: Controls, test: int) -> float:
-    return controls.tests.threshold[test] * controls.signals.value[controls.tests.signal[test]]
+def threshold_of(controls: Controls, comparison: int) -> float:
+    return (
+        controls.comparisons.threshold[comparison]
+        * controls.signals.value[controls.comparisons.signal[comparison]]
+    )
 
 
 @kernel
-def _time_test(controls: Controls, test: int) -> bool:
-    tests = controls.tests
-    relation, daily = tests.relation[test], tests.quantity[test] == CLOCK
+def _time_test(controls: Controls, comparison: int) -> bool:
+    comparisons = controls.comparisons
+    relation, daily = comparisons.relation[comparison], comparisons.quantity[comparison] == CLOCK
     now = (controls.now + MOMENT + controls.clock_start) % DAY if daily else controls.now + MOMENT
-    past = now - tests.threshold[test]
+    past = now - comparisons.threshold[comparison]
     if relation == EQUAL or relation == BELOW + ABOVE:
         return (0 <= (past % DAY if daily else past) < controls.recent) == (relation == EQUAL)
-    if not tests.exact[test] and abs(past) < 2 * MOMENT:
+    if not comparisons.exact[comparison] and abs(past) < 2 * MOMENT:
         return relation & EQUAL != 0
     return relation & (ABOVE if past >= 0 else BELOW) != 0
 
 
 @kernel
-def is_true(controls: Controls, test: int) -> bool:
+def is_true(controls: Controls, comparison: int) -> bool:
     """Evaluates one comparison on the network as it stands. False if there is nothing to measure."""
-    tests, hyd = controls.tests, controls.hydraulics
-    quantity, relation = tests.quantity[test], tests.relation[test]
+    comparisons, hyd = controls.comparisons, controls.hydraulics
+    quantity, relation = comparisons.quantity[comparison], comparisons.relation[comparison]
     if is_time(quantity):
-        return _time_test(controls, test)
-    value = measure(controls, test)
-    excess = value - threshold_of(controls, test)
+        return _time_test(controls, comparison)
+    value = measure(controls, comparison)
+    excess = value - threshold_of(controls, comparison)
     if abs(excess) > ROUND_OFF:
-        excess -= tests.shift[test]
-        if controls.epanet_mode and quantity == LEVEL and tests.exact[test]:
+        excess -= comparisons.shift[comparison]
+        if controls.epanet_mode and quantity == LEVEL and comparisons.exact[comparison]:
             # Steps end on whole seconds, so a level that is a second away counts as reached.
-            store = tests.element[test]
-            slack = abs(hyd.stores.inflow[store]) / volume_at(hyd, store, value + tests.datum[test])[1]
+            store = comparisons.element[comparison]
+            slack = abs(hyd.stores.inflow[store]) / volume_at(hyd, store, value + comparisons.datum[comparison])[1]
             excess += slack if relation & ABOVE else -slack
         return relation & (ABOVE if excess > 0 else BELOW) != 0
     return not math.isnan(excess) and relation & EQUAL != 0
@@ -116,15 +119,15 @@ def is_true(controls: Controls, test: int) -> bool:
 @kernel
 def sense(controls: Controls, stop: int) -> bool:
     """Decides the comparisons before `stop`, and all conditions. True if anything decisive has changed."""
-    tests, logic, changed = controls.tests, controls.logic, False
-    for test in range(stop):
-        truth = is_true(controls, test)
-        changed |= truth != tests.truth[test] and test >= tests.of_rules
-        tests.truth[test] = truth
+    comparisons, logic, changed = controls.comparisons, controls.logic, False
+    for comparison in range(stop):
+        truth = is_true(controls, comparison)
+        changed |= truth != comparisons.truth[comparison] and comparison >= comparisons.of_rules
+        comparisons.truth[comparison] = truth
     for i in range(logic.count):
         operation, operands = logic.operation[i], logic.operand[logic.first[i] : logic.first[i + 1]]
         if operation == COMPARISON:
-            truth = tests.truth[operands[0]]
+            truth = comparisons.truth[operands[0]]
         elif operation == ALL or operation == ANY:
             true_count = 0
             for j in range(len(operands)):
@@ -144,12 +147,12 @@ def sense(controls: Controls, stop: int) -> bool:
 @kernel
 def any_crossed(controls: Controls) -> bool:
     """Whether an armed comparison has changed since it was last sensed."""
-    tests = controls.tests
-    for test in range(tests.count):
+    comparisons = controls.comparisons
+    for comparison in range(comparisons.count):
         if (
-            tests.armed[test]
-            and not is_time(tests.quantity[test])
-            and is_true(controls, test) != tests.truth[test]
+            comparisons.armed[comparison]
+            and not is_time(comparisons.quantity[comparison])
+            and is_true(controls, comparison) != comparisons.truth[comparison]
         ):
             return True
     return False

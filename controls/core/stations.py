@@ -17,7 +17,7 @@ IN_ORDER, IN_TURN, LEAST_HOURS = range(3)
 @kernel
 def _has_failed(controls: Controls, pump: int) -> bool:
     k = controls.stations.link[pump]
-    return controls.commands.incident[k] != NOBODY or controls.commands.hand_command[k] == CLOSED
+    return controls.commands.incident[k] != NOBODY or controls.commands.manual_command[k] == CLOSED
 
 
 @kernel
@@ -90,12 +90,14 @@ def _choose(controls: Controls, station: int, starting: bool) -> int:
 @kernel
 def run_stations(controls: Controls) -> None:
     """Starts and stops each station's pumps, and requests their speeds."""
-    stations, truth = controls.stations, controls.tests.truth
+    stations, truth = controls.stations, controls.comparisons.truth
     for station in range(stations.count):
         first, stop = stations.first_pump[station], stations.first_pump[station + 1]
         for band in range(stations.first_band[station], stations.first_band[station + 1]):
-            test = stations.start_test[band]
-            stations.needs_pump[band] = truth[test] or (stations.needs_pump[band] and not truth[test + 1])
+            comparison = stations.start_test[band]
+            stations.needs_pump[band] = truth[comparison] or (
+                stations.needs_pump[band] and not truth[comparison + 1]
+            )
         for pump in range(first, stop):
             if stations.on[pump] and _has_failed(controls, pump):
                 _switch(controls, station, pump)
@@ -112,11 +114,11 @@ def run_stations(controls: Controls) -> None:
 @kernel
 def next_station_timer(controls: Controls) -> float:
     """Arms the level that each band waits for. Returns when a pump held by a minimum time may next switch."""
-    stations, armed, soonest = controls.stations, controls.tests.armed, math.inf
+    stations, armed, soonest = controls.stations, controls.comparisons.armed, math.inf
     for station in range(stations.count):
         for band in range(stations.first_band[station], stations.first_band[station + 1]):
-            test = stations.start_test[band]
-            armed[test], armed[test + 1] = not stations.needs_pump[band], stations.needs_pump[band]
+            comparison = stations.start_test[band]
+            armed[comparison], armed[comparison + 1] = not stations.needs_pump[band], stations.needs_pump[band]
         needed = _pumps_needed(controls, station)
         if needed == 0:
             continue

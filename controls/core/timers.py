@@ -15,12 +15,12 @@ from steady.jit.decorators import kernel
 
 
 @kernel
-def _next_moment(controls: Controls, test: int) -> float:
-    tests, now = controls.tests, controls.now
-    if tests.quantity[test] == TIME:
-        return tests.threshold[test] if tests.threshold[test] > now + MOMENT else math.inf
-    moment = next_multiple(now, DAY, tests.threshold[test] - controls.clock_start)
-    if tests.relation[test] == EQUAL or tests.relation[test] == BELOW + ABOVE:
+def _next_moment(controls: Controls, comparison: int) -> float:
+    comparisons, now = controls.comparisons, controls.now
+    if comparisons.quantity[comparison] == TIME:
+        return comparisons.threshold[comparison] if comparisons.threshold[comparison] > now + MOMENT else math.inf
+    moment = next_multiple(now, DAY, comparisons.threshold[comparison] - controls.clock_start)
+    if comparisons.relation[comparison] == EQUAL or comparisons.relation[comparison] == BELOW + ABOVE:
         return moment
     return min(moment, next_multiple(now, DAY, -controls.clock_start))  # an inequality also turns at midnight
 
@@ -28,23 +28,28 @@ def _next_moment(controls: Controls, test: int) -> float:
 @kernel
 def next_timer(controls: Controls) -> float:
     """Arms the comparisons that could switch a link, and returns the next time that is known in advance."""
-    tests, logic, commands, later = controls.tests, controls.logic, controls.commands, controls.now + MOMENT
+    comparisons, logic, commands, later = (
+        controls.comparisons,
+        controls.logic,
+        controls.commands,
+        controls.now + MOMENT,
+    )
     soonest = math.inf
-    for test in range(tests.count):
-        action = tests.control[test]
-        armed = tests.exact[test] and tests.relation[test] != 0
+    for comparison in range(comparisons.count):
+        action = comparisons.control[comparison]
+        armed = comparisons.exact[comparison] and comparisons.relation[comparison] != 0
         if action != NOBODY:
             # One that is true may be overriding another control, which takes over when it becomes false.
-            armed = would_change(controls, action) or (tests.truth[test] and not controls.epanet_mode)
-            armed |= not controls.epanet_mode and is_time(tests.quantity[test])
-        tests.armed[test] = armed
-        if armed and is_time(tests.quantity[test]):
-            soonest = min(soonest, _next_moment(controls, test))
+            armed = would_change(controls, action) or (comparisons.truth[comparison] and not controls.epanet_mode)
+            armed |= not controls.epanet_mode and is_time(comparisons.quantity[comparison])
+        comparisons.armed[comparison] = armed
+        if armed and is_time(comparisons.quantity[comparison]):
+            soonest = min(soonest, _next_moment(controls, comparison))
     for i in range(logic.count):
         if logic.operation[i] == HELD and logic.since[i] + logic.seconds[i] > later:
             soonest = min(soonest, logic.since[i] + logic.seconds[i])
-    for loop in range(controls.loops.count):
-        soonest = min(soonest, controls.loops.due[loop])
+    for loop in range(controls.feedback.count):
+        soonest = min(soonest, controls.feedback.due[loop])
     if not controls.epanet_mode:
         for i in range(commands.count):
             if commands.locked_until[commands.link[i]] > later:
@@ -55,12 +60,16 @@ def next_timer(controls: Controls) -> float:
 @kernel
 def time_to_level(controls: Controls, least: float) -> float:
     """How long until an armed level is reached, if flows stay as they are. Times under `least` are ignored."""
-    tests, hyd, soonest = controls.tests, controls.hydraulics, math.inf
-    for test in range(tests.count):
-        if tests.armed[test] and tests.quantity[test] == LEVEL:
-            threshold = threshold_of(controls, test)
-            becoming_true = tests.relation[test] & (ABOVE if measure(controls, test) < threshold else BELOW)
+    comparisons, hyd, soonest = controls.comparisons, controls.hydraulics, math.inf
+    for comparison in range(comparisons.count):
+        if comparisons.armed[comparison] and comparisons.quantity[comparison] == LEVEL:
+            threshold = threshold_of(controls, comparison)
+            becoming_true = comparisons.relation[comparison] & (
+                ABOVE if measure(controls, comparison) < threshold else BELOW
+            )
             if becoming_true or not controls.epanet_mode:
-                seconds = time_to_head(hyd, tests.element[test], threshold + tests.datum[test])
+                seconds = time_to_head(
+                    hyd, comparisons.element[comparison], threshold + comparisons.datum[comparison]
+                )
                 soonest = min(soonest, seconds) if seconds >= least else soonest
     return soonest

@@ -1,4 +1,4 @@
-"""When links switch switched_back to how they were a short while ago, the solver starts from the flows of that time."""
+"""When links switch back to how they were a short while ago, the solver starts from the flows of that time."""
 
 from __future__ import annotations
 

@@ -69,7 +69,7 @@ def simulate(
     simulation = Simulation(
         source, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record
     )
-    tell_notes([note for note in simulation._engine.key.scenario.notes if note not in source.notes])
+    tell_notes([note for note in simulation._engine.index.scenario.notes if note not in source.notes])
     simulation._on_warning = lambda message: warn(f"Warning: {message}")
     _start(simulation)
     with progress(source.name, simulation._engine.run.duration) as simulation._on_progress:

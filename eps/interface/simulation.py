@@ -107,7 +107,7 @@ class Simulation:
         self._on_progress: Callable[[float], object] = bool
         self._on_warning: Callable[[str], object] = _warn
         self._chatter = ChatterDetector()
-        engine.shelving = True
+        engine.compresses_traces = True
 
     @property
     def time(self) -> float:
@@ -344,10 +344,10 @@ class Simulation:
         return twin
 
     def __repr__(self) -> str:
-        return f"<Simulation of {self._engine.key.scenario.name!r} at {self.time:g} s>"
+        return f"<Simulation of {self._engine.index.scenario.name!r} at {self.time:g} s>"
 
     def _report_progress(self) -> None:
-        if warning := self._chatter.warning(self._engine.run, self._engine.key):
+        if warning := self._chatter.warning(self._engine.run, self._engine.index):
             self._on_warning(warning)
         self._on_progress(self.time)
 
@@ -376,7 +376,7 @@ def _warn(message: str) -> None:
 
 
 def _close(engine: Engine) -> Results:
-    run, run_index = engine.run, engine.key
+    run, run_index = engine.run, engine.index
     if not run.failure:
         engine.call(engine.now, CLOSE)
     complete = engine.now >= run.duration and not run.failure
@@ -386,6 +386,6 @@ def _close(engine: Engine) -> Results:
             run_index.settings,
             engine.now,
             complete,
-            table_builders(run, run_index, engine.shelf),
+            table_builders(run, run_index, engine.compressed),
         )
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from controls.controllers import Controller
-from controls.core.model import BY_HAND, NOBODY, PHYSICS
+from controls.core.model import MANUAL, NOBODY, PHYSICS
 from controls.rules import Rule, SimpleControl
 from controls.text.conditions import action_text, condition_text
 from eps.results.series import durations
@@ -53,7 +53,7 @@ def cause_text(cause: Cause, network: Network) -> str:
 def event_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
     event_log, network = run.event_log, run_index.scenario.network
     links, stores = list(network.links.values()), [*network.reservoirs, *network.tanks]
-    causes = dict(enumerate(cause_text(cause, network) for cause in run_index.causes)) | {BY_HAND: BY_HAND_TEXT}
+    causes = dict(enumerate(cause_text(cause, network) for cause in run_index.causes)) | {MANUAL: BY_HAND_TEXT}
     fields = ("subject", "before", "after", "setting_before", "setting_after", "cause", "released")
     rows = []
     for subject, before, after, old, new, cause, released in zip(
@@ -89,7 +89,7 @@ def control_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
     """A row per control: whether it was ever set off, and which control overruled it on which link."""
     network, causes = run_index.scenario.network, run.controls.causes
     texts, links = [cause_text(cause, network) for cause in run_index.causes], list(network.links)
-    beaten = causes.beaten_by != NOBODY
+    overruled = causes.overruled_by != NOBODY
     return pd.DataFrame(
         {
             "control": texts,
@@ -99,12 +99,12 @@ def control_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
             ],
             "links": [", ".join(_links_of(cause)) for cause in run_index.causes],
             "fired": causes.fired.copy(),
-            "overruled_by": [texts[winner] if winner != NOBODY else "" for winner in causes.beaten_by],
+            "overruled_by": [texts[winner] if winner != NOBODY else "" for winner in causes.overruled_by],
             "overruled_on": np.where(
-                beaten, [links[k] for k in run_index.arrays.layout.link_order[causes.beaten_on]], ""
+                overruled, [links[k] for k in run_index.arrays.layout.link_order[causes.overruled_on]], ""
             ),
-            "start": durations(np.where(beaten, causes.first_beaten, math.nan)),
-            "end": durations(np.where(beaten, causes.last_beaten, math.nan)),
+            "start": durations(np.where(overruled, causes.first_overruled, math.nan)),
+            "end": durations(np.where(overruled, causes.last_overruled, math.nan)),
         }
     )
 

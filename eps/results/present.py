@@ -18,11 +18,11 @@ from scenarios.scenario import Times
 class Present:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self.names = select(engine.key.scenario.network, None)
+        self.names = select(engine.index.scenario.network, None)
 
     @cached_property
     def _recorder(self) -> tuple[Reports, Traces, RecordedSeries]:
-        key = self._engine.key
+        key = self._engine.index
         key = key._replace(selection=self.names, recorded=sources(self.names, key.arrays))
         reports, traces = build_recorder(Times(), key.arrays, key.recorded)
         reports.next_time = math.inf

@@ -83,8 +83,8 @@ def node_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
     """Pressures leave out the times when a node was isolated."""
     network, statistics, place = run_index.scenario.network, run.statistics, run_index.arrays.layout.node_place
     columns = {
-        "min_pressure": _finite(-statistics.suction[place]) / network.si("pressure") + 0.0,
-        "min_time": durations(statistics.suction_at[place]),
+        "min_pressure": _finite(-statistics.negated_lowest[place]) / network.si("pressure") + 0.0,
+        "min_time": durations(statistics.lowest_at[place]),
         "max_pressure": _finite(statistics.highest[place]) / network.si("pressure"),
         "max_time": durations(statistics.highest_at[place]),
         "unserved": statistics.unserved[place] / network.si("volume"),
@@ -94,11 +94,11 @@ def node_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
 
 def link_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
     network, statistics, place = run_index.scenario.network, run.statistics, run_index.arrays.layout.link_place
-    velocity = np.nan_to_num(statistics.fastest[place] / (math.pi / 4 * run_index.arrays.diameter**2))
+    velocity = np.nan_to_num(statistics.peak_flow[place] / (math.pi / 4 * run_index.arrays.diameter**2))
     columns = {
-        "max_flow": statistics.fastest[place] / network.si("flow"),
+        "max_flow": statistics.peak_flow[place] / network.si("flow"),
         "max_velocity": velocity / network.si("velocity"),
-        "max_time": durations(statistics.fastest_at[place]),
+        "max_time": durations(statistics.peak_flow_at[place]),
     }
     return pd.DataFrame(columns, _index(network.links, "link"))
 
@@ -109,7 +109,7 @@ def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
     stores, metre, cubic_metre = hyd.stores, network.si("length"), network.si("volume")
     tanks = slice(stores.first_tank, None)
     node = stores.node[tanks]
-    lowest = _finite(-statistics.suction[node])
+    lowest = _finite(-statistics.negated_lowest[node])
     left = [
         volume_at(hyd, store, head)[0]
         for store, head in enumerate(lowest + hyd.nodes.elevation[node], stores.first_tank)
@@ -118,7 +118,7 @@ def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "start_level": [float(tank.level) for tank in network.tanks.values()],
         "end_level": (hyd.nodes.head[node] - hyd.nodes.elevation[node]) / metre,
         "min_level": lowest / metre + 0.0,
-        "min_time": durations(statistics.suction_at[node]),
+        "min_time": durations(statistics.lowest_at[node]),
         "max_level": _finite(statistics.highest[node]) / metre,
         "max_time": durations(statistics.highest_at[node]),
         "capacity": (stores.most[tanks] - stores.least[tanks]) / cubic_metre,

@@ -28,9 +28,12 @@ class Engine:
     user changes something, `keep` makes the trial real.
     """
 
-    def __init__(self, run: Run, run_index: RunIndex, shelf: CompressedTraces = ()) -> None:
-        self.run, self.key = run, run_index
-        self.shelf, self.shelving = shelf, False  # a batch reads its traces from the run, so they must stay there
+    def __init__(self, run: Run, run_index: RunIndex, compressed: CompressedTraces = ()) -> None:
+        self.run, self.index = run, run_index
+        self.compressed, self.compresses_traces = (
+            compressed,
+            False,
+        )  # a batch reads its traces from the run, so they must stay there
         self._run_numbers, self._control_numbers = run._reals, run.controls._reals
         hyd = run.hydraulics
         self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
@@ -78,19 +81,19 @@ class Engine:
     def compress_traces(self) -> None:
         """Packs the older rows of the traces, if there are many. Not during a trial, whose rows will be undone."""
         traces = self.run.traces
-        if not self.shelving or self._on_trial or not is_crowded(traces):
+        if not self.compresses_traces or self._on_trial or not is_crowded(traces):
             return
-        shelf = (*self.shelf, pack(traces))
+        compressed = (*self.compressed, pack(traces))
         try:
-            self.shelf = shelf
+            self.compressed = compressed
             keep_last_row(traces)
         except KeyboardInterrupt:  # the results so far must have each row once
-            self.shelf = shelf
+            self.compressed = compressed
             keep_last_row(traces)
             raise
 
     def _begin_trial(self, until: float) -> None:
-        """Saves the state. If a process waits for events, the whole step is tried first: it may end at one early."""
+        """Saves the state. If a process waits for events, the whole step is tried first: it may end early."""
         self._snapshots = self._snapshots or snapshots_of(self.run, 1)
         transfer_state(self._snapshots, 0, _SAVE)
         if self.run.stop_at_events:
@@ -111,7 +114,7 @@ class Engine:
         while (reason := core.advance(self.run, until, task, self._budget)) == core.FULL_LOG:
             make_room(self.run)
         if reason == core.FAILED:
-            raise solve_error(self.run, self.key)
+            raise solve_error(self.run, self.index)
         return reason
 
     def keep(self) -> None:
@@ -120,7 +123,7 @@ class Engine:
 
     def copy(self) -> Engine:
         """An independent engine at the present state. In the copy, a trial step is real."""
-        return Engine(self.run.copy(), self.key, self.shelf)
+        return Engine(self.run.copy(), self.index, self.compressed)
 
     def fork(self) -> Engine:
         """An independent engine that will go on exactly as this one would."""
@@ -139,7 +142,7 @@ class Engine:
         if not commands.listed[k]:
             commands.listed[k], commands.link[commands.count] = True, k
             commands.count += 1
-        commands.hand_command[k], commands.manual_setting[k] = command, setting
+        commands.manual_command[k], commands.manual_setting[k] = command, setting
 
     def _undo_trial(self) -> None:
         if self._on_trial and self._snapshots:

@@ -25,15 +25,15 @@ _STATUSES = {"on": "open", "off": "closed", "open": "open", "closed": "closed", 
 
 
 def set_link(engine: Engine, name: str, value: Any) -> None:
-    network, commands = engine.key.scenario.network, engine.run.controls.commands
+    network, commands = engine.index.scenario.network, engine.run.controls.commands
     _require(name, network.links, "link")
-    link, k = network.links[name], engine.key.arrays.link(name)
+    link, k = network.links[name], engine.index.arrays.link(name)
     if value is None:
-        if commands.hand_command[k] != NOBODY:
+        if commands.manual_command[k] != NOBODY:
             engine.command(k)
         return
     command, setting = command_and_setting(network, link, _checked(network, link, value))
-    if command != commands.hand_command[k] or not same_setting(setting, commands.manual_setting[k]):
+    if command != commands.manual_command[k] or not same_setting(setting, commands.manual_setting[k]):
         engine.command(k, command, setting)
 
 
@@ -67,7 +67,7 @@ def _checked(network: Network, link: Link, value: Any) -> float | str:
 
 
 def set_demand(engine: Engine, name: str, flow: Any) -> None:
-    run_index, inputs = engine.key, engine.run.inputs
+    run_index, inputs = engine.index, engine.run.inputs
     network = run_index.scenario.network
     _require(name, network.junctions, "junction")
     node = run_index.arrays.node(name)

@@ -62,12 +62,12 @@ def keep_last_row(traces: Traces) -> None:
     traces.rows = 1
 
 
-def joined(shelf: CompressedTraces, name: str, unpacked: Reals) -> Reals:
+def joined(compressed: CompressedTraces, name: str, unpacked: Reals) -> Reals:
     """A whole table, given the rows that are still in the run."""
-    if not shelf:
+    if not compressed:
         return unpacked
-    table, row = np.empty((sum(part.rows for part in shelf) + len(unpacked), unpacked.shape[1])), 0
-    for part in shelf:
+    table, row = np.empty((sum(part.rows for part in compressed) + len(unpacked), unpacked.shape[1])), 0
+    for part in compressed:
         part.tables[name].unpack(table[row : row + part.rows])
         row += part.rows
     table[row:] = unpacked

@@ -78,10 +78,13 @@ class ControlList:
         )  # fmt: skip
         commands.link[: len(controlled)] = controlled
         return Controls(
-            clock_start=self._scenario.times.clock_start, epanet_mode=self._epanet_mode, signals=self._signals.block(),
-            tests=tests, logic=logic, actions=actions, scheduled_links=scheduled_links, stations=station_block, loops=loops,
-            commands=commands, causes=Causes(count=len(self.causes)), hydraulics=self._arrays.hydraulics,
-            earlier=EarlierSolution(commands_hash=-1, present_hash=-1, core=links.core, automatic=len(links.automatic)),
+            clock_start=self._scenario.times.clock_start, epanet_mode=self._epanet_mode,
+            signals=self._signals.block(), comparisons=tests, logic=logic, actions=actions,
+            scheduled_links=scheduled_links, stations=station_block, feedback=loops, commands=commands,
+            causes=Causes(count=len(self.causes)), hydraulics=self._arrays.hydraulics,
+            earlier=EarlierSolution(
+                commands_hash=-1, present_hash=-1, core=links.core, automatic=len(links.automatic)
+            ),
         )  # fmt: skip
 
     def _cause(self, control: Cause) -> int:

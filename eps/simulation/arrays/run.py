@@ -69,7 +69,9 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
     accounts = _accounts(hyd)
     hydraulic_step, rule_step = _epanet_steps(times)
     # EPANET's own controls, except those on pressure, do not respond to a solution within its instant.
-    reactive = not epanet_mode or controls.logic.decisive.any() or controls.stations.count or controls.loops.count
+    reactive = (
+        not epanet_mode or controls.logic.decisive.any() or controls.stations.count or controls.feedback.count
+    )
     run = Run(
         duration=times.duration, report_step=times.report_step, report_start=times.report_start,
         hydraulic_step=hydraulic_step, rule_step=rule_step if controls.logic.count else 0.0,
@@ -132,12 +134,18 @@ def _statistics(hyd: Hydraulics) -> RunStatistics:
     first = offsets(elements[condition] for condition in range(model.CONDITIONS))
     return RunStatistics(
         nodes=nodes.count, links=links.count, pumps=pumps, slots=first[model.CONDITIONS], terms=model.AUDIT_TERMS,
-        datum=nodes.elevation.min(), first=first, valves=np.flatnonzero(~np.isin(links.kind, (PIPE, CHECK_VALVE, PUMP))),
+        datum=nodes.elevation.min(), first=first,
+        valves=np.flatnonzero(~np.isin(links.kind, (PIPE, CHECK_VALVE, PUMP))),
     )  # fmt: skip
 
 
 def _stages(hyd: Hydraulics, controls: Controls) -> Stages:
-    links, stores, quantity, element = hyd.links, hyd.stores, controls.tests.quantity, controls.tests.element
+    links, stores, quantity, element = (
+        hyd.links,
+        hyd.stores,
+        controls.comparisons.quantity,
+        controls.comparisons.element,
+    )
     watched_links = np.unique(
         np.concatenate([links.automatic, stores.port_link, element[quantity == control_model.FLOW]])
     )

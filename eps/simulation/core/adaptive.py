@@ -148,7 +148,7 @@ def _level_error(run: Run, seconds: float) -> float:
 
 @kernel
 def _solve_stage(run: Run, stage: int, seconds: float, weights: tuple[float, float, float]) -> bool:
-    """Solves the network with V = V0 + h (w0 Q0 + w1 Q1 + w2 Q), for `weights` w. False if there is no solution."""
+    """Solves the network with V = V0 + h (w0 Q0 + w1 Q1 + w2 Q), for `weights` w. False if it fails."""
     hyd, first, second = run.hydraulics, stage_rates(run, START), stage_rates(run, INNER)
     stores = hyd.stores
     stores.span = weights[2] * seconds
@@ -251,7 +251,7 @@ def _count_unchecked(run: Run, kind: int, seconds: float) -> None:
 
 @kernel
 def adaptive_step(run: Run, end: float) -> float:
-    """Finds the amounts of a step towards `end`. Returns the time reached, and leaves the network as it is then."""
+    """Finds the amounts of a step towards `end`. Returns the time reached, with the network in that state."""
     hyd, now = run.hydraulics, run.controls.now
     seconds = whole = end - now
     if _is_steady(run, seconds):

@@ -83,7 +83,7 @@ def _mark_valve(run: Run, i: int) -> None:
     if links.state[k] == ACTIVE:
         _mark(run, model.REGULATING, i)
     elif links.state[k] == OPEN_UNREGULATED:
-        _mark(run, model.OVERWHELMED, i)
+        _mark(run, model.UNABLE_TO_REGULATE, i)
     elif links.state[k] == OPEN:
         low = links.kind[k] == PRV and hyd.nodes.head[links.end[k]] < target_head(hyd, k) - _SLIGHT
         if low or (links.kind[k] == FCV and links.flow[k] < links.setting[k] * (1 - _SLIGHT)):
@@ -96,7 +96,7 @@ def mark_conditions(run: Run) -> None:
     hyd, commands = run.hydraulics, run.controls.commands
     run.statistics.active_count = run.statistics.short_count = 0
     _mark_unmet_demands(run)
-    if run.statistics.brief:
+    if run.statistics.limits_only:
         return
     _mark_negative_pressures(run)
     for store in range(hyd.stores.first_tank, hyd.stores.count):

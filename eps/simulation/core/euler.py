@@ -95,7 +95,7 @@ def euler_step(run: Run, end: float, cut: bool) -> float:
         for store in range(stores.first_tank, stores.count):
             place_tank(run, store, stores.inflow[store] * (poll - start))
         controls.commands.request_round += 1
-        changed = sense(controls, controls.tests.of_rules)
+        changed = sense(controls, controls.comparisons.of_rules)
         if follow_rules(controls, 0, controls.actions.first_simple) or changed:
             end = poll
     controls.now = start

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from controls.core.commands import note_switch
-from controls.core.model import BY_HAND, PHYSICS
+from controls.core.model import MANUAL, PHYSICS
 from eps.simulation.core.model import (
     BETWEEN_LIMITS,
     EMPTY,
@@ -73,7 +73,7 @@ def _log_link(run: Run, k: int) -> None:
     before, after = log.shown[k], shown_state(run.hydraulics, k)
     commanded = links.command[k] != log.shown_command[k]
     if not same_setting(links.setting[k], log.shown_setting[k]):
-        commanded |= not commands.gradual[k] or commands.applied_cause[k] == BY_HAND or commands.released[k]
+        commanded |= not commands.gradual[k] or commands.applied_cause[k] == MANUAL or commands.released[k]
     switched = (OPEN if before == OPEN_UNREGULATED else before) != (OPEN if after == OPEN_UNREGULATED else after)
     if commanded or (switched and run.steps > 0):
         row = _log(run, k, before, after, commands.applied_cause[k] if commanded else PHYSICS)

@@ -43,9 +43,9 @@ def note_extremes(run: Run) -> None:
     for i in range(nodes.reduced_count):
         if nodes.cut[nodes.reduced[i]]:
             pressure[nodes.reduced[i]] = math.nan
-    _keep_greatest(pressure, -1.0, statistics.suction, statistics.suction_at, now)
+    _keep_greatest(pressure, -1.0, statistics.negated_lowest, statistics.lowest_at, now)
     _keep_greatest(pressure, 1.0, statistics.highest, statistics.highest_at, now)
-    _keep_greatest(hyd.links.flow, _MAGNITUDE, statistics.fastest, statistics.fastest_at, now)
+    _keep_greatest(hyd.links.flow, _MAGNITUDE, statistics.peak_flow, statistics.peak_flow_at, now)
     statistics.extremes_current = True
 
 
@@ -64,7 +64,7 @@ def _demand_power(nodes: Nodes, datum: float) -> tuple[float, float]:
 def audit_energy(run: Run) -> None:
     """Finds the rate of each term of the energy audit, as Q (H - datum) in m⁴/s. Times ρg, that is a power."""
     hyd, statistics = run.hydraulics, run.statistics
-    if statistics.brief:
+    if statistics.limits_only:
         return
     rate, head, links, stores = statistics.audit_rate, hyd.nodes.head, hyd.links, hyd.stores
     rate[:] = 0.0

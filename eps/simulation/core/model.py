@@ -20,14 +20,14 @@ FROM_SOURCES, FROM_PUMPS, TO_CUSTOMERS, TO_LEAKS, TO_VALVES, TO_TANKS, AUDIT_TER
     ISOLATED, SHORT, NEGATIVE_PRESSURE,
     FULL, EMPTY, OVERFLOWING,
     RUNNING, BEYOND_CURVE, NOT_DELIVERING, AGAINST_FULL_TANK, OFF_BEST_FLOW, CAVITATING,
-    REGULATING, OVERWHELMED, UNDERSUPPLIED,
+    REGULATING, UNABLE_TO_REGULATE, UNDERSUPPLIED,
     CHATTERING,
     CONDITIONS,
 ) = range(17)  # fmt: skip
 NODE_CONDITIONS = ISOLATED, SHORT, NEGATIVE_PRESSURE
 TANK_CONDITIONS = FULL, EMPTY, OVERFLOWING
 PUMP_CONDITIONS = RUNNING, BEYOND_CURVE, NOT_DELIVERING, AGAINST_FULL_TANK, OFF_BEST_FLOW, CAVITATING
-VALVE_CONDITIONS = REGULATING, OVERWHELMED, UNDERSUPPLIED
+VALVE_CONDITIONS = REGULATING, UNABLE_TO_REGULATE, UNDERSUPPLIED
 
 # The log shows a link's state, or else that a tank at its limit is restraining it.
 SHUT_BY_FULL, SHUT_BY_EMPTY, THROTTLED_BY_FULL, THROTTLED_BY_EMPTY = range(6, 10)
@@ -112,19 +112,19 @@ class RunStatistics(Block):
     """Extremes, and durations of conditions, over every step. A slot is one condition of one element."""
 
     extremes_current: bool  # the extremes include the present solution
-    brief: bool  # only key figures and limits are wanted: no energy audit, and no condition but unmet demand
+    limits_only: bool  # only key figures and limits are wanted: no energy audit, and no condition but unmet demand
     active_count: int
     short_count: int
     datum: float
     first: Ints  # each condition's first slot
     valves: Ints
     pressure: Reals = scratch("nodes")
-    suction: Reals = state("nodes", -math.inf)  # the negative of the lowest pressure
-    suction_at: Reals = state("nodes")
+    negated_lowest: Reals = state("nodes", -math.inf)  # the negative of the lowest pressure
+    lowest_at: Reals = state("nodes")
     highest: Reals = state("nodes", -math.inf)
     highest_at: Reals = state("nodes")
-    fastest: Reals = state("links")  # flow
-    fastest_at: Reals = state("links")
+    peak_flow: Reals = state("links")  # flow
+    peak_flow_at: Reals = state("links")
     unserved: Reals = state("nodes")
     npsh_margin: Reals = state("pumps", math.inf)
     seen: Flags = state("slots")

@@ -82,7 +82,7 @@ class Case:
     def _prepare(self) -> tuple[Engine, Sampler, Judge]:
         recipe = self.recipe
         start = Engine.start(recipe.scenario, recipe.settings, recipe.banded.series)
-        return start, Sampler(recipe.variation, start.key), Judge(start.key)
+        return start, Sampler(recipe.variation, start.index), Judge(start.index)
 
 
 class _Bench:
@@ -93,7 +93,7 @@ class _Bench:
         run = self._engine.run
         links, self._listed = run.hydraulics.links, run.controls.commands.listed.copy()
         links.resistance, links.roughness = links.resistance.copy(), links.roughness.copy()
-        run.statistics.brief = True
+        run.statistics.limits_only = True
         self._start = snapshots_of(run, 1)
         transfer_state(self._start, 0, False)
         self.sound = True  # a failure may leave anything in the work space, which winding back does not clear
@@ -101,7 +101,7 @@ class _Bench:
     def run(self, chunk: Chunk, sampler: Sampler, stop: threading.Event) -> tuple[Readings, Reals, list[str]]:
         engine, run, count = self._engine, self._engine.run, len(chunk.members)
         changes, readings = sampler.arrays(chunk.samples, run), Readings(run, count)
-        recordings, deadline = Recordings(self._banded, run, engine.key, count), time.monotonic() + _LONGEST
+        recordings, deadline = Recordings(self._banded, run, engine.index, count), time.monotonic() + _LONGEST
         errors = []
         for row, outage in enumerate(chunk.outages):
             self._wind_back()
@@ -131,7 +131,7 @@ class _Bench:
         transfer_state(self._start, 0, True)
 
     def _take_out(self, name: str) -> None:
-        arrays = self._engine.key.arrays
+        arrays = self._engine.index.arrays
         if name not in arrays.network.links:
             raise InputError(Problem(f"this scenario has no link {name!r}"))
         closed = command_and_setting(arrays.network, arrays.network.links[name], "closed")

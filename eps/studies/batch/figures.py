@@ -45,7 +45,7 @@ class Readings:
     def __init__(self, run: Run, count: int) -> None:
         watch, accounts, meters = run.statistics, run.accounts, run.meters
         sources: dict[str, Any] = {
-            "suction": watch.suction, "highest": watch.highest, "fastest": watch.fastest,
+            "suction": watch.negated_lowest, "highest": watch.highest, "fastest": watch.peak_flow,
             "unserved": watch.unserved, "head": run.hydraulics.nodes.head,
             "isolated": watch.seen[watch.first[model.ISOLATED] : watch.first[model.ISOLATED + 1]],
             "short": watch.seen[watch.first[model.SHORT] : watch.first[model.SHORT + 1]],

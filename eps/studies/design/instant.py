@@ -33,7 +33,7 @@ class Instant:
         settings = resolve_arguments(scenario, "adaptive", None, accuracy, None)[1]
         duration = max(scenario.times.duration, self.time)
         self.engine = Engine.start(*resolve_arguments(scenario, "adaptive", duration, None, None), record=())
-        self.scenario, self.run, self.arrays = scenario, self.engine.run, self.engine.key.arrays
+        self.scenario, self.run, self.arrays = scenario, self.engine.run, self.engine.index.arrays
         self.run.stop_at_events = False
         if self.time > 0:
             self.engine.reach(self.time)
@@ -46,7 +46,7 @@ class Instant:
 
     @property
     def when(self) -> str:
-        return moment_text(self.time, self.engine.key.scenario.times)
+        return moment_text(self.time, self.engine.index.scenario.times)
 
     def solve(self) -> Instant:
         self.run.pending = self.run.inputs.stale = True
@@ -81,7 +81,7 @@ class Instant:
 
 def fix_pump_head(engine: Engine, name: str, head: float, droop: float = 0.0) -> None:
     """From now on the pump adds so many metres at full speed, less `droop` times its flow."""
-    hyd, k = engine.run.hydraulics, engine.key.arrays.link(name)
+    hyd, k = engine.run.hydraulics, engine.index.arrays.link(name)
     pump = hyd.links.part[k]
     if hyd.links.state[k] == CLOSED_NO_DELIVERY:
         hyd.links.state[k] = OPEN

@@ -159,10 +159,10 @@ class _Trials:
         times = np.full(len(places), engine.now)
         if self._whole_run:
             slots = watch.first[model.ISOLATED] + places
-            isolated, lowest = watch.seen[slots], -watch.suction[places]
+            isolated, lowest = watch.seen[slots], -watch.negated_lowest[places]
             cut, times = (
                 isolated | np.isinf(lowest),
-                np.where(isolated, watch.began[slots], watch.suction_at[places]),
+                np.where(isolated, watch.began[slots], watch.lowest_at[places]),
             )
         verdict = tightest(self._names, np.where(cut, math.nan, lowest - self._required))
         return verdict._replace(time=float(times[self._names.index(verdict.element)]))
@@ -171,7 +171,7 @@ class _Trials:
         """The least setting tends to live off the water that the tanks began with."""
         change(engine := self._instant.engine.fork())
         stores, arrays = self._instant.hyd.stores, self._instant.arrays
-        lost = engine.key.first_volume - self._solved(engine).run.accounts.volume
+        lost = engine.index.first_volume - self._solved(engine).run.accounts.volume
         lower = lost > _DRAWN_DOWN * (stores.most - stores.least)
         tanks = [name for name in arrays.network.tanks if lower[arrays.store(name)]]
         return f" Tank {listed(tanks)} ends lower than it began, so a longer run may need more." if tanks else ""
@@ -183,7 +183,7 @@ class _Trials:
         return f"{round(self.pressure(margin), 3) + 0.0:g} {self._instant.network.units.label('pressure')}"
 
     def outcome(self, verdict: RequirementMargin) -> str:
-        times = self._instant.engine.key.scenario.times
+        times = self._instant.engine.index.scenario.times
         when = "" if math.isnan(verdict.time) or not times.duration else f" at {moment_text(verdict.time, times)}"
         return (verdict.fault or f"junction {verdict.element} has {self.text(verdict.margin)}") + when
 
@@ -198,7 +198,7 @@ class _Trials:
         links, watch = engine.run.hydraulics.links, engine.run.statistics
         forced = links.state == OPEN_UNREGULATED
         if self._whole_run:
-            forced[links.automatic] |= watch.seen[watch.first[model.OVERWHELMED] :][: len(links.automatic)]
+            forced[links.automatic] |= watch.seen[watch.first[model.UNABLE_TO_REGULATE] :][: len(links.automatic)]
         return [name for name in self._instant.network.valves if forced[self._instant.arrays.link(name)]]
 
 

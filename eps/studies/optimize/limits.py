@@ -138,7 +138,7 @@ def stretch_tanks(run: Run, key: RunIndex) -> None:
     A plan that keeps its limits runs as before. One that does not shows by how much it misses, and is spared
     the many short steps that a full or empty tank can cause.
     """
-    hyd, tests = run.hydraulics, run.controls.tests
+    hyd, tests = run.hydraulics, run.controls.comparisons
     stores, tops = hyd.stores, bounds_by_element(key.scenario, "max_level")
     timed = tests.element[np.isin(tests.quantity, (FILL_TIME, DRAIN_TIME))]
     for name, tank in key.scenario.network.tanks.items():

@@ -37,7 +37,7 @@ class Schedules(Space):
         return scenario.edit(**self.changes(np.tile(np.arange(len(self._times)) % 2, (len(self.pumps), 1))))
 
     def choices(self, run: Run, key: RunIndex) -> Choices:
-        drives, width = run.controls.drives, len(self._times)
+        drives, width = run.controls.scheduled_links, len(self._times)
         causes = [key.causes[cause] for cause in drives.cause]
         signal = {cause.link: drives.signal[i] for i, cause in enumerate(causes) if isinstance(cause, Schedule)}
         links = [key.arrays.link(name) for name in self.pumps]

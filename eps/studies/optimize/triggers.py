@@ -70,7 +70,7 @@ class Triggers(Space):
         return self._choices(
             self._width, [timeline.steps(periods.numbered, self._times) for periods in self._periods], gap=_GAP,
             used=[len(periods.names) for periods in self._periods], most_starts=(), link=(), district=(),
-            signal=[run.controls.tests.signal[test + end] for test in tests for end in range(2)],
+            signal=[run.controls.comparisons.signal[test + end] for test in tests for end in range(2)],
         )  # fmt: skip
 
     def first_guesses(self, today: Results | None) -> list[Ints]:

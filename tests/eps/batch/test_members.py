@@ -152,7 +152,7 @@ def test_a_member_with_no_solution_is_a_row_and_harms_no_other(monkeypatch):
     sound, advance = eps.batch(town(), outages="pumps", workers=1).table, Engine.advance
 
     def fail_without_p1(engine, until):
-        if engine.run.controls.commands.hand_command[engine.key.arrays.link("P1")] == 0:
+        if engine.run.controls.commands.manual_command[engine.index.arrays.link("P1")] == 0:
             engine.run.inputs.base[:] = math.nan  # which winding back does not restore
         return advance(engine, until)
 

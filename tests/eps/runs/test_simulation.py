@@ -68,7 +68,7 @@ def test_packing_the_traces_away_loses_nothing_even_when_interrupted(method, mon
     assert_same(simulation.run(20000).results, so_far)
     for each in (simulation.fork(), simulation):
         assert_same(each.run().results, straight)
-        assert each.results.system.equals(straight.system) and len(each._engine.shelf) > 5
+        assert each.results.system.equals(straight.system) and len(each._engine.compressed) > 5
 
 
 @both_methods

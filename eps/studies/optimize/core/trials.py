@@ -122,7 +122,7 @@ def _cost(trial: Candidate) -> float:
 def _passing_excess(trial: Candidate, bound: int, caution: float) -> float:
     """The worst since the last checkpoint."""
     bounds, watch, kind, worst = trial.bounds, trial.run.statistics, trial.bounds.kind[bound], 0.0
-    extreme = watch.suction if kind == LOWEST else watch.fastest if kind == FASTEST else watch.highest
+    extreme = watch.negated_lowest if kind == LOWEST else watch.peak_flow if kind == FASTEST else watch.highest
     for i in range(bounds.first_item[bound], bounds.first_item[bound + 1]):
         excess = (extreme[bounds.item[i]] - bounds.limit[i] + caution * bounds.margin[i]) / bounds.scale[bound]
         extreme[bounds.item[i]] = -math.inf
