@@ -18,9 +18,6 @@ CHATTER_SWITCHES, _RAPID, _LOCK_TIME, _QUIET_TIME = 4, 5.0, 30.0, 300.0
 _EPANET_LOCK_TIME = 0.5  # s; under EPANET's shortest step, so the lock holds for the present instant only
 _MOST_CHANGES = 7  # in one instant; odd, so that a link which cannot settle spends equal time in both states
 
-# Whether a request that replaces a different one of the same round is reported to the user as a conflict.
-REPORT_CONFLICT, OVERRIDE_QUIETLY = True, False
-
 
 @kernel
 def note_conflict(controls: Controls, loser: int, winner: int, k: int) -> None:
@@ -39,7 +36,10 @@ def note_conflict(controls: Controls, loser: int, winner: int, k: int) -> None:
 def request_setting(
     controls: Controls, k: int, command: int, setting: float, cause: int, report_conflict: bool
 ) -> None:
-    """Requests a status and a setting for link `k`, on behalf of the control `cause`."""
+    """Requests a status and a setting for link `k`, on behalf of the control `cause`.
+
+    With `report_conflict`, the user is told if this replaces a different request of the same round.
+    """
     commands = controls.commands
     differs = command != commands.command[k] or not same_setting(setting, commands.setting[k])
     if (

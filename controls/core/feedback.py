@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from controls.core.commands import OVERRIDE_QUIETLY, request_value
+from controls.core.commands import request_value
 from controls.core.model import Controls, requires_solution
 from controls.core.sensing import measure, threshold_of
 from controls.core.signals import MOMENT, next_multiple
@@ -64,5 +64,5 @@ def apply_feedback(controls: Controls) -> None:
                     commands.setting[k], commands.gradual[k] = output, True
                     controls.causes.fired[loops.cause[loop]] = True
             elif not math.isnan(output):
-                request_value(controls, k, output, loops.cause[loop], OVERRIDE_QUIETLY)
+                request_value(controls, k, output, loops.cause[loop], report_conflict=False)
                 commands.gradual[k] = True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from controls.core.commands import OVERRIDE_QUIETLY, request_value
+from controls.core.commands import request_value
 from controls.core.model import NOBODY, Controls
 from controls.core.signals import MOMENT
 from steady.common.units import HOUR
@@ -108,7 +108,7 @@ def run_stations(controls: Controls) -> None:
                 _switch(controls, station, pump)
         for pump in range(first, stop):
             speed = stations.speed[station] if stations.on[pump] else 0.0
-            request_value(controls, stations.link[pump], speed, stations.cause[station], OVERRIDE_QUIETLY)
+            request_value(controls, stations.link[pump], speed, stations.cause[station], report_conflict=False)
 
 
 @kernel

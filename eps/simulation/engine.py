@@ -15,8 +15,7 @@ from steady.jit.snapshots import Snapshots, snapshots_of, transfer_state
 
 _WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a tenth of a second
 _WORK_PER_STEP = 5  # a step and its Newton iterations, typically
-_SAVE, _RESTORE = False, True
-# These two are used at every step, where direct access saves a fifth of the scheduler's time.
+# These two are used at every step, where direct access is faster than an attribute of a block.
 _NOW, _BOUNDARY = Controls.fields["now"].word, Run.fields["boundary"].word
 
 
@@ -95,12 +94,12 @@ class Engine:
     def _begin_trial(self, until: float) -> None:
         """Saves the state. If a process waits for events, the whole step is tried first: it may end early."""
         self._snapshots = self._snapshots or snapshots_of(self.run, 1)
-        transfer_state(self._snapshots, 0, _SAVE)
+        transfer_state(self._snapshots, 0, restoring=False)
         if self.run.stop_at_events:
             self.call(until, core.WHOLE_STEP)
             if self.now <= until:
                 return
-            transfer_state(self._snapshots, 0, _RESTORE)
+            transfer_state(self._snapshots, 0, restoring=True)
         self._on_trial, self.run.traces.protected_rows = True, self.run.traces.rows
 
     def reach(self, until: float) -> None:
@@ -147,5 +146,5 @@ class Engine:
     def _undo_trial(self) -> None:
         if self._on_trial and self._snapshots:
             listening = self.run.stop_at_events
-            transfer_state(self._snapshots, 0, _RESTORE)
+            transfer_state(self._snapshots, 0, restoring=True)
             self._on_trial, self.run.stop_at_events = False, listening

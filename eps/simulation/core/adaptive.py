@@ -214,7 +214,7 @@ def _has_event_by(run: Run, seconds: float, share: float) -> bool:
             return True
         if head < stores.lowest[store] - ROUND_OFF and (delay_over or start > stores.lowest[store] + ROUND_OFF):
             return True
-    return delay_over and (any_crossed(run.controls) or check_status(hyd, False) > 0)
+    return delay_over and (any_crossed(run.controls) or check_status(hyd, runaway=False) > 0)
 
 
 @kernel
@@ -276,7 +276,7 @@ def adaptive_step(run: Run, end: float) -> float:
     event = _first_event(run, seconds)
     share = min(event, 1.0)
     interpolate_network(run, seconds, share)
-    run.status_change_due = event <= 1 and check_status(hyd, False) > 0
+    run.status_change_due = event <= 1 and check_status(hyd, runaway=False) > 0
     if error > 1:
         _count_unchecked(run, SHORTEST_STEP, share * seconds)
     elif 0 < share * seconds <= run.event_delay + 2 * _PRECISION and run.event_delay > 0:

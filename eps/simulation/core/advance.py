@@ -11,7 +11,7 @@ from eps.simulation.core.extremes import audit_energy, extend_audit, note_extrem
 from eps.simulation.core.instant import process_instant
 from eps.simulation.core.meters import note_peaks
 from eps.simulation.core.model import UNSERVED, Run
-from eps.simulation.core.record import record_final
+from eps.simulation.core.record import record
 from steady.core.physics.pump_power import is_running
 from steady.core.topology.trees import complete_trees, gather_loads
 from steady.jit.decorators import entry, kernel
@@ -57,7 +57,7 @@ def advance(run: Run, until: float, task: int, budget: int) -> int:
         if task == CLOSE:
             _close_statistics(run)
         if task == PEEK or task == CLOSE:
-            record_final(run)
+            record(run, had_events=False, last=True)
             return REACHED
         if controls.now >= until:
             return REACHED

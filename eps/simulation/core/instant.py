@@ -45,7 +45,7 @@ def process_instant(run: Run) -> int:
     measure_rates(run, 0)
     # 5. Changes are logged, and a report is written if one is due.
     had_events = log_changes(run)
-    record(run, had_events)
+    record(run, had_events, last=controls.now >= run.duration)
     # 6. The next time of each kind is found.
     find_next_times(run)
     run.pending, run.steps_at_last_instant = False, run.steps

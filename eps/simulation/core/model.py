@@ -50,12 +50,12 @@ class NextTimes(Block):
 class Inputs(Block):
     """Demands, reservoir heads and bursts, each a base times a signal. A node may have more demands than one."""
 
-    stale: bool
+    stale: bool  # the user has changed a demand, and the network has yet to get it
     first_burst: int  # among the orifices
-    first_fire: int  # among the further demands
-    base: Reals = scratch()
+    first_fire: int  # among the `more_` demands
+    base: Reals = scratch()  # each node's first demand
     signal: Ints = scratch()
-    more_node: Ints
+    more_node: Ints  # further demands of nodes that have several, then fires
     more_base: Reals = scratch()
     more_signal: Ints
     reservoir_head: Reals = scratch()
@@ -127,7 +127,7 @@ class RunStatistics(Block):
     peak_flow_at: Reals = state("links")
     unserved: Reals = state("nodes")
     npsh_margin: Reals = state("pumps", math.inf)
-    seen: Flags = state("slots")
+    seen: Flags = state("slots")  # the condition has held at some time
     began: Reals = state("slots")
     ended: Reals = state("slots")
     seconds: Reals = state("slots")
@@ -143,7 +143,7 @@ class EventLog(Block):
 
     count: int
     watched: Ints  # links whose status the hydraulics can change
-    shown: Codes = state()
+    shown: Codes = state()  # each link as the log last showed it
     shown_command: Codes = state()
     shown_setting: Reals = state()
     shown_tank: Codes = state("stores", BETWEEN_LIMITS)

@@ -123,20 +123,8 @@ def _trace(run: Run, row: int) -> None:
 
 
 @kernel
-def record(run: Run, had_events: bool) -> None:
-    """Adds a report if one is due or the run has ended, and a row of traces also if there were events."""
-    _record(run, had_events, run.controls.now >= run.duration)
-
-
-@kernel
-def record_final(run: Run) -> None:
-    """Records the present state as the last of the results, whether or not a report is due."""
-    had_events, last = False, True
-    _record(run, had_events, last)
-
-
-@kernel
-def _record(run: Run, had_events: bool, last: bool) -> None:
+def record(run: Run, had_events: bool, last: bool) -> None:
+    """Adds a report if one is due, and a row of traces also at events. The `last` instant always gets both."""
     reports, traces, now = run.reports, run.traces, run.controls.now
     again = reports.rows > 0 and reports.time[reports.rows - 1] == now
     due = now + MOMENT >= reports.next_time
