@@ -137,7 +137,7 @@ def make_room(run: Run) -> None:
     arrays: dict[str, Any] = {
         name: getattr(block, name)
         for name, field in block.fields.items()
-        if field.storage and not field.storage.remembered
+        if field.storage and not field.storage.in_snapshots
     }
     rows, size = len(arrays["time"]), sum(array.nbytes for array in arrays.values())
     growth = _GROWTH if size > _SMALL / 8 else 4
