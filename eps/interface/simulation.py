@@ -231,9 +231,9 @@ class Simulation:
 
         Example:
             >>> simulation = eps.Simulation(eps.read("town.inp"))
-            >>> simulation.set_link("PRV1", "25 m")
+            >>> simulation.set_link("PRV1", "40 m")
             >>> print(simulation.nodes["pressure"]["J26"].round(1))
-            25.0
+            40.0
         """
         set_link(self._engine, link, value)
 
