@@ -19,7 +19,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 READ = """
 import resource, sys, time
-from scenarios.series import FileLayout, read_series
+try:
+    from scenarios.io.series import FileLayout, read_series
+except ImportError:  # version 0.1.0
+    from scenarios.series import Layout as FileLayout, read_series
 begun = time.process_time()
 series = read_series(sys.argv[1], FileLayout()).series
 seconds = time.process_time() - begun

@@ -28,6 +28,7 @@ from steady.core.model import (
     Stores,
 )
 from steady.core.physics.curves import NO_CURVE, CurveList
+from steady.core.physics.laws import SMALL_FLOW
 from steady.core.status.changes import MOST_ROUNDS
 from steady.core.status.commands import apply_commands
 from steady.jit.blocks import Codes, Flags, Ints, Reals
@@ -147,7 +148,8 @@ def build_arrays(
         zones_stale=True, connections_stale=True, loads_stale=True, losses_stale=True, unsolved=True,
         nodes=_nodes(network, layout),
         links=Links(
-            count=count, core=layout.core_links, common_law=common_law, start=ends[0], end=ends[1],
+            count=count, core=layout.core_links, common_law=common_law, small_flow=SMALL_FLOW,
+            start=ends[0], end=ends[1],
             ports=ports, own_law=own_law_links, automatic=automatic, flow=flow, linearised_at=flow[own_law_links],
             minor=columns["open_minor"].copy(), state=np.full(count, model.OPEN, np.int8), **columns,
         ),

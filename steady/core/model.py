@@ -70,6 +70,7 @@ class Links(Block):
     count: int
     core: int
     common_law: int  # evaluated for all links at once; `own_law` ones are then put right
+    small_flow: float  # a pipe of almost no resistance keeps its own law down to this flow
     start: Ints
     end: Ints
     kind: Codes

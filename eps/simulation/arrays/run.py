@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,8 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
     # Heads must be solved at least as closely as levels are to be followed.
     hyd.accuracy = settings.accuracy if epanet_mode else min(settings.accuracy, settings.tolerance / 2)
     stores.float_valves = not epanet_mode
+    if epanet_mode:
+        hyd.links.small_flow = math.inf
 
     signals, plan, recorded = SignalList(scenario), metering(scenario), sources(selection, arrays)
     inputs, meters = build_inputs(scenario, arrays, signals), build_meters(plan, signals)

@@ -40,6 +40,21 @@ def time_to_limit(hyd: Hydraulics) -> float:
 
 
 @kernel
+def empty_drained_tanks(run: Run) -> int:
+    """A tank that would empty in under half a second is empty now. Returns the solver's outcome.
+
+    No step is shorter than a second, so it would otherwise give more water than it holds.
+    """
+    hyd, stores, emptied = run.hydraulics, run.hydraulics.stores, False
+    for store in range(stores.first_tank, stores.count):
+        draining = stores.inflow[store] < 0 and not is_empty(hyd, store)
+        if draining and time_to_head(hyd, store, stores.lowest[store]) < 0.5:
+            run.accounts.volume[store] = stores.least[store]
+            hyd.nodes.head[stores.node[store]], emptied = stores.lowest[store], True
+    return solve_with_restarts(hyd) if emptied else SOLVED
+
+
+@kernel
 def _should_reopen(run: Run, store: int) -> bool:
     """Whether an empty tank refills behind a shut outlet, which cuts junctions off or is shut only by rounding."""
     hyd, stores = run.hydraulics, run.hydraulics.stores

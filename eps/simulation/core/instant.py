@@ -9,7 +9,7 @@ from controls.core.sensing import sense
 from controls.core.signals import MOMENT, move_signals
 from controls.core.warm_start import recall_flows
 from eps.simulation.core.accounts import measure_rates
-from eps.simulation.core.euler import reopen_refilling_tanks
+from eps.simulation.core.euler import empty_drained_tanks, reopen_refilling_tanks
 from eps.simulation.core.event_log import log_changes
 from eps.simulation.core.inputs import apply_inputs
 from eps.simulation.core.model import Run
@@ -37,6 +37,8 @@ def process_instant(run: Run) -> int:
         apply_inputs(run)
     # 4. Controls act and the network is solved, until the two agree.
     outcome = _solve_with_controls(run)
+    if outcome == SOLVED and controls.epanet_mode:
+        outcome = empty_drained_tanks(run)
     if outcome == SOLVED and controls.epanet_mode:
         outcome = reopen_refilling_tanks(run)
     if outcome != SOLVED:

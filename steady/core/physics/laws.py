@@ -19,7 +19,7 @@ from steady.jit.powers import log2, power
 
 LEAST_GRADIENT = 1e-6  # s/m²; below it a loss is linear, so that a link with no flow still has a conductance
 _LEAST_PIPE_GRADIENT = 1e-9  # s/m²; any less would turn round-off in the heads into flow
-_SMALL_FLOW = 1e-5  # m³/s; a pipe of low resistance follows its own law down to this flow, 0.01 L/s
+SMALL_FLOW = 1e-5  # m³/s; a pipe of low resistance follows its own law down to this flow, 0.01 L/s
 NO_FLOW = 1e-30  # stands in for zero under a logarithm
 LAMINAR, TURBULENT = 2000.0, 4000.0  # the Reynolds numbers at the ends of the transition, as in EPANET
 _LOG10_2 = math.log10(2)
@@ -27,12 +27,12 @@ _LN10 = math.log(10)
 
 
 @inlined
-def _least_gradient(resistance: float) -> float:
+def _least_gradient(resistance: float, small_flow: float = SMALL_FLOW) -> float:
     """The slope below which loss = resistance·Q² is taken as linear.
 
     A short, wide pipe keeps its own law to a very small flow, since that decides how parallel pipes share flow.
     """
-    slope = resistance * _SMALL_FLOW
+    slope = resistance * small_flow
     slope = slope if slope > _LEAST_PIPE_GRADIENT else _LEAST_PIPE_GRADIENT
     return slope if resistance > 0 and slope < LEAST_GRADIENT else LEAST_GRADIENT
 
@@ -65,11 +65,14 @@ def minor_loss(flow: float, minor: float) -> tuple[float, float]:
 
 
 @inlined
-def power_loss(flow: float, resistance: float, exponent: float, minor: float) -> tuple[float, float]:
+def power_loss(
+    flow: float, resistance: float, exponent: float, minor: float, small_flow: float = SMALL_FLOW
+) -> tuple[float, float]:
     """h = R·Q·|Q|^(n-1) + minor·Q·|Q|, where R is `resistance` and n is `exponent`.
 
     This is Hazen-Williams (n = 1.852), Manning or a fixed friction factor (n = 2), or a user's own power law.
     `steady/arrays/friction.py` gives R for each, with its range and source.
+    With an infinite `small_flow`, a pipe is linear wherever h/Q is below `LEAST_GRADIENT`, as in EPANET.
 
     With R = 500 and n = 2, a flow of 0.1 m³/s loses 5 m, and dh/dQ = n·h/Q:
 
@@ -77,7 +80,9 @@ def power_loss(flow: float, resistance: float, exponent: float, minor: float) ->
     [5.0, 100.0]
     """
     secant = resistance * power(abs(flow) + NO_FLOW, exponent - 1)
-    loss, gradient = _with_minor_loss(flow, secant, exponent * secant, minor, _least_gradient(resistance + minor))
+    loss, gradient = _with_minor_loss(
+        flow, secant, exponent * secant, minor, _least_gradient(resistance + minor, small_flow)
+    )
     # A law that is linear already keeps its own slope, however slight.
     return flow * (secant + minor * abs(flow)) if exponent == 1 else loss, gradient
 

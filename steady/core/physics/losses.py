@@ -65,9 +65,9 @@ def evaluate_common(links: Links, first: int, stop: int) -> None:
     flow, resistance, minor = links.flow[first:stop], links.resistance[first:stop], links.minor[first:stop]
     conducts, loss, conductance = links.conducts[first:stop], links.loss[first:stop], links.conductance[first:stop]
     if links.common_law == POWER_LAW:
-        exponent = links.exponent[first:stop]
+        exponent, small_flow = links.exponent[first:stop], links.small_flow
         for k in range(len(flow)):
-            loss[k], gradient = power_loss(flow[k], resistance[k], exponent[k], minor[k])
+            loss[k], gradient = power_loss(flow[k], resistance[k], exponent[k], minor[k], small_flow)
             conductance[k] = conducts[k] / gradient
     else:
         reynolds, roughness = links.unit_reynolds[first:stop], links.roughness[first:stop]
@@ -126,7 +126,7 @@ def link_loss(hyd: Hydraulics, k: int, flow: float) -> tuple[float, float]:
     if kind == PBV:
         return minor_loss(flow, minor)
     if law == POWER_LAW:
-        return power_loss(flow, resistance, links.exponent[k], minor)
+        return power_loss(flow, resistance, links.exponent[k], minor, links.small_flow)
     if law == SWAMEE_JAIN:
         return swamee_jain_loss(flow, resistance, links.unit_reynolds[k], links.roughness[k], minor)
     if law == COLEBROOK:

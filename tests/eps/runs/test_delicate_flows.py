@@ -66,14 +66,18 @@ def test_an_emitter_does_not_supply_a_zone_that_is_closed_off(read):
     assert eps.simulate(scenario).nodes["shortfall"]["C"].tolist() == pytest.approx([5, 1, 5])
 
 
-@both_methods
 @pytest.mark.parametrize("demand", [0.2, 2, 200])
 @pytest.mark.parametrize(("law", "roughness", "exponent"), [("H-W", 130, 1.852), ("C-M", 0.011, 2)])
-def test_short_wide_pipes_share_a_flow_by_their_own_law(read, law, roughness, exponent, demand, method):
+def test_short_wide_pipes_share_a_flow_by_their_own_law(read, law, roughness, exponent, demand):
     changes = ("1400 130", f"1400 {roughness}"), ("J 0 2", f"J 0 {demand}"), ("LPS", f"LPS\nHEADLOSS {law}")
-    flows = eps.simulate(read("short_fat_pipes.inp", *changes), method).links["flow"].iloc[0]
+    flows = eps.simulate(read("short_fat_pipes.inp", *changes)).links["flow"].iloc[0]
     ratio = 4 ** (1 / exponent)
     assert flows.tolist() == pytest.approx([demand * ratio / (1 + ratio), demand / (1 + ratio)], rel=1e-3)
+
+
+def test_the_epanet_method_shares_that_flow_equally_as_epanet_does(read):
+    flows = eps.simulate(read("short_fat_pipes.inp"), "epanet").links["flow"].iloc[0]
+    assert flows.tolist() == pytest.approx([1, 1], rel=1e-3)
 
 
 def test_short_wide_pipes_share_a_laminar_flow_by_their_lengths(read):

@@ -110,7 +110,9 @@ def test_a_tank_with_no_range_and_a_constant_flow_pump_runs():
 
 # Each once had no solution, or a wrong one: valves in loops with pumps, FCVs in series, lossless PBV loops.
 @pytest.mark.parametrize("method", ["adaptive", "epanet"])
-@pytest.mark.parametrize("seed", [41, 463, 691, 805, 1254, 1608, 1910, 2196, 2332, 2567, 2657, 3270, 3409])
+@pytest.mark.parametrize(
+    "seed", [41, 263, 411, 463, 691, 805, 1029, 1254, 1608, 1910, 2196, 2332, 2567, 2657, 3270, 3409]
+)
 def test_networks_whose_statuses_cycle_satisfy_the_equations(tmp_path, seed, method):
     (path := tmp_path / "model.inp").write_text(generate(seed, wild=True))
     scenario = eps.read(path)
