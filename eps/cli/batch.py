@@ -123,7 +123,7 @@ def _write(outcome: Batch, folder: Path) -> None:
     from eps.results.export.files import write_csv
     from scenarios.io.file_sets import file_set
 
-    inputs = outcome._plan.sources if outcome._plan else ()
+    inputs = outcome._design.sources if outcome._design else ()
     with file_set(folder, "batch", inputs) as files:
         files.write("members.csv", partial(write_csv, outcome.table.reset_index(), inputs=inputs, index=False))
         files.write("risk.csv", partial(write_csv, outcome.risk, inputs=inputs))

@@ -12,13 +12,13 @@ from eps.report import charts
 from eps.report.blocks import Chart, Table, table
 from eps.report.charts import Panel, Trace, hover_value, label
 from eps.report.view import View
+from eps.simulation.core.condition_durations import BEST_FLOW_RANGE, BEST_FLOW_TEXT
 from steady.arrays.pump_curves import best_flow, characteristic
 from steady.common.formatting import titled
 from steady.core.model import CONSTANT_FLOW, CONSTANT_POWER, PIECEWISE, POWER_CURVE
 from steady.network.elements import Pump
 from steady.network.network import Network
 
-_BEST_RANGE = (0.7, 1.2)
 _MOST_DOTS = 300
 
 
@@ -42,7 +42,7 @@ def pump_table(view: View) -> Table:
         "Per 100 m lift (kWh/m³)": (pumps["energy_kwh"] / lifted).where(lifted > 0),
         "Near best flow (% of time)": (100 - 100 * off_best_hours / pumps["hours"]).clip(0, 100).where(has_peak),
     }
-    caption = "Near best flow means within 70 to 120 % of the flow at best efficiency."
+    caption = f"Near best flow means within {BEST_FLOW_TEXT} of the flow at best efficiency."
     if not has_peak.all():
         caption += " It needs an efficiency curve with a peak; without one, efficiency is the model's assumption."
     return table(
@@ -92,7 +92,7 @@ def curve_panels(view: View, name: str) -> list[Panel]:
             | {"mode": "lines", "name": "Curve" if speed == 1 else label(f"At {100 * speed:.3g} % speed")}
         )
     if not math.isnan(best := best_flow(network, pump)):
-        near = np.linspace(*_BEST_RANGE, 20) * best
+        near = np.linspace(*BEST_FLOW_RANGE, 20) * best
         head, speed = np.interp(near, curve_flow, curve_head, math.nan, math.nan), used.max()
         traces.append(
             common

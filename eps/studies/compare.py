@@ -30,10 +30,20 @@ _FIGURES = [
 
 
 class Comparison:
-    """`table` has a row of key figures for each run, and `differences` each row less the first.
+    """Runs side by side, in the units of the first. Get one from `eps.compare`.
 
-    `results` holds the runs by name, all in the first's units. `notes` says where they are not like for like;
-    a difference that would then mislead is NaN.
+    Attributes:
+        table: A row for each run, with cost, adjusted_cost, energy_kwh, peak_kw, carbon_kg, starts,
+            min_pressure, min_reserve_percent, unserved and broken_limits.
+        differences: Each row of `table` less the first. A difference that would mislead is NaN.
+        results: The `Results` of each run, by name.
+        notes: A sentence for each way in which the runs are not like for like.
+
+    Example:
+        >>> town = eps.read("town.inp")
+        >>> comparison = eps.compare(town, town.edit(name="summer", demand={"multiplier": 1.2}), duration="24 h")
+        >>> print(comparison.differences.loc["summer", "min_pressure"].round(1))
+        -0.8
     """
 
     def __init__(self, results: Mapping[str, Results]) -> None:
@@ -57,7 +67,19 @@ class Comparison:
         self.notes = _mismatches(results)
 
     def report(self, path: FilePath) -> Path:
-        """Writes the comparison as one HTML file that works offline."""
+        """Writes the comparison as one HTML file that works offline.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            The path that was written.
+
+        Example:
+            >>> town = eps.read("town.inp")
+            >>> eps.compare(town, town.edit(name="copy"), duration="1 h").report("comparison.html").name
+            'comparison.html'
+        """
         from eps.report import write_comparison
 
         names = short_names(self.results)
@@ -75,9 +97,26 @@ class Comparison:
 
 
 def compare(*runs: Run, method: Method = "adaptive", duration: Duration | None = None) -> Comparison:
-    """Sets two or more scenarios, results or files side by side. The first is the baseline.
+    """Sets two or more runs side by side. The first is the baseline.
 
-    `method` and `duration` apply to those that have yet to be simulated.
+    Args:
+        runs: Scenarios, results, or the paths of either; or one list of them.
+        method: "adaptive" or "epanet", as in `eps.simulate`, for those that have yet to be simulated.
+        duration: For those that have yet to be simulated, such as "24 h". By default, each one's own.
+
+    Returns:
+        A `Comparison`, with the key figures of each run and their differences from the baseline.
+
+    Raises:
+        InputError: There are fewer than two runs, or one cannot be read.
+        SolveError: One of them has no solution. The message names it.
+
+    Example:
+        >>> town = eps.read("town.inp")
+        >>> summer = town.edit(name="summer", demand={"multiplier": 1.2})
+        >>> comparison = eps.compare(town, summer, duration="24 h")
+        >>> comparison.table["energy_kwh"].round(-1).to_dict()
+        {'town': 1770.0, 'summer': 1970.0}
     """
     if len(runs) == 1 and isinstance(runs[0], list | tuple):
         runs = tuple(runs[0])

@@ -14,6 +14,7 @@ from eps.results.findings.history import History, RunHistory, TimeSpan, history
 from eps.results.limits import ROUND_OFF
 from eps.simulation.arrays.meters import metering
 from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of
+from eps.simulation.core.condition_durations import BEST_FLOW_TEXT
 from steady.common.formatting import amount, capital, named, number
 from steady.common.units import HOUR
 
@@ -118,7 +119,9 @@ def off_best_flow(run: RunHistory) -> list[Finding]:
     for name, interval in run.lasting("off_best_flow"):
         if interval.seconds >= _OFF_BEST * pumps.at[name, "hours"] * HOUR:
             efficiency = pumps.at[name, "efficiency"]
-            message = f"Pump {name} runs outside 70 to 120 % of its best-efficiency flow {run.when(interval)}."
+            message = (
+                f"Pump {name} runs outside {BEST_FLOW_TEXT} of its best-efficiency flow {run.when(interval)}."
+            )
             message += f" Its efficiency averages {number(efficiency, 2)} %." if efficiency > 0 else ""
             action = "Change its speed or the pumps that run with it, or fit one that suits the duty."
             found.append(Finding("note", "pump_off_best_flow", (name,), *interval[:2], message, action))

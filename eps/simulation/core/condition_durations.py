@@ -13,7 +13,9 @@ from steady.jit.decorators import kernel
 
 _SLIGHT = 1e-3  # m of pressure, or a share of a flow; less than this may be the solver's own error
 _CHUNK = 64  # nodes that are tested at once, by a vector loop; few have a negative pressure
-_BEST_RANGE = (0.7, 1.2)  # of the flow at best efficiency
+# Shares of the flow at best efficiency: the usual preferred operating region. Outside it a pump wears faster.
+BEST_FLOW_RANGE = (0.7, 1.2)
+BEST_FLOW_TEXT = f"{100 * BEST_FLOW_RANGE[0]:.0f} to {100 * BEST_FLOW_RANGE[1]:.0f} %"
 
 
 @kernel
@@ -66,7 +68,10 @@ def _mark_pump(run: Run, pump: int) -> None:
     _mark(run, model.RUNNING, pump)
     if flow > hyd.pumps.runout[pump] * (1 + _SLIGHT):
         _mark(run, model.BEYOND_CURVE, pump)
-    if flow < _BEST_RANGE[0] * hyd.pumps.best_flow[pump] or flow > _BEST_RANGE[1] * hyd.pumps.best_flow[pump]:
+    if (
+        flow < BEST_FLOW_RANGE[0] * hyd.pumps.best_flow[pump]
+        or flow > BEST_FLOW_RANGE[1] * hyd.pumps.best_flow[pump]
+    ):
         _mark(run, model.OFF_BEST_FLOW, pump)
     available, required = suction_heads(hyd, pump)
     run.statistics.npsh_margin[pump] = min(run.statistics.npsh_margin[pump], available - required)

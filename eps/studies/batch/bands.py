@@ -33,14 +33,14 @@ _TABLES = {
 
 
 @dataclass(frozen=True)
-class Banded:
+class BandSelection:
     """The elements of each chosen series, and the report times. A member's values go by series, time, element."""
 
     series: dict[str, list[str]]
     seconds: list[float]
 
     @classmethod
-    def of(cls, scenario: Scenario, bands: Record) -> Banded:
+    def of(cls, scenario: Scenario, bands: Record) -> BandSelection:
         network, times = scenario.network, scenario.times
         with checking_argument("bands"):
             selection = select(network, DEFAULT if bands is None else bands)
@@ -56,7 +56,7 @@ class Banded:
     def width(self) -> int:
         return len(self.seconds) * sum(map(len, self.series.values()))
 
-    def shared_with(self, other: Banded, required: bool) -> Banded:
+    def shared_with(self, other: BandSelection, required: bool) -> BandSelection:
         """What the two have in common."""
         if self.series and other.seconds != self.seconds and required:
             remedy = "Give them the same duration and report step, or ask for no bands."
@@ -65,7 +65,7 @@ class Banded:
         for name, names in self.series.items() if other.seconds == self.seconds else ():
             known = set(other.series.get(name, ()))
             common[name] = [each for each in names if each in known]
-        return Banded({name: names for name, names in common.items() if names}, self.seconds)
+        return BandSelection({name: names for name, names in common.items() if names}, self.seconds)
 
     def tables(self, slices: Iterable[Reals]) -> dict[str, pd.DataFrame]:
         """`slices` give a row for each of a member's values, and a column for each member."""
@@ -87,12 +87,12 @@ def _percentiles(slices: Iterable[Reals]) -> Iterator[Reals]:
         yield below + (above - below) * (ranks % 1)
 
 
-class Recordings:
+class BandRecorder:
     """The recorder's rows at report times for each of so many runs, end to end as if they were one long run."""
 
-    def __init__(self, banded: Banded, run: Run, key: RunIndex, count: int) -> None:
-        self._names, self._key, self._count = list(banded.series), key, count
-        self._seconds = np.array(banded.seconds) - 2 * MOMENT
+    def __init__(self, selection: BandSelection, run: Run, run_index: RunIndex, count: int) -> None:
+        self._names, self._run_index, self._count = list(selection.series), run_index, count
+        self._seconds = np.array(selection.seconds) - 2 * MOMENT
         self._tables: dict[str, tuple[Any, Any]] = {}
         for name in self._names:
             group, _, quantity = name.partition(".")
@@ -111,6 +111,6 @@ class Recordings:
         """A row for each run, in the model's units."""
         tables = {name: table.ravel() for name, (_, table) in self._tables.items()}
         joined: Any = SimpleNamespace(rows=self._count * len(self._seconds), **tables)
-        series = RecordedSeries(self._key, joined, joined)
+        series = RecordedSeries(self._run_index, joined, joined)
         parts = (series.values(name).reshape(self._count, -1) for name in self._names)
         return np.hstack([np.zeros((self._count, 0)), *parts])

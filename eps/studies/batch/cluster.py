@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from eps._version import __version__
-from eps.studies.batch.case import Case, Chunk
-from eps.studies.batch.store import Finished
+from eps.studies.batch.runner import Chunk, VariantRunner
+from eps.studies.batch.store import FinishedMembers
 from eps.studies.batch.workers import WorkerDied
 from steady.common.errors import InputError, Problem
 
@@ -53,16 +53,16 @@ class Cluster:
                 self._count, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
         return self._count
 
-    def share(self, case: Case) -> Any:
+    def share(self, runner: VariantRunner) -> Any:
         """As a task's result, which Dask makes again if its worker dies. Scattered data would be lost."""
         with self._connection():
-            return self._client.submit(_received, case, __version__, key=f"eps-case-{uuid.uuid4().hex}")
+            return self._client.submit(_received, runner, __version__, key=f"eps-variant-{uuid.uuid4().hex}")
 
     def submit(self, shared: Any, chunk: Chunk) -> Any:
         with self._connection():
-            return self._client.submit(Case.run, shared, chunk, key=f"eps-members-{uuid.uuid4().hex}")
+            return self._client.submit(VariantRunner.run, shared, chunk, key=f"eps-members-{uuid.uuid4().hex}")
 
-    def result(self, future: Any) -> Finished:
+    def result(self, future: Any) -> FinishedMembers:
         from distributed import KilledWorker
 
         try:
@@ -75,7 +75,7 @@ class Cluster:
                 Problem(f"a worker cannot load eps ({error})", _install_remedy(__version__))
             ) from None
 
-    def stop(self, futures: list[Any]) -> list[Finished]:
+    def stop(self, futures: list[Any]) -> list[FinishedMembers]:
         finished = []
         with contextlib.suppress(InputError), self._connection():
             finished = [future.result() for future in futures if future.status == "finished"]
@@ -94,10 +94,10 @@ class Cluster:
             raise lost from None
 
 
-def _received(case: Case, version: str) -> Case:
+def _received(runner: VariantRunner, version: str) -> VariantRunner:
     if version != __version__:
         raise InputError(Problem(f"a worker has eps {__version__}", _install_remedy(version)))
-    return case
+    return runner
 
 
 def _install_remedy(version: str) -> str:

@@ -15,9 +15,9 @@ import numpy as np
 from eps.results.data import ResultsData
 from eps.simulation.arrays.recording import Record
 from eps.simulation.settings import RunSettings
-from eps.studies.batch.bands import Banded
-from eps.studies.batch.case import Chunk, Recipe
+from eps.studies.batch.bands import BandSelection
 from eps.studies.batch.figures import BROKEN, FIGURES, MARGIN, limit_name
+from eps.studies.batch.runner import Chunk, Variant
 from eps.studies.batch.sweeps import sweeps_of, tables_of
 from eps.studies.batch.variation import Variation, spreads_of
 from eps.studies.compare import names_of
@@ -29,24 +29,23 @@ from steady.common.errors import InputError, Problem, did_you_mean
 from steady.jit.blocks import Longs
 
 Scenarios = Scenario | FilePath | Iterable[Scenario | FilePath] | Mapping[str, Scenario | FilePath]
-Settle = Callable[[Scenario], tuple[Scenario, RunSettings]]
+Resolve = Callable[[Scenario], tuple[Scenario, RunSettings]]
 
-MOST_MEMBERS = 10_000_000
+MOST_MEMBERS = 10_000_000  # the table is held in memory, and takes gigabytes at this size
 _GROUPS = ("pumps", "pipes", "valves")
-_MOST_KEPT = (
-    250_000  # links, in edited scenarios. The others are made again when their turn comes, to keep memory flat.
-)
+# Links, in all the edited scenarios that are kept. Others are made again when needed, to bound memory.
+_MOST_KEPT = 250_000
 
 
 class BatchDesign:
-    """A case is one scenario with one value of each sweep. Members are numbered by case, outage and sample."""
+    """A variant is a scenario with one value of each sweep. Members go by variant, then outage, then sample."""
 
     def __init__(
-        self, scenarios: Scenarios, settle: Settle, *, sweep: Mapping[str, Any] | None,
+        self, scenarios: Scenarios, resolve: Resolve, *, sweep: Mapping[str, Any] | None,
         outages: str | Iterable[str] | None, samples: int | None, vary: Mapping[str, Any] | None, seed: int,
         bands: Record, stored: bool,
     ) -> None:  # fmt: skip
-        self._bases, self._settle, self._sweeps = _named(scenarios), settle, sweeps_of(sweep)
+        self._bases, self._resolve, self._sweeps = _named(scenarios), resolve, sweeps_of(sweep)
         self._listed = list(self._bases.values())
         self._variation = Variation(spreads_of(vary), whole_number(seed, "seed", 0))
         if (samples is None) == bool(self._variation.spreads):
@@ -56,28 +55,28 @@ class BatchDesign:
         self._shape = (len(self._bases), *(len(each.values) for each in self._sweeps))
         _require_few(math.prod(self._shape) * self._samples)
         self._kept: dict[int, tuple[Scenario, RunSettings]] = {}
-        self._survey = _Survey(bands, stored)
-        self._look_over_cases()
-        self._outages = self._survey.outages(outages)
-        self.per_case = len(self._outages) * self._samples
-        self.members = _require_few(math.prod(self._shape) * self.per_case)
-        limits = list(self._survey.limits)
+        self._summary = _VariantSummary(bands, stored)
+        self._summarise_variants()
+        self._outages = self._summary.outages(outages)
+        self.per_variant = len(self._outages) * self._samples
+        self.members = _require_few(math.prod(self._shape) * self.per_variant)
+        limits = list(self._summary.limits)
         self.figures = [*FIGURES, *(prefix + name for prefix in (MARGIN, BROKEN) for name in limits)]
 
     @property
     def sources(self) -> tuple[Source, ...]:
-        return tuple(self._survey.sources)
+        return tuple(self._summary.sources)
 
-    def recipe(self, case: int) -> Recipe:
-        return Recipe(*self._case(case), self._variation, self._survey.banded, self.figures)
+    def variant(self, variant: int) -> Variant:
+        return Variant(*self._resolved(variant), self._variation, self._summary.selection, self.figures)
 
     def chunk(self, members: Longs) -> Chunk:
-        outages, samples = np.divmod(members % self.per_case, self._samples)
+        outages, samples = np.divmod(members % self.per_variant, self._samples)
         return Chunk(members, samples, [self._outages[i] for i in outages.tolist()])
 
     def scenario(self, member: int) -> Scenario:
         chunk = self.chunk(np.array([member]))
-        scenario = self._variation.applied(self._case(member // self.per_case)[0], int(chunk.samples[0]))
+        scenario = self._variation.applied(self._resolved(member // self.per_variant)[0], int(chunk.samples[0]))
         outages = (Incident("outage", (name,)) for name in chunk.outages if name)
         return replace(
             scenario, name=f"{scenario.name}, member {member}", incidents=(*scenario.incidents, *outages)
@@ -85,56 +84,56 @@ class BatchDesign:
 
     def header(self) -> dict[str, Any]:
         """All that is needed to read the members' numbers, and under "inputs" all that decides them."""
-        survey, variation = self._survey, self._variation
-        scenario, settings = survey.first
+        summary, variation = self._summary, self._variation
+        scenario, settings = summary.first
         axes: dict[str, Any] = {"scenario": list(self._bases)} if len(self._bases) > 1 else {}
         axes |= {each.key: each.labels for each in self._sweeps}
         axes |= {"outage": self._outages} if len(self._outages) > 1 else {}
         inputs = {
-            "scenarios": survey.digest.hexdigest(), "method": settings.method, "tolerance": settings.tolerance,
+            "scenarios": summary.digest.hexdigest(), "method": settings.method, "tolerance": settings.tolerance,
             "sweep": [[each.key, each.labels] for each in self._sweeps], "outages": self._outages[1:],
             "samples": self._samples if variation.spreads else None, "vary": variation.spreads,
-            "seed": variation.seed, "bands": [list(each) for each in survey.banded.series.items()],
+            "seed": variation.seed, "bands": [list(each) for each in summary.selection.series.items()],
         }  # fmt: skip
         return {
             "name": scenario.name if len(self._bases) == 1 else f"{len(self._bases):,} scenarios",
-            "members": self.members, "axes": axes, "figures": self.figures, "limits": survey.limits,
-            "bands": asdict(survey.banded), "units": survey.units, "notes": list(survey.notes),
+            "members": self.members, "axes": axes, "figures": self.figures, "limits": summary.limits,
+            "bands": asdict(summary.selection), "units": summary.units, "notes": list(summary.notes),
             "date": scenario.times.date and scenario.times.date.isoformat(),
             "clock_start": scenario.times.clock_start, "inputs": inputs,
         }  # fmt: skip
 
-    def _case(self, case: int) -> tuple[Scenario, RunSettings]:
-        if case in self._kept:
-            return self._kept[case]
-        base, *choices = map(int, np.unravel_index(case, self._shape))
+    def _resolved(self, variant: int) -> tuple[Scenario, RunSettings]:
+        if variant in self._kept:
+            return self._kept[variant]
+        base, *choices = map(int, np.unravel_index(variant, self._shape))
         scenario = self._listed[base]
-        made = self._settle(scenario.edit(**tables_of(self._sweeps, choices)) if choices else scenario)
+        made = self._resolve(scenario.edit(**tables_of(self._sweeps, choices)) if choices else scenario)
         if len(self._kept) * max(len(scenario.network.links), 500) < _MOST_KEPT:
-            self._kept[case] = made
+            self._kept[variant] = made
         return made
 
-    def _look_over_cases(self) -> None:
-        """A case that cannot be made fails alone. If none can, the fault lies in the request."""
+    def _summarise_variants(self) -> None:
+        """A variant that cannot be made fails alone. If none can, the fault lies in the request."""
         first_error = None
-        self._survey.note_input(list(self._bases))
-        for case in range(math.prod(self._shape)):
+        self._summary.note_input(list(self._bases))
+        for variant in range(math.prod(self._shape)):
             try:
-                made = self._case(case)
+                made = self._resolved(variant)
             except InputError as error:
                 first_error = first_error or error
-                self._survey.note_input(case)
+                self._summary.note_input(variant)
             else:
-                self._survey.add(*made)
-        if first_error and not self._survey.units:
+                self._summary.add(*made)
+        if first_error and not self._summary.units:
             raise first_error
 
 
-class _Survey:
-    """What the cases have in common, and what any of them has."""
+class _VariantSummary:
+    """What the variants have in common, and what any of them has."""
 
     first: tuple[Scenario, RunSettings]
-    banded: Banded
+    selection: BandSelection
 
     def __init__(self, bands: Record, stored: bool) -> None:
         one_shot = isinstance(bands, Iterable) and not isinstance(bands, str | Mapping)
@@ -149,14 +148,17 @@ class _Survey:
         self.digest.update(json.dumps(value, default=str).encode())
 
     def add(self, scenario: Scenario, settings: RunSettings) -> None:
-        units, banded = ResultsData(scenario, settings, 0.0, False, {}).units, Banded.of(scenario, self._bands)
+        units, selection = (
+            ResultsData(scenario, settings, 0.0, False, {}).units,
+            BandSelection.of(scenario, self._bands),
+        )
         if not self.units:
-            self.first, self.units, self.banded = (scenario, settings), units, banded
+            self.first, self.units, self.selection = (scenario, settings), units, selection
         self._compare(scenario, units)
-        common = self.banded.shared_with(banded, self._bands is not None)
-        if common.width < max(banded.width, self.banded.width):
+        common = self.selection.shared_with(selection, self._bands is not None)
+        if common.width < max(selection.width, self.selection.width):
             self.notes["Bands cover only what all members share: the same elements and report times."] = None
-        self.banded = common
+        self.selection = common
         for limit in scenario.limits:
             quantity = LIMIT_KINDS[limit.kind].quantity
             unit = "" if quantity == "number" else scenario.network.units.label(quantity)

@@ -39,16 +39,16 @@ def limit_name(limit: Limit) -> str:
     )
 
 
-class Readings:
+class RunTotals:
     """What each of so many runs left in its arrays. The same `run` makes them all, one after another."""
 
     def __init__(self, run: Run, count: int) -> None:
-        watch, accounts, meters = run.statistics, run.accounts, run.meters
+        statistics, accounts, meters = run.statistics, run.accounts, run.meters
         sources: dict[str, Any] = {
-            "suction": watch.negated_lowest, "highest": watch.highest, "fastest": watch.peak_flow,
-            "unserved": watch.unserved, "head": run.hydraulics.nodes.head,
-            "isolated": watch.seen[watch.first[model.ISOLATED] : watch.first[model.ISOLATED + 1]],
-            "short": watch.seen[watch.first[model.SHORT] : watch.first[model.SHORT + 1]],
+            "negated_lowest": statistics.negated_lowest, "highest": statistics.highest,
+            "fastest": statistics.peak_flow, "unserved": statistics.unserved, "head": run.hydraulics.nodes.head,
+            "isolated": statistics.seen[statistics.first[model.ISOLATED] : statistics.first[model.ISOLATED + 1]],
+            "short": statistics.seen[statistics.first[model.SHORT] : statistics.first[model.SHORT + 1]],
             "starts": accounts.starts, "cost": accounts.cost, "spilled": accounts.spilled, "total": accounts.total,
             "volume": accounts.volume, "energy": meters.energy, "carbon": meters.carbon, "peak": meters.peak,
         }  # fmt: skip
@@ -67,12 +67,12 @@ class Readings:
         self.peak_kw[row] = self.run.accounts.peak
 
 
-class Judge:
-    """Turns the readings of one scenario's runs into figures, in the model's units."""
+class FigureCalculator:
+    """Turns the totals of one scenario's runs into figures, in the model's units."""
 
-    def __init__(self, key: RunIndex) -> None:
-        scenario, network = key.scenario, key.scenario.network
-        self._key, self._network = key, network
+    def __init__(self, run_index: RunIndex) -> None:
+        scenario, network = run_index.scenario, run_index.scenario.network
+        self._run_index, self._network = run_index, network
         self._junctions = list(network.junctions)
         drawing = set(customers_of(scenario))
         self._drawing = np.array([name in drawing for name in self._junctions], bool)
@@ -86,26 +86,26 @@ class Judge:
                 (limit, np.array([position[name] for name in names], int), np.array(bounds, float))
             )
 
-    def figures(self, readings: Readings) -> tuple[dict[str, Reals], list[str]]:
+    def figures(self, totals: RunTotals) -> tuple[dict[str, Reals], list[str]]:
         """Columns by name, and the junction of each run's lowest pressure."""
-        rows, volume, junctions = readings.rows, self._network.si("volume"), self._junction_places()
-        lowest = self._pressures(-rows["suction"][:, junctions])
+        rows, volume, junctions = totals.rows, self._network.si("volume"), self._junction_places()
+        lowest = self._pressures(-rows["negated_lowest"][:, junctions])
         isolated = rows["isolated"][:, junctions] | np.isnan(lowest)
         lowest[isolated & ~(lowest < 0)] = 0.0
         customers = self._drawing | rows["isolated"][:, junctions] | rows["short"][:, junctions]
         least, where = _least(np.where(customers, lowest, np.nan))
-        run = readings.run
+        run = totals.run
         billing = BillingTotals(run.duration, *(rows[name] for name in BillingTotals._fields[1:]))
-        energy_cost, demand_charge, fixed_charge = meter_charges(run, self._key, billing)
+        energy_cost, demand_charge, fixed_charge = meter_charges(run, self._run_index, billing)
         cost, system = (
             _sum(energy_cost + demand_charge + fixed_charge),
             billing.total[:, run.accounts.first_system :],
         )
         columns = {
             "cost": cost,
-            "adjusted_cost": cost - value_of_storage(run, self._key, billing),
+            "adjusted_cost": cost - value_of_storage(run, self._run_index, billing),
             "energy_kwh": _sum(rows["energy"]),
-            "peak_kw": readings.peak_kw,
+            "peak_kw": totals.peak_kw,
             "carbon_kg": _sum(rows["carbon"]),
             "starts": _sum(rows["starts"]),
             "delivered": system[:, model.DELIVERED] / volume,
@@ -113,7 +113,7 @@ class Judge:
             "leaked": system[:, model.LEAKED] / volume,
             "spilled": _sum(rows["spilled"]) / volume,
             "isolated_junctions": _sum(isolated & customers),
-            "min_reserve_percent": _least(self._reserves(rows["suction"]))[0],
+            "min_reserve_percent": _least(self._reserves(rows["negated_lowest"]))[0],
             "min_pressure": least,
         }
         for limit, chosen, bounds in self._limits:
@@ -125,7 +125,7 @@ class Judge:
                 margin = kind.margin(cost if is_whole_bill(limit) else _sum(np.nan_to_num(values)), limit.value)
             else:
                 margin = _least(kind.margin(values, bounds))[0]
-            broken = margin < -slack(limit.kind, self._key.scenario.network)
+            broken = margin < -slack(limit.kind, self._run_index.scenario.network)
             if kind.needs_supply:
                 broken |= (isolated[:, chosen] & ~np.isnan(values)).any(axis=1)
             _join(columns, MARGIN + limit_name(limit), margin, np.fmin)
@@ -134,14 +134,14 @@ class Judge:
 
     def _statistic(self, kind: LimitKind, rows: dict[str, Any]) -> Reals:
         """What a kind of limit bounds, in the model's units: a row for each run, and a column for each element."""
-        arrays = self._key.arrays
+        arrays = self._run_index.arrays
         nodes = self._tank_places() if kind.element == "tank" else self._junction_places()
 
         def velocities() -> Reals:
             return np.nan_to_num(rows["fastest"][:, arrays.layout.link_place] / (np.pi / 4 * arrays.diameter**2))
 
         in_si: dict[str, Callable[[], Reals]] = {
-            "lowest": lambda: -rows["suction"][:, nodes],
+            "lowest": lambda: -rows["negated_lowest"][:, nodes],
             "highest": lambda: rows["highest"][:, nodes],
             "final": lambda: rows["head"][:, nodes] - arrays.hydraulics.nodes.elevation[nodes],
             "fastest": velocities,
@@ -157,9 +157,9 @@ class Judge:
     def _pressures(self, metres: Reals) -> Reals:
         return np.where(np.isinf(metres), np.nan, metres) / self._network.si("pressure") + 0.0
 
-    def _reserves(self, suction: Reals) -> Reals:
-        hyd, tanks = self._key.arrays.hydraulics, self._tank_places()
-        stores, heads = hyd.stores, hyd.nodes.elevation[tanks] - suction[:, tanks]
+    def _reserves(self, negated_lowest: Reals) -> Reals:
+        hyd, tanks = self._run_index.arrays.hydraulics, self._tank_places()
+        stores, heads = hyd.stores, hyd.nodes.elevation[tanks] - negated_lowest[:, tanks]
         reserves = np.full(heads.shape, np.nan)
         for i, store in enumerate(range(stores.first_tank, stores.count)):
             if (capacity := stores.most[store] - stores.least[store]) > 0:
@@ -170,10 +170,10 @@ class Judge:
         return reserves
 
     def _junction_places(self) -> Any:
-        return self._key.arrays.layout.node_place[: len(self._junctions)]
+        return self._run_index.arrays.layout.node_place[: len(self._junctions)]
 
     def _tank_places(self) -> Any:
-        stores = self._key.arrays.hydraulics.stores
+        stores = self._run_index.arrays.hydraulics.stores
         return stores.node[stores.first_tank :]
 
 

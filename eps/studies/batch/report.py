@@ -20,8 +20,9 @@ from scenarios.scenario import Times
 from steady.common.formatting import amount, capital, counted, number, titled
 
 _SHOWN = ("cost", "energy_kwh", "min_pressure", "min_reserve_percent", "unserved")
-_MOST_BANDS = 60  # of one series
-_MOST_ABREAST = 8
+# These keep the page readable, and quick to open, however large the batch is.
+_MOST_BANDS = 60  # charts of one series
+_MOST_SIDE_BY_SIDE = 8
 _MOST_LISTED = 2000  # members, or values of an axis
 _MOST_TIMES = 600
 
@@ -159,7 +160,7 @@ def _bands(batch: BatchTables, name: str) -> Block:
     x = charts.instants(seconds, times)
     panels = {each: Panel(each, _band_traces(x, bands[each], unit), layout) for each in elements}
     title = titled(f"{capital(group[:-1])} {quantity}", unit)
-    if len(panels) <= _MOST_ABREAST:
+    if len(panels) <= _MOST_SIDE_BY_SIDE:
         return Chart(name, title, list(panels.values()), caption, grid=len(panels) > 1)
     cards = {each: [Chart(f"{name}.{each}", title, [panel], caption)] for each, panel in panels.items()}
     return Gallery(capital(group[:-1]), cards)

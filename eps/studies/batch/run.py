@@ -39,17 +39,39 @@ def batch(
 ) -> Batch:
     """Runs every combination of a scenario, a value of each sweep, an outage and a Monte Carlo sample.
 
-    `scenarios` is a scenario or a path, or a list or dict of them. `sweep` gives values for keys of a scenario
-    file, like {"tanks.T1.level": [2, 3]}. `outages` names links to take out of service in turn: IDs, "pumps",
-    "pipes" or "valves". Each of `samples` draws random factors with the standard deviations in `vary`, on
-    "demand" and "roughness" as a whole, and on each "junction_demand" and "pipe_roughness".
-    `bands` names series as `record` does in `simulate`; by default, tank levels.
+    Each combination is a member of the batch. A member that fails is a row with its error, and stops no other.
 
-    Members run on `workers` threads (by default one for each core), or on the Dask cluster of `client`, which
-    may be a scheduler's address. `progress(done, total)` is called as they finish. A member that fails is a row
-    with its error. The `KeyboardInterrupt` of Ctrl-C carries the batch so far as `results`.
+    Args:
+        scenarios: A scenario or a path, or a list or dict of them. Leave it out to open a `folder`.
+        method: "adaptive" or "epanet", as in `eps.simulate`.
+        sweep: Values for keys of a scenario file, like {"tanks.T1.level": [2, 3]}.
+        outages: Links to take out of service in turn: IDs, "pumps", "pipes" or "valves". The intact network
+            is run too.
+        samples: The number of Monte Carlo samples. It needs `vary`.
+        vary: Standard deviations of lognormal factors with mean 1, like {"demand": "10 %"}. "demand" and
+            "roughness" draw one factor for the network; "junction_demand" and "pipe_roughness" draw one for
+            each element.
+        seed: The same seed gives the same samples, with any number of workers.
+        bands: The series to take percentiles of, named as for `record` in `eps.simulate`. By default, tank
+            levels.
+        duration, accuracy, tolerance: As in `eps.simulate`, for every member.
+        folder: Keeps finished members, so that the same call later continues from them.
+        workers: The number of threads. By default, one for each core.
+        client: A Dask client, or its scheduler's address, to use in place of threads.
+        progress: Called as `progress(done, total)` when members finish.
 
-    A `folder` keeps finished members, and the same call goes on from them. Given alone, it is opened.
+    Returns:
+        A `Batch`, with a row for each member and the share of members that break each limit.
+
+    Raises:
+        InputError: An argument cannot be used, or the folder holds a different batch.
+        KeyboardInterrupt: After Ctrl-C. Its `results` is the batch so far.
+
+    Example:
+        >>> town = eps.read("town.inp").edit(limits={"min_pressure": "20 m"})
+        >>> outages = eps.batch(town, outages=["P1", "L31"], duration="6 h")
+        >>> outages.table.set_index("outage")["holds"].to_dict()
+        {'': True, 'P1': True, 'L31': False}
     """
     if scenarios is None:
         if folder is None or any(each is not None for each in (sweep, outages, samples, vary, bands, duration)):
@@ -62,18 +84,18 @@ def batch(
     for key, given in (("time.duration", duration), ("options.accuracy", accuracy)):
         if given is not None and isinstance(sweep, Mapping) and key in sweep:
             raise InputError(Problem(f"{key} is both given and swept", "Leave one out.", key="sweep"))
-    settle = partial(resolve_arguments, method=method, duration=duration, accuracy=accuracy, tolerance=tolerance)
-    plan = BatchDesign(
-        scenarios, settle, sweep=sweep, outages=outages, samples=samples, vary=vary, seed=seed, bands=bands,
+    resolve = partial(resolve_arguments, method=method, duration=duration, accuracy=accuracy, tolerance=tolerance)
+    design = BatchDesign(
+        scenarios, resolve, sweep=sweep, outages=outages, samples=samples, vary=vary, seed=seed, bands=bands,
         stored=folder is not None,
     )  # fmt: skip
     with contextlib.ExitStack() as stack:
         pool: Workers = Threads(threads) if client is None else stack.enter_context(cluster_of(client))
-        store = stack.enter_context(open_store(folder, plan.header()))
-        dispatcher = Dispatcher(plan, store, pool, progress or (lambda done, total: None))
+        store = stack.enter_context(open_store(folder, design.header()))
+        dispatcher = Dispatcher(design, store, pool, progress or (lambda done, total: None))
         try:
             dispatcher.run()
         except KeyboardInterrupt as interrupt:
-            interrupt.results = Batch(store, plan, dispatcher.abandoned)  # type: ignore[attr-defined]
+            interrupt.results = Batch(store, design, dispatcher.abandoned)  # type: ignore[attr-defined]
             raise
-        return Batch(store, plan, dispatcher.abandoned)
+        return Batch(store, design, dispatcher.abandoned)

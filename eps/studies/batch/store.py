@@ -21,7 +21,7 @@ from steady.jit.blocks import Flags, Longs, Reals
 
 FORMAT = 1
 FILE_NAME = "batch.sqlite"
-_BLOCK = 256  # values of a member's series
+_BLOCK = 256  # values of a member's series in one row, so that a part can be read alone; fixed by the format
 _MOST_READ = 2**20  # values of series in memory at once
 _TABLES = (
     "CREATE TABLE header (json TEXT NOT NULL)",
@@ -31,7 +31,7 @@ _TABLES = (
 
 
 @dataclass
-class Finished:
+class FinishedMembers:
     """Some members' outcomes. `series` has a row for each that has no error."""
 
     members: Longs
@@ -41,13 +41,13 @@ class Finished:
     series: Reals
 
     @classmethod
-    def failed(cls, members: Longs, error: str, figures: int) -> Finished:
+    def failed(cls, members: Longs, error: str, figures: int) -> FinishedMembers:
         count = len(members)
         return cls(members, np.full((count, figures), np.nan), [""] * count, [error] * count, np.zeros((0, 0)))
 
 
 @contextlib.contextmanager
-def open_store(folder: FilePath | None, header: dict[str, Any] | None) -> Iterator[Store]:
+def open_store(folder: FilePath | None, header: dict[str, Any] | None) -> Iterator[BatchStore]:
     """With no folder the store is temporary. With no header, the folder is only read."""
     if not isinstance(folder, str | os.PathLike | None) or folder == "":
         raise InputError(Problem(f"{folder!r} is not a folder's name", "Give a path.", key="folder"))
@@ -55,7 +55,7 @@ def open_store(folder: FilePath | None, header: dict[str, Any] | None) -> Iterat
     try:
         address = "" if folder is None else _address(Path(folder), header is not None)
         with contextlib.closing(sqlite3.connect(address, timeout=0.5)) as database:
-            yield Store(database, name, header)
+            yield BatchStore(database, name, header)
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code == sqlite3.SQLITE_BUSY:
@@ -98,7 +98,9 @@ def _check_names(header: dict[str, Any]) -> None:
         raise TypeError("a name that is not text")
 
 
-class Store:
+class BatchStore:
+    """A batch's header, and the figures and series of each finished member."""
+
     def __init__(self, database: sqlite3.Connection, name: str, header: dict[str, Any] | None) -> None:
         self._database, self._name = database, name
         if header is not None:
@@ -107,7 +109,7 @@ class Store:
         if header is not None:
             self._require_same(header)
 
-    def add(self, finished: Finished) -> None:
+    def add(self, finished: FinishedMembers) -> None:
         members, series = finished.members.tolist(), finished.series.astype("<f8", copy=False)
         figures = (row.tobytes() for row in finished.figures.astype("<f8", copy=False))
         blocks = (
@@ -125,7 +127,7 @@ class Store:
         waiting[np.fromiter((row[0] for row in self._database.execute("SELECT member FROM members")), int)] = False
         return waiting
 
-    def rows(self) -> Finished:
+    def rows(self) -> FinishedMembers:
         """Every finished member, in order, without its series."""
         (count,) = self._database.execute("SELECT count(*) FROM members").fetchone()
         members, figures = np.zeros(count, np.int64), np.zeros((count, len(self.header["figures"])))
@@ -135,7 +137,7 @@ class Store:
             members[i], figures[i] = row[0], np.frombuffer(row[1], "<f8").reshape(figures.shape[1])
             places.append(texts.setdefault(row[2], row[2]))
             errors.append(texts.setdefault(row[3], row[3]))
-        return Finished(members, figures, places, errors, np.zeros((0, 0)))
+        return FinishedMembers(members, figures, places, errors, np.zeros((0, 0)))
 
     def series(self, width: int, solved: int) -> Iterator[Reals]:
         """The series of all solved members, a few of their `width` values at a time: a row for each value."""

@@ -19,9 +19,9 @@ from steady.common.quantities import parse_number
 from steady.jit.blocks import Longs, Reals
 from steady.network.columns import demand_columns
 
-# Each has a stream of its own, numbered by its place here.
-VARIED = ("demand", "junction_demand", "roughness", "pipe_roughness")
-_WIDEST = 1.0
+# What can be varied, and the number of its random stream. To change a number would change every seed's samples.
+VARIED = {"demand": 0, "junction_demand": 1, "roughness": 2, "pipe_roughness": 3}
+_MAX_SPREAD = 1.0  # a standard deviation above 100 % is more likely a percentage that lacks its sign
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,13 @@ class Variation:
         if name not in self.spreads:
             return np.ones((len(samples), width))
         # numpy promises a bit generator's stream for good, but not the streams of its distributions.
-        stream, place = np.random.PCG64([VARIED.index(name), self.seed]), 0
+        stream, place = np.random.PCG64([VARIED[name], self.seed]), 0
         distinct, rows = np.unique(samples, return_inverse=True)
         bits = []
-        for stretch in np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1):
-            stream.advance((int(stretch[0]) - place) * width)
-            bits.append(stream.random_raw((len(stretch), width)))
-            place = int(stretch[-1]) + 1
+        for consecutive in np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1):
+            stream.advance((int(consecutive[0]) - place) * width)
+            bits.append(stream.random_raw((len(consecutive), width)))
+            place = int(consecutive[-1]) + 1
         values = (np.concatenate(bits) >> np.uint64(12)).view(np.int64) + 0.5
         variance = math.log1p(self.spreads[name] ** 2)
         values *= 2.0**-52  # in place from here on, as fresh memory costs more than the arithmetic
@@ -90,20 +90,20 @@ def spreads_of(vary: Mapping[str, Any] | None) -> dict[str, float]:
         except InputError:
             spreads[name] = math.nan
         # A bare 1 may as well mean 1 % as 100 %.
-        if not (0 <= spreads[name] < _WIDEST or (percent and spreads[name] == _WIDEST)):
+        if not (0 <= spreads[name] < _MAX_SPREAD or (percent and spreads[name] == _MAX_SPREAD)):
             remedy = 'Give a standard deviation like 0.1 or "10 %", up to 100 %.'
             raise InputError(Problem(f"{name} cannot vary by {given!r}", remedy, key="vary"))
     return {name: spreads[name] for name in VARIED if name in spreads}
 
 
 class Sampler:
-    """Makes for many samples at once the arrays that lowering `Variation.applied` would give, to the last bit."""
+    """Makes for many samples at once exactly the arrays that the scenario from `Variation.applied` would have."""
 
-    def __init__(self, variation: Variation, key: RunIndex) -> None:
-        self._variation, self._key, network = variation, key, key.scenario.network
+    def __init__(self, variation: Variation, run_index: RunIndex) -> None:
+        self._variation, self._run_index, network = variation, run_index, run_index.scenario.network
         demands, self._pipes = demand_columns(network.junctions), network.pipes
         junction, base = np.repeat(np.arange(len(demands.counts)), demands.counts), np.array(demands.bases, float)
-        self._unit = key.scenario.demand_multiplier * network.si("flow")
+        self._unit = run_index.scenario.demand_multiplier * network.si("flow")
         drawing = np.flatnonzero(base * self._unit)
         self._junction, self._base = junction[drawing], base[drawing]
         self._is_first = np.diff(self._junction, prepend=-1) != 0
@@ -111,7 +111,7 @@ class Sampler:
 
     def arrays(self, samples: Longs, run: Run) -> list[tuple[Reals, Reals]]:
         """Each array of the run that varies, with a row of its values for each sample."""
-        arrays, inputs, links = self._key.arrays, run.inputs, run.hydraulics.links
+        arrays, inputs, links = self._run_index.arrays, run.inputs, run.hydraulics.links
         network, layout, changes = arrays.network, arrays.layout, []
 
         def change(array: Reals, places: Any, values: Reals) -> None:

@@ -11,14 +11,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from eps.studies.batch.case import Case, Chunk
 from eps.studies.batch.design import BatchDesign
-from eps.studies.batch.store import Finished, Store
+from eps.studies.batch.runner import Chunk, VariantRunner
+from eps.studies.batch.store import BatchStore, FinishedMembers
 from steady.common.errors import InputError
 from steady.jit.blocks import Longs
 
-_MOST_MEMBERS = 128  # of a chunk
-_MOST_VALUES = 2**17  # of a chunk: its members' nodes, links and series
+_MOST_MEMBERS = 128  # of a chunk: enough to spread the cost of sending and storing it
+_MOST_VALUES = 2**17  # of a chunk's nodes, links and series, so that each of its arrays is at most a megabyte
 _AHEAD = 2  # chunks for each worker, so that none waits for the next
 _POLL = 0.25  # s; on Windows a longer wait would not hear Ctrl-C
 
@@ -31,15 +31,15 @@ class Workers(Protocol):
     def count(self) -> int:
         """How many chunks can run at once just now."""
 
-    def share(self, case: Case) -> Any:
-        """What `submit` is to know a case by."""
+    def share(self, runner: VariantRunner) -> Any:
+        """Sends a runner to the workers. Returns what to give `submit` in its place."""
 
     def submit(self, shared: Any, chunk: Chunk) -> Any:
         """A future."""
 
-    def result(self, future: Any) -> Finished: ...
+    def result(self, future: Any) -> FinishedMembers: ...
 
-    def stop(self, futures: list[Any]) -> list[Finished]:
+    def stop(self, futures: list[Any]) -> list[FinishedMembers]:
         """Ends the work, and returns what these futures had finished."""
 
 
@@ -52,40 +52,40 @@ class Threads:
     def count(self) -> int:
         return self._count
 
-    def share(self, case: Case) -> Case:
-        return case
+    def share(self, runner: VariantRunner) -> VariantRunner:
+        return runner
 
-    def submit(self, shared: Case, chunk: Chunk) -> Any:
+    def submit(self, shared: VariantRunner, chunk: Chunk) -> Any:
         return self._pool.submit(shared.run, chunk, self._stop)
 
-    def result(self, future: Any) -> Finished:
+    def result(self, future: Any) -> FinishedMembers:
         return future.result()
 
-    def stop(self, futures: list[Any]) -> list[Finished]:
+    def stop(self, futures: list[Any]) -> list[FinishedMembers]:
         self._stop.set()
         self._pool.shutdown(cancel_futures=True)
         return [future.result() for future in futures if not future.cancelled() and not future.exception()]
 
 
 class Dispatcher:
-    """Only a few chunks exist at any time, however many members there are."""
+    """Keeps every worker supplied with chunks. Only a few exist at any time, however many members there are."""
 
     def __init__(
-        self, plan: BatchDesign, store: Store, workers: Workers, progress: Callable[[int, int], object]
+        self, design: BatchDesign, store: BatchStore, workers: Workers, progress: Callable[[int, int], object]
     ) -> None:
-        self._plan, self._store, self._workers, self._progress = plan, store, workers, progress
+        self._design, self._store, self._workers, self._progress = design, store, workers, progress
         self._fresh = np.flatnonzero(store.waiting())
-        self._done = plan.members - len(self._fresh)
+        self._done = design.members - len(self._fresh)
         self._again: deque[tuple[Any, Longs]] = deque()
         self._running: dict[Any, tuple[Any, Longs]] = {}
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._case, self._shared, self._size = -1, None, 1
+        self._variant_number, self._shared, self._size = -1, None, 1
         # Members that fail for want of a worker are not stored, so that the next run tries them again.
-        self.abandoned: list[Finished] = []
+        self.abandoned: list[FinishedMembers] = []
 
     def run(self) -> None:
         try:
-            self._progress(self._done, self._plan.members)
+            self._progress(self._done, self._design.members)
             while self._fill():
                 try:
                     future = self._ended.get(timeout=_POLL)
@@ -104,23 +104,25 @@ class Dispatcher:
                 self._cut_chunk(room)
                 continue
             shared, members = self._again.popleft()
-            future = self._workers.submit(shared, self._plan.chunk(members))
+            future = self._workers.submit(shared, self._design.chunk(members))
             self._running[future] = shared, members
             future.add_done_callback(self._ended.put)
         return bool(self._running)
 
     def _cut_chunk(self, room: int) -> None:
-        plan, case = self._plan, int(self._fresh[0]) // self._plan.per_case
-        rest = int(self._fresh.searchsorted((case + 1) * plan.per_case))
-        if case != self._case:
+        design, number = self._design, int(self._fresh[0]) // self._design.per_variant
+        rest = int(self._fresh.searchsorted((number + 1) * design.per_variant))
+        if number != self._variant_number:
             try:
-                recipe = plan.recipe(case)
+                variant = design.variant(number)
             except InputError as error:
-                self._keep(Finished.failed(self._take(min(rest, _MOST_MEMBERS)), str(error), len(plan.figures)))
+                self._keep(
+                    FinishedMembers.failed(self._take(min(rest, _MOST_MEMBERS)), str(error), len(design.figures))
+                )
                 return
-            network = recipe.scenario.network
-            values = len(network.nodes) + len(network.links) + recipe.banded.width
-            self._case, self._shared = case, self._workers.share(Case(recipe))
+            network = variant.scenario.network
+            values = len(network.nodes) + len(network.links) + variant.selection.width
+            self._variant_number, self._shared = number, self._workers.share(VariantRunner(variant))
             self._size = min(_MOST_VALUES // values, _MOST_MEMBERS)
         # Chunks shrink towards the end, so that the workers finish together.
         size = max(min(self._size, len(self._fresh) // room, rest), 1)
@@ -138,14 +140,14 @@ class Dispatcher:
             if len(members) > 1:  # one of them may be to blame
                 self._again.extend((shared, half) for half in np.array_split(members, 2))
             else:
-                self.abandoned.append(Finished.failed(members, str(error), len(self._plan.figures)))
+                self.abandoned.append(FinishedMembers.failed(members, str(error), len(self._design.figures)))
                 self._done += 1
             return
         if len(rest := members[len(finished.members) :]):
             self._again.extend((shared, half) for half in np.array_split(rest, min(len(rest), 2)))
         self._keep(finished)
 
-    def _keep(self, finished: Finished) -> None:
+    def _keep(self, finished: FinishedMembers) -> None:
         self._store.add(finished)
         self._done += len(finished.members)
-        self._progress(self._done, self._plan.members)
+        self._progress(self._done, self._design.members)

@@ -12,14 +12,21 @@ from controls.core.signals import ONE
 from eps.simulation.settings import Duration
 from eps.studies.design.arguments import Names, Pressure, pressure_head, pressure_junctions, some_of
 from eps.studies.design.instant import Instant
-from eps.studies.design.search import HOPELESS, RequirementMargin, boundary, overwhelmed, tightest, verdict_at
+from eps.studies.design.search import (
+    INFEASIBLE,
+    RequirementMargin,
+    junction_margin,
+    least_margin,
+    narrow_bracket,
+    unregulated_margin,
+)
 from eps.studies.design.tables import beyond_curve, listed, table
 from scenarios.scenario import Scenario
 from steady.common.errors import SolveError
 from steady.jit.snapshots import snapshots_of, transfer_state
 
-_FIRST_DRAW, _GREATEST_DRAW = 0.05, 100.0  # m³/s
-_PRECISION = 1e-4  # relative
+_FIRST_DRAW, _GREATEST_DRAW = 0.05, 100.0  # m³/s: a typical hydrant's flow, and far more than any main can give
+_PRECISION = 1e-4  # relative; far finer than a hydrant test can measure
 _EXPONENT = 1.85  # losses go nearly as this power of the flow, so the search is quickest along it
 
 
@@ -32,10 +39,25 @@ def fire_flow(
     at: Duration = 0,
     peaking: float = 1.0,
 ) -> pd.DataFrame:
-    """The greatest flow, on top of demand, that leaves the `residual` pressure at each junction in its turn.
+    """The greatest flow, on top of demand, that leaves the `residual` pressure at each hydrant in turn.
 
-    `elsewhere` is a pressure that every junction with demand must keep as well. The columns are static_pressure,
-    flow, residual_pressure, limited_by (an element's ID) and note, which says why a flow is nil or in doubt.
+    Controls respond to the draw, and tanks keep their levels.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        hydrants: The IDs of the junctions to test. By default, all.
+        residual: The pressure that must remain at the hydrant: text with a unit, or a number in the model's.
+        elsewhere: A pressure that every customer (a junction with demand or a fire) must keep as well.
+        at, peaking: The moment, and a factor on its demands, as in `eps.solve`.
+
+    Returns:
+        A row for each hydrant: static_pressure, flow, residual_pressure, limited_by (an element's ID) and
+        note, which says why a flow is zero or in doubt.
+
+    Example:
+        >>> flows = eps.design.fire_flow(eps.read("town.inp"), ["J13", "J26"], residual="20 psi")
+        >>> flows["flow"].round().to_dict()
+        {'J13': 731.0, 'J26': 44.0}
     """
     instant = Instant(scenario, at, peaking, _PRECISION)
     network = instant.network
@@ -56,7 +78,7 @@ def _growth(idle_margin: float, margin: float) -> float:
 class _FlowTest:
     def __init__(self, instant: Instant, residual: float, elsewhere: float | None) -> None:
         self._instant, self._residual, self._elsewhere = instant.solve(), residual, elsewhere
-        self._excused = set(instant.overwhelmed())
+        self._already_unregulated = set(instant.unregulated_valves())
         self._customers = pressure_junctions(instant.scenario)
         self._places = instant.nodes(self._customers)
         inputs = instant.run.inputs  # gains one more fire, which moves from hydrant to hydrant
@@ -67,17 +89,17 @@ class _FlowTest:
 
     def at(self, hydrant: str) -> tuple[float, float, str, str]:
         instant, node = self._instant, self._instant.arrays.node(hydrant)
-        verdict = functools.cache(functools.partial(self._draw, hydrant, node))
-        if (idle := verdict(0.0)).margin < 0:
+        margin_at = functools.cache(functools.partial(self._draw, hydrant, node))
+        if (idle := margin_at(0.0)).margin < 0:
             reason = idle.fault or f"junction {idle.element} is below the pressure required"
             return 0.0, instant.pressure(node), idle.element, f"Even with no fire, {reason}."
         good, bad = 0.0, _FIRST_DRAW**_EXPONENT
-        while verdict(bad).margin >= 0:
+        while margin_at(bad).margin >= 0:
             if bad > _GREATEST_DRAW**_EXPONENT:
                 return math.nan, math.nan, "", "No draw brings the pressure down to the residual."
-            good, bad = bad, bad * _growth(idle.margin, verdict(bad).margin)
-        good, bad = boundary(lambda power: verdict(power).margin, good, bad, 1e-12, _PRECISION)
-        limit, margin = verdict(bad), self._draw(hydrant, node, good).margin
+            good, bad = bad, bad * _growth(idle.margin, margin_at(bad).margin)
+        good, bad = narrow_bracket(lambda power: margin_at(power).margin, good, bad, 1e-12, _PRECISION)
+        limit, margin = margin_at(bad), self._draw(hydrant, node, good).margin
         notes = [f"With any more, {limit.fault}."] if limit.fault else []
         if margin - limit.margin > 0.1 + 0.01 * idle.margin and not limit.fault:
             notes.append("With any more, a control, pump or valve switches and the pressure collapses.")
@@ -94,11 +116,11 @@ class _FlowTest:
         try:
             instant.solve()
         except SolveError:
-            return RequirementMargin(HOPELESS, "", "the network has no solution")
-        for valve in instant.overwhelmed():
-            if valve not in self._excused:
-                return overwhelmed(valve)
-        own = verdict_at(hydrant, instant.pressure(node) - self._residual)
+            return RequirementMargin(INFEASIBLE, "", "the network has no solution")
+        for valve in instant.unregulated_valves():
+            if valve not in self._already_unregulated:
+                return unregulated_margin(valve)
+        own = junction_margin(hydrant, instant.pressure(node) - self._residual)
         if self._elsewhere is None:
             return own
-        return min(own, tightest(self._customers, instant.pressures(self._places) - self._elsewhere))
+        return min(own, least_margin(self._customers, instant.pressures(self._places) - self._elsewhere))

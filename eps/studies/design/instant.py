@@ -16,7 +16,7 @@ from scenarios.scenario import Scenario
 from steady.core.model import CLOSED_NO_DELIVERY, OPEN, OPEN_UNREGULATED, POWER_CURVE
 from steady.jit.blocks import Ints, Reals
 
-ACCURACY = 1e-6
+ACCURACY = 1e-6  # tighter than a run's, since one instant is cheap and is often checked by hand
 
 
 class Instant:
@@ -68,7 +68,7 @@ class Instant:
         nodes = self.hyd.nodes
         return math.nan if nodes.cut[place] else float(nodes.head[place] - nodes.elevation[place])
 
-    def overwhelmed(self) -> list[str]:
+    def unregulated_valves(self) -> list[str]:
         """The valves that let more through than their settings allow, because a fixed demand leaves no choice."""
         if OPEN_UNREGULATED not in self.hyd.links.state.tobytes():  # far quicker than numpy, for a sweep
             return []

@@ -19,7 +19,13 @@ from eps.simulation.engine import Engine
 from eps.simulation.settings import Duration
 from eps.studies.design.arguments import Names, Pressure, one_of, pressure_head, pressure_junctions, some_of
 from eps.studies.design.instant import Instant, fix_pump_head
-from eps.studies.design.search import HOPELESS, RequirementMargin, boundary, overwhelmed, tightest
+from eps.studies.design.search import (
+    INFEASIBLE,
+    RequirementMargin,
+    least_margin,
+    narrow_bracket,
+    unregulated_margin,
+)
 from eps.studies.design.tables import listed
 from scenarios.clock import moment_text
 from scenarios.scenario import Scenario
@@ -29,14 +35,29 @@ from steady.common.errors import SolveError
 from steady.core.model import ACTIVE, OPEN, OPEN_UNREGULATED
 from steady.network.network import Network, setting_quantity
 
-_DOUBLINGS = 2.0 ** np.arange(11)  # up to about 1000
-_DRAWN_DOWN = 0.05  # of a tank's capacity
+_DOUBLINGS = 2.0 ** np.arange(11)  # 1 to 1024: as metres, beyond any real head
+_DRAWN_DOWN = 0.05  # of a tank's capacity; a greater loss over the run earns a warning
 _SLACK = 1e-5  # m; a valve that holds exactly the pressure required must not fail by round-off
 
 
 @dataclass(frozen=True)
 class Least:
-    """`value` is the least `quantity` of `element` that will do. Junction `node` has least to spare, at `time`."""
+    """The answer of `eps.design.least_setting`, in the model's units.
+
+    Attributes:
+        element: The ID of the reservoir, pump or valve.
+        quantity: What was varied: "head" or "setting".
+        value: The least value that gives the pressure.
+        unit: The unit of `value`.
+        node: The junction that then has the lowest pressure.
+        pressure: That pressure.
+        time: When it occurs, since the start of the run.
+
+    Example:
+        >>> least = eps.design.least_setting(eps.read("town.inp"), "PRV1", "30 m", "J26", at="18:00")
+        >>> print(least.quantity, round(least.value, 2), least.unit, least.node)
+        setting 30.0 m J26
+    """
 
     element: str
     quantity: str
@@ -51,15 +72,15 @@ class Least:
         return self._sentence
 
 
-class _Knob(NamedTuple):
-    """What is varied. Values are in SI; `ladder` rises through those worth trying, and `start` is one of them."""
+class _Variable(NamedTuple):
+    """What is varied, in SI units. `candidates` rises through the values to try, and `start` is one of them."""
 
     quantity: str
     unit: str
     size: float  # of the unit
-    ladder: list[float]
+    candidates: list[float]
     start: float
-    turn: Callable[[Engine, float], None]
+    apply: Callable[[Engine, float], None]
 
     def text(self, value: float) -> str:
         return f"{value / self.size:.6g} {self.unit}".rstrip()
@@ -77,58 +98,78 @@ def least_setting(
 ) -> Least:
     """The least head of a reservoir, head added by a pump, or setting of a valve, that gives `nodes` a pressure.
 
-    `nodes` are by default the junctions with demand. With `whole_run`, it must do so at every step of the run.
-    If a reservoir and a link share an ID, write "reservoir 9" or "pump 9".
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        element: The ID of a reservoir, pump or valve. If two share it, write "reservoir 9" or "pump 9".
+        pressure: The pressure required: text with a unit, or a number in the model's.
+        nodes: The junctions that need it. By default, the customers: those with demand or a fire.
+        at, peaking: The moment, and a factor on its demands, as in `eps.solve`.
+        whole_run: Require the pressure at every step of the run, and not at one moment.
+
+    Returns:
+        A `Least`, which prints as a sentence.
+
+    Raises:
+        SolveError: No value gives the pressure, or other sources give it without this reservoir.
+
+    Example:
+        >>> least = eps.design.least_setting(eps.read("town.inp"), "PRV1", "30 m", "J26", at="18:00")
+        >>> print(least)
+        The least setting of valve PRV1 is 30 m: junction J26 has 30 m at day 1 18:00.
     """
     instant = Instant(scenario, at, peaking, None) if whole_run else Instant(scenario, at, peaking)
     network = instant.network
     if whole_run and instant.time > 0:
         raise argument_error("at", "a whole run has no single time", "Ask about one or the other.")
     kind, name = _find(network, element)
-    knob = {"reservoir": _source, "pump": _pump, "valve": _valve}[kind](instant, name, whole_run)
+    variable = {"reservoir": _source, "pump": _pump, "valve": _valve}[kind](instant, name, whole_run)
     names = some_of(
         pressure_junctions(scenario) if nodes is None else nodes, network.junctions, "junction", "nodes"
     )
     trials = _Trials(instant, names, pressure_head(pressure, network, "pressure"), whole_run)
-    excused = set(trials.unchanged()) - {name}
-    verdict = functools.cache(lambda value: trials.judge(lambda engine: knob.turn(engine, value), excused))
-    subject = f"{knob.quantity} of {kind} {name}"
+    ignored = set(trials.already_unregulated()) - {name}
+    margin_at = functools.cache(
+        lambda value: trials.margin_with(lambda engine: variable.apply(engine, value), ignored)
+    )
+    subject = f"{variable.quantity} of {kind} {name}"
 
-    good = _any_that_serves(knob, verdict)
-    if verdict(good).margin < 0:
-        message = f"No {subject} gives {trials.text(_SLACK)}. At best, with {knob.text(good)}, "
-        raise SolveError(f"{message}{trials.outcome(verdict(good))}.", verdict(good).time, [verdict(good).element])
-    for lower in reversed([value for value in knob.ladder if value < good]):
-        if verdict(lower).margin < 0:
-            good = boundary(lambda value: verdict(value).margin, good, lower, 1e-7 * (good - lower))[0]
+    good = _find_sufficient(variable, margin_at)
+    if margin_at(good).margin < 0:
+        message = f"No {subject} gives {trials.text(_SLACK)}. At best, with {variable.text(good)}, "
+        raise SolveError(
+            f"{message}{trials.outcome(margin_at(good))}.", margin_at(good).time, [margin_at(good).element]
+        )
+    for lower in reversed([value for value in variable.candidates if value < good]):
+        if margin_at(lower).margin < 0:
+            good = narrow_bracket(lambda value: margin_at(value).margin, good, lower, 1e-7 * (good - lower))[0]
             break
         good = lower
     else:
         if kind == "reservoir":
             message = f"There is no least {subject}: other sources give {trials.text(_SLACK)} without it."
             raise SolveError(message, instant.time, [name])
-    found = verdict(good)
-    caution = trials.drawdown(lambda engine: knob.turn(engine, good)) if whole_run else ""
+    found = margin_at(good)
+    caution = trials.drawdown(lambda engine: variable.apply(engine, good)) if whole_run else ""
     return Least(
-        name, knob.quantity, good / knob.size, knob.unit, found.element, trials.pressure(found.margin),
+        name, variable.quantity, good / variable.size, variable.unit, found.element, trials.pressure(found.margin),
         pd.Timedelta(seconds=round(found.time, 6)),
-        f"The least {subject} is {knob.text(good)}: {trials.outcome(found)}.{caution}",
+        f"The least {subject} is {variable.text(good)}: {trials.outcome(found)}.{caution}",
     )  # fmt: skip
 
 
-def _any_that_serves(knob: _Knob, verdict: Callable[[float], RequirementMargin]) -> float:
-    """Or else the best. More is not always better: a valve may help one side at the cost of the other."""
-    ladder, first = knob.ladder, knob.ladder.index(knob.start)
-    order = [*ladder[first:], *reversed(ladder[:first])]
+def _find_sufficient(variable: _Variable, margin_at: Callable[[float], RequirementMargin]) -> float:
+    """A value that gives the pressure, or else the best. A valve may help one side at the cost of the other."""
+    candidates, first = variable.candidates, variable.candidates.index(variable.start)
+    order = [*candidates[first:], *reversed(candidates[:first])]
     for value in order:
-        if verdict(value).margin >= 0:
+        if margin_at(value).margin >= 0:
             return value
-    greatest = max(verdict(value).margin for value in order)
-    best = next(value for value in order if verdict(value).margin >= greatest - 1e-3)
-    rung = ladder.index(best)
-    bounds = ladder[max(rung - 1, 0)], ladder[min(rung + 1, len(ladder) - 1)]
-    between = float(minimize_scalar(lambda value: -verdict(value).margin, bounds=bounds, method="bounded").x)
-    return between if verdict(between).margin >= min(greatest + 1e-3, 0) else best
+    greatest = max(margin_at(value).margin for value in order)
+    best = next(value for value in order if margin_at(value).margin >= greatest - 1e-3)
+    position = candidates.index(best)
+    bounds = candidates[max(position - 1, 0)], candidates[min(position + 1, len(candidates) - 1)]
+    between = float(minimize_scalar(lambda value: -margin_at(value).margin, bounds=bounds, method="bounded").x)
+    return between if margin_at(between).margin >= min(greatest + 1e-3, 0) else best
 
 
 class _Trials:
@@ -137,38 +178,38 @@ class _Trials:
         self._places = instant.nodes(names)
         instant.run.inputs.stale = True
 
-    def unchanged(self) -> list[str]:
-        """The valves that are overwhelmed as things stand."""
+    def already_unregulated(self) -> list[str]:
+        """The valves that already cannot hold their settings."""
         try:
-            return self._overwhelmed(self._solved(self._instant.engine.fork()))
+            return self._unregulated_valves(self._solved(self._instant.engine.fork()))
         except SolveError:
             return []
 
-    def judge(self, change: Callable[[Engine], None], excused: set[str]) -> RequirementMargin:
+    def margin_with(self, change: Callable[[Engine], None], ignored: set[str]) -> RequirementMargin:
         engine, places = self._instant.engine.fork(), self._places
         change(engine)
         try:
-            watch = self._solved(engine).run.statistics
+            statistics = self._solved(engine).run.statistics
         except SolveError as error:
-            return RequirementMargin(HOPELESS, "", "the network has no solution", error.time)
-        for valve in self._overwhelmed(engine):
-            if valve not in excused:
-                return overwhelmed(valve)._replace(time=math.nan if self._whole_run else engine.now)
+            return RequirementMargin(INFEASIBLE, "", "the network has no solution", error.time)
+        for valve in self._unregulated_valves(engine):
+            if valve not in ignored:
+                return unregulated_margin(valve)._replace(time=math.nan if self._whole_run else engine.now)
         nodes = engine.run.hydraulics.nodes
         cut, lowest = nodes.cut[places], (nodes.head - nodes.elevation)[places]
         times = np.full(len(places), engine.now)
         if self._whole_run:
-            slots = watch.first[model.ISOLATED] + places
-            isolated, lowest = watch.seen[slots], -watch.negated_lowest[places]
+            slots = statistics.first[model.ISOLATED] + places
+            isolated, lowest = statistics.seen[slots], -statistics.negated_lowest[places]
             cut, times = (
                 isolated | np.isinf(lowest),
-                np.where(isolated, watch.began[slots], watch.lowest_at[places]),
+                np.where(isolated, statistics.began[slots], statistics.lowest_at[places]),
             )
-        verdict = tightest(self._names, np.where(cut, math.nan, lowest - self._required))
-        return verdict._replace(time=float(times[self._names.index(verdict.element)]))
+        worst = least_margin(self._names, np.where(cut, math.nan, lowest - self._required))
+        return worst._replace(time=float(times[self._names.index(worst.element)]))
 
     def drawdown(self, change: Callable[[Engine], None]) -> str:
-        """The least setting tends to live off the water that the tanks began with."""
+        """A warning, if the least setting relies on the water that the tanks began with."""
         change(engine := self._instant.engine.fork())
         stores, arrays = self._instant.hyd.stores, self._instant.arrays
         lost = engine.index.first_volume - self._solved(engine).run.accounts.volume
@@ -182,10 +223,10 @@ class _Trials:
     def text(self, margin: float) -> str:
         return f"{round(self.pressure(margin), 3) + 0.0:g} {self._instant.network.units.label('pressure')}"
 
-    def outcome(self, verdict: RequirementMargin) -> str:
+    def outcome(self, worst: RequirementMargin) -> str:
         times = self._instant.engine.index.scenario.times
-        when = "" if math.isnan(verdict.time) or not times.duration else f" at {moment_text(verdict.time, times)}"
-        return (verdict.fault or f"junction {verdict.element} has {self.text(verdict.margin)}") + when
+        when = "" if math.isnan(worst.time) or not times.duration else f" at {moment_text(worst.time, times)}"
+        return (worst.fault or f"junction {worst.element} has {self.text(worst.margin)}") + when
 
     def _solved(self, engine: Engine) -> Engine:
         engine.keep()
@@ -194,11 +235,12 @@ class _Trials:
         engine.call(engine.now, CLOSE if self._whole_run else APPROACH)
         return engine
 
-    def _overwhelmed(self, engine: Engine) -> list[str]:
-        links, watch = engine.run.hydraulics.links, engine.run.statistics
+    def _unregulated_valves(self, engine: Engine) -> list[str]:
+        links, statistics = engine.run.hydraulics.links, engine.run.statistics
         forced = links.state == OPEN_UNREGULATED
         if self._whole_run:
-            forced[links.automatic] |= watch.seen[watch.first[model.UNABLE_TO_REGULATE] :][: len(links.automatic)]
+            first = statistics.first[model.UNABLE_TO_REGULATE]
+            forced[links.automatic] |= statistics.seen[first : first + len(links.automatic)]
         return [name for name in self._instant.network.valves if forced[self._instant.arrays.link(name)]]
 
 
@@ -216,11 +258,11 @@ def _find(network: Network, element: str) -> tuple[str, str]:
     return matches[0]
 
 
-def _source(instant: Instant, name: str, whole_run: bool) -> _Knob:
+def _source(instant: Instant, name: str, whole_run: bool) -> _Variable:
     """At an instant, the head itself; over a run, the head that the reservoir's pattern multiplies."""
     network, store = instant.network, instant.arrays.store(name)
 
-    def turn(engine: Engine, head: float) -> None:
+    def apply(engine: Engine, head: float) -> None:
         own = engine.run.inputs
         own.reservoir_head[store] = head
         if not whole_run:
@@ -229,11 +271,11 @@ def _source(instant: Instant, name: str, whole_run: bool) -> _Knob:
             )
 
     start = float(instant.run.inputs.reservoir_head[store])
-    ladder = [*(start - _DOUBLINGS[::-1]), start, *(start + _DOUBLINGS)]
-    return _Knob("head", network.units.label("length"), network.si("length"), ladder, start, turn)
+    candidates = [*(start - _DOUBLINGS[::-1]), start, *(start + _DOUBLINGS)]
+    return _Variable("head", network.units.label("length"), network.si("length"), candidates, start, apply)
 
 
-def _pump(instant: Instant, name: str, whole_run: bool) -> _Knob:
+def _pump(instant: Instant, name: str, whole_run: bool) -> _Variable:
     """At an instant it is made to run; over a run, its controls still switch it."""
     network = instant.network
     if network.pumps[name].turbine:
@@ -241,27 +283,27 @@ def _pump(instant: Instant, name: str, whole_run: bool) -> _Knob:
             "element", f"{name} is a turbine, which adds no head", "Name a reservoir, pump or valve."
         )
 
-    def turn(engine: Engine, head: float) -> None:
+    def apply(engine: Engine, head: float) -> None:
         fix_pump_head(engine, name, head)
         if not whole_run:
             engine.command(instant.arrays.link(name), OPEN, 1.0)
 
-    return _Knob("head", network.units.label("length"), network.si("length"), [0.0, *_DOUBLINGS], 32, turn)
+    return _Variable("head", network.units.label("length"), network.si("length"), [0.0, *_DOUBLINGS], 32, apply)
 
 
-def _valve(instant: Instant, name: str, _whole_run: bool) -> _Knob:
+def _valve(instant: Instant, name: str, _whole_run: bool) -> _Variable:
     """It is held at the setting, against its controls."""
     network, valve = instant.network, instant.network.valves[name]
     if valve.type == "GPV":
         raise argument_error("element", f"valve {name} is a GPV, which has no setting", "Name another valve.")
 
-    def turn(engine: Engine, setting: float) -> None:
+    def apply(engine: Engine, setting: float) -> None:
         engine.command(instant.arrays.link(name), ACTIVE, setting)
 
     size, quantity = setting_unit(network, valve), setting_quantity(valve)
     unit = network.units.label(quantity) if quantity else "%" if valve.type == "PCV" else ""
-    rungs = {"FCV": 1e-4 * _DOUBLINGS**2, "TCV": _DOUBLINGS**2, "PCV": 100 / _DOUBLINGS}.get(
+    candidates = {"FCV": 1e-4 * _DOUBLINGS**2, "TCV": _DOUBLINGS**2, "PCV": 100 / _DOUBLINGS}.get(
         valve.type, _DOUBLINGS
     )
     start = valve.setting * size
-    return _Knob("setting", unit, size, sorted({0.0, start, *rungs}), start, turn)
+    return _Variable("setting", unit, size, sorted({0.0, start, *candidates}), start, apply)

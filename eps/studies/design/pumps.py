@@ -25,15 +25,22 @@ from steady.common.arguments import argument_error
 from steady.common.errors import SolveError
 from steady.core.model import CLOSED, FLOW_TOLERANCE, OPEN, Hydraulics
 
-_POINTS = 41
+_POINTS = 41  # on each curve: enough for it to look smooth
 _GREATEST_HEAD = 2000.0  # m; beyond any pump's
 
 
 @dataclass(frozen=True)
 class SystemCurve:
-    """`points` has the flow and head at which each arrangement operates.
+    """The answer of `eps.design.system_curve`, in the model's units.
 
-    `curves` has a table of flow and head for "system" and for each arrangement.
+    Attributes:
+        points: The flow and head at which each arrangement of pumps operates, with a note if it does not.
+        curves: A table of flow and head for "system" and for each arrangement.
+
+    Example:
+        >>> curve = eps.design.system_curve(eps.read("town.inp"), ["P1", "P2"])
+        >>> list(curve.curves)[:2], list(curve.curves["system"])
+        (['system', 'P1 alone'], ['flow', 'head'])
     """
 
     points: pd.DataFrame
@@ -43,23 +50,57 @@ class SystemCurve:
 
     @property
     def figure(self) -> Any:
-        """A Plotly figure."""
+        """The curves and the operating points, as a Plotly figure.
+
+        Example:
+            >>> curve = eps.design.system_curve(eps.read("town.inp"), ["P1", "P2"])
+            >>> type(curve.figure).__name__
+            'Figure'
+        """
         from eps.studies.design.plot import curve_figure
 
         return curve_figure(self.points, self.curves, self._title)
 
     def report(self, path: FilePath) -> Path:
-        """Writes the plot and the operating points: one HTML file that works offline."""
+        """Writes the plot and the operating points: one HTML file that works offline.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            The path that was written.
+
+        Example:
+            >>> curve = eps.design.system_curve(eps.read("town.inp"), ["P1", "P2"])
+            >>> curve.report("curve.html").name
+            'curve.html'
+        """
         from eps.studies.design.plot import write_curves
 
         return write_curves(self.points, self.curves, self._title, path, self._inputs)
 
 
 def system_curve(scenario: Scenario, pumps: Names, *, at: Duration = 0, peaking: float = 1.0) -> SystemCurve:
-    """The head that the network asks of the first of `pumps` at each flow, while the rest of them are off.
+    """The head that the network needs from the first of `pumps` at each flow, while the rest of them are off.
 
-    Each pump is tried in that one's place: alone, and then all in parallel and all in series. Name a pump twice
-    for two of its kind. Each runs at its speed of that moment or, if it is off, at the speed in the model.
+    Each pump is tried in that one's place: alone, and then all in parallel and all in series. Each runs at its
+    speed of that moment or, if it is off, at the speed in the model.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        pumps: One ID or several. Name a pump twice for two of its kind.
+        at, peaking: The moment, and a factor on its demands, as in `eps.solve`.
+
+    Returns:
+        A `SystemCurve`, with the curves and the operating point of each arrangement.
+
+    Raises:
+        SolveError: No head sends water through the first pump, or the network cannot be solved at some head.
+
+    Example:
+        >>> curve = eps.design.system_curve(eps.read("town.inp"), ["P1", "P2"])
+        >>> curve.points["flow"].round().to_dict()
+        {'P1 alone': 106.0, 'P2 alone': 106.0, 'P1 + P2 in parallel': 183.0, 'P1 + P2 in series': 159.0}
     """
     instant = Instant(scenario, at, peaking).solve()
     network = instant.network
@@ -168,9 +209,21 @@ class _System:
 
 
 def npsh(scenario: Scenario, *, at: Duration = 0, peaking: float = 1.0) -> pd.DataFrame:
-    """A row per pump: flow, npsh_available, npsh_required (from its `npsh_curve`), margin and note.
+    """The net positive suction head (NPSH) that each pump has, and the NPSH that it needs.
 
     A pump is taken to stand at the elevation of its inlet node.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        at, peaking: The moment, and a factor on its demands, as in `eps.solve`.
+
+    Returns:
+        A row for each pump: flow, npsh_available, npsh_required (from its `npsh_curve`), margin (the first
+        less the second) and note.
+
+    Example:
+        >>> eps.design.npsh(eps.read("town.inp"))["npsh_available"].round(1).to_dict()
+        {'P1': 12.9, 'P2': 12.9, 'P3': 35.3}
     """
     instant = Instant(scenario, at, peaking).solve()
     some_of(None, instant.network.pumps, "pump", "")

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from steady.jit.blocks import Reals
 
-HOPELESS = -1e9  # the margin of a trial that fails for some other reason than its pressure
+INFEASIBLE = -1e9  # the margin of a trial that fails for some other reason than its pressure
 
 
 class RequirementMargin(NamedTuple):
@@ -23,22 +23,22 @@ class RequirementMargin(NamedTuple):
     time: float = 0.0
 
 
-def tightest(names: list[str], margins: Reals) -> RequirementMargin:
+def least_margin(names: list[str], margins: Reals) -> RequirementMargin:
     worst = int(np.argmin(margins))  # NaN comes first
-    return verdict_at(names[worst], float(margins[worst]))
+    return junction_margin(names[worst], float(margins[worst]))
 
 
-def verdict_at(junction: str, margin: float) -> RequirementMargin:
+def junction_margin(junction: str, margin: float) -> RequirementMargin:
     if math.isnan(margin):
-        return RequirementMargin(HOPELESS, junction, f"junction {junction} is cut off from every source")
+        return RequirementMargin(INFEASIBLE, junction, f"junction {junction} is cut off from every source")
     return RequirementMargin(margin, junction)
 
 
-def overwhelmed(valve: str) -> RequirementMargin:
-    return RequirementMargin(HOPELESS, valve, f"valve {valve} would have to pass more than its setting allows")
+def unregulated_margin(valve: str) -> RequirementMargin:
+    return RequirementMargin(INFEASIBLE, valve, f"valve {valve} would have to pass more than its setting allows")
 
 
-def boundary(
+def narrow_bracket(
     margin: Callable[[float], float], good: float, bad: float, tolerance: float, relative: float = 1e-12
 ) -> tuple[float, float]:
     """Narrows the two to within the tolerances. Both have been tried, since a control can make a jump."""

@@ -17,12 +17,22 @@ from steady.common.machine import available_memory
 
 Parameter = Literal["head", "demand", "roughness", "diameter", "speed"]
 _BYTES_PER_ANSWER = 32  # with its copies on the way
-_FINE = 1e-8
+_FINE = 1e-8  # accuracy: derivatives are only as good as the solution at which they are taken
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Derivatives, with a row per node or link and a column per element that is changed."""
+    """The answer of `eps.design.sensitivity`, with a column for each element that is changed.
+
+    Attributes:
+        heads: The derivative of each node's head.
+        flows: The derivative of each link's flow.
+
+    Example:
+        >>> change = eps.design.sensitivity(eps.read("town.inp"), "demand", "J26")
+        >>> print(change.flows.loc[["L37", "L38", "PRV1"], "J26"].sum().round(3))  # all that enters J26
+        1.0
+    """
 
     heads: pd.DataFrame
     flows: pd.DataFrame
@@ -31,10 +41,25 @@ class Sensitivity:
 def sensitivity(
     scenario: Scenario, to: Parameter, elements: Names | None = None, *, at: Duration = 0, peaking: float = 1.0
 ) -> Sensitivity:
-    """The change in every head and flow per unit of one parameter of each of `elements` (by default, all).
+    """The change in every head and flow per unit change of one parameter.
 
-    `to` is the "head" of reservoirs and tanks, the "demand" that junctions draw at that moment, the "roughness"
-    or "diameter" of pipes, or the "speed" of pumps. Controls, and the modes of valves, stay as they are.
+    These are derivatives of the network's equations at the solution, so they hold for small changes. Controls,
+    and the modes of valves, stay as they are.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        to: The "head" of reservoirs and tanks, the "demand" that junctions draw at that moment, the
+            "roughness" or "diameter" of pipes, or the "speed" of pumps.
+        elements: The IDs of the elements to change, one at a time. By default, all of that kind.
+        at, peaking: The moment, and a factor on its demands, as in `eps.solve`.
+
+    Returns:
+        A `Sensitivity`, with a table for heads and one for flows.
+
+    Example:
+        >>> change = eps.design.sensitivity(eps.read("town.inp"), "demand", "J26")
+        >>> print(change.heads.loc["J26", "J26"].round(2), change.heads.attrs["units"]["J26"])
+        -0.41 m per L/s
     """
     one_of(to, get_args(Parameter), "parameter", "to", f"Choose from {', '.join(get_args(Parameter))}.")
     instant = Instant(scenario, at, peaking, _FINE)

@@ -22,7 +22,7 @@ from steady.core.status.restart import forget_solution, keep_surfaces
 
 Formulation = Literal["gradient", "flows", "heads", "loops", "mixed"]
 Trace = list[tuple[str, float, float, int]]
-_LONGEST_TRACE = 3000
+_LONGEST_TRACE = 3000  # iterations: the solver's record of them cannot grow
 
 
 def solve(
@@ -34,11 +34,30 @@ def solve(
     damping: bool = True,
     accuracy: float = ACCURACY,
 ) -> Solution:
-    """The heads and flows at one moment: "18:00", "Tue 06:00", "30 h" from the start, or seconds.
+    """Solves for the heads and flows at one moment.
 
-    Tanks and controls are as a run leaves them then. `peaking` multiplies the demands of that moment.
-    `formulation` is "gradient" (the simulator's), or a textbook's: "flows" (Q-equations), "heads" (H-equations),
-    "loops" (ΔQ-equations) or "mixed" (Naik's). Those take whole Newton steps if `damping` is off.
+    The scenario is run up to that moment, so tanks and controls are as a run leaves them then.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        at: The moment: "18:00", "Tue 06:00", "30 h" from the start, or seconds.
+        peaking: A factor on the demands of that moment. It does not apply to fires.
+        formulation: "gradient" (the simulator's), or a textbook's: "flows" (Q-equations), "heads"
+            (H-equations), "loops" (ΔQ-equations) or "mixed" (Naik's).
+        damping: If False, a textbook formulation takes whole Newton steps.
+        accuracy: The relative change in the flows at which iteration stops.
+
+    Returns:
+        A `Solution`, with a table for each kind of element.
+
+    Raises:
+        InputError: An argument cannot be used, or the formulation has no equations for part of the model.
+        SolveError: The equations have no solution.
+
+    Example:
+        >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+        >>> print(evening.nodes.loc["J26", "pressure"].round(2))
+        30.0
     """
     names = get_args(Formulation)
     one_of(formulation, names, "formulation", "formulation", f"Choose from {', '.join(names)}.")
@@ -52,7 +71,13 @@ def solve(
 
 
 class Solution:
-    """One instant, as tables with a row per element, in the model's units. Get one from `eps.solve`."""
+    """One instant, as tables with a row per element, in the model's units. Get one from `eps.solve`.
+
+    Example:
+        >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+        >>> evening
+        <Solution of 'town' at day 1 18:00>
+    """
 
     def __init__(self, instant: Instant, accuracy: float, trace: Trace | None) -> None:
         self._instant, self._accuracy, self._trace = instant, accuracy, trace
@@ -61,44 +86,94 @@ class Solution:
 
     @property
     def time(self) -> pd.Timedelta:
+        """The time since the start of the run.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> evening.time
+            Timedelta('0 days 18:00:00')
+        """
         return pd.Timedelta(seconds=self._seconds)
 
     @property
     def units(self) -> dict[str, str]:
-        """The unit of each column that has one."""
+        """The unit of each column that has one.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> evening.units["flow"]
+            'L/s'
+        """
         return tables.column_units(self._scenario.network)
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
-        """kind, elevation, head, pressure, demand (as delivered; a source's inflow), shortfall and leakage."""
+        """By node: kind, elevation, head, pressure, demand (as delivered; a source's inflow), shortfall, leakage.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> print(evening.nodes.loc["J26", "head"].round(2))
+            72.0
+        """
         return tables.node_table(self._instant)
 
     @cached_property
     def pipes(self) -> pd.DataFrame:
-        """flow, velocity, headloss, friction_loss, loss_per_1000, friction_factor, power (lost) and state."""
+        """By pipe: flow, velocity, headloss, friction_loss, loss_per_1000, friction_factor, power (lost), state.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> print(evening.pipes.loc["L1", "flow"].round())
+            105.0
+        """
         return tables.pipe_table(self._instant)
 
     @cached_property
     def pumps(self) -> pd.DataFrame:
-        """flow, head, speed, efficiency, hydraulic_power, power, NPSH and state. A turbine's are negative."""
+        """By pump: flow, head, speed, efficiency, hydraulic_power, power, NPSH and state.
+
+        A turbine's head and power are negative.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> evening.pumps["state"].to_dict()
+            {'P1': 'on', 'P2': 'off', 'P3': 'on'}
+        """
         return tables.pump_table(self._instant)
 
     @cached_property
     def valves(self) -> pd.DataFrame:
-        """type, setting, flow, velocity, headloss, inlet_pressure, outlet_pressure, power (lost) and state."""
+        """By valve: type, setting, flow, velocity, headloss, inlet and outlet pressure, power (lost) and state.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> evening.valves.loc["PRV1", "state"]
+            'active'
+        """
         return tables.valve_table(self._instant)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """A sentence for each thing that makes this solution doubtful or unacceptable."""
+        """A sentence for each thing that makes this solution doubtful or unacceptable.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> evening.warnings
+            ()
+        """
         return tuple(tables.warnings(self._instant))
 
     @cached_property
     def trace(self) -> pd.DataFrame:
         """A row per iteration from a cold start.
 
-        `error` is the relative change in the flows, `step` the share of Newton's step that damping left, and
-        `changes` counts the times that valves or pumps have changed mode.
+        `error` is the relative change in the flows, `step` the share of Newton's step that damping left (for a
+        textbook formulation), and `changes` counts the times that valves or pumps have changed mode.
+
+        Example:
+            >>> evening = eps.solve(eps.read("town.inp"), at="18:00")
+            >>> bool(evening.trace["error"].iloc[-1] < 1e-6)
+            True
         """
         rows = _gradient_trace(self._instant) if self._trace is None else self._trace
         index = pd.RangeIndex(1, len(rows) + 1, name="iteration")

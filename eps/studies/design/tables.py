@@ -12,7 +12,7 @@ import pandas as pd
 from eps.studies.design.instant import Instant
 from steady.arrays.build import setting_unit
 from steady.arrays.friction import column, gravity
-from steady.core.model import CLOSED_NO_DELIVERY, CLOSED_REVERSE_FLOW, FLOW_TOLERANCE
+from steady.core.model import ACTIVE, CLOSED, CLOSED_NO_DELIVERY, CLOSED_REVERSE_FLOW, FLOW_TOLERANCE, OPEN
 from steady.core.physics.curves import NO_CURVE
 from steady.core.physics.pump_power import (
     is_running,
@@ -26,8 +26,8 @@ from steady.core.readings import link_status
 from steady.jit.blocks import Reals
 from steady.network.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY, Network
 
-_STATES = ("closed", "open", "active")
-_MOST_NAMED = 5
+_STATES = {CLOSED: "closed", OPEN: "open", ACTIVE: "active"}
+_MOST_NAMED = 5  # in one sentence; the rest are counted
 _COLUMNS_OF = {
     "length": "elevation head headloss friction_loss npsh_available npsh_required",
     "pressure": "pressure inlet_pressure outlet_pressure static_pressure residual_pressure",
@@ -158,7 +158,7 @@ def warnings(instant: Instant) -> Iterator[str]:
         ("Cut off from every source: junction {}.", junctions[np.isnan(pressure)]),
         ("Short of water: junction {}.", junctions[short]),
         ("Negative pressure at junction {}.", junctions[pressure < -1e-3]),
-        ("The demand forces valve {} to pass more than its setting allows.", instant.overwhelmed()),
+        ("The demand forces valve {} to pass more than its setting allows.", instant.unregulated_valves()),
         (
             "Switched on, but unable to deliver: pump {}.",
             pumps[(state == CLOSED_REVERSE_FLOW) | (state == CLOSED_NO_DELIVERY)],

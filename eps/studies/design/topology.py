@@ -20,7 +20,19 @@ from steady.network.network import Network
 
 @dataclass(frozen=True)
 class Route:
-    """A walk through `nodes` along `links`. Each of `signs` is 1 along its link's direction, and -1 against it."""
+    """A path or a loop in the network.
+
+    Attributes:
+        nodes: The IDs of its nodes, in order. A loop ends with the node that it starts with.
+        links: The IDs of the links between them.
+        signs: For each link, 1 if the route follows the link's direction and -1 if it goes against it.
+        length: The total length of its pipes, in the model's unit.
+
+    Example:
+        >>> route = eps.design.shortest_path(eps.read("town.inp"), "J3", "J1")
+        >>> route.nodes, route.signs
+        (('J3', 'J2', 'J1'), (-1, -1))
+    """
 
     nodes: tuple[str, ...]
     links: tuple[str, ...]
@@ -31,7 +43,17 @@ class Route:
 def loops(scenario: Scenario, *, pseudo: bool = False) -> list[Route]:
     """A full set of independent loops, each with few links. Closed links count.
 
-    With `pseudo`, the pseudo-loops instead: the paths that tie the reservoirs and tanks together.
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        pseudo: Give the pseudo-loops instead: the paths that join the reservoirs and tanks to each other.
+
+    Returns:
+        A `Route` for each loop.
+
+    Example:
+        >>> town = eps.read("town.inp")
+        >>> len(eps.design.loops(town)), len(eps.design.loops(town, pseudo=True))
+        (18, 2)
     """
     network = network_of(scenario)
     ends = _ends(network.links.values())
@@ -40,7 +62,18 @@ def loops(scenario: Scenario, *, pseudo: bool = False) -> list[Route]:
 
 
 def redundant_loops(loops: Iterable[Route | Iterable[Hashable]]) -> list[int]:
-    """The positions of the loops that earlier ones add up to. A loop is a `Route`, or just its links' IDs."""
+    """Finds the loops that are combinations of earlier ones, and so add no equation.
+
+    Args:
+        loops: Each is a `Route`, or the IDs of its links.
+
+    Returns:
+        Their positions in `loops`, counted from 0.
+
+    Example:
+        >>> eps.design.redundant_loops([["a", "b", "c"], ["c", "d", "e"], ["a", "b", "d", "e"]])
+        [2]
+    """
     span, redundant = graphs.CycleSpace(), []
     for position, loop in enumerate(loops):
         links = loop.links if isinstance(loop, Route) else loop
@@ -54,7 +87,23 @@ def redundant_loops(loops: Iterable[Route | Iterable[Hashable]]) -> list[int]:
 
 
 def shortest_path(scenario: Scenario, start: str, end: str) -> Route:
-    """By length of pipe, in either direction and through closed links too."""
+    """The path with the least length of pipe, in either direction and through closed links too.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+        start, end: The IDs of two nodes.
+
+    Returns:
+        The `Route` from `start` to `end`.
+
+    Raises:
+        SolveError: The nodes are in separate parts of the network.
+
+    Example:
+        >>> route = eps.design.shortest_path(eps.read("town.inp"), "R1", "J3")
+        >>> route.links, route.length
+        (('L1', 'P1', 'L2'), 480.0)
+    """
     network = network_of(scenario)
     one_of(start, network.nodes, "node", "start")
     one_of(end, network.nodes, "node", "end")
@@ -74,15 +123,37 @@ def shortest_path(scenario: Scenario, start: str, end: str) -> Route:
 
 
 def degrees(scenario: Scenario) -> pd.Series:
-    """The number of links at each node."""
+    """The number of links at each node.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+
+    Returns:
+        A series by node ID.
+
+    Example:
+        >>> print(eps.design.degrees(eps.read("town.inp"))["J3"])
+        4
+    """
     network = network_of(scenario)
     graph = graphs.graph_of(_ends(network.links.values()), network.nodes)
     return pd.Series(dict(graph.degree), name="degree").rename_axis("node")
 
 
 def dead_ends(scenario: Scenario) -> pd.DataFrame:
-    """A row per junction on a dead-end branch: the `link` that feeds it, the `root` at which the branch leaves
-    the rest of the network, the `length` of pipe from there, and whether it is a `tip`."""
+    """The junctions on dead-end branches.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+
+    Returns:
+        A row for each: the `link` that feeds it, the `root` at which its branch leaves the rest of the
+        network, the `length` of pipe from there, and whether it is a `tip`.
+
+    Example:
+        >>> eps.design.dead_ends(eps.read("town.inp"))["link"].to_dict()
+        {'J20': 'L31', 'J36': 'L49'}
+    """
     network = network_of(scenario)
     found = graphs.branches(_ends(network.links.values()), _sources(network))
     parents, rows = {parent for parent, _ in found.values()}, dict[str, tuple[str, str, float, bool]]()
@@ -96,9 +167,19 @@ def dead_ends(scenario: Scenario) -> pd.DataFrame:
 
 
 def pressure_zones(scenario: Scenario) -> pd.Series:
-    """Each node's zone, numbered from 1 for the largest.
+    """Each node's pressure zone.
 
     Pumps, working PRVs, PSVs, PBVs and FCVs, and links that start closed divide one zone from another.
+
+    Args:
+        scenario: The model, from `eps.read` or `eps.define`.
+
+    Returns:
+        A series by node ID, of zones numbered from 1 for the largest.
+
+    Example:
+        >>> eps.design.pressure_zones(eps.read("town.inp"))[["R1", "T1", "T2"]].to_dict()
+        {'R1': 3, 'T1': 1, 'T2': 2}
     """
     network = network_of(scenario)
     graph = graphs.graph_of(_ends(link for link in network.links.values() if not _divides(link)), network.nodes)

@@ -21,8 +21,8 @@ from steady.common.units import HOUR
 Names = str | Collection[str]
 Speeds = Collection[float] | Mapping[str, Collection[float]]
 
-_DEFAULT_SECONDS = 60.0
-_MOST_STEPS = 10_000
+_DEFAULT_SECONDS = 60.0  # the budget at which the manual's published problems are measured
+_MOST_STEPS = 10_000  # more than a year of hours, so more is likely a mistake in the step's unit
 
 
 def budget_of(budget: Duration | None, evaluations: int | None) -> Budget:

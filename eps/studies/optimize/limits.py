@@ -19,7 +19,7 @@ from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core import model
 from eps.simulation.core.model import Run
 from eps.studies.optimize.core import model as search
-from eps.studies.optimize.core.model import NO_SPELL, Bounds
+from eps.studies.optimize.core.model import NO_CONDITION, Bounds
 from scenarios.limits import LIMIT_KINDS, LimitKind
 from scenarios.scenario import Scenario
 from steady.common.formatting import amount, named
@@ -80,9 +80,9 @@ def safety_limits(
     if free and not any(limit.kind == "max_unserved" for limit in scenario.limits):
         entries.append({"min_pressure": 0.0} | ({"elements": free} if limited or notes else {}))
     if not any(limit.kind == "max_unserved" and not limit.elements for limit in scenario.limits):
-        excused = bounds_by_element(scenario, "max_unserved")
-        served = [name for name in customers_of(scenario) if name not in excused]
-        entries += [{"max_unserved": 0.0} | ({"elements": served} if excused else {})] if served else []
+        own_limit = bounds_by_element(scenario, "max_unserved")
+        served = [name for name in customers_of(scenario) if name not in own_limit]
+        entries += [{"max_unserved": 0.0} | ({"elements": served} if own_limit else {})] if served else []
     return entries, notes
 
 
@@ -104,10 +104,10 @@ def unmet_at_start(scenario: Scenario) -> str:
 class _Bound(NamedTuple):
     name: tuple[str, str]  # the kind of limit, and its element if it has only one
     scale: float
-    items: list[tuple[int, float, float, int]]  # each is its place, limit, margin and spell
+    items: list[tuple[int, float, float, int]]  # each is its place, limit, margin and condition
 
 
-def build_bounds(run: Run, key: RunIndex, today: Results | None) -> tuple[Bounds, list[tuple[str, str]]]:
+def build_bounds(run: Run, run_index: RunIndex, today: Results | None) -> tuple[Bounds, list[tuple[str, str]]]:
     """The scenario's limits as arrays for the compiled search, and the name of each bound."""
     bounds: list[_Bound] = []
     builders: dict[str, Callable[[Run, RunIndex, str], Iterator[_Bound]]] = {
@@ -119,30 +119,30 @@ def build_bounds(run: Run, key: RunIndex, today: Results | None) -> tuple[Bounds
     for element, build in builders.items():
         for name, kind in LIMIT_KINDS.items():
             if kind.element == element and not kind.is_total:
-                bounds += build(run, key, name)
-    bounds += _total_bounds(run, key)
+                bounds += build(run, run_index, name)
+    bounds += _total_bounds(run, run_index)
     bounds = [bound for bound in bounds if bound.items]
     arrays = Bounds(
         count=len(bounds), scale=[bound.scale for bound in bounds],
         kind=[_measure(LIMIT_KINDS[bound.name[0]]) for bound in bounds],
         first_item=offsets(len(bound.items) for bound in bounds),
-        demand_charge=[tariff.demand_charge for tariff in key.metering.tariffs],
-        **columns([item for bound in bounds for item in bound.items], "item limit margin spell"),
+        demand_charge=[tariff.demand_charge for tariff in run_index.metering.tariffs],
+        **columns([item for bound in bounds for item in bound.items], "item limit margin condition"),
     )  # fmt: skip
     return arrays, [bound.name for bound in bounds]
 
 
-def stretch_tanks(run: Run, key: RunIndex) -> None:
+def extend_tank_ranges(run: Run, run_index: RunIndex) -> None:
     """Moves each floor or top that a plan may not touch further out, by the tank's own depth.
 
     A plan that keeps its limits runs as before. One that does not shows by how much it misses, and is spared
     the many short steps that a full or empty tank can cause.
     """
     hyd, tests = run.hydraulics, run.controls.comparisons
-    stores, tops = hyd.stores, bounds_by_element(key.scenario, "max_level")
+    stores, tops = hyd.stores, bounds_by_element(run_index.scenario, "max_level")
     timed = tests.element[np.isin(tests.quantity, (FILL_TIME, DRAIN_TIME))]
-    for name, tank in key.scenario.network.tanks.items():
-        if (store := key.arrays.store(name)) not in timed:
+    for name, tank in run_index.scenario.network.tanks.items():
+        if (store := run_index.arrays.store(name)) not in timed:
             depth = stores.highest[store] - stores.lowest[store]
             floor = stores.lowest[store] - depth
             top = stores.highest[store] + depth * (tops.get(name, math.inf) < tank.max_level)
@@ -154,9 +154,9 @@ def _measure(kind: LimitKind) -> int:
     return _MEASURES[kind.statistic, kind.is_lower]
 
 
-def _margin(key: RunIndex) -> float:
+def _margin(run_index: RunIndex) -> float:
     """Metres to keep from a limit on level or pressure, so that the integrator's error cannot cross it."""
-    return _MARGIN + (key.settings.tolerance if key.settings.method == "adaptive" else 0.0)
+    return _MARGIN + (run_index.settings.tolerance if run_index.settings.method == "adaptive" else 0.0)
 
 
 def _upper_bound(name: str, bound: float, network: Network) -> float:
@@ -169,65 +169,69 @@ def _upper_bound(name: str, bound: float, network: Network) -> float:
     return ((-bound if kind.is_lower else bound) + slack(name, network) / 2) * unit
 
 
-def _level_bounds(run: Run, key: RunIndex, name: str) -> Iterator[_Bound]:
+def _level_bounds(run: Run, run_index: RunIndex, name: str) -> Iterator[_Bound]:
     """No margin is more than there is room for: a tank may start at a limit, or have to end at its top."""
-    network, kind = key.scenario.network, LIMIT_KINDS[name]
+    network, kind = run_index.scenario.network, LIMIT_KINDS[name]
     metre, condition = network.si("length"), model.EMPTY if kind.is_lower else model.FULL
-    for element, level in bounds_by_element(key.scenario, name).items():
-        tank, slot = network.tanks[element], run.statistics.first[condition] + key.arrays.store(element)
+    for element, level in bounds_by_element(run_index.scenario, name).items():
+        tank, slot = network.tanks[element], run.statistics.first[condition] + run_index.arrays.store(element)
         room = kind.margin(tank.max_level if kind.statistic == "final" else tank.level, level)
         may_touch = level <= tank.min_level if kind.is_lower else level >= tank.max_level
-        margin = min(_margin(key), max(room * metre, 0.0))
+        margin = min(_margin(run_index), max(room * metre, 0.0))
         item = (
-            key.arrays.node(element),
+            run_index.arrays.node(element),
             _upper_bound(name, level, network),
             margin,
-            NO_SPELL if may_touch else slot,
+            NO_CONDITION if may_touch else slot,
         )
         yield _Bound((name, element), max((tank.max_level - tank.min_level) * metre, _MARGIN), [item])
 
 
-def _pressure_bounds(run: Run, key: RunIndex, name: str, today: Results | None) -> Iterator[_Bound]:
-    network, kind = key.scenario.network, LIMIT_KINDS[name]
+def _pressure_bounds(run: Run, run_index: RunIndex, name: str, today: Results | None) -> Iterator[_Bound]:
+    network, kind = run_index.scenario.network, LIMIT_KINDS[name]
     column = "min_pressure" if kind.is_lower else "max_pressure"
     items, reached = [], {} if today is None else today.extremes["nodes"][column].to_dict()
-    for element, pressure in bounds_by_element(key.scenario, name).items():
+    for element, pressure in bounds_by_element(run_index.scenario, name).items():
         # A valve may hold a pressure at its very limit.
-        held = abs(reached.get(element, math.inf) - pressure) * network.si("pressure") < _margin(key)
-        node = key.arrays.node(element)
-        slot = run.statistics.first[model.ISOLATED] + node if kind.needs_supply else NO_SPELL
-        items.append((node, _upper_bound(name, pressure, network), 0.0 if held else _margin(key), slot))
+        held = abs(reached.get(element, math.inf) - pressure) * network.si("pressure") < _margin(run_index)
+        node = run_index.arrays.node(element)
+        slot = run.statistics.first[model.ISOLATED] + node if kind.needs_supply else NO_CONDITION
+        items.append((node, _upper_bound(name, pressure, network), 0.0 if held else _margin(run_index), slot))
     yield _Bound((name, ""), _LARGE_PRESSURE, items)
 
 
-def _velocity_bounds(run: Run, key: RunIndex, name: str) -> Iterator[_Bound]:
+def _velocity_bounds(run: Run, run_index: RunIndex, name: str) -> Iterator[_Bound]:
     """The run keeps flows, not velocities. Links of about the same area share a bound, scaled by that area."""
-    network, arrays = key.scenario.network, key.arrays
+    network, arrays = run_index.scenario.network, run_index.arrays
     areas = dict(zip(network.links, math.pi / 4 * arrays.diameter**2, strict=True))
     by_size = defaultdict(list)
-    for element, velocity in bounds_by_element(key.scenario, name).items():
+    for element, velocity in bounds_by_element(run_index.scenario, name).items():
         if element not in network.pumps:
             flow = _upper_bound(name, velocity, network) * areas[element]
-            by_size[2.0 ** round(math.log2(areas[element]))].append((arrays.link(element), flow, 0.0, NO_SPELL))
+            by_size[2.0 ** round(math.log2(areas[element]))].append(
+                (arrays.link(element), flow, 0.0, NO_CONDITION)
+            )
     yield from (_Bound((name, ""), area, items) for area, items in by_size.items())
 
 
-def _start_bounds(run: Run, key: RunIndex, name: str) -> Iterator[_Bound]:
+def _start_bounds(run: Run, run_index: RunIndex, name: str) -> Iterator[_Bound]:
     """A count has no round-off, and so needs no slack."""
-    pumps = list(key.scenario.network.pumps)
-    for element, most in bounds_by_element(key.scenario, name).items():
-        yield _Bound((name, element), _MANY_STARTS, [(pumps.index(element), most, 0.0, NO_SPELL)])
+    pumps = list(run_index.scenario.network.pumps)
+    for element, most in bounds_by_element(run_index.scenario, name).items():
+        yield _Bound((name, element), _MANY_STARTS, [(pumps.index(element), most, 0.0, NO_CONDITION)])
 
 
-def _total_bounds(run: Run, key: RunIndex) -> Iterator[_Bound]:
+def _total_bounds(run: Run, run_index: RunIndex) -> Iterator[_Bound]:
     """A limit on the whole bill needs no bound, since the search makes that as low as it can."""
-    scenario, network = key.scenario, key.scenario.network
+    scenario, network = run_index.scenario, run_index.scenario.network
     hourly_demand = max(float(np.abs(run.inputs.base).sum()) * HOUR, 1.0)
     for limit in scenario.limits:
         kind = LIMIT_KINDS[limit.kind]
         if kind.is_total and not is_whole_bill(limit):
             bound = _upper_bound(limit.kind, limit.value or 0.0, network)
-            place: Callable[[str], int] = list(network.pumps).index if kind.element == "pump" else key.arrays.node
+            place: Callable[[str], int] = (
+                list(network.pumps).index if kind.element == "pump" else run_index.arrays.node
+            )
             names = covered(scenario, limit, customers_of(scenario))
             scale = hourly_demand if kind.quantity == "volume" else abs(bound) + 1
-            yield _Bound((limit.kind, ""), scale, [(place(name), bound, 0.0, NO_SPELL) for name in names])
+            yield _Bound((limit.kind, ""), scale, [(place(name), bound, 0.0, NO_CONDITION) for name in names])

@@ -12,8 +12,8 @@ import pandas as pd
 from eps.interface.results import Results
 from eps.results.export.files import write_csv
 from eps.studies.compare import Comparison
+from eps.studies.optimize.confirmation import violations_by_method
 from eps.studies.optimize.spaces import schedule_tables
-from eps.studies.optimize.verdict import faults_by
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.inp import schedule_controls
@@ -31,11 +31,22 @@ def cost_of(results: Results) -> float:
 
 
 class Plan:
-    """The cheapest way found to run the pumps. A full run, `results`, has shown that it keeps every limit.
+    """The cheapest way found to run the pumps. Get one from `eps.optimize`.
 
-    `schedule` has a row per step and a column per pump, of speeds; 0 is off. A search of trigger levels gives
-    them as `triggers`, and its `schedule` has a row for each time that they switch a pump. `today` is the run
-    of the scenario as given, or None if that has no solution.
+    Attributes:
+        schedule: Relative speeds, with a row for each step and a column for each pump; 0 is off. After a
+            search of trigger levels, it has a row for each time that they switch a pump.
+        triggers: The start and stop levels by station, band and tariff period, or None for a schedule.
+        results: The full run which has shown that the plan keeps every limit.
+        today: The run of the scenario as given, or None if that has no solution.
+        evaluations: The number of plans that were tried.
+        interrupted: Whether Ctrl-C ended the search.
+        notes: Sentences on anything that affects how the plan should be read.
+
+    Example:
+        >>> plan = eps.optimize(eps.read("town.inp"), duration="6 h", evaluations=200)
+        >>> plan.evaluations, bool(plan.cost < plan.today.summary["cost"])
+        (200, True)
     """
 
     def __init__(
@@ -48,27 +59,64 @@ class Plan:
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario with the plan in place of its pumps' controls, and with every limit that was kept."""
+        """The scenario with the plan in place of its pumps' controls, and with every limit that was kept.
+
+        Example:
+            >>> plan = eps.optimize(eps.read("town.inp"), duration="6 h", evaluations=200)
+            >>> plan.scenario.name
+            'town, optimised'
+        """
         return self.results.scenario
 
     @property
     def cost(self) -> float:
+        """The plan's whole bill, with its demand and fixed charges, in the scenario's currency.
+
+        Example:
+            >>> plan = eps.optimize(eps.read("town.inp"), duration="6 h", evaluations=200)
+            >>> abs(plan.cost - float(plan.results.summary["cost"])) < 1e-9
+            True
+        """
         return cost_of(self.results)
 
     @property
     def saving(self) -> float:
-        """Today's cost less the plan's."""
+        """Today's cost less the plan's; NaN if today's operation has no solution.
+
+        Example:
+            >>> plan = eps.optimize(eps.read("town.inp"), duration="6 h", evaluations=200)
+            >>> plan.saving > 0
+            True
+        """
         return math.nan if self.today is None else cost_of(self.today) - self.cost
 
     @property
     def adjusted_saving(self) -> float:
-        """The saving, allowing for the worth of the water that each run leaves in the tanks."""
+        """The saving, allowing for the value of the water that each run leaves in the tanks.
+
+        Example:
+            >>> plan = eps.optimize(eps.read("town.inp"), duration="6 h", evaluations=200)
+            >>> plan.adjusted_saving < plan.saving  # today's operation ends with fuller tanks
+            True
+        """
         if self.today is None:
             return math.nan
         return float(self.today.summary["adjusted_cost"] - self.results.summary["adjusted_cost"])
 
     def report(self, path: FilePath) -> Path:
-        """Writes the comparison with today's operation as one HTML file."""
+        """Writes the comparison with today's operation as one HTML file that works offline.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            The path that was written.
+
+        Example:
+            >>> plan = eps.optimize(eps.read("town.inp"), duration="6 h", evaluations=200)
+            >>> plan.report("plan.html").name
+            'plan.html'
+        """
         if self.today is None:
             return self.results.report(path)
         return Comparison({"Today": self.today, "Plan": self.results}).report(path)
@@ -76,7 +124,16 @@ class Plan:
     def write(self, folder: FilePath) -> list[str]:
         """Writes plan.toml, plan.inp, controls.txt, schedule.csv, report.html and, if any, triggers.csv.
 
-        Returns a sentence for each way in which the files for EPANET differ from the plan's scenario.
+        Args:
+            folder: Where to write them. It is made if it does not exist.
+
+        Returns:
+            A sentence for each way in which the files for EPANET differ from the plan's scenario.
+
+        Example:
+            >>> plan = eps.optimize(eps.read("town.inp"), duration="6 h", evaluations=200)
+            >>> plan.write("plan")[0]
+            'The hydraulic step is 10 s, which EPANET needs to follow the plan.'
         """
         inputs, base = self._given.sources, _file_of(self._given)
         timed, differences = self._for_epanet()
@@ -116,7 +173,7 @@ class Plan:
         if self.results.method == "adaptive" and scenario.times.hydraulic_step > _FINE_STEP:
             scenario = replace(scenario, times=replace(scenario.times, hydraulic_step=_FINE_STEP))
             differences.append(f"The hydraulic step is {_FINE_STEP:g} s, which EPANET needs to follow the plan.")
-        if differences and (faults := faults_by(scenario, "epanet")):
+        if differences and (faults := violations_by_method(scenario, "epanet")):
             differences.append(f"Run in this way, the plan is not confirmed: {faults}.")
         return replace(scenario, limits=()), differences
 

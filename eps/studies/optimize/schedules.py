@@ -16,31 +16,31 @@ from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core.model import Run
 from eps.studies.optimize.core.model import Choices
 from eps.studies.optimize.limits import bounds_by_element
-from eps.studies.optimize.spaces import Space, schedule_table, schedule_tables
+from eps.studies.optimize.spaces import SearchSpace, schedule_table, schedule_tables
 from scenarios.io.toml.writer import plain_tables
 from scenarios.scenario import Scenario
 from steady.core.model import PUMP
 from steady.jit.blocks import Ints
 
 
-class Schedules(Space):
+class Schedules(SearchSpace):
     def __init__(self, scenario: Scenario, speeds: Mapping[str, Sequence[float]], step: float) -> None:
         self.pumps, self.values = list(speeds), [np.array([0.0, *each]) for each in speeds.values()]
         self._times, self._duration = np.arange(0.0, scenario.times.duration, step), scenario.times.duration
         allowed = bounds_by_element(scenario, "max_starts")
         self._most_starts = [int(min(allowed.get(name, np.inf), len(self._times))) for name in self.pumps]
 
-    def changes(self, genes: Ints) -> dict[str, Any]:
-        return plain_tables({"schedules": schedule_tables(self.schedule(genes))})
+    def changes(self, decisions: Ints) -> dict[str, Any]:
+        return plain_tables({"schedules": schedule_tables(self.schedule(decisions))})
 
-    def roomiest(self, scenario: Scenario) -> Scenario:
+    def with_most_switches(self, scenario: Scenario) -> Scenario:
         return scenario.edit(**self.changes(np.tile(np.arange(len(self._times)) % 2, (len(self.pumps), 1))))
 
-    def choices(self, run: Run, key: RunIndex) -> Choices:
+    def choices(self, run: Run, run_index: RunIndex) -> Choices:
         drives, width = run.controls.scheduled_links, len(self._times)
-        causes = [key.causes[cause] for cause in drives.cause]
+        causes = [run_index.causes[cause] for cause in drives.cause]
         signal = {cause.link: drives.signal[i] for i, cause in enumerate(causes) if isinstance(cause, Schedule)}
-        links = [key.arrays.link(name) for name in self.pumps]
+        links = [run_index.arrays.link(name) for name in self.pumps]
         return self._choices(
             width, [list(zip(self._times, range(width), strict=True))] * len(links), is_schedule=True,
             used=[width] * len(links), most_starts=self._most_starts, link=links, district=_districts(run, links),
@@ -48,7 +48,7 @@ class Schedules(Space):
         )  # fmt: skip
 
     def first_guesses(self, today: Results | None) -> list[Ints]:
-        """Today's running, fitted to the steps; and every pump on, which leaves the most in hand."""
+        """Today's running, fitted to the steps; and every pump on, which keeps the most water in store."""
         full = np.array([[len(values) - 1] * len(self._times) for values in self.values], np.int32)
         if today is None:
             return [full]
@@ -62,13 +62,13 @@ class Schedules(Space):
             fitted[row] = speed * _with_fewer_starts(on, self._most_starts[row])
         return [fitted, full] if fitted.any() else [full]
 
-    def schedule(self, genes: Ints, results: Results | None = None) -> pd.DataFrame:
-        speeds = {name: values[row] for name, values, row in zip(self.pumps, self.values, genes, strict=True)}
+    def schedule(self, decisions: Ints, results: Results | None = None) -> pd.DataFrame:
+        speeds = {name: values[row] for name, values, row in zip(self.pumps, self.values, decisions, strict=True)}
         return schedule_table(self._times, speeds)
 
 
 def _with_fewer_starts(on: Any, most: int) -> Any:
-    """Gathers the same running time into `most` spells, by moving the spell that is nearest to another."""
+    """Gathers the same running time into `most` blocks, by moving the block that is nearest to another."""
     while (starts := np.flatnonzero(on & ~np.roll(on, 1))).size > most:
         if most == 0:
             return np.ones_like(on)

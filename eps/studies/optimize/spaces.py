@@ -19,33 +19,33 @@ from scenarios.timeline import Steps, changes
 from steady.jit.blocks import Ints, Reals
 
 
-class Space(ABC):
-    """Genes are a table, as `Choices` describes."""
+class SearchSpace(ABC):
+    """The plans that a search may try. A plan is a table of decisions, as `Choices` describes."""
 
     pumps: list[str]
     values: list[Reals]  # for each row
 
     @abstractmethod
-    def changes(self, genes: Ints) -> dict[str, Any]:
-        """The tables of a scenario file that put these genes to work."""
+    def changes(self, decisions: Ints) -> dict[str, Any]:
+        """The tables of a scenario file that put these decisions to work."""
 
     @abstractmethod
-    def roomiest(self, scenario: Scenario) -> Scenario:
-        """With a signal for each row, which has as many pieces as any genes could need."""
+    def with_most_switches(self, scenario: Scenario) -> Scenario:
+        """With a signal for each row, which has as many pieces as any decisions could need."""
 
     @abstractmethod
-    def choices(self, run: Run, key: RunIndex) -> Choices:
-        """For a run of the `roomiest` scenario."""
+    def choices(self, run: Run, run_index: RunIndex) -> Choices:
+        """For a run of the `with_most_switches` scenario."""
 
     @abstractmethod
     def first_guesses(self, today: Results | None) -> list[Ints]:
         pass
 
     @abstractmethod
-    def schedule(self, genes: Ints, results: Results) -> pd.DataFrame:
+    def schedule(self, decisions: Ints, results: Results) -> pd.DataFrame:
         pass
 
-    def triggers(self, genes: Ints) -> pd.DataFrame | None:
+    def triggers(self, decisions: Ints) -> pd.DataFrame | None:
         return None
 
     def _choices(self, width: int, pieces: list[Steps], **fields: Any) -> Choices:
@@ -54,7 +54,8 @@ class Space(ABC):
             rows=len(pieces), width=width, first_value=offsets(map(len, self.values)),
             value=np.concatenate(self.values), first_piece=offsets(map(len, pieces)),
             piece_start=[start for row in pieces for start, _ in row],
-            piece_gene=[i * width + int(column) for i, row in enumerate(pieces) for _, column in row], **fields,
+            piece_decision=[i * width + int(column) for i, row in enumerate(pieces) for _, column in row],
+            **fields,
         )  # fmt: skip
 
 

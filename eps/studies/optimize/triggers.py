@@ -20,15 +20,15 @@ from eps.simulation.arrays.run import RunIndex
 from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of
 from eps.simulation.core.model import Run
 from eps.studies.optimize.core.model import Choices
-from eps.studies.optimize.spaces import Space, schedule_table
+from eps.studies.optimize.spaces import SearchSpace, schedule_table
 from scenarios import timeline
 from scenarios.io.toml.writer import plain_tables
 from scenarios.scenario import Scenario
 from steady.common.units import DAY
 from steady.jit.blocks import Ints, Reals
 
-_GAP = 5  # the narrowest band, in steps of level
-_LEAST_LEVELS = 60  # in a tank's range
+_GAP = 5  # the narrowest band, in steps of level; a narrower one would start the pump too often
+_LEAST_LEVELS = 60  # in a tank's range, so that a step of level is under 2 % of it
 _MOST_PRICES = 4  # with more than this, a day is divided into low, middle and high prices
 
 
@@ -39,7 +39,7 @@ class Periods(NamedTuple):
     numbered: Timetable
 
 
-class Triggers(Space):
+class Triggers(SearchSpace):
     def __init__(self, scenario: Scenario, stations: Sequence[Station]) -> None:
         self.pumps = [pump for station in stations for pump in station.pumps]
         self._stations, self._times = stations, scenario.times
@@ -48,24 +48,32 @@ class Triggers(Space):
         self._width = max(len(periods.names) for periods in self._periods)
         self.values = [_levels(scenario, station) for station, _ in self._bands for _ in range(2)]
 
-    def changes(self, genes: Ints) -> dict[str, Any]:
+    def changes(self, decisions: Ints) -> dict[str, Any]:
         def simplest(point: Timetable) -> SetPoint:
             return point if any(value != point.default for _, value in point.entries) else point.default
 
         tables = {
             station.name: {"pumps": station.pumps, "tank": station.measure.element, "speed": station.speed}
             | {end: [simplest(point) for point in points] for end, points in ends.items()}
-            for station, ends in self._set_points(genes)
+            for station, ends in self._set_points(decisions)
         }
         return plain_tables({"stations": tables})
 
-    def roomiest(self, scenario: Scenario) -> Scenario:
-        genes = np.array([np.arange(self._width) + row % 2 * _GAP for row in range(len(self.values))], np.int32)
-        scenario, ends = scenario.edit(**self.changes(genes)), {s.name: e for s, e in self._set_points(genes)}
+    def with_most_switches(self, scenario: Scenario) -> Scenario:
+        decisions = np.array(
+            [np.arange(self._width) + row % 2 * _GAP for row in range(len(self.values))], np.int32
+        )
+        scenario, ends = (
+            scenario.edit(**self.changes(decisions)),
+            {s.name: e for s, e in self._set_points(decisions)},
+        )
         return replace(scenario, stations=tuple(replace(s, **ends.get(s.name, {})) for s in scenario.stations))
 
-    def choices(self, run: Run, key: RunIndex) -> Choices:
-        stations, place = run.controls.stations, {each.name: i for i, each in enumerate(key.scenario.stations)}
+    def choices(self, run: Run, run_index: RunIndex) -> Choices:
+        stations, place = (
+            run.controls.stations,
+            {each.name: i for i, each in enumerate(run_index.scenario.stations)},
+        )
         tests = [stations.start_test[stations.first_band[place[each.name]] + band] for each, band in self._bands]
         return self._choices(
             self._width, [timeline.steps(periods.numbered, self._times) for periods in self._periods], gap=_GAP,
@@ -74,7 +82,7 @@ class Triggers(Space):
         )  # fmt: skip
 
     def first_guesses(self, today: Results | None) -> list[Ints]:
-        """Today's levels; and tanks kept nearly full, which leaves the most in hand."""
+        """Today's levels; and tanks kept nearly full, which keeps the most water in store."""
         given, high = np.zeros((2, len(self.values), self._width), np.int32)
         for row, (values, periods) in enumerate(zip(self.values, self._periods, strict=True)):
             station, band = self._bands[row // 2]
@@ -86,30 +94,30 @@ class Triggers(Space):
         given[::2] = np.minimum(given[::2], given[1::2] - _GAP)
         return [given, high]
 
-    def schedule(self, genes: Ints, results: Results) -> pd.DataFrame:
+    def schedule(self, decisions: Ints, results: Results) -> pd.DataFrame:
         """What the stations did: a row for the start, and for each second in which a pump switched."""
         speeds = results.pumps["speed"][self.pumps]
         speeds = speeds.groupby(np.round(speeds.index.total_seconds())).last()
         speeds = speeds[speeds.diff().ne(0).any(axis=1) & (speeds.index < self._times.duration)]
         return schedule_table(speeds.index, {name: speeds[name].to_numpy() for name in self.pumps})
 
-    def triggers(self, genes: Ints) -> pd.DataFrame:
+    def triggers(self, decisions: Ints) -> pd.DataFrame:
         rows = [
             (
                 station.name,
                 band + 1,
                 station.measure.element,
                 name,
-                *self.values[2 * i][genes[2 * i : 2 * i + 2, j]],
+                *self.values[2 * i][decisions[2 * i : 2 * i + 2, j]],
             )
             for i, (station, band) in enumerate(self._bands)
             for j, name in enumerate(self._periods[2 * i].names)
         ]
         return pd.DataFrame(rows, columns=["station", "band", "tank", "period", "start_below", "stop_above"])
 
-    def _set_points(self, genes: Ints) -> Iterator[tuple[Station, dict[str, Any]]]:
+    def _set_points(self, decisions: Ints) -> Iterator[tuple[Station, dict[str, Any]]]:
         def timetable(row: int) -> Timetable:
-            levels, numbered = self.values[row][genes[row]].tolist(), self._periods[row].numbered
+            levels, numbered = self.values[row][decisions[row]].tolist(), self._periods[row].numbered
             entries = tuple((window, levels[int(number)]) for window, number in numbered.entries)
             return Timetable(entries, levels[int(numbered.default)])
 
@@ -183,9 +191,9 @@ def _price_windows(scenario: Scenario, profile: Any) -> list[tuple[Window, str]]
     else:
         ranks = np.searchsorted(distinct, prices)
         names = ["low", *([], ["middle"], ["lower middle", "upper middle"])[len(distinct) - 2], "high"]
-    spells = [(next(group)[0], rank) for rank, group in groupby(zip(edges, ranks, strict=True), lambda e: e[1])]
-    ends = [*(start for start, _ in spells[1:]), DAY]
+    blocks = [(next(group)[0], rank) for rank, group in groupby(zip(edges, ranks, strict=True), lambda e: e[1])]
+    ends = [*(start for start, _ in blocks[1:]), DAY]
     return [
         (Window(float(start), float(end)), f"{names[int(rank)]} price")
-        for (start, rank), end in zip(spells, ends, strict=True)
+        for (start, rank), end in zip(blocks, ends, strict=True)
     ]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import eps
-from eps.studies.batch.case import Case
+from eps.studies.batch.runner import VariantRunner
 from tests.eps.batch.cases import ROOT, assert_same, draining
 
 OPTIONS = {"samples": 1500, "vary": {"demand": 0.2}, "workers": 2}
@@ -28,14 +28,14 @@ def stop_after(count):
 
 @pytest.fixture
 def members_run(monkeypatch):
-    members, run = [], Case.run
+    members, run = [], VariantRunner.run
 
     def spy(*given):
         finished = run(*given)
         members.extend(finished.members.tolist())
         return finished
 
-    monkeypatch.setattr(Case, "run", spy)
+    monkeypatch.setattr(VariantRunner, "run", spy)
     return members
 
 

@@ -8,7 +8,7 @@ import pytest
 import eps
 from eps.simulation.arrays.recording import QUANTITIES
 from eps.simulation.engine import Engine
-from eps.studies.batch import case, workers
+from eps.studies.batch import runner, workers
 from eps.studies.batch.bands import PERCENTILES
 from eps.studies.batch.figures import FIGURES
 from tests.eps.batch.cases import ALL_VARIED, EXAMPLES, assert_same, draining, town
@@ -124,7 +124,9 @@ def test_no_member_inherits_anything_from_the_one_before(monkeypatch):
     """Outages come first that cut junctions off early, then late, then not at all."""
     options = {"outages": "pipes", "bands": ["nodes.shortfall", "links.status"], "method": "epanet"}
     together = eps.batch(town(), workers=1, **options)
-    monkeypatch.setattr(case._Bench, "sound", property(lambda self: False, lambda self, value: None), False)
+    monkeypatch.setattr(
+        runner._ReusableRun, "reusable", property(lambda self: False, lambda self, value: None), False
+    )
     assert_same(together, eps.batch(town(), workers=1, **options))
 
 
@@ -133,7 +135,7 @@ def test_only_the_seed_decides_the_results(monkeypatch):
     one = eps.batch(town(), workers=1, **options)
     assert_same(one, eps.batch(town(), workers=3, **options))
     monkeypatch.setattr(workers, "_MOST_MEMBERS", 7)
-    monkeypatch.setattr(case, "_LONGEST", 0.0)
+    monkeypatch.setattr(runner, "_CHUNK_SECONDS", 0.0)
     monkeypatch.setattr("eps.studies.batch.store._MOST_READ", 999)
     assert_same(one, eps.batch(town(), workers=2, **options))
     fewer = eps.batch(town(), **options | {"samples": 5})

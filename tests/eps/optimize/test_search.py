@@ -77,14 +77,14 @@ def test_a_trial_that_resumes_costs_what_a_whole_run_does(monkeypatch, method, t
         resumed.append(trial.resumed > 0)
         cut_short.append(trial.run.controls.now < trial.run.duration)
         if not trial.present[1:].any():
-            safe[trial.present[0]] = chain.genes.reshape(trial.choices.rows, -1).copy()
+            safe[trial.present[0]] = chain.decisions.reshape(trial.choices.rows, -1).copy()
 
     monkeypatch.setattr(search.Search, "__init__", note_space)
     spy(monkeypatch, note_trial)
     eps.optimize(town(), method, triggers=triggers, evaluations=800, workers=1)
     assert sum(resumed) > 100 and sum(cut_short) > 100 and len(safe) > 10
-    for cost, genes in list(safe.items())[-10:]:
-        results = eps.simulate(town().edit(**spaces[0].changes(genes)), method)
+    for cost, decisions in list(safe.items())[-10:]:
+        results = eps.simulate(town().edit(**spaces[0].changes(decisions)), method)
         assert results.summary["cost"] == pytest.approx(cost, rel=1e-6 if method == "epanet" else 1e-3)
         assert results.check()
 

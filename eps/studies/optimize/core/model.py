@@ -8,15 +8,15 @@ from eps.simulation.core.model import Run
 from steady.jit.blocks import Block, Flags, Ints, Reals, state
 from steady.jit.snapshots import Snapshots
 
-# What a bound is on. The first three hold at every step, and the others at the end.
+# What a bound measures. These are labels only: their order has no meaning.
 LOWEST, HIGHEST, FASTEST, END_LEVEL, STARTS, UNSERVED_VOLUME, PUMP_COST = range(7)
-NO_SPELL = -1
+NO_CONDITION = -1
 
 
 class Choices(Block):
-    """A plan is a table of genes. Each row sets one signal, and each gene picks one of that row's values.
+    """A plan is a table of decisions. Each row sets one signal, and each decision picks one of that row's values.
 
-    In a schedule a row is a pump, a column is a step, and gene 0 is off. Otherwise a column is a tariff
+    In a schedule a row is a pump, a column is a step, and decision 0 is off. Otherwise a column is a tariff
     period, and rows come in pairs: a band's start, and its stop, which stays at least `gap` values higher.
     """
 
@@ -31,9 +31,9 @@ class Choices(Block):
     signal: Ints
     first_value: Ints
     value: Reals
-    first_piece: Ints  # of each row; a piece says which gene holds from when
+    first_piece: Ints  # of each row; a piece says which decision holds from when
     piece_start: Reals
-    piece_gene: Ints
+    piece_decision: Ints
 
 
 class Bounds(Block):
@@ -45,32 +45,33 @@ class Bounds(Block):
     first_item: Ints
     item: Ints
     limit: Reals
-    margin: Reals
-    spell: Ints  # the condition that an item is in when it can go no further, such as an empty tank
+    margin: Reals  # to be kept from the limit, against numerical error
+    condition: Ints  # where the run times the item's being empty, full or cut off, which adds to its excess
     demand_charge: Reals  # of each meter
 
 
-class Candidate(Block):
+class TrialRunner(Block):
     """Runs plans. Each checkpoint has two slots: one for the present plan, and one for the plan on trial.
 
-    A tally is the cost, then the excess over each bound, then whether the solver failed.
+    The objective is a weighted sum of `terms`: the cost first, then the excess over each bound, and last a
+    penalty for a run that the solver could not finish.
     """
 
     advance: int  # the address of its machine code
     patience: int  # steps and iterations between checkpoints
     most_steps: int  # a plan that takes more, and more than the present one, is given up
     steps: int  # that the present plan takes
-    size: int  # of a tally
+    size: int  # the number of terms
     resumed: int  # the checkpoint from which the latest trial began
     checkpoints: Reals  # the first is at 0
     base: Reals  # demands
     more_base: Reals
     side: Ints = state("marks")  # which slot is the present plan's
     saved_at: Reals = state("slots", math.inf)
-    saved: Reals = state("saved_size")  # a tally for each slot
-    tally: Reals = state("size")
-    present: Reals = state("size")
-    weight: Reals = state("size")
+    saved: Reals = state("saved_size")  # the terms of each slot
+    terms: Reals = state("size")  # of the plan on trial
+    present: Reals = state("size")  # the terms of the present plan
+    weight: Reals = state("size")  # of each term in the objective
     exact: Flags = state("size")  # for each bound on an end level, whether the latest trial ended just there
     run: Run
     snapshots: Snapshots
@@ -81,19 +82,19 @@ class Candidate(Block):
 class Chain(Block):
     """One walk through plans, by simulated annealing."""
 
-    random: int
+    random: int  # the state of its random number generator
     typical_cost: float
     best_cost: float  # of the plans that keep every bound
     least_excess: float
-    leniency: float
-    moved: bool  # the genes have been replaced, and have yet to be run
+    weight_decay: float  # how fast the weight of a kept bound falls, as a share of how fast a broken one's rises
+    moved: bool  # the decisions have been replaced, and have yet to be run
     halted: bool  # from another thread
     evaluations: int
-    kept: Flags = state("size")  # for each place in a tally, whether any whole run had no excess there
-    genes: Ints = state("length")
+    kept: Flags = state("size")  # for each term, whether it was zero in any whole run
+    decisions: Ints = state("length")
     proposal: Ints = state("length")
     best: Ints = state("length")  # or until there is one, the nearest
-    salt: Reals
+    key_factors: Reals  # a plan's key is the sum of its decisions times these random numbers
     known: Reals = state("memory", math.nan)  # keys of the plans tried lately
-    known_tally: Reals = state("memory_size")  # as far as each was run
-    trial: Candidate
+    known_terms: Reals = state("memory_size")  # as far as each was run
+    trial: TrialRunner

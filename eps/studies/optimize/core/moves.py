@@ -1,4 +1,7 @@
-"""Small random changes to a plan. A schedule is a ring: its last step is next to its first."""
+"""Small random changes to a plan. A schedule is a ring: its last step is next to its first.
+
+The probabilities only tune the search: they say how often each kind of change is tried.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from steady.jit.blocks import Ints
 from steady.jit.decorators import kernel
 
 MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Park and Miller's generator
-_TRIES = 200
+_TRIES = 200  # so that a proposal ends even if max_starts allows no change
 
 
 @kernel
@@ -36,66 +39,66 @@ def _row(chain: Chain, row: int) -> Ints:
 
 
 @kernel
-def _starts(genes: Ints) -> int:
-    count, before = 0, genes[len(genes) - 1]
-    for i in range(len(genes)):
-        count, before = count + (genes[i] > 0 and before == 0), genes[i]
+def _starts(decisions: Ints) -> int:
+    count, before = 0, decisions[len(decisions) - 1]
+    for i in range(len(decisions)):
+        count, before = count + (decisions[i] > 0 and before == 0), decisions[i]
     return count
 
 
 @kernel
-def _edge(chain: Chain, genes: Ints) -> int:
+def _edge(chain: Chain, decisions: Ints) -> int:
     """A step that differs from the one before it, or else any step. Now and then the first counts as one."""
-    width, seen = len(genes), 0
+    width, seen = len(decisions), 0
     chosen = _below(chain, width)
     for i in range(width):
-        if genes[i] != genes[(i + width - 1) % width] or (i == 0 and uniform(chain) < 0.2):
+        if decisions[i] != decisions[(i + width - 1) % width] or (i == 0 and uniform(chain) < 0.2):
             seen += 1
             chosen = i if _below(chain, seen) == 0 else chosen
     return chosen
 
 
 @kernel
-def _paint(genes: Ints, first: int, length: int, gene: int) -> None:
+def _fill(decisions: Ints, first: int, length: int, decision: int) -> None:
     for i in range(first, first + length):
-        genes[i % len(genes)] = gene
+        decisions[i % len(decisions)] = decision
 
 
 @kernel
 def _switch(chain: Chain, row: int, on: bool, length: int) -> None:
     """Runs a pump for longer or for less, mostly by moving a start or a stop."""
-    genes, first_value = _row(chain, row), chain.trial.choices.first_value
-    width = len(genes)
-    at = _edge(chain, genes) if uniform(chain) < 0.75 else _below(chain, width)
-    before, after = genes[(at + width - 1) % width], genes[at]
-    gene = max(before, after) or 1 + _below(chain, first_value[row + 1] - first_value[row] - 1)
+    decisions, first_value = _row(chain, row), chain.trial.choices.first_value
+    width = len(decisions)
+    at = _edge(chain, decisions) if uniform(chain) < 0.75 else _below(chain, width)
+    before, after = decisions[(at + width - 1) % width], decisions[at]
+    decision = max(before, after) or 1 + _below(chain, first_value[row + 1] - first_value[row] - 1)
     forwards = (after < before) == on if after != before else uniform(chain) < 0.5
-    _paint(genes, at if forwards else at - length, length, gene if on else 0)
+    _fill(decisions, at if forwards else at - length, length, decision if on else 0)
 
 
 @kernel
-def _spell_length(genes: Ints, first: int) -> int:
+def _block_length(decisions: Ints, first: int) -> int:
     length = 1
-    while length < len(genes) and genes[(first + length) % len(genes)] == genes[first]:
+    while length < len(decisions) and decisions[(first + length) % len(decisions)] == decisions[first]:
         length += 1
     return length
 
 
 @kernel
 def _slide(chain: Chain, row: int, length: int) -> None:
-    """Moves a spell of running or of rest, with perhaps some that follow it."""
-    genes = _row(chain, row)
-    width, first = len(genes), _edge(chain, genes)
-    span = _spell_length(genes, first)
+    """Moves a block of running or of rest, with perhaps some that follow it."""
+    decisions = _row(chain, row)
+    width, first = len(decisions), _edge(chain, decisions)
+    span = _block_length(decisions, first)
     while span < width and uniform(chain) < 0.3:
-        span += _spell_length(genes, (first + span) % width)
-    old, shift = chain.genes[row * width :], length if uniform(chain) < 0.5 else -length
+        span += _block_length(decisions, (first + span) % width)
+    old, shift = chain.decisions[row * width :], length if uniform(chain) < 0.5 else -length
     if shift > 0:
-        _paint(genes, first, shift, old[(first - 1) % width])
+        _fill(decisions, first, shift, old[(first - 1) % width])
     else:
-        _paint(genes, first + span + shift, -shift, old[(first + span) % width])
+        _fill(decisions, first + span + shift, -shift, old[(first + span) % width])
     for i in range(first, first + span):
-        genes[(i + shift) % width] = old[i % width]
+        decisions[(i + shift) % width] = old[i % width]
 
 
 @kernel
@@ -110,11 +113,11 @@ def _partner(chain: Chain, row: int) -> int:
 
 
 @kernel
-def _hand_over(chain: Chain, row: int, other: int) -> None:
+def _swap_duties(chain: Chain, row: int, other: int) -> None:
     """Two pumps trade their duties for a while."""
     mine, theirs, first_value = _row(chain, row), _row(chain, other), chain.trial.choices.first_value
     width, first = len(mine), _edge(chain, mine)
-    length = _spell_length(mine, first) if uniform(chain) < 0.5 else 1 + _below(chain, width)
+    length = _block_length(mine, first) if uniform(chain) < 0.5 else 1 + _below(chain, width)
     for step in range(first, first + length):
         i = step % width
         given = min(mine[i], first_value[other + 1] - first_value[other] - 1)
@@ -123,43 +126,43 @@ def _hand_over(chain: Chain, row: int, other: int) -> None:
 
 @kernel
 def _change_speed(chain: Chain, row: int, length: int) -> None:
-    genes, first_value = _row(chain, row), chain.trial.choices.first_value
-    speeds, first = first_value[row + 1] - first_value[row] - 1, _edge(chain, genes)
+    decisions, first_value = _row(chain, row), chain.trial.choices.first_value
+    speeds, first = first_value[row + 1] - first_value[row] - 1, _edge(chain, decisions)
     if uniform(chain) < 0.4:
-        length = _spell_length(genes, first)
+        length = _block_length(decisions, first)
     elif uniform(chain) < 0.5:
-        first = _below(chain, len(genes))
+        first = _below(chain, len(decisions))
     change = _length(chain, speeds / 2) * (1 if uniform(chain) < 0.5 else -1)
     for step in range(first, first + length):
-        i = step % len(genes)
-        genes[i] = min(max(genes[i] + change, 1), speeds) if genes[i] else 0
+        i = step % len(decisions)
+        decisions[i] = min(max(decisions[i] + change, 1), speeds) if decisions[i] else 0
 
 
 @kernel
 def _move_schedule(chain: Chain) -> None:
     choices = chain.trial.choices
-    row, length, luck = _below(chain, choices.rows), _length(chain, choices.width / 4), uniform(chain)
-    genes = _row(chain, row)
+    row, length, draw = _below(chain, choices.rows), _length(chain, choices.width / 4), uniform(chain)
+    decisions = _row(chain, row)
     if choices.first_value[row + 1] - choices.first_value[row] > 2 and uniform(chain) < 0.4:
         _change_speed(chain, row, length)
-        if luck < 0.5:
+        if draw < 0.5:
             _change_speed(chain, _partner(chain, row), length)
-    elif luck < 0.2:
+    elif draw < 0.2:
         _switch(chain, row, uniform(chain) < 0.5, length)
-    elif luck < 0.6:
+    elif draw < 0.6:
         _switch(chain, row, False, length)
-        other = row if luck < 0.4 else _partner(chain, row)
+        other = row if draw < 0.4 else _partner(chain, row)
         _switch(chain, other, True, length if uniform(chain) < 0.7 else _length(chain, choices.width / 4))
-    elif luck < 0.75:
+    elif draw < 0.75:
         _slide(chain, row, length)
-    elif luck < 0.88:  # a whole spell goes, and is made up for elsewhere
-        first = _edge(chain, genes)
-        length, was_on = _spell_length(genes, first), genes[first] > 0
-        _paint(genes, first, length, 0 if was_on else genes[(first - 1) % len(genes)])
+    elif draw < 0.88:  # a whole block goes, and is made up for elsewhere
+        first = _edge(chain, decisions)
+        length, was_on = _block_length(decisions, first), decisions[first] > 0
+        _fill(decisions, first, length, 0 if was_on else decisions[(first - 1) % len(decisions)])
         if uniform(chain) < 0.8:
             _switch(chain, row if uniform(chain) < 0.5 else _partner(chain, row), was_on, length)
     else:
-        _hand_over(chain, row, _partner(chain, row))
+        _swap_duties(chain, row, _partner(chain, row))
 
 
 @kernel
@@ -170,14 +173,14 @@ def _move_triggers(chain: Chain) -> None:
     start, stop = _row(chain, row), _row(chain, row + 1)
     top, period = choices.first_value[row + 1] - choices.first_value[row] - 1, _below(chain, choices.used[row])
     change = _length(chain, top) * (1 if uniform(chain) < 0.5 else -1)
-    luck, always = uniform(chain), uniform(chain) < 0.15
+    draw, always = uniform(chain), uniform(chain) < 0.15
     for i in range(0 if always else period, choices.used[row] if always else period + 1):
-        if luck < 0.35:
+        if draw < 0.35:
             start[i] = min(max(start[i] + change, 0), top - choices.gap)
             stop[i] = max(stop[i], start[i] + choices.gap)
         else:
             stop[i] = min(max(stop[i] + change, choices.gap), top)
-            start[i] = min(max(start[i] + (change if luck < 0.65 else 0), 0), stop[i] - choices.gap)
+            start[i] = min(max(start[i] + (change if draw < 0.65 else 0), 0), stop[i] - choices.gap)
 
 
 @kernel
@@ -185,7 +188,7 @@ def propose(chain: Chain) -> bool:
     """Makes a proposal that differs from the present plan and starts no pump too often. False if it finds none."""
     choices = chain.trial.choices
     for _ in range(_TRIES):
-        chain.proposal[:] = chain.genes
+        chain.proposal[:] = chain.decisions
         more, differs, allowed = True, False, True
         while more:
             if choices.is_schedule:
@@ -193,8 +196,8 @@ def propose(chain: Chain) -> bool:
             else:
                 _move_triggers(chain)
             more = uniform(chain) < 0.25
-        for i in range(len(chain.genes)):
-            differs |= chain.proposal[i] != chain.genes[i]
+        for i in range(len(chain.decisions)):
+            differs |= chain.proposal[i] != chain.decisions[i]
         for row in range(len(choices.most_starts)):
             allowed &= _starts(_row(chain, row)) <= choices.most_starts[row]
         if differs and allowed:

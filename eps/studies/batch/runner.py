@@ -13,9 +13,9 @@ import numpy as np
 from eps.simulation.core.advance import CLOSE
 from eps.simulation.engine import Engine
 from eps.simulation.settings import RunSettings
-from eps.studies.batch.bands import Banded, Recordings
-from eps.studies.batch.figures import Judge, Readings
-from eps.studies.batch.store import Finished
+from eps.studies.batch.bands import BandRecorder, BandSelection
+from eps.studies.batch.figures import FigureCalculator, RunTotals
+from eps.studies.batch.store import FinishedMembers
 from eps.studies.batch.variation import Sampler, Variation
 from scenarios.scenario import Scenario
 from steady.arrays.build import command_and_setting
@@ -23,12 +23,12 @@ from steady.common.errors import InputError, Problem, SolveError
 from steady.jit.blocks import Longs, Reals
 from steady.jit.snapshots import snapshots_of, transfer_state
 
-_LONGEST = 0.5  # s, after which a chunk hands in what it has finished, to be stored
+_CHUNK_SECONDS = 0.5  # a chunk then returns what it has finished, so that little is lost if the batch is killed
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some members of one case. An empty outage is none."""
+    """Some members of one variant. An empty outage is none."""
 
     members: Longs
     samples: Longs
@@ -36,75 +36,78 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Variant:
+    """One scenario with one value of each sweep, and all that a worker needs to run its members."""
+
     scenario: Scenario
     settings: RunSettings
     variation: Variation
-    banded: Banded
+    selection: BandSelection
     figures: list[str]
 
 
-class Case:
-    """One scenario, whose outages and samples all share one analysis of the network. Any thread may run it."""
+class VariantRunner:
+    """Runs the outages and samples of one variant, which share one analysis of the network. Thread-safe."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe, self._lock = recipe, threading.Lock()
-        self._shared: tuple[Engine, Sampler, Judge] | None = None
-        self._idle: list[_Bench] = []
+    def __init__(self, variant: Variant) -> None:
+        self.variant, self._lock = variant, threading.Lock()
+        self._shared: tuple[Engine, Sampler, FigureCalculator] | None = None
+        self._idle: list[_ReusableRun] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Arrays that hold addresses cannot travel to another process."""
-        return Case, (self.recipe,)
+        return VariantRunner, (self.variant,)
 
-    def run(self, chunk: Chunk, stop: threading.Event | None = None) -> Finished:
+    def run(self, chunk: Chunk, stop: threading.Event | None = None) -> FinishedMembers:
         """The first members of the chunk: as many as there is time for, and unless stopped at least one."""
         try:
             with self._lock:
-                start, sampler, judge = self._shared = self._shared or self._prepare()
-                bench = self._idle.pop() if self._idle else None
+                start, sampler, calculator = self._shared = self._shared or self._prepare()
+                reusable_run = self._idle.pop() if self._idle else None
         except InputError as error:
-            return Finished.failed(chunk.members, str(error), len(self.recipe.figures))
-        bench = bench or _Bench(start, self.recipe.banded)
-        readings, series, errors = bench.run(chunk, sampler, stop or threading.Event())
-        if bench.sound:
-            self._idle.append(bench)
+            return FinishedMembers.failed(chunk.members, str(error), len(self.variant.figures))
+        reusable_run = reusable_run or _ReusableRun(start, self.variant.selection)
+        totals, series, errors = reusable_run.run(chunk, sampler, stop or threading.Event())
+        if reusable_run.reusable:
+            self._idle.append(reusable_run)
 
-        columns, places = judge.figures(readings)
+        columns, places = calculator.figures(totals)
         count, solved = len(errors), np.array([not error for error in errors], bool)
-        figures = np.full((count, len(self.recipe.figures)), math.nan)
-        for i, name in enumerate(self.recipe.figures):
+        figures = np.full((count, len(self.variant.figures)), math.nan)
+        for i, name in enumerate(self.variant.figures):
             if name in columns:
                 figures[:, i] = columns[name][:count]
         figures[~solved] = math.nan
         places = ["" if error else place for place, error in zip(places, errors, strict=False)]
-        return Finished(chunk.members[:count], figures, places, errors, series[:count][solved])
+        return FinishedMembers(chunk.members[:count], figures, places, errors, series[:count][solved])
 
-    def _prepare(self) -> tuple[Engine, Sampler, Judge]:
-        recipe = self.recipe
-        start = Engine.start(recipe.scenario, recipe.settings, recipe.banded.series)
-        return start, Sampler(recipe.variation, start.index), Judge(start.index)
+    def _prepare(self) -> tuple[Engine, Sampler, FigureCalculator]:
+        variant = self.variant
+        start = Engine.start(variant.scenario, variant.settings, variant.selection.series)
+        return start, Sampler(variant.variation, start.index), FigureCalculator(start.index)
 
 
-class _Bench:
-    """One thread's copy of a run, which is wound back to its start for each member."""
+class _ReusableRun:
+    """One thread's copy of a run, which is rewound to its start for each member."""
 
-    def __init__(self, start: Engine, banded: Banded) -> None:
-        self._engine, self._banded = start.fork(), banded
+    def __init__(self, start: Engine, selection: BandSelection) -> None:
+        self._engine, self._selection = start.fork(), selection
         run = self._engine.run
         links, self._listed = run.hydraulics.links, run.controls.commands.listed.copy()
         links.resistance, links.roughness = links.resistance.copy(), links.roughness.copy()
         run.statistics.limits_only = True
         self._start = snapshots_of(run, 1)
         transfer_state(self._start, 0, False)
-        self.sound = True  # a failure may leave anything in the work space, which winding back does not clear
+        self.reusable = True  # a failure may leave anything in the work space, which rewinding does not clear
 
-    def run(self, chunk: Chunk, sampler: Sampler, stop: threading.Event) -> tuple[Readings, Reals, list[str]]:
+    def run(self, chunk: Chunk, sampler: Sampler, stop: threading.Event) -> tuple[RunTotals, Reals, list[str]]:
         engine, run, count = self._engine, self._engine.run, len(chunk.members)
-        changes, readings = sampler.arrays(chunk.samples, run), Readings(run, count)
-        recordings, deadline = Recordings(self._banded, run, engine.index, count), time.monotonic() + _LONGEST
+        changes, totals = sampler.arrays(chunk.samples, run), RunTotals(run, count)
+        recordings = BandRecorder(self._selection, run, engine.index, count)
+        deadline = time.monotonic() + _CHUNK_SECONDS
         errors = []
         for row, outage in enumerate(chunk.outages):
-            self._wind_back()
+            self._rewind()
             for array, values in changes:
                 array[:] = values[row]
             try:
@@ -112,17 +115,17 @@ class _Bench:
                     self._take_out(outage)
                 if not self._finish(stop):
                     break
-                readings.take(row)
+                totals.take(row)
                 recordings.take(row)
                 errors.append("")
             except (SolveError, InputError) as error:
                 errors.append(str(error))
-                self.sound = not isinstance(error, SolveError)
-            if not self.sound or time.monotonic() > deadline:
+                self.reusable = not isinstance(error, SolveError)
+            if not self.reusable or time.monotonic() > deadline:
                 break
-        return readings, recordings.values(), errors
+        return totals, recordings.values(), errors
 
-    def _wind_back(self) -> None:
+    def _rewind(self) -> None:
         """Snapshots leave out two arrays that a member may have written to."""
         run = self._engine.run
         if run.reports.any_shortfall:

@@ -1,4 +1,4 @@
-"""Judges a plan by an ordinary run, and explains a search that found nothing."""
+"""Confirms a plan by an ordinary run, and explains a search that found nothing."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from eps.interface.simulation import simulate
 from eps.results.limits import Outcome, outcomes_of
 from eps.results.reader import RunReader
 from eps.studies.optimize.limits import bounds_by_element
-from eps.studies.optimize.search import Found
+from eps.studies.optimize.search import SearchResult
 from scenarios.scenario import Scenario
 from steady.common.errors import SolveError
 from steady.common.formatting import counted, named
 
 
-def attempted(scenario: Scenario, method: Any, record: list[str] | None = None) -> Results:
+def simulate_until_failure(scenario: Scenario, method: Any, record: list[str] | None = None) -> Results:
     """A run, as far as it has a solution."""
     try:
         return simulate(scenario, method, record=record)
@@ -23,7 +23,7 @@ def attempted(scenario: Scenario, method: Any, record: list[str] | None = None) 
         return error.results
 
 
-def faults_of(results: Results) -> list[str]:
+def violations(results: Results) -> list[str]:
     """A run's own check leaves out the start that a pump makes when the plan begins again."""
     faults, speeds = list(results.check()._faults), results.pumps["speed"]
     for name, most in bounds_by_element(results.scenario, "max_starts").items() if results.complete else ():
@@ -33,12 +33,12 @@ def faults_of(results: Results) -> list[str]:
     return faults
 
 
-def faults_by(scenario: Scenario, method: str) -> str:
+def violations_by_method(scenario: Scenario, method: str) -> str:
     """The limits that a scenario breaks when this method runs it."""
-    return "; ".join(faults_of(attempted(scenario, method, ["pumps.speed"])))
+    return "; ".join(violations(simulate_until_failure(scenario, method, ["pumps.speed"])))
 
 
-def infeasible(nearest: Results, found: Found) -> SolveError:
+def infeasible(nearest: Results, found: SearchResult) -> SolveError:
     """A limit that no plan kept is the one that binds. The others may be broken only in the effort to keep it."""
 
     def never_kept(outcome: Outcome) -> bool:
@@ -50,7 +50,7 @@ def infeasible(nearest: Results, found: Found) -> SolveError:
     text += ", when the search was interrupted." if found.interrupted else "."
     if binding:
         text += f" None kept {' or '.join(dict.fromkeys(outcome.limit for outcome in binding))}."
-    faults = [outcome.text for outcome in binding] or faults_of(nearest)
+    faults = [outcome.text for outcome in binding] or violations(nearest)
     text += f" In the nearest, {'; '.join(faults)}. Relax {'that limit' if len(faults) == 1 else 'those limits'},"
     text += " or allow more starts, shorter steps or a longer search."
     blamed, tanks = binding or broken, nearest.scenario.network.tanks
