@@ -2,6 +2,7 @@
 
 import dataclasses
 import dis
+import functools
 import inspect
 from pathlib import Path
 
@@ -66,3 +67,20 @@ def interface():
 
 def test_the_public_interface_is_as_pinned():
     assert set(interface()) == set(Path(__file__).with_name("public.txt").read_text().splitlines())
+
+
+def documented():
+    """Each public function, class, method and property. A plain attribute is described by its class."""
+    things = {name: getattr(module, name) for module in (eps, eps.design) for name in module.__all__}
+    for name, thing in (things | {kind.__name__: kind for kind in RETURNED}).items():
+        if not inspect.ismodule(thing):
+            yield name, thing
+        for member_name, member in vars(thing).items() if inspect.isclass(thing) else ():
+            is_code = inspect.isfunction(member) or isinstance(member, property | functools.cached_property)
+            if is_code and member_name[0] != "_":
+                yield f"{name}.{member_name}", member
+
+
+def test_every_public_name_has_an_example():
+    """tests/test_doctests.py runs them."""
+    assert [name for name, thing in documented() if ">>>" not in (thing.__doc__ or "")] == []
