@@ -1,10 +1,9 @@
-"""Results, checks and comparisons in the terminal."""
+"""Results and checks in the terminal."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,12 +11,11 @@ from eps.cli.common import print_table, say, styled
 from eps.results.findings import Finding
 from eps.results.limits import Outcome, outcomes_of, telling_digits
 from eps.results.reader import RunReader
-from eps.results.summary import FORMAT, LABELS, json_value, key_figures, verdict_of
-from steady.common.formatting import amount, capital, counted, decimals_for, number, span, titled
+from eps.results.summary import key_figures, verdict_of
+from steady.common.formatting import amount, capital, counted, number, span
 
 if TYPE_CHECKING:
     from eps.interface.results import Results
-    from eps.studies.compare import Comparison
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "note": "dim"}
 
@@ -112,37 +110,3 @@ def _limit_row(reader: RunReader, outcome: Outcome) -> list[object]:
         f"{outcome.element} (and {others:,} more)" if outcome.element and others > 0 else outcome.element,
         "" if pd.isna(outcome.time) else reader.clock(outcome.time),
     ]
-
-
-def show_comparison(comparison: Comparison) -> None:
-    table, units = comparison.table, next(iter(comparison.results.values())).units
-    mixed = len({results.units["cost"] for results in comparison.results.values()}) > 1
-    rows = []
-    for column, (label, quantity) in LABELS.items():
-        if column != "carbon_kg" or table[column].any():
-            unit = "" if quantity == "cost" and mixed else units.get(quantity, quantity)
-            cells = map(_compared, table[column], comparison.differences[column])
-            rows.append([titled(label, unit), *cells])
-    print_table(["", *table.index], rows, right=range(1, len(table) + 1))
-    say(f"\nIn brackets: the difference from {table.index[0]}.")
-    for name, results in comparison.results.items():
-        if critical := [each.message for each in results.findings if each.severity == "critical"]:
-            say(f"{name}: {critical[0]}" + (f" ({len(critical) - 1} more)" if critical[1:] else ""), "red")
-    for note in comparison.notes:
-        say(note, _STYLES["warning"])
-
-
-def _compared(value: float, difference: float) -> str:
-    """A difference goes to the same decimal place as its value."""
-    places = decimals_for(max(abs(value), abs(difference)))
-    change = round(difference, places) if math.isfinite(difference) else 0
-    return f"{number(value)} ({'+' if change > 0 else ''}{number(change)})" if change else number(value)
-
-
-def comparison_json(comparison: Comparison) -> dict[str, Any]:
-    differences = comparison.differences.to_dict("index")
-    runs = [
-        results.summary | {"name": name, "differences": {k: json_value(v) for k, v in differences[name].items()}}
-        for name, results in comparison.results.items()
-    ]
-    return {"format": FORMAT, "runs": runs, "notes": list(comparison.notes)}

@@ -149,7 +149,8 @@ def compare(
     duration: Duration = None,
 ) -> None:
     """Set scenarios side by side, with their differences from the first."""
-    from eps.cli import display, outputs, running
+    from eps.cli import outputs, running
+    from eps.cli.comparison import comparison_json, show_comparison
     from eps.studies.compare import compare_with, names_of
 
     sources = [running.open_file(file, method, duration, quiet=True) for file in files]
@@ -161,9 +162,9 @@ def compare(
     runs = dict(zip(names, sources, strict=True))
     comparison = compare_with(runs, lambda each: running.simulate(each, method, duration, record=record))
     if json:
-        print_json(display.comparison_json(comparison))
+        print_json(comparison_json(comparison))
     else:
-        display.show_comparison(comparison)
+        show_comparison(comparison)
     if out is not None:
         outputs.write_comparison(comparison, out, warn if json else say)
 

@@ -12,6 +12,7 @@ import pytest
 
 import eps
 from eps.cli import display
+from eps.cli.comparison import comparison_json, show_comparison
 from tests.eps.report.runs import cistern, gravity
 from tests.generated_scenarios import generate_scenario
 
@@ -84,9 +85,9 @@ def check_every_output(results, other, tmp_path, capsys, *, slow_ones=False):
     comparison = eps.compare(results, loaded, other)
     assert not comparison.differences.iloc[1].fillna(0).any()
     assert_reads_well(page_text(comparison.report(tmp_path / "comparison.html")))
-    json.dumps(display.comparison_json(comparison), allow_nan=False)
+    json.dumps(comparison_json(comparison), allow_nan=False)
     display.show_run(results)
-    display.show_comparison(comparison)
+    show_comparison(comparison)
     assert_reads_well(capsys.readouterr().out)
     return " ".join(text.split())
 
