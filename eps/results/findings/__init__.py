@@ -6,10 +6,10 @@ from weakref import WeakKeyDictionary
 
 from eps.results.data import ResultsData
 from eps.results.findings import controls, isolation, pressure, pumps, run, tank_chatter, tanks, valves
-from eps.results.findings.finding import SEVERITIES, Finding
+from eps.results.findings.finding import SEVERITIES, Finding, stories
 from eps.results.findings.history import RunHistory
 
-__all__ = ["Finding", "findings_of"]
+__all__ = ["Finding", "findings_of", "stories"]
 
 # Within a severity, findings keep this order: what reaches customers comes first.
 _SOURCES = (

@@ -27,6 +27,11 @@ class Finding:
         end: When it last held. It need not have held all the time in between.
         message: What happened. This is also what `str(finding)` gives. Its wording may change.
         action: What to do about it.
+        worst_time: When the problem is best seen, on a map or a chart.
+        consequences: The findings that follow from this one, in the order of cause and effect. Each is also in
+            `Results.findings`, and has no consequences of its own. A cause is as severe as its worst consequence.
+        is_consequence: Whether it is among the `consequences` of another. Skip these to tell each story once.
+        accepted: The scenario's reason for accepting it as a known exception, or "". If accepted, it is a note.
 
     Example:
         >>> finding = eps.simulate(eps.read("outage-fire.toml")).findings[0]
@@ -43,9 +48,22 @@ class Finding:
     end: pd.Timedelta
     message: str
     action: str
+    worst_time: pd.Timedelta = None  # `start`, unless given
+    consequences: tuple[Finding, ...] = ()
+    is_consequence: bool = False
+    accepted: str = ""
+
+    def __post_init__(self) -> None:
+        if self.worst_time is None:
+            object.__setattr__(self, "worst_time", self.start)
 
     def __str__(self) -> str:
         return self.message
+
+
+def stories(findings: Iterable[Finding]) -> list[Finding]:
+    """What a reader is shown first: each holds its own consequences. Accepted exceptions are listed apart."""
+    return [finding for finding in findings if not finding.is_consequence and not finding.accepted]
 
 
 def by_element(findings: Iterable[Finding], noun: str) -> list[Finding]:
