@@ -9,12 +9,13 @@ from itertools import pairwise
 import networkx as nx
 import pandas as pd
 
+from eps.results.zones import PressureZones
 from eps.studies.design.arguments import network_of, one_of
 from scenarios.scenario import Scenario
 from steady.analysis import graphs
 from steady.common.arguments import argument_error
 from steady.common.errors import SolveError
-from steady.network.elements import Link, Pipe, Pump
+from steady.network.elements import Link, Pipe
 from steady.network.network import Network
 
 
@@ -181,17 +182,7 @@ def pressure_zones(scenario: Scenario) -> pd.Series:
         >>> eps.design.pressure_zones(eps.read("town.inp"))[["R1", "T1", "T2"]].to_dict()
         {'R1': 3, 'T1': 1, 'T2': 2}
     """
-    network = network_of(scenario)
-    graph = graphs.graph_of(_ends(link for link in network.links.values() if not _divides(link)), network.nodes)
-    zones = sorted(nx.connected_components(graph), key=len, reverse=True)
-    zone = {node: number for number, nodes in enumerate(zones, 1) for node in nodes}
-    return pd.Series({node: zone[node] for node in network.nodes}, name="zone").rename_axis("node")
-
-
-def _divides(link: Link) -> bool:
-    if isinstance(link, Pump) or link.status == "closed":
-        return True
-    return not isinstance(link, Pipe) and link.status == "active" and link.type in ("PRV", "PSV", "PBV", "FCV")
+    return pd.Series(PressureZones(network_of(scenario)).numbers, name="zone").rename_axis("node")
 
 
 def _ends(links: Iterable[Link]) -> graphs.Ends:
