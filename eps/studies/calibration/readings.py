@@ -1,0 +1,110 @@
+"""Measurements as a model sees them: on its elements, in its units, and without the faulty readings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from controls.text.values import parse_value
+from eps.studies.calibration.records import Measurements
+from scenarios.scenario import Scenario
+from scenarios.sensors import Sensor, parse_sensor
+from scenarios.validation.scenario import ensure_valid
+from steady.common.errors import InputError, Problem
+from steady.common.quantities import unit_size
+from steady.network.network import Network
+
+_UNIT_QUANTITY = {"level": "length", "head": "length", "pressure": "pressure", "flow": "flow"}
+_RUNNING_SHARE = 0.05  # of a pump's highest flow, power or speed; a meter at rest seldom reads exactly zero
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """`table` has a column for each of `sensors`, in the model's units, with NaN for no reading.
+
+    Its index is seconds since `origin`, the date of the first reading. If the measurements have no dates, `origin`
+    is None and the seconds count from the start of the model's run.
+    """
+
+    table: pd.DataFrame
+    sensors: dict[str, Sensor]
+    origin: pd.Timestamp | None
+    notes: tuple[str, ...] = ()
+
+    def of(self, kind: str, element: str, quantity: str) -> pd.Series:
+        """One sensor's readings by time, without gaps. Empty if there is no such sensor."""
+        name = Sensor(kind, element, quantity).name
+        return self.table[name].dropna() if name in self.sensors else pd.Series([], pd.Index([], float), float)
+
+    def moment(self, seconds: float) -> pd.Timestamp | pd.Timedelta:
+        since = pd.Timedelta(seconds=seconds)
+        return since if self.origin is None else self.origin + since
+
+    def levels(self, network: Network, tank: str) -> pd.Series:
+        """A tank's level, from whichever of its level, head and pressure is recorded."""
+        if len(level := self.of("tank", tank, "level")):
+            return level
+        if len(head := self.of("tank", tank, "head")):
+            return head - network.tanks[tank].elevation
+        return self.of("tank", tank, "pressure") * (network.si("pressure") / network.si("length"))
+
+    def statuses(self, kind: str, link: str) -> pd.Series:
+        """1 for on or open, and 0 for off or closed. A pump's speed, flow or power stands in for its status."""
+        if len(status := self.of(kind, link, "status")) or kind != "pump":
+            return (status > 0).astype(float)
+        for quantity in ("speed", "flow", "power"):
+            if len(values := self.of(kind, link, quantity)):
+                return (values > _RUNNING_SHARE * max(values.max(), 0.0)).astype(float)
+        return status
+
+
+def readings_for(model: Scenario, records: Measurements) -> Readings:
+    """Raises an `InputError` that names every sensor whose element or unit does not suit the model."""
+    network = ensure_valid(model).network
+    if not isinstance(records, Measurements):
+        raise InputError(Problem(f"a {type(records).__name__} is not measurements", "Use eps.measurements."))
+    columns, sensors, problems = {}, {}, []
+    for name, values in records.table.items():
+        try:
+            sensor = parse_sensor(name)[0].located(network)
+            if sensor.name in sensors:
+                raise InputError(Problem(f"{sensor.name} is recorded twice", "Leave one out."))
+            columns[sensor.name] = values.to_numpy() * _unit_size(records.units.get(name, ""), sensor, network)
+            sensors[sensor.name] = sensor
+        except InputError as error:
+            problems += [replace(problem, element=name) for problem in error.problems]
+    if problems:
+        raise InputError(problems)
+    index = records.table.index
+    origin = index[0] if isinstance(index, pd.DatetimeIndex) else None
+    seconds = (index if origin is None else index - origin).total_seconds()
+    return Readings(pd.DataFrame(columns, pd.Index(seconds, float, name="time")), sensors, origin, records.notes)
+
+
+def unit_label(sensor: Sensor, network: Network) -> str:
+    if sensor.quantity in _UNIT_QUANTITY:
+        return network.units.label(_UNIT_QUANTITY[sensor.quantity])
+    return "kW" if sensor.quantity == "power" else ""
+
+
+def usual_step(times: pd.Index) -> float:
+    """The median time between readings; 0 for a single one."""
+    return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+
+
+def _unit_size(unit: str, sensor: Sensor, network: Network) -> float:
+    if not unit or sensor.quantity in ("status", "concentration"):
+        return 1.0
+    if sensor.quantity == "power":
+        return parse_value(f"1 {unit}", "kilowatts", network)
+    if sensor.quantity == "speed":
+        size = {"%": 0.01, "-": 1.0}.get(unit)
+    else:
+        size = unit_size(unit, _UNIT_QUANTITY[sensor.quantity], network)
+    if size is None:
+        example = unit_label(sensor, network) or "%"
+        remedy = f'Convert the readings, or name their true unit, like "{sensor.name} ({example})".'
+        raise InputError(Problem(f"{unit!r:.40} is not a unit of {sensor.quantity}", remedy))
+    return size
