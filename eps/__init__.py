@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from eps.interface.results import Results, load
     from eps.interface.simulation import Simulation, simulate
     from eps.studies.batch.run import batch
+    from eps.studies.calibration.records import measurements
+    from eps.studies.calibration.starting import start_from
     from eps.studies.compare import compare
     from eps.studies.design.solution import solve
     from eps.studies.optimize.run import optimize
@@ -34,10 +36,12 @@ __all__ = [
     "define",
     "design",
     "load",
+    "measurements",
     "optimize",
     "read",
     "simulate",
     "solve",
+    "start_from",
 ]
 
 # Each name is imported when it is first used, so that `eps --help` loads neither numba nor pandas.
@@ -51,10 +55,12 @@ _HOMES = {
     "compare": "eps.studies.compare",
     "define": "scenarios.scenario",
     "load": "eps.interface.results",
+    "measurements": "eps.studies.calibration.records",
     "optimize": "eps.studies.optimize.run",
     "read": "scenarios.scenario",
     "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design.solution",
+    "start_from": "eps.studies.calibration.starting",
 }
 
 

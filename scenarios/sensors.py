@@ -37,7 +37,7 @@ class Sensor(NamedTuple):
         return " ".join(self)
 
     def located(self, network: Network) -> Sensor:
-        """With the element's own kind in place of "node" or "link". An `InputError` if there is no such element."""
+        """With the element's own kind in place of "node" or "link". An `InputError` if there is none."""
         return _checked(self._replace(kind=find_element(self.kind, self.element, network).kind))
 
 

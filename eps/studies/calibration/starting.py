@@ -143,7 +143,8 @@ def _levels(model: Scenario, readings: Readings, seconds: float, notes: list[str
             level = float(np.interp(seconds, values.index, values))
         elif age > _stale_after(values):
             notes.append(
-                f"The level of tank {name} is stale: its last good reading, {amount(level, unit)}, is {span(age)} old."
+                f"The level of tank {name} is stale: its last good reading, {amount(level, unit)},"
+                f" is {span(age)} old."
             )
         levels[name] = _within_limits(level, tank, unit, notes)
     if missing := [name for name in network.tanks if name not in levels]:
