@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from eps.studies.compare import Comparison
 
 EXAMPLES = Path(scenarios.__file__).parent / "examples"
+SHIFT_SHEET = "shift-sheet.html"
 Tell = Callable[[str], object]
 Jobs = dict[str, Callable[[Path], object]]  # what writes each file, by its name
 
@@ -45,6 +46,8 @@ def write_run(results: Results, folder: Path, table_format: str, tell: Tell = sa
         tables = "tables.xlsx" if table_format == "xlsx" else "tables"
         jobs[tables] = partial(export, results._data, format=table_format, tidy=True)
     jobs["report.html"] = results.report
+    if results._data.reached:
+        jobs[SHIFT_SHEET] = results.shift_sheet
     with file_set(folder, "run", results._data.inputs) as files:
         _write_each(files, jobs, tell)
         if others := _other_outputs(results, folder, table_format, save):
@@ -62,6 +65,7 @@ def _other_outputs(results: Results, folder: Path, table_format: str, saved: boo
     signs = {"csv": "tables/summary.csv", "parquet": "tables/summary.parquet", "xlsx": "tables.xlsx"}
     found = [folder / sign for each, sign in signs.items() if each != table_format]
     found += [] if saved else [folder / "results.zip"]
+    found += [] if results._data.reached else [folder / SHIFT_SHEET]
     return [
         path.with_stem("*") if path.stem == "summary" else path
         for path in found

@@ -16,6 +16,7 @@ from eps.results.limits import Check, check_limits
 from eps.results.storage import read_results, write_results
 from eps.results.tables import units_named
 from eps.simulation.arrays.recording import QUANTITIES
+from eps.simulation.settings import Duration, seconds
 from scenarios.io.files import FilePath
 from scenarios.scenario import Scenario
 from steady.common.errors import did_you_mean
@@ -357,6 +358,29 @@ class Results:
         from eps.report import write_report
 
         return write_report(self._data, path)
+
+    def shift_sheet(self, path: FilePath, *, start: Duration = 0, duration: Duration = "24 h") -> Path:
+        """Writes one page to print: what to watch for, when each pump switches, and the tank levels to expect.
+
+        Args:
+            path: The HTML file to write. An existing file is replaced, unless it is an input of the run.
+            start: When the shift begins, since the start of the run, such as "30 h".
+            duration: How long the shift lasts. The sheet stops at the end of the run.
+
+        Returns:
+            The path of the file.
+
+        Raises:
+            InputError: The run is a single instant, or the shift begins after its end.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"))
+            >>> results.shift_sheet("early.html", start="6 h", duration="8 h").name
+            'early.html'
+        """
+        from eps.report import write_shift_sheet
+
+        return write_shift_sheet(self._data, path, seconds(start, "start"), seconds(duration, "duration"))
 
     @property
     def figures(self) -> Mapping[str, Any]:

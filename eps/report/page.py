@@ -25,7 +25,10 @@ _TYPES = {"f": "<f4", "i": "<i4", "u": "<i4", "b": "<i4"}
 
 
 def write_page(page: Page, path: FilePath, inputs: Iterable[Source] = ()) -> Path:
-    html = page_html(page)
+    return write_html(page_html(page), path, inputs)
+
+
+def write_html(html: str, path: FilePath, inputs: Iterable[Source] = ()) -> Path:
     with atomic_output(path, inputs) as temporary:
         temporary.write_bytes(html.encode(errors="replace"))
     return Path(path)

@@ -15,6 +15,7 @@ from eps.report.view import Change, View
 from scenarios.scenario import Incident
 from steady.common.formatting import listing
 
+OUT_OF_SERVICE = ("outage", "closure")  # kinds of incident
 ROW_HEIGHT = 22
 _MOST_CHANGES = 10_000  # in one chart
 _FEWEST_CHANGES = 200  # allowed to one row
@@ -44,6 +45,21 @@ def incident_row(view: View, incident: Incident) -> TimelineRow:
     changes = [change for change in changes if change[0] <= view.seconds]
     spans = _spans(view, changes, [False, True, False][: len(changes) + 1])
     return TimelineRow(incident.name or incident.kind, charts.RED, spans, changes, incident.kind)
+
+
+def outage_spans(view: View, link: str) -> Any:
+    """From and to, in seconds, for each incident that puts a link out of service."""
+    spans = [
+        (each.at, math.inf if each.duration is None else each.at + each.duration)
+        for each in view.scenario.incidents
+        if each.kind in OUT_OF_SERVICE and link in each.elements
+    ]
+    return np.array(spans, float).reshape(-1, 2)
+
+
+def open_spans(view: View, changes: Sequence[Change]) -> Any:
+    """From and to, in seconds, for each time that a pipe or valve with these changes is not closed."""
+    return _spans(view, changes, [state != "closed" for state in (changes[0][1], *(each[2] for each in changes))])
 
 
 def valve_rows(view: View, valve: str) -> list[TimelineRow]:

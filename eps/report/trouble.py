@@ -1,0 +1,30 @@
+"""The elements that the findings are about, which charts and tables show first."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from eps.report.view import View
+from eps.results.findings import Finding, findings_of
+
+
+def elements_of(view: View, finding: Finding) -> list[tuple[str, str]]:
+    """The kind and ID of each. A node and a link may share an ID; the sentence tells which is meant."""
+    network, found, words = view.network, [], finding.message.lower()
+    for name in finding.elements:
+        kinds = [group[name].kind for group in (network.nodes, network.links) if name in group]
+        if kinds:
+            named = [kind for kind in kinds if f"{kind} {name.lower()}" in words]
+            found.append((min(named or kinds, key=lambda kind: words.find(kind) % (len(words) + 1)), name))
+    return found
+
+
+def troubled(view: View, kind: str) -> list[str]:
+    """The elements of one kind that a critical finding or a warning is about, worst first."""
+    serious = [each for each in findings_of(view.results) if each.severity != "note"]
+    return list(dict.fromkeys(name for each in serious for own, name in elements_of(view, each) if own == kind))
+
+
+def troubled_first(view: View, kind: str, names: Sequence[str]) -> list[str]:
+    rank = {name: place for place, name in enumerate(troubled(view, kind))}
+    return sorted(names, key=lambda name: rank.get(name, len(rank)))
