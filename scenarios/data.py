@@ -11,6 +11,7 @@ from controls.bounds import DURATION, SECONDS, TIME_STEP
 from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Profile
 from controls.rules import Rule, SimpleControl
+from scenarios.quality import Quality
 from scenarios.tariffs import Energy, Tariff
 from steady.common.frozen import freeze_fields
 from steady.common.units import HOUR
@@ -97,6 +98,7 @@ class ScenarioData:
     kept: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
     sources: tuple[Source, ...] = field(default=(), compare=False)
+    quality: Quality = field(default_factory=Quality)
 
     def __post_init__(self) -> None:
         freeze_fields(self)

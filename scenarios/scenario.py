@@ -44,6 +44,7 @@ class Scenario(ScenarioData):
         kept: By section, the lines of an .inp file that are not simulated but are written back.
         notes: Sentences that tell how the input was understood. Read them after `read` or `edit`.
         sources: The files that were read, each with its path and SHA-256 checksum.
+        quality: The water-quality input: initial values, sources, reactions and tank mixing; see docs/quality.md.
 
     Example:
         >>> town = eps.read("town.inp")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from controls.profiles import Series, Timetable, Window
+from controls.profiles import Pattern, Series, Timetable, Window
 from scenarios.data import Times
 from steady.common.units import DAY
 
@@ -90,3 +90,9 @@ def _series_steps(series: Series, times: Times) -> Steps:
     else:
         held = values[np.maximum(np.searchsorted(knots, moments, "right") - 1, 0)]
     return list(zip(moments.tolist(), held.tolist(), strict=True))
+
+
+def lowest_value(profile: Pattern | Series | Timetable) -> float:
+    if isinstance(profile, Timetable):
+        return min([profile.default, *(value for _, value in profile.entries)])
+    return min(profile.factors if isinstance(profile, Pattern) else profile.values)

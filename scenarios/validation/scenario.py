@@ -13,8 +13,10 @@ from controls.rules import Rule, SimpleControl
 from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS, MAX_STEPS
 from scenarios.data import ScenarioData, Times
 from scenarios.tariffs import Energy
+from scenarios.timeline import lowest_value
 from scenarios.validation.logic import LogicCheck, check_window
 from scenarios.validation.operations import OPERATION_RECORDS, OperationsCheck
+from scenarios.validation.quality import check_quality
 from steady.common.errors import InputError, Problem
 from steady.network.checks import (
     FINITE,
@@ -122,6 +124,7 @@ def _scenario_problems(scenario: ScenarioData) -> Problems:
     for rule in scenario.rules:
         yield from logic.rule(rule)
     yield from OperationsCheck(logic, check_profile).problems()
+    yield from check_quality(scenario, references)
 
 
 def _check_times(scenario: ScenarioData) -> Problems:
@@ -176,15 +179,9 @@ def _check_pattern_uses(scenario: ScenarioData, references: References) -> Probl
             yield from references.check(element, "pattern", name, patterns)
     for pump in network.pumps.values():
         profile = patterns.get(pump.pattern) if isinstance(pump.pattern, str) else None
-        if profile is not None and not any(check_profile("", profile)) and _lowest(profile) < 0:
+        if profile is not None and not any(check_profile("", profile)) and lowest_value(profile) < 0:
             message = f"its speed pattern {pump.pattern!r} goes below zero"
             yield Problem(message, "Use zero for a pump that is off.", element=f"pump {pump.id}")
-
-
-def _lowest(profile: Pattern | Series | Timetable) -> float:
-    if isinstance(profile, Timetable):
-        return min([profile.default, *(value for _, value in profile.entries)])
-    return min(profile.factors if isinstance(profile, Pattern) else profile.values)
 
 
 def _patterns_used(network: Network) -> set[str | None] | None:

@@ -16,7 +16,7 @@ from steady.common.errors import InputError
 from steady.network import validation as network_validation
 from tests.scenarios.inp.models import EVERYTHING, read_model
 
-NOT_CHECKED = {"name", "title", "tag", "category", "kept", "notes", "sources", "id"}
+NOT_CHECKED = {"name", "title", "tag", "category", "kept", "notes", "sources", "id", "chemical", "unit"}
 
 
 @pytest.fixture

@@ -12,8 +12,9 @@ from controls.profiles import Pattern
 from scenarios.data import ScenarioData, Times
 from scenarios.io.files import DecodedText
 from scenarios.io.inp import blanks, drawing, links, nodes
-from scenarios.io.inp.document import KEPT_SECTIONS, Document, split_fields, to_numbers
+from scenarios.io.inp.document import KEPT_SECTIONS, QUALITY_SECTIONS, Document, split_fields, to_numbers
 from scenarios.io.inp.logic import LogicReader
+from scenarios.io.inp.quality import is_quality_option, quality_notes, read_quality
 from scenarios.io.inp.repairs import repaired
 from scenarios.io.inp.settings import InpOptions, read_energy, read_options, read_times
 from scenarios.tariffs import Energy
@@ -79,6 +80,10 @@ def _scenario(document: Document, text: DecodedText) -> ScenarioData:
     multiplier = nodes.read_multiplier(document, network.junctions, settings.demand_multiplier)
     _keep_unsimulated(document)
     network = repaired(document, network)
+    rows = {section: document.rows(section) for section in QUALITY_SECTIONS}
+    rows["OPTIONS"] = [row for row in document.rows("OPTIONS") if is_quality_option(row.fields)]
+    quality = read_quality(document, rows, ScenarioData(network, patterns=patterns))
+    document.notes += quality_notes(quality)
     return ScenarioData(
         network,
         name=Path(document.file).stem,
@@ -93,6 +98,7 @@ def _scenario(document: Document, text: DecodedText) -> ScenarioData:
         kept={section: tuple(lines) for section, lines in document.kept.items()},
         notes=(*text.notes, *document.all_notes()),
         sources=(text.source,),
+        quality=quality,
     )
 
 
@@ -154,9 +160,6 @@ def _keep_unsimulated(document: Document) -> None:
         for row in document.rows(section):
             document.keep(section, row.text)
     options = [[field.upper() for field in split_fields(line)] for line in document.kept.get("OPTIONS", ())]
-    asks_quality = any(words[0].startswith("QUAL") and words[1:2] not in ([], ["NONE"]) for words in options)
-    if asks_quality or {"QUALITY", "SOURCES"} & document.kept.keys():
-        document.notes.append("Water quality is not simulated. Its sections are kept, and written out again.")
     if any(words[0].startswith("HYDR") and words[1:2] == ["USE"] for words in options):
         document.notes.append(
             "The file named by HYDRAULICS USE is not opened: the hydraulics are computed afresh."

@@ -16,6 +16,7 @@ from scenarios.io.inp.simplify_profiles import simplify_profiles
 from scenarios.io.inp.spelling import Spelling
 from scenarios.io.inp.write_logic import control_line, rule_lines
 from scenarios.io.inp.write_network import network_sections
+from scenarios.io.inp.write_quality import quality_sections
 from scenarios.io.inp.write_settings import settings_sections
 from scenarios.validation.scenario import ensure_valid
 
@@ -69,6 +70,8 @@ def _sections(scenario: ScenarioData, losses: list[str]) -> dict[str, list[str]]
     sections["TITLE"] = [spell.text(line, "title") for line in scenario.title.split("\n") if line.strip()]
     sections["CONTROLS"] = [control_line(control, spell) for control in scenario.controls]
     sections["RULES"] = [line for rule in scenario.rules for line in (*rule_lines(rule, network, spell), "")][:-1]
+    for name, lines in quality_sections(scenario, spell).items():
+        sections.setdefault(name, []).extend(lines)
     for name, lines in scenario.kept.items():
         if name not in SECTIONS:
             losses.append(f"The section [{name}] is not one of EPANET's, and was left out.")

@@ -20,6 +20,7 @@ from scenarios.io.toml import (
     demand,
     elements,
     incidents,
+    quality,
     recordings,
     removal,
     settings,
@@ -59,6 +60,7 @@ _STEPS: dict[str, Callable[[Any, Draft], None]] = {
     "incidents": incidents.apply_incidents,
     "limits": incidents.apply_limits,
     "kept": settings.apply_kept,
+    "quality": quality.apply_quality,
 }
 _NETWORK_TABLES = ("units", "remove", "curves", "patterns", *(f"{kind}s" for kind in elements.KINDS))
 
@@ -113,6 +115,7 @@ def _build(
     _validate(draft)
     _stop_at_faults(draft)
     note_edit_warnings(draft)
+    quality.renew_quality_notes(draft)
     if "time" in tables:
         recordings.note_inherited_coverage(draft)
     return draft.scenario

@@ -14,6 +14,7 @@ from scenarios.data import ScenarioData, controllers_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.fields import as_list, as_text, existing, known_keys
+from scenarios.io.toml.quality import remove_quality_of
 
 # The scenario's lists, and the field that names an entry of each.
 _NAMED_BY = {
@@ -108,26 +109,15 @@ def _remove(key: str, request: object, before: ScenarioData, draft: Draft) -> No
 
 
 def _remove_dependents(nodes: set[str], links: set[str], draft: Draft) -> None:
-    """Removes the controls, map positions and kept .inp lines of removed elements."""
+    """Removes the controls, map positions and quality input of removed elements."""
     for link, what in _withdraw(defaultdict(lambda: links), set(), draft).items():
         draft.note(f"Removing link {link} also removes its {_listing(what)}.")
-    network, kept = draft.network, {}
+    network = draft.network
     draft.update_network(
         coordinates={name: point for name, point in network.coordinates.items() if name not in nodes},
         vertices={name: points for name, points in network.vertices.items() if name not in links},
     )
-    for section, lines in draft.scenario.kept.items():
-        kept[section] = tuple(line for line in lines if not _is_about(section, line, nodes, links))
-        if len(kept[section]) < len(lines):
-            draft.note(f"The lines of [{section}] about removed elements are removed too.")
-    draft.update(kept=kept)
-
-
-def _is_about(section: str, line: str, nodes: set[str], links: set[str]) -> bool:
-    first, second, *_ = *line.partition(";")[0].split(), "", ""
-    if section == "REACTIONS":
-        return second in {"BULK": links, "WALL": links, "TANK": nodes}.get(first.upper(), ())
-    return section in ("QUALITY", "SOURCES", "MIXING") and first in nodes
+    remove_quality_of(nodes, links, draft)
 
 
 def _withdraw(layers: Mapping[str, set[str]], exempt: set[int], draft: Draft) -> dict[str, list[str]]:

@@ -21,6 +21,7 @@ from scenarios.io.toml.fields import (
     checked,
     keyword,
 )
+from scenarios.io.toml.quality import take_kept_quality
 from scenarios.tariffs import Energy
 from scenarios.validation.scenario import efficiency_notes
 from steady.common.formatting import duration_text
@@ -157,9 +158,12 @@ def apply_energy(table: object, draft: Draft) -> None:
 
 
 def apply_kept(tables: object, draft: Draft) -> None:
+    given = []
     for section, lines in draft.named(tables, "section"):
         with draft.at(section):
             draft.update(kept={**draft.scenario.kept, section: tuple(map(as_text, as_list(lines)))})
+            given.append(section)
+    take_kept_quality(given, draft)
 
 
 def _unit_name(written: str, quantity: str) -> str:

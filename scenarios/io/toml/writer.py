@@ -19,6 +19,7 @@ from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.reader import FORMAT
 from scenarios.io.toml.syntax import dumps
+from scenarios.quality import Quality, QualitySource, TankMixing
 from scenarios.tariffs import Period, PriceBlock
 from steady.common.formatting import duration_text
 from steady.common.units import DAY, WEEK
@@ -89,7 +90,8 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "limits": _limits(scenario.limits),
         "coordinates": network.coordinates,
         "vertices": network.vertices,
-        "kept": scenario.kept,
+        "quality": _quality(scenario.quality, network),
+        "kept": _kept(scenario),
     }
     return {"format": FORMAT, "name": scenario.name, **{key: value for key, value in tables.items() if value}}
 
@@ -131,8 +133,10 @@ def _plain(value: Any, network: Network) -> Any:
             return {"default": value.default, "periods": [{**_window(w), "value": v} for w, v in value.entries]}
         case Series():
             return _series(value)
-        case Pattern() | PriceBlock() | Demand():
+        case Pattern() | PriceBlock() | Demand() | TankMixing():
             return _table(value, network)
+        case QualitySource():
+            return _table(value, network, always=("kind", "strength"))
         case datetime.timedelta():
             return duration_text(value.total_seconds())
     return value.item() if hasattr(value, "item") else value  # numpy's numbers
@@ -151,6 +155,17 @@ def _junction(junction: Junction, network: Network) -> dict[str, Any]:
         (only,) = table.pop("demands")
         table |= {"demand": only.pop("base"), **only}
     return table
+
+
+def _quality(quality: Quality, network: Network) -> dict[str, Any]:
+    return {key: value for key, value in _table(quality, network, ("unusable",)).items() if value != {}}
+
+
+def _kept(scenario: ScenarioData) -> dict[str, tuple[str, ...]]:
+    kept = dict(scenario.kept)
+    for line in scenario.quality.unusable:
+        kept[line.section] = (*kept.get(line.section, ()), line.text)
+    return kept
 
 
 def _rule(table: dict[str, Any]) -> dict[str, Any]:

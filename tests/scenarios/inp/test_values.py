@@ -187,12 +187,6 @@ def test_listed_demands_replace_a_junctions_own(tmp_path):
     assert junction.demands == (Demand(2, "day", "homes"), Demand(1.5, None, "school"))
 
 
-def test_water_quality_is_kept_and_mentioned_once(tmp_path):
-    scenario = read_model(tmp_path, EVERYTHING)
-    assert scenario.kept["SOURCES"] == ("R1 CONCEN 1",)
-    assert [note[:31] for note in scenario.notes if "quality" in note] == ["Water quality is not simulated."]
-
-
 def test_a_tank_with_no_diameter_is_a_reservoir_whose_level_counts_from_its_surface(tmp_path):
     text = SMALL.replace("1 6 10", "1 6 0") + "[CONTROLS]\nLINK L1 CLOSED IF NODE T1 ABOVE 4"
     scenario = read_model(tmp_path, text)

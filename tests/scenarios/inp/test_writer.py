@@ -100,7 +100,7 @@ def test_ids_that_epanet_refuses_are_renamed_everywhere(tmp_path, out):
     (tmp_path / "all.inp").write_text(EVERYTHING)
     expected = epanet_run(tmp_path / "all.inp", ["J1", "J2", "T1"])
     np.testing.assert_allclose(epanet_run(out, ["J_1~2", "J_1", long[:15]]), expected)
-    assert read(out).kept["QUALITY"] == ("J_1~2 0.5",)
+    assert read(out).quality.initial_concentration == {"J_1~2": 0.5}
 
 
 def test_schedules_become_time_controls(town):
