@@ -7,8 +7,6 @@ import numbers
 from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
-from scenarios.io.toml.draft import Draft
-from scenarios.io.toml.recordings import note_inherited_coverage
 from scenarios.scenario import Scenario
 from scenarios.validation.scenario import ensure_valid
 from steady.common.arguments import checking_argument
@@ -54,6 +52,9 @@ def resolve_arguments(
     if times.report_start > times.duration:  # as in EPANET
         times = replace(times, report_start=0.0)
     if times != scenario.times:
+        from scenarios.io.toml.draft import Draft  # these load pydantic, which most runs do not need
+        from scenarios.io.toml.recordings import note_inherited_coverage
+
         draft = Draft(ensure_valid(replace(scenario, times=times)))
         note_inherited_coverage(draft)
         scenario = cast(Scenario, draft.scenario)  # the draft keeps the class that it was given

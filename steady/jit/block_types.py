@@ -14,14 +14,12 @@ from numba.core.errors import TypingError
 from numba.core.imputils import impl_ret_untracked
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, signature
 from numba.extending import (
-    NativeValue,
     infer_getattr,
     lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
     register_model,
-    unbox,
 )
 
 from numba.core.typing.templates import infer_global  # isort: skip
@@ -77,14 +75,6 @@ class _BlockModel(models.PrimitiveModel):
 class _VectorModel(models.StructModel):
     def __init__(self, manager: Any, vector: VectorType) -> None:
         super().__init__(manager, vector, [("data", types.CPointer(vector.stored)), ("size", types.int64)])
-
-
-@unbox(BlockType)
-def _unbox_block(block: BlockType, instance: Any, c: Any) -> NativeValue:
-    address = c.pyapi.object_getattr_string(instance, "address")
-    pointer = c.builder.inttoptr(c.pyapi.long_as_longlong(address), _WORD.as_pointer())
-    c.pyapi.decref(address)
-    return NativeValue(pointer)
 
 
 @infer_getattr

@@ -119,6 +119,7 @@ class Block:
     _reals: memoryview[float]
     _memory: NDArray[np.uint8]
     address: int
+    _as_parameter_: int  # the address again, under the name that ctypes looks for
 
     if JIT_DISABLED and not typing.TYPE_CHECKING:
         __getattribute__ = widening_getattribute
@@ -235,5 +236,9 @@ class Block:
         skip = -address % _CACHE_LINE
         head = raw.data[skip : skip + self._struct.size]
         self.__dict__.update(
-            _memory=raw[skip : skip + size], _words=head.cast("q"), _reals=head.cast("d"), address=address + skip
+            _memory=raw[skip : skip + size],
+            _words=head.cast("q"),
+            _reals=head.cast("d"),
+            address=address + skip,
+            _as_parameter_=address + skip,
         )

@@ -16,13 +16,10 @@ from pathlib import Path
 from typing import Any
 
 import platformdirs
-from numba.core import serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 
 from steady.common.units import DAY
 from steady.jit.cache_key import cache_key
+from steady.jit.machine_code import MachineCode
 
 _LONGEST_WAIT = 300.0  # s, for another process that is compiling the same entry
 _CHECKSUM_BYTES = 32  # of SHA-256
@@ -31,8 +28,8 @@ _LONGEST_UNUSED = 90 * DAY  # a version that is run once a quarter keeps its cod
 _OWN_FILE = re.compile(r"\w+-[0-9a-f]{24}\.(bin|lock)|\.[0-9a-f]{12}\.tmp")
 
 
-def load_or_compile(entry: Callable[..., Any], compile_entry: Callable[[], Any]) -> Any:
-    """The entry as numba's `CompileResult`. Of several processes that lack it, one compiles and the rest wait."""
+def load_or_compile(entry: Callable[..., Any], compile_entry: Callable[[], MachineCode]) -> MachineCode:
+    """Of several processes that lack the entry's code, one compiles and the rest wait."""
     name = f"{entry.__name__}-{cache_key(entry)[:24]}.bin"
     files = [folder / name for folder in _folders()]
     if compiled := _load(files):
@@ -42,10 +39,8 @@ def load_or_compile(entry: Callable[..., Any], compile_entry: Callable[[], Any])
             return compiled
         _tell_once("compiling the solver. This happens once for each of its parts, in under a minute.")
         compiled = compile_entry()
-        # Code that holds addresses of this process's own arrays is of no use to another.
-        if not compiled.library.has_dynamic_globals:
-            with contextlib.suppress(pickle.PicklingError, TypeError):  # a module was reloaded meanwhile
-                _save(files, serialize.dumps(compiled._reduce()))
+        if not compiled.holds_addresses:
+            _save(files, pickle.dumps(tuple(compiled)))
         for folder in _folders():
             _prune(folder)
         return compiled
@@ -62,7 +57,7 @@ def _checksum(file: Path, content: bytes) -> bytes:
     return hashlib.sha256(file.name.encode() + content).digest()
 
 
-def _load(files: list[Path]) -> Any:
+def _load(files: list[Path]) -> MachineCode | None:
     """Damaged machine code would crash the process, so nothing is used before its checksum is checked."""
     for file in files:
         with contextlib.suppress(Exception):  # a file that cannot be used is only a missing one
@@ -71,9 +66,7 @@ def _load(files: list[Path]) -> Any:
             if checksum == _checksum(file, content):
                 with contextlib.suppress(OSError):  # a read-only cache is still good to use
                     os.utime(file)  # marks it as in use, for `_prune`
-                with global_compiler_lock:
-                    cpu_target.target_context.refresh()
-                    return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content))
+                return MachineCode(*pickle.loads(content))
     return None
 
 

@@ -9,7 +9,10 @@ comments and the wording of docstrings play no part.
 from __future__ import annotations
 
 import enum
+import functools
 import hashlib
+import importlib.util
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -18,30 +21,45 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import llvmlite
-import numba
 import numpy as np
-from numba.core.registry import CPUDispatcher, cpu_target
-from numba.core.typing.templates import builtin_registry
+from llvmlite import binding as llvm
 
 from steady.jit.blocks import Block
+from steady.jit.functions import Intrinsic, Kernel
 
-# These change how every kernel is compiled, although no kernel names them.
+# These change how every kernel is compiled or called, although no kernel names them.
 _COMPILER_SOURCE = [
-    Path(__file__).with_name(name).read_bytes() for name in ("block_types.py", "decorators.py", "linking.py")
+    Path(__file__).with_name(f"{name}.py").read_bytes()
+    for name in ("block_types", "compiler", "intrinsics", "linking", "machine_code")
 ]
+_SETTINGS = ("BOUNDSCHECK", "OPT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")  # numba's environment variables
 _PLAIN = {int, float, bool, str, type(None)}
 _LIBRARIES = {*sys.stdlib_module_names, "llvmlite", "numba", "numpy"}  # their versions stand for their content
 
 
 def cache_key(entry: Callable[..., Any]) -> str:
     """A SHA-256 digest, in hexadecimal."""
-    processor = cpu_target.target_context.codegen().magic_tuple()  # the system, the model and its instructions
-    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-    settings = (bool(numba.config.BOUNDSCHECK), int(numba.config.OPT))
+    processor = (llvm.get_process_triple(), llvm.get_host_cpu_name(), _processor_features())
+    versions = (sys.version, _numba_version(), llvmlite.__version__, np.__version__)
+    settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]
     description = _Description()
     description.add_function(entry)
     text = repr((processor, versions, settings, description.parts))
     return hashlib.sha256(b"".join([text.encode(), *_COMPILER_SOURCE])).hexdigest()
+
+
+@functools.cache
+def _numba_version() -> bytes:
+    """The file that holds it, since importing numba to ask would take half a second."""
+    package = importlib.util.find_spec("numba")
+    return Path(package.origin).with_name("_version.py").read_bytes() if package and package.origin else b""
+
+
+def _processor_features() -> str:
+    try:
+        return str(llvm.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on some systems, and then uses none
+        return ""
 
 
 class _Description:
@@ -67,9 +85,9 @@ class _Description:
             self.parts.append(value.__name__)
             if not _in_library(value.__name__) and self._is_new((value, *names)):
                 self._add_named(vars(value), names)
-        elif isinstance(value, CPUDispatcher):
+        elif isinstance(value, Kernel):
             if self._is_new(value):
-                self.parts.append([(key, _constant(option)) for key, option in value.targetoptions.items()])
+                self.parts.append([(key, _constant(option)) for key, option in value.options.items()])
                 self.add_function(value.py_func)
         elif isinstance(value, FunctionType | type) and _in_library(value.__module__):
             self.parts.append((value.__module__, value.__qualname__))
@@ -79,8 +97,8 @@ class _Description:
                 self.add(_overloads(value), [])
         elif isinstance(value, type):
             self._add_class(value)
-        elif isinstance(value, numba.core.extending._Intrinsic):
-            self.add(value._defn, [])
+        elif isinstance(value, Intrinsic):
+            self.parts.append(value.py_func.__name__)
         else:
             self.parts.append(_constant(value))
 
@@ -145,5 +163,7 @@ def _constant(value: Any) -> Any:
 
 def _overloads(function: FunctionType) -> list[Any]:
     """What numba compiles in place of a plain function, as registered with `numba.extending.overload`."""
-    kinds = [kind for value, kind in builtin_registry.globals if value is function]
+    templates = sys.modules.get("numba.core.typing.templates")  # a module that registers one has imported numba
+    registered = templates.builtin_registry.globals if templates else ()
+    kinds = [kind for value, kind in registered if value is function]
     return [template._overload_func for kind in kinds for template in kind.templates]

@@ -9,10 +9,7 @@ import math
 import struct
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic, overload
-
-from steady.jit.decorators import inlined
+from steady.jit.decorators import inlined, intrinsic
 
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 _ONE = 0x3FF0000000000000
@@ -23,22 +20,10 @@ _LN2 = math.log(2)
 
 
 @intrinsic
-def _reinterpret(typing_context: Any, value: Any) -> Any:
-    other = types.int64 if value == types.float64 else types.float64
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(other))
-
-    return other(value), generate
-
-
 def _recast(value: Any) -> Any:
     """A float's bits as an integer, or the reverse."""
     given, other = ("d", "q") if isinstance(value, float) else ("q", "d")
     return struct.unpack(other, struct.pack(given, value))[0]
-
-
-overload(_recast)(lambda value: lambda value: _reinterpret(value))
 
 
 @inlined

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import ctypes
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
 
 from steady.jit.blocks import Block, Codes, Longs, scratch
-from steady.jit.decorators import entry, kernel, machine_code
+from steady.jit.decorators import entry, intrinsic, kernel
 
 
 class Snapshots(Block):
@@ -30,16 +27,7 @@ def snapshots_of(block: Block, slots: int) -> Snapshots:
     return Snapshots(size=size, origin=memory.ctypes.data, segments=segments, memory=memory)
 
 
-def _emit_copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        to, origin = (builder.inttoptr(address, cgutils.voidptr_t) for address in args[:2])
-        cgutils.raw_memcpy(builder, to, origin, args[2], 1)
-        return context.get_dummy_value()
-
-    return types.none(types.int64, types.int64, types.int64), generate
-
-
-@machine_code(_emit_copy)
+@intrinsic
 def _copy_bytes(target: int, source: int, size: int) -> None:
     ctypes.memmove(int(target), int(source), int(size))
 

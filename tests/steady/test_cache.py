@@ -12,7 +12,6 @@ from pathlib import Path
 import filelock
 import numba
 import pytest
-from numba.core.codegen import JITCPUCodegen
 
 from steady.jit import cache
 from steady.jit import decorators as jit
@@ -125,9 +124,9 @@ def test_nothing_else_is(project, old, new):
 def test_the_processor_and_bounds_checks_are_in_the_key(project, monkeypatch):
     module = project()
     keys = {key(module)}
-    monkeypatch.setattr(numba.config, "BOUNDSCHECK", not numba.config.BOUNDSCHECK)
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "0" if numba.config.BOUNDSCHECK else "1")
     keys.add(key(module))
-    monkeypatch.setattr(JITCPUCodegen, "magic_tuple", lambda self: ("x86_64", "older", "+sse2"))
+    monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "older")
     assert len(keys | {key(module)}) == 3
 
 
@@ -237,3 +236,10 @@ def test_only_its_own_files_that_are_long_unused_are_deleted(project):
     project().run()
     project("GAIN = 2.0", "GAIN = 4.0").run()
     assert [file.exists() for file in (used, unused, recent, foreign)] == [True, False, True, True]
+
+
+def test_a_run_with_cached_code_does_not_import_numba():
+    script = "import sys, eps; eps.simulate(eps.read(sys.argv[1])); print('numba' in sys.modules)"
+    command = [sys.executable, "-c", script, ROOT / "scenarios" / "examples" / "town.inp"]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)  # compiles, if no other test has
+    assert subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout == "False\n"
