@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from eps.studies.compare import compare
     from eps.studies.design.solution import solve
     from eps.studies.optimize.run import optimize
+    from eps.studies.settling import settled_day
     from scenarios.scenario import Scenario, define, read
     from steady.common.errors import InputError, SolveError
 
@@ -39,6 +40,7 @@ __all__ = [
     "measurements",
     "optimize",
     "read",
+    "settled_day",
     "simulate",
     "solve",
     "start_from",
@@ -58,6 +60,7 @@ _HOMES = {
     "measurements": "eps.studies.calibration.records",
     "optimize": "eps.studies.optimize.run",
     "read": "scenarios.scenario",
+    "settled_day": "eps.studies.settling",
     "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design.solution",
     "start_from": "eps.studies.calibration.starting",

@@ -30,6 +30,9 @@ Duration = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="How long to simulate, like 36h or 7d.", show_default="the file's"),
 ]
+SettledDay = Annotated[
+    bool, typer.Option("--settled-day", help="Repeat the day until the tanks settle, and report that day.")
+]
 
 _PATIENCE = 1.0  # s before a progress bar appears
 _PIPED_WIDTH = 120

@@ -7,13 +7,14 @@ import sys
 import threading
 from concurrent.futures import Future, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from eps.cli.common import INTERRUPTED, progress, tell_notes, warn
 from eps.interface.results import Results
 from eps.interface.simulation import Simulation
 from eps.results.tables import units_named
 from eps.simulation.arrays.recording import Record
+from eps.simulation.settings import Method
 from eps.studies.compare import open_run
 from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem
@@ -22,14 +23,24 @@ from steady.common.units import Units
 _HEARTBEAT = 0.1  # s; Windows delivers Ctrl-C only between waits
 
 
-def open_file(file: Path, method: str, *settings: object, quiet: bool = False) -> Scenario | Results:
-    """`settings` are the other options of a run, which saved results could not obey."""
+def open_file(
+    file: Path, method: str, *settings: object, quiet: bool = False, settled_day: bool = False
+) -> Scenario | Results:
+    """`settings` are the other options of a run, which saved results could not obey. The first is the duration."""
     source = open_run(file)
     if isinstance(source, Results):
-        asked = any(setting is not None for setting in settings) or method not in ("adaptive", source.method)
+        asked = (
+            settled_day
+            or any(setting is not None for setting in settings)
+            or method not in ("adaptive", source.method)
+        )
         if asked:
             remedy = "Give the model or the scenario instead, to run it again."
             raise InputError(Problem("these results are already simulated", remedy, str(file)))
+    elif settled_day:
+        from eps.studies.settling import settled_day as settle  # most runs need none of its imports
+
+        source = settle(source, cast(Method, method), duration=cast(str | None, settings[0]))
     if not quiet:
         tell_notes(source.notes)
     return source

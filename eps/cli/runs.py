@@ -17,6 +17,7 @@ from eps.cli.common import (
     File,
     Json,
     Method,
+    SettledDay,
     print_json,
     say,
     tell_notes,
@@ -85,11 +86,12 @@ def run(
     format: Annotated[
         TableFormat, typer.Option(metavar="NAME", help="Of the tables: csv, xlsx, parquet or none.")
     ] = TableFormat.csv,
+    settled_day: SettledDay = False,
 ) -> None:
     """Simulate a model or a scenario, and print its key figures and findings."""
     from eps.cli import display, outputs, running
 
-    source = running.open_file(file, method, duration, accuracy, tolerance, record)
+    source = running.open_file(file, method, duration, accuracy, tolerance, record, settled_day=settled_day)
     wanted = running.units_asked(source, units, pressure_unit)
     if out is not None:
         outputs.prepare(out, format.value)
@@ -127,11 +129,18 @@ def run(
     raise typer.Exit(status)
 
 
-def check(file: File, json: Json = False, method: Method = "adaptive", duration: Duration = None) -> None:
+def check(
+    file: File,
+    json: Json = False,
+    method: Method = "adaptive",
+    duration: Duration = None,
+    settled_day: SettledDay = False,
+) -> None:
     """Test a scenario's limits at every hydraulic step. Exits with 1 if one is broken."""
     from eps.cli import display, running
 
-    results = running.simulate(running.open_file(file, method, duration), method, duration, record=())
+    source = running.open_file(file, method, duration, settled_day=settled_day)
+    results = running.simulate(source, method, duration, record=())
     if json:
         print_json(results.summary)
     else:
@@ -147,13 +156,14 @@ def compare(
     json: Json = False,
     method: Method = "adaptive",
     duration: Duration = None,
+    settled_day: SettledDay = False,
 ) -> None:
     """Set scenarios side by side, with their differences from the first."""
     from eps.cli import outputs, running
     from eps.cli.comparison import comparison_json, show_comparison
     from eps.studies.compare import compare_with, names_of
 
-    sources = [running.open_file(file, method, duration, quiet=True) for file in files]
+    sources = [running.open_file(file, method, duration, quiet=True, settled_day=settled_day) for file in files]
     names = names_of(files, sources)
     tell_notes(note for source in sources for note in source.notes)
     if out is not None:

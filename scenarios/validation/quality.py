@@ -83,9 +83,7 @@ def check_kinetics(quality: Quality, order: str) -> Problems:
     own = quality.pipe_bulk if order == "bulk_order" else quality.tank_bulk
     if getattr(quality, order) < 0 and not quality.limiting_potential and (quality.bulk or any(own.values())):
         message = "a negative order means Michaelis-Menten kinetics, which need a limiting potential"
-        remedy = (
-            "Give one, or an order of zero or more: for decay, it is the coefficient that is negative."
-        )
+        remedy = "Give one, or an order of zero or more: for decay, it is the coefficient that is negative."
         yield Problem(message, remedy, element=label_of(order))
 
 
