@@ -14,9 +14,11 @@ from scenarios.sensors import Sensor, parse_sensor
 from scenarios.validation.scenario import ensure_valid
 from steady.common.errors import InputError, Problem
 from steady.common.quantities import unit_size
+from steady.common.units import HOUR, MINUTE
 from steady.network.network import Network
 
 _UNIT_QUANTITY = {"level": "length", "head": "length", "pressure": "pressure", "flow": "flow"}
+_STALE_STEPS, _STALE_LIMITS = 1.5, (15 * MINUTE, HOUR)  # a sensor's usual steps, kept within these seconds
 _RUNNING_SHARE = 0.05  # of a pump's highest flow, power or speed; a meter at rest seldom reads exactly zero
 
 
@@ -92,6 +94,29 @@ def unit_label(sensor: Sensor, network: Network) -> str:
 def usual_step(times: pd.Index) -> float:
     """The median time between readings; 0 for a single one."""
     return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+
+
+def stale_after(values: pd.Series) -> float:
+    """The age in seconds beyond which a sensor's last reading no longer tells its present value."""
+    return float(np.clip(_STALE_STEPS * usual_step(values.index), *_STALE_LIMITS))
+
+
+def level_at(levels: pd.Series, seconds: float) -> float | None:
+    """Interpolated between readings that are close together, or else a fresh one. None if there is neither."""
+    times, fresh = levels.index.to_numpy(float), stale_after(levels)
+    after = int(np.searchsorted(times, seconds, "right"))
+    if 0 < after < len(times) and times[after] - times[after - 1] <= 2 * fresh:
+        return float(np.interp(seconds, times[after - 1 : after + 1], levels.iloc[after - 1 : after + 1]))
+    if after and seconds - times[after - 1] <= fresh:
+        return float(levels.iloc[after - 1])
+    # Sensors are seldom read at the same second, so one of them begins the record just before the others.
+    is_first = seconds == 0 and after < len(times) and times[after] <= _STALE_LIMITS[0]
+    return float(levels.iloc[after]) if is_first else None
+
+
+def is_logged_on_change(status: pd.Series) -> bool:
+    """Whether a status is written when it changes, as an event log does, and not at regular times."""
+    return len(status) > 2 and bool(np.diff(status).all() and np.ptp(np.diff(status.index)))
 
 
 def _unit_size(unit: str, sensor: Sensor, network: Network) -> float:

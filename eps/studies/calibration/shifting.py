@@ -12,6 +12,7 @@ import pandas as pd
 
 from controls.profiles import Pattern, Series
 from controls.rules import AllOf, AnyOf, Compare, Condition, Held, Measure, Not, Relation, SimpleControl
+from eps.studies.calibration.links import with_link_states
 from scenarios.clock import start_of
 from scenarios.data import Incident, Times
 from scenarios.scenario import Scenario
@@ -70,27 +71,6 @@ def moved_to(model: Scenario, moment: pd.Timestamp | pd.Timedelta, duration: flo
         ),
         notes=(*model.notes, *notes),
     )
-
-
-def with_link_states(network: Network, states: dict[str, float | str]) -> Network:
-    """Each state is as in a control: "open", "closed", "active", a pump's speed or a valve's setting."""
-    tables: dict[str, dict[str, Any]] = {}
-    for name, state in states.items():
-        link = network.links[name]
-        if isinstance(state, str):
-            changes: dict[str, Any] = {"status": state}
-            if link.kind == "pump" and state == "open" and not network.pumps[name].speed:
-                changes["speed"] = 1.0
-        elif link.kind == "valve":
-            changes = {"status": "active", "setting": state}
-        else:
-            changes = {"status": "open" if state > 0 else "closed"}
-            changes |= {"speed": state} if link.kind == "pump" and state > 0 else {}
-        key = f"{link.kind}s"
-        if key not in tables:
-            tables[key] = dict(getattr(network, key))
-        tables[key][name] = replace(link, **changes)
-    return replace(network, **tables) if tables else network  # type: ignore[arg-type]
 
 
 def _period(profile: object, times: Times) -> float:

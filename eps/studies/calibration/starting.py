@@ -9,24 +9,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eps.studies.calibration.readings import Readings, readings_for, usual_step
+from eps.studies.calibration.driving import with_zone_demand
+from eps.studies.calibration.links import acts_alone, controlled_links, open_state, with_link_states
+from eps.studies.calibration.readings import Readings, is_logged_on_change, level_at, readings_for, stale_after
 from eps.studies.calibration.records import Measurements
-from eps.studies.calibration.shifting import moved_to, with_link_states
+from eps.studies.calibration.shifting import moved_to
 from scenarios.clock import start_of
-from scenarios.data import controllers_of
 from scenarios.scenario import Scenario
 from scenarios.validation.scenario import ensure_valid
 from steady.common.errors import InputError, Problem
 from steady.common.formatting import amount, capital, named, span
 from steady.common.quantities import parse_duration
-from steady.common.units import HOUR, MINUTE
-from steady.network.elements import Link, Pipe, Tank, Valve
+from steady.network.elements import Tank
 
 Moment = str | float | datetime.date | datetime.timedelta | None
-_STALE_STEPS, _STALE_LIMITS = 1.5, (15 * MINUTE, HOUR)  # a sensor's usual steps, kept within these seconds
 
 
-def start_from(model: Scenario, records: Measurements, at: Moment = None) -> Scenario:
+def start_from(
+    model: Scenario, records: Measurements, at: Moment = None, *, demand: pd.DataFrame | None = None
+) -> Scenario:
     """Makes a scenario that starts at a recorded moment, in the state that was recorded then.
 
     Tank levels, pump statuses and speeds, and the statuses of valves and pipes come from the records. The clock,
@@ -38,6 +39,8 @@ def start_from(model: Scenario, records: Measurements, at: Moment = None) -> Sce
         records: From `eps.measurements`.
         at: A date and time, or a time since the start of the model's run, such as "30 h". By default, the time
             of the last reading.
+        demand: The demand of metered zones, from `eps.zone_demand` or a forecast of that. It replaces the patterns
+            of each zone's customers, who share it in proportion to their mean demands.
 
     Returns:
         A scenario of the same duration. Read its `notes`: they name each reading that is missing, stale, or
@@ -59,6 +62,8 @@ def start_from(model: Scenario, records: Measurements, at: Moment = None) -> Sce
     seconds = _seconds(at, model, readings)
     notes: list[str] = []
     now = in_recorded_state(moved_to(model, readings.moment(seconds)), readings, seconds, notes, required=True)
+    if demand is not None:
+        now = with_zone_demand(now, readings, demand, seconds)
     sources = tuple(dict.fromkeys((*model.sources, *records.sources)))
     return ensure_valid(replace(now, notes=(*now.notes, *notes, *readings.notes), sources=sources))
 
@@ -75,28 +80,6 @@ def in_recorded_state(
     network = with_link_states(model.network, states)
     tanks = {name: replace(tank, level=levels.get(name, tank.level)) for name, tank in network.tanks.items()}
     return replace(model, network=replace(network, tanks=tanks))
-
-
-def controlled_links(model: Scenario) -> set[str]:
-    """The links that a control, rule, speed pattern or controller may change."""
-    links = {control.then.link for control in model.controls if control.enabled}
-    links |= {action.link for rule in model.rules if rule.enabled for action in (*rule.then, *rule.otherwise)}
-    links |= {name for name, pump in model.network.pumps.items() if pump.pattern is not None}
-    return links | {link for controller in controllers_of(model) for link in controller.links}
-
-
-def acts_alone(link: Link, controlled: set[str]) -> bool:
-    """Whether the water itself closes this link, so that a recorded status is an outcome and not a command."""
-    if isinstance(link, Valve):
-        return link.type in ("PRV", "PSV") and link.status == "active" and link.id not in controlled
-    return isinstance(link, Pipe) and link.status == "cv"
-
-
-def open_state(link: Link) -> str:
-    """What "not closed" means for this link: a valve that regulates goes on regulating."""
-    if isinstance(link, Valve) and link.type != "GPV":
-        return "open" if link.status == "open" or (link.status == "closed" and not link.setting) else "active"
-    return "open"
 
 
 def _seconds(at: Moment, model: Scenario, readings: Readings) -> float:
@@ -126,22 +109,16 @@ def _seconds(at: Moment, model: Scenario, readings: Readings) -> float:
     raise InputError(Problem(f"{at!s:.60} is not a date", remedy, key="at"))
 
 
-def _stale_after(values: pd.Series) -> float:
-    return float(np.clip(_STALE_STEPS * usual_step(values.index), *_STALE_LIMITS))
-
-
 def _levels(model: Scenario, readings: Readings, seconds: float, notes: list[str]) -> dict[str, float]:
     network, levels = model.network, {}
     unit = network.units.label("length")
     for name, tank in network.tanks.items():
         values = readings.levels(network, name)
-        earlier, later = values.loc[:seconds], values.loc[seconds:]
-        if earlier.empty:
-            continue
-        level, age = float(earlier.iloc[-1]), seconds - earlier.index[-1]
-        if len(later) and later.index[0] - earlier.index[-1] <= 2 * _stale_after(values):
-            level = float(np.interp(seconds, values.index, values))
-        elif age > _stale_after(values):
+        level = level_at(values, seconds)
+        if level is None:
+            if (earlier := values.loc[:seconds]).empty:
+                continue
+            level, age = float(earlier.iloc[-1]), seconds - earlier.index[-1]
             notes.append(
                 f"The level of tank {name} is stale: its last good reading, {amount(level, unit)},"
                 f" is {span(age)} old."
@@ -178,8 +155,8 @@ def _link_states(model: Scenario, readings: Readings, seconds: float, notes: lis
         word = (("closed", "open"), ("off", "on"))[link.kind == "pump"][is_on]
         label = f"{link.kind} {name}"
         # A status that is logged only when it changes holds for as long as the other sensors go on reporting.
-        on_change = len(values) > 1 and (values.diff().iloc[1:] != 0).all()
-        if age > _stale_after(values) and not (on_change and seconds <= readings.table.index[-1]):
+        on_change = is_logged_on_change(readings.statuses(link.kind, name))
+        if age > stale_after(values) and not (on_change and seconds <= readings.table.index[-1]):
             notes.append(f"The status of {label} is stale: its last good reading, {word}, is {span(age)} old.")
         speeds = readings.of(link.kind, name, "speed").loc[:seconds]
         speed = float(speeds.iloc[-1]) if len(speeds) else 0.0

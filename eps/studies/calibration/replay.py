@@ -1,0 +1,219 @@
+"""Runs a model through the period of a record, and reads it at every sensor and time of that record."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from eps.interface.results import Results
+from eps.interface.simulation import Simulation
+from eps.simulation.settings import Method
+from eps.studies.calibration.driving import with_zone_demand
+from eps.studies.calibration.links import acts_alone, controlled_links, open_state, with_link_states
+from eps.studies.calibration.readings import Readings, level_at
+from eps.studies.calibration.shifting import moved_to
+from eps.studies.calibration.starting import in_recorded_state
+from eps.studies.calibration.switching import status_changes
+from scenarios.scenario import Scenario
+from scenarios.sensors import Sensor
+from steady.arrays.build import setting_unit
+from steady.common.formatting import named
+from steady.common.units import HOUR, MINUTE
+from steady.core.model import CLOSED, OPEN
+
+RESET = 6 * HOUR  # s
+_MOST_REPORTS = 20_000  # in one run, unless the readings themselves are more
+_SERIES = {
+    "level": "nodes.head", "head": "nodes.head", "pressure": "nodes.pressure", "flow": "links.flow",
+    "status": "links.status", "speed": "pumps.speed", "power": "pumps.power",
+}  # fmt: skip
+
+Command = tuple[float, str, float | str | None]  # seconds, link, and what `Simulation.set_link` takes
+
+
+class Replayed(NamedTuple):
+    """`values` is shaped like the readings' table. It is NaN where the model was given the reading, or has no
+    value, as at a junction that is cut off. `scenario` is the model on the readings' time axis."""
+
+    values: pd.DataFrame
+    scenario: Scenario
+    followed: tuple[str, ...]  # the links that followed their recorded statuses
+    notes: tuple[str, ...]
+
+
+def on_record_time(model: Scenario, readings: Readings) -> Scenario:
+    """The model, running from the readings' time 0 to their last."""
+    return moved_to(model, readings.moment(0.0), float(readings.table.index[-1]))
+
+
+def replay(
+    model: Scenario,
+    readings: Readings,
+    *,
+    follow: bool = True,
+    reset: float = RESET,
+    demand: pd.DataFrame | None = None,
+    method: Method = "adaptive",
+    progress: Callable[[float], object] = bool,
+) -> Replayed:
+    """Runs `model` from the first recorded state. `progress` is told the seconds that are done.
+
+    With `follow`, links take their recorded statuses and speeds, whatever their controls say. Tanks are put back
+    to their recorded levels every `reset` seconds (0: at every reading; infinity: never). A level is read just
+    before it is put back, and all else just after. A free run has neither. `demand` is as for `start_from`.
+    """
+    base, notes = on_record_time(model, readings), list[str]()
+    if demand is not None:
+        base = with_zone_demand(base, readings, demand, 0.0)
+    first = in_recorded_state(base, readings, 0.0, notes)
+    commands = _commands(base, readings, notes) if follow else []
+    times, end = readings.table.index.to_numpy(float), base.times.duration
+    sensors = [sensor for sensor in readings.sensors.values() if sensor.quantity in _SERIES]
+    is_level = np.array([sensor.kind == "tank" for sensor in sensors], bool)
+    values = np.full((len(times), len(sensors)), np.nan)
+    tanks = {name: readings.levels(base.network, name) for name in base.network.tanks}
+    levels, states = {name: tank.level for name, tank in first.network.tanks.items()}, dict[str, float | str]()
+    for begin, stop in pairwise([0.0, *_resets(tanks, reset, end), end]):
+        given = {name: level for name in tanks if (level := level_at(tanks[name], begin)) is not None}
+        rows = np.flatnonzero((times >= begin) & (times <= stop))
+        part = _part(first, begin, stop, levels | given, states, times[rows])
+        simulation = Simulation(part, method, record=_recorded(sensors))
+        _run(simulation, commands, begin, stop)
+        levels, states = simulation.tanks["level"].to_dict(), _commanded_states(simulation, part)
+        found = _read(simulation.results, sensors, times[rows] - begin)
+        if len(rows) and times[rows[0]] == begin:
+            is_given = is_level & [sensor.element in given for sensor in sensors]
+            found[0, is_given] = values[rows[0], is_given]
+        values[rows] = found
+        progress(stop)
+    table = pd.DataFrame(values, readings.table.index, [sensor.name for sensor in sensors])
+    followed = tuple(dict.fromkeys(link for _, link, _ in commands))
+    new_notes = (note for note in (*base.notes, *notes) if note not in model.notes)
+    return Replayed(table.reindex(columns=readings.table.columns), first, followed, tuple(new_notes))
+
+
+def _resets(tanks: dict[str, pd.Series], interval: float, end: float) -> list[float]:
+    """The first time with a level, at or after each multiple of `interval`."""
+    times = np.unique(np.concatenate([[], *(level.index for level in tanks.values())]))
+    if interval:
+        times = times[np.diff(times // interval, prepend=0) > 0]
+    return times[(times > 0) & (times < end)].tolist()
+
+
+def _part(
+    first: Scenario, begin: float, stop: float, levels: dict[str, float], states: dict[str, Any], times: Any
+) -> Scenario:
+    """The run from `begin` to `stop`, which reports at each of `times`, or near each if they are irregular."""
+    part = moved_to(first, pd.Timedelta(seconds=begin), stop - begin)
+    tanks = {
+        name: replace(tank, level=min(max(levels[name], tank.min_level), tank.max_level))
+        for name, tank in first.network.tanks.items()
+    }
+    step = float(np.gcd.reduce(np.rint(np.append(times, stop) - begin).astype(np.int64))) or HOUR
+    if (stop - begin) / step > max(4 * len(times), _MOST_REPORTS / 10) and step < MINUTE:
+        step = MINUTE * math.ceil((stop - begin) / MINUTE / _MOST_REPORTS)
+    network = replace(with_link_states(first.network, states), tanks=tanks)
+    return replace(part, network=network, times=replace(part.times, report_step=step))
+
+
+def _commands(model: Scenario, readings: Readings, notes: list[str]) -> list[Command]:
+    network, controlled = model.network, controlled_links(model)
+    commands: list[Command] = []
+    left_to_controls = []
+    for name in dict.fromkeys(s.element for s in readings.sensors.values() if s.kind in ("pump", "valve", "pipe")):
+        link = network.links[name]
+        changes = status_changes(network, readings, name)
+        if changes.empty or acts_alone(link, controlled):
+            continue
+        speeds = readings.of(link.kind, name, "speed")
+        speeds = speeds[speeds > 0]
+        when_on = _state_when_on(model, name)
+        if when_on is None and speeds.empty:
+            left_to_controls.append(name)
+        # Each recorded speed holds from halfway since the one before.
+        halfway = (speeds.index[1:] + speeds.index[:-1]).to_numpy(float) / 2
+        moments = changes.index.union(pd.Index(halfway[np.diff(speeds) != 0]))
+        for time, status in changes.reindex(moments, method="ffill").items():
+            state = float(speeds.iloc[np.searchsorted(halfway, time, "right")]) if len(speeds) else when_on
+            commands.append((time, name, None if math.isnan(status) else state if status else "closed"))
+    if left_to_controls:
+        notes.append(
+            f"The model varies the speed or setting of {named('link', left_to_controls)}, and the records do not"
+            " give it. The replay follows the record when it says off, and otherwise the model's controls."
+        )
+    return sorted(commands, key=lambda command: command[0])
+
+
+def _state_when_on(model: Scenario, name: str) -> float | str | None:
+    """The one speed or setting with which the model runs this link; None if it has several."""
+    link = model.network.links[name]
+    if any(name in controller.links for controller in (*model.speed_loops, *model.modulations)):
+        return None
+    actions = [control.then for control in model.controls if control.enabled]
+    actions += [action for rule in model.rules if rule.enabled for action in (*rule.then, *rule.otherwise)]
+    states = {action.value for action in actions if action.link == name}
+    states |= {station.speed for station in model.stations if name in station.pumps}
+    profiles: list[Any] = [schedule.profile for schedule in model.schedules if schedule.link == name]
+    if pattern := getattr(link, "pattern", None):
+        profiles.append(model.patterns[pattern])
+    for profile in profiles:
+        states |= {*getattr(profile, "factors", ()), *getattr(profile, "values", ())}
+        states |= (
+            {profile.default, *(value for _, value in profile.entries)} if hasattr(profile, "entries") else set()
+        )
+    states -= {"closed"} if link.kind == "valve" else {"closed", 0}
+    if link.kind == "pump":
+        states = {1.0 if state == "open" else state for state in states} or {getattr(link, "speed", 0) or 1.0}
+    return None if len(states) > 1 else next(iter(states), open_state(link))
+
+
+def _run(simulation: Simulation, commands: list[Command], begin: float, stop: float) -> None:
+    for link, state in {link: state for time, link, state in commands if time <= begin}.items():
+        simulation.set_link(link, state)
+    for time, link, state in commands:
+        if begin < time <= stop:
+            simulation.run(time - begin).set_link(link, state)
+    simulation.run()
+
+
+def _commanded_states(simulation: Simulation, model: Scenario) -> dict[str, float | str]:
+    """What the controls have last asked of their links, so that the next part of the run can go on from there."""
+    engine, states = simulation._engine, dict[str, float | str]()
+    commands = engine.run.controls.commands
+    for name in controlled_links(model):
+        link, k = model.network.links[name], engine.index.arrays.link(name)
+        if commands.command[k] == CLOSED:
+            states[name] = "closed"
+        elif commands.command[k] == OPEN and link.kind != "pump":
+            states[name] = "open"
+        elif math.isfinite(commands.setting[k]):
+            states[name] = float(commands.setting[k] / setting_unit(model.network, link))
+    return states
+
+
+def _recorded(sensors: list[Sensor]) -> dict[str, list[str]]:
+    record: dict[str, list[str]] = {}
+    for sensor in sensors:
+        record.setdefault(_SERIES[sensor.quantity], []).append(sensor.element)
+    return record
+
+
+def _read(results: Results, sensors: list[Sensor], times: Any) -> Any:
+    """Each sensor's value at the report nearest to each of `times`."""
+    found, rows = np.empty((len(times), len(sensors))), {}
+    for column, sensor in enumerate(sensors):
+        table = results._data.table(series := _SERIES[sensor.quantity])
+        if series not in rows:
+            reported = table.index.total_seconds().to_numpy()
+            rows[series] = np.searchsorted((reported[1:] + reported[:-1]) / 2, times, "right")
+        values = table[sensor.element].to_numpy(float)[rows[series]]
+        if sensor.quantity == "level":
+            values = values - results.scenario.network.tanks[sensor.element].elevation
+        found[:, column] = values > 0 if sensor.quantity == "status" else values
+    return found
