@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from eps.interface.results import Results, load
     from eps.interface.simulation import Simulation, simulate
     from eps.studies.batch.run import batch
+    from eps.studies.calibration.balance import zone_demand
     from eps.studies.calibration.records import measurements
     from eps.studies.calibration.starting import start_from
     from eps.studies.compare import compare
@@ -44,6 +45,7 @@ __all__ = [
     "simulate",
     "solve",
     "start_from",
+    "zone_demand",
 ]
 
 # Each name is imported when it is first used, so that `eps --help` loads neither numba nor pandas.
@@ -64,6 +66,7 @@ _HOMES = {
     "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design.solution",
     "start_from": "eps.studies.calibration.starting",
+    "zone_demand": "eps.studies.calibration.balance",
 }
 
 

@@ -68,7 +68,7 @@ class PressureZones:
         boundary, inside = list[Link](), list[Link]()
         for link in network.links.values():
             (boundary if divides_zones(link) else inside).append(link)
-        self.numbers = _number_components(list(network.nodes), inside)  # by node ID
+        self.numbers = number_components(list(network.nodes), inside)  # by node ID
         members: list[dict[str, list[str]]] = [
             {field: [] for field in Zone.__annotations__ if field != "number"} for _ in set(self.numbers.values())
         ]
@@ -120,7 +120,7 @@ def divides_zones(link: Link) -> bool:
     return not isinstance(link, Pipe) and link.status == "active" and link.type in _REGULATING_VALVES
 
 
-def _number_components(nodes: list[str], links: list[Link]) -> dict[str, int]:
+def number_components(nodes: list[str], links: list[Link]) -> dict[str, int]:
     """Numbers the parts that these links join, from 1 for the largest. Equal parts keep the order of the nodes."""
     position = {name: i for i, name in enumerate(nodes)}
     starts, ends = [position[link.start] for link in links], [position[link.end] for link in links]
