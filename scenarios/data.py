@@ -99,6 +99,8 @@ class ScenarioData:
     notes: tuple[str, ...] = field(default=(), compare=False)
     sources: tuple[Source, ...] = field(default=(), compare=False)
     quality: Quality = field(default_factory=Quality)
+    # `kept` with the quality lines still in it. Stored batches of hydraulics recognise their scenario by this.
+    _kept_as_read: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         freeze_fields(self)

@@ -16,7 +16,19 @@ from steady.common.errors import InputError
 from steady.network import validation as network_validation
 from tests.scenarios.inp.models import EVERYTHING, read_model
 
-NOT_CHECKED = {"name", "title", "tag", "category", "kept", "notes", "sources", "id", "chemical", "unit"}
+NOT_CHECKED = {
+    "name",
+    "title",
+    "tag",
+    "category",
+    "kept",
+    "_kept_as_read",
+    "notes",
+    "sources",
+    "id",
+    "chemical",
+    "unit",
+}
 
 
 @pytest.fixture

@@ -12,7 +12,15 @@ from dataclasses import replace
 from typing import Any
 
 from scenarios.data import ScenarioData
-from scenarios.io.inp.document import Document, Line, match_keyword, to_number, to_numbers
+from scenarios.io.inp.document import (
+    QUALITY_SECTIONS,
+    Document,
+    Line,
+    match_keyword,
+    split_fields,
+    to_number,
+    to_numbers,
+)
 from scenarios.quality import BY_ELEMENT, Quality, QualitySource, TankMixing, UnusableLine
 from scenarios.validation.quality import check_entry, check_kinetics, check_setting, elements_for, label_of
 
@@ -35,6 +43,14 @@ _LEADING_INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 
 def is_quality_option(fields: Sequence[str]) -> bool:
     return bool(fields and match_keyword(fields[0], _OPTIONS))
+
+
+def without_quality(sections: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
+    """The lines, by section, that `read_quality` does not read."""
+    rest = {name: tuple(lines) for name, lines in sections.items() if name not in QUALITY_SECTIONS}
+    if "OPTIONS" in rest:
+        rest["OPTIONS"] = tuple(line for line in rest["OPTIONS"] if not is_quality_option(split_fields(line)))
+    return {name: lines for name, lines in rest.items() if lines or name != "OPTIONS"}
 
 
 def read_quality(document: Document, rows: Mapping[str, Sequence[Line]], scenario: ScenarioData) -> Quality:

@@ -14,7 +14,7 @@ from scenarios.io.files import DecodedText
 from scenarios.io.inp import blanks, drawing, links, nodes
 from scenarios.io.inp.document import KEPT_SECTIONS, QUALITY_SECTIONS, Document, split_fields, to_numbers
 from scenarios.io.inp.logic import LogicReader
-from scenarios.io.inp.quality import is_quality_option, quality_notes, read_quality
+from scenarios.io.inp.quality import is_quality_option, quality_notes, read_quality, without_quality
 from scenarios.io.inp.repairs import repaired
 from scenarios.io.inp.settings import InpOptions, read_energy, read_options, read_times
 from scenarios.tariffs import Energy
@@ -95,10 +95,11 @@ def _scenario(document: Document, text: DecodedText) -> ScenarioData:
         controls=controls,
         rules=rules,
         energy=energy,
-        kept={section: tuple(lines) for section, lines in document.kept.items()},
+        kept=without_quality(document.kept),
         notes=(*text.notes, *document.all_notes()),
         sources=(text.source,),
         quality=quality,
+        _kept_as_read={section: tuple(lines) for section, lines in document.kept.items()},
     )
 
 
@@ -156,7 +157,7 @@ def _curves(document: Document) -> dict[str, Curve]:
 
 
 def _keep_unsimulated(document: Document) -> None:
-    for section in KEPT_SECTIONS:
+    for section in (*QUALITY_SECTIONS, *KEPT_SECTIONS):
         for row in document.rows(section):
             document.keep(section, row.text)
     options = [[field.upper() for field in split_fields(line)] for line in document.kept.get("OPTIONS", ())]

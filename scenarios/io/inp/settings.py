@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from scenarios.data import Times
 from scenarios.io.inp.clock import final_time, read_time
 from scenarios.io.inp.document import Document, Line, match_keyword, to_number
-from scenarios.io.inp.quality import is_quality_option
 from scenarios.tariffs import Energy
 from scenarios.validation.scenario import efficiency_notes
 from steady.common.errors import did_you_mean
@@ -77,8 +76,6 @@ class InpOptions(NamedTuple):
 def read_options(document: Document, patterns: Collection[str]) -> InpOptions:
     values: dict[str, Any] = {}
     for row in document.rows("OPTIONS"):
-        if is_quality_option(row.fields):
-            continue
         name, index = _option(document, row)
         if not name:
             continue

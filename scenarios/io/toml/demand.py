@@ -124,6 +124,7 @@ def _patterns_in_use(scenario: ScenarioData) -> set[str | None]:
     return {
         scenario.default_pattern,
         scenario.energy.pattern,
+        *(source.pattern for source in scenario.quality.sources.values()),
         *(demand.pattern for junction in network.junctions.values() for demand in junction.demands),
         *(reservoir.pattern for reservoir in network.reservoirs.values()),
         *(name for pump in network.pumps.values() for name in (pump.pattern, pump.price_pattern)),

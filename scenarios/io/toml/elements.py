@@ -20,6 +20,7 @@ from scenarios.io.toml.fields import (
     as_pairs,
     existing,
 )
+from scenarios.io.toml.quality import split_with_quality
 from scenarios.io.toml.records import merged
 from steady.network.declarations import (
     declared_fields,
@@ -250,7 +251,7 @@ def _placed(link: Any, given: DeviceTable, draft: Draft) -> Any:
     if draft.base and given.distance and pipe.length != draft.base.network.pipes.get(pipe.id, pipe).length:
         draft.note(f"The distance of {link.id} is along pipe {pipe.id} as it now stands, {pipe.length:g} long.")
     distance = pipe.length / 2 if given.distance is None else given.distance
-    draft.update(network=insert_link(draft.network, link, pipe, distance, given.elevation))
+    split_with_quality(pipe, insert_link(draft.network, link, pipe, distance, given.elevation), draft)
     return draft.network.links[link.id]
 
 

@@ -27,6 +27,7 @@ from scenarios.io.toml.fields import (
     scaled,
 )
 from scenarios.io.toml.profiles import next_occurrence
+from scenarios.io.toml.quality import split_with_quality
 from scenarios.limits import LIMIT_KINDS
 from scenarios.validation.operations import INCIDENT_ELEMENTS
 from steady.common.formatting import duration_text
@@ -111,9 +112,8 @@ def _affected_elements(given: IncidentTable, place: str, draft: Draft) -> tuple[
     network, name = draft.network, getattr(given, place)
     if place == "on_pipe":
         pipe, node = network.pipes[name], unused_name(f"{name}-burst", network.nodes)
-        draft.update(
-            network=split_pipe(network, pipe, node, pipe.length / 2 if given.distance is None else given.distance)
-        )
+        distance = pipe.length / 2 if given.distance is None else given.distance
+        split_with_quality(pipe, split_pipe(network, pipe, node, distance), draft)
         return (node,)
     if place in ("station", "tariff"):
         groups = {group.name: group.pumps for group in getattr(draft.scenario, f"{place}s")}

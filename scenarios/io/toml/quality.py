@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 from controls.text.values import find_element
-from scenarios.io.inp.document import QUALITY_SECTIONS, Document, Line, split_fields
+from scenarios.io.inp.document import Document, Line, split_fields
 from scenarios.io.inp.quality import (
     HOW_TO_RUN,
     MIXING_MODELS,
@@ -15,14 +15,18 @@ from scenarios.io.inp.quality import (
     is_quality_option,
     quality_notes,
     read_quality,
+    without_quality,
 )
 from scenarios.io.inp.simplify_network import listed
 from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
-from scenarios.io.toml.fields import TomlTable, as_list, as_text, checked, keyword
-from scenarios.quality import BY_ELEMENT, Quality, QualitySource, TankMixing
+from scenarios.io.toml.fields import Text, TomlTable, as_list, as_text, checked, keyword
+from scenarios.quality import BY_ELEMENT, Quality, QualitySource, TankMixing, UnusableLine
 from scenarios.validation.quality import elements_for, label_of
+from steady.common.errors import Problem
 from steady.common.units import HOUR
+from steady.network.elements import Pipe
+from steady.network.network import Network
 
 # The fields of `Quality` that each section of an .inp file gives.
 _GIVEN_BY = {
@@ -58,9 +62,21 @@ class MixingTable(TomlTable):
     model: Annotated[str | None, _choice(MIXING_MODELS)] = None
 
 
-@keys_of(Quality, without=["unusable"])
+class UnusableTable(TomlTable):
+    """A faulty line of an .inp file, as a scenario file carries it."""
+
+    section: Annotated[str, checked(lambda value, _: keyword(value, list(_GIVEN_BY)))]
+    text: Text
+    setting: Text
+    element: Text = ""
+    fault: Text
+    remedy: Text = ""
+
+
+@keys_of(Quality)
 class QualityTable(TomlTable):
     run: Annotated[Any, checked(_run)] = None
+    unusable: Any = None
     initial_age: Any = None
     initial_concentration: Any = None
     sources: Any = None
@@ -72,7 +88,7 @@ class QualityTable(TomlTable):
 
 def apply_quality(table: object, draft: Draft) -> None:
     given = draft.parse(QualityTable, {"run": table} if isinstance(table, str | bool | list | tuple) else table)
-    values = given.given(*BY_ELEMENT)
+    values = given.given(*BY_ELEMENT, "unusable")
     corrected = {(name, "") for name in values}
     draft.origins |= {label_of(name): (*draft.key, name) for name in values}
     for name in (name for name in BY_ELEMENT if getattr(given, name) is not None):
@@ -80,7 +96,19 @@ def apply_quality(table: object, draft: Draft) -> None:
             values[name] = _by_element(name, getattr(given, name), draft, corrected)
     quality = draft.scenario.quality
     unusable = tuple(line for line in quality.unusable if (line.setting, line.element) not in corrected)
+    if given.unusable is not None:
+        with draft.at("unusable"):
+            unusable = _unusable(given.unusable or (), draft)
     draft.update(quality=replace(quality, **values, unusable=unusable))
+
+
+def _unusable(tables: object, draft: Draft) -> tuple[UnusableLine, ...]:
+    lines = []
+    for index, each in enumerate(draft.parse_each(UnusableTable, tables)):
+        problem = Problem(each.fault, each.remedy, element=f"[{each.section}] {each.text}")
+        placed = draft.placed(problem, (*draft.key, index))
+        lines.append(UnusableLine(each.section, each.text, each.setting, each.element, placed))
+    return tuple(lines)
 
 
 def _by_element(name: str, table: object, draft: Draft, corrected: set[tuple[str, str]]) -> dict[str, Any]:
@@ -132,14 +160,10 @@ def take_kept_quality(sections: Collection[str], draft: Draft) -> None:
     """Reads the quality lines among these kept sections, each of which replaces the base's section."""
     if not (sections := [section for section in _GIVEN_BY if section in sections]):
         return
-    kept, base, rows = dict(draft.scenario.kept), draft.scenario.quality, {}
+    kept, base, rows = draft.scenario.kept, draft.scenario.quality, {}
     for section in sections:
-        lines = [Line(number, split_fields(text), text) for number, text in enumerate(kept.pop(section), 1)]
-        rows[section] = [row for row in lines if row.fields]
-        if section not in QUALITY_SECTIONS:
-            rows[section] = [row for row in lines if is_quality_option(row.fields)]
-            if others := tuple(row.text for row in lines if not is_quality_option(row.fields)):
-                kept[section] = others
+        lines = [Line(number, split_fields(text), text) for number, text in enumerate(kept[section], 1)]
+        rows[section] = [row for row in lines if (is_quality_option if section == "OPTIONS" else bool)(row.fields)]
     cleared = {name: getattr(Quality(), name) for section in sections for name in _GIVEN_BY[section]}
     others_unusable = tuple(line for line in base.unusable if line.section not in sections)
     document = Document("[OPTIONS]", "")
@@ -154,7 +178,7 @@ def take_kept_quality(sections: Collection[str], draft: Draft) -> None:
         else line
         for line in quality.unusable
     )
-    draft.update(kept=kept, quality=replace(quality, unusable=unusable))
+    draft.update(kept=without_quality(kept), quality=replace(quality, unusable=unusable))
     draft.note(*(f"In [kept], {note.partition(': ')[2]}" for note in document.all_notes()))
 
 
@@ -175,6 +199,17 @@ def remove_quality_of(nodes: Collection[str], links: Collection[str], draft: Dra
         changes |= {"trace_node": None, "analysis": "none" if quality.analysis == "trace" else quality.analysis}
         draft.note(f"Node {quality.trace_node} is removed, so the model no longer traces it.")
     draft.update(quality=replace(quality, **changes))
+
+
+def split_with_quality(pipe: Pipe, network: Network, draft: Draft) -> None:
+    """Takes on a network in which `pipe` has been cut. Its parts react as it did, and start with its water."""
+    before, quality, changes = draft.network, draft.scenario.quality, dict[str, Any]()
+    for name in ("pipe_bulk", "pipe_wall", "initial_age", "initial_concentration"):
+        table, group = getattr(quality, name), f"{BY_ELEMENT[name]}s"
+        if (original := pipe.id if group == "pipes" else pipe.end) in table:
+            added = (each for each in getattr(network, group) if each not in getattr(before, group))
+            changes[name] = {**table, **dict.fromkeys(added, table[original])}
+    draft.update(network=network, quality=replace(quality, **changes))
 
 
 def renew_quality_notes(draft: Draft) -> None:

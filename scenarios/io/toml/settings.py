@@ -158,11 +158,11 @@ def apply_energy(table: object, draft: Draft) -> None:
 
 
 def apply_kept(tables: object, draft: Draft) -> None:
-    given = []
+    given, before = {}, draft.scenario
     for section, lines in draft.named(tables, "section"):
         with draft.at(section):
-            draft.update(kept={**draft.scenario.kept, section: tuple(map(as_text, as_list(lines)))})
-            given.append(section)
+            given[section] = tuple(map(as_text, as_list(lines)))
+    draft.update(kept={**before.kept, **given}, _kept_as_read={**before._kept_as_read, **given})
     take_kept_quality(given, draft)
 
 

@@ -91,7 +91,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "coordinates": network.coordinates,
         "vertices": network.vertices,
         "quality": _quality(scenario.quality, network),
-        "kept": _kept(scenario),
+        "kept": scenario.kept,
     }
     return {"format": FORMAT, "name": scenario.name, **{key: value for key, value in tables.items() if value}}
 
@@ -158,14 +158,13 @@ def _junction(junction: Junction, network: Network) -> dict[str, Any]:
 
 
 def _quality(quality: Quality, network: Network) -> dict[str, Any]:
-    return {key: value for key, value in _table(quality, network, ("unusable",)).items() if value != {}}
-
-
-def _kept(scenario: ScenarioData) -> dict[str, tuple[str, ...]]:
-    kept = dict(scenario.kept)
-    for line in scenario.quality.unusable:
-        kept[line.section] = (*kept.get(line.section, ()), line.text)
-    return kept
+    table = _table(quality, network, ("unusable",))
+    table["unusable"] = [
+        {"section": line.section, "text": line.text, "setting": line.setting, "element": line.element}
+        | {"fault": line.problem.message, "remedy": line.problem.remedy}
+        for line in quality.unusable
+    ]
+    return {key: value for key, value in table.items() if value not in ({}, [])}
 
 
 def _rule(table: dict[str, Any]) -> dict[str, Any]:
