@@ -29,6 +29,7 @@ class LimitKind:
     is_lower: bool = False  # the bound is a minimum, not a maximum
     is_total: bool = False  # the bound is on the sum over the elements, not on each
     needs_supply: bool = False  # an element that is cut off from every source breaks it, whatever the bound
+    per_day: bool = False  # the bound is on the worst day, where the days are each 24 h from the start of the run
 
     def margin(self, value: Any, bound: Any) -> Any:
         """How far a value, or an array of them, is on the safe side of its bound. Negative is beyond it."""
@@ -62,6 +63,10 @@ LIMIT_KINDS = {
     ),
     "max_starts": LimitKind(
         "starts", "number", "pump", "Pump starts at most",
+        advice="Widen the band between start and stop, or share the duty among more pumps.",
+    ),
+    "max_starts_per_day": LimitKind(
+        "starts", "number", "pump", "Pump starts a day at most", per_day=True,
         advice="Widen the band between start and stop, or share the duty among more pumps.",
     ),
     "max_unserved": LimitKind(

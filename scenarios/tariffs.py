@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Annotated
 
-from controls.bounds import SECONDS
+from controls.bounds import DURATION, SECONDS
 from controls.profiles import Series, Window
 from steady.network.checks import NOT_NEGATIVE, POSITIVE
 from steady.network.declarations import (
@@ -49,7 +49,8 @@ class Tariff:
     """One meter. With no `pumps`, it takes every pump that no other tariff names.
 
     `price` (per kWh) applies outside the periods. `demand_charge` is per kW of the highest mean power
-    over a `demand_window` (seconds, aligned to midnight; 0 is the instantaneous peak), once per run.
+    over a `demand_window` (seconds, aligned to midnight; 0 is the instantaneous peak). It is charged once
+    per `billing_period` (seconds), or with none once per run.
     `fixed_charge` is per day; `carbon` is kg CO2 per kWh.
     """
 
@@ -63,3 +64,8 @@ class Tariff:
     demand_window: Annotated[float, Numeric("duration", SECONDS)] = 0.0
     fixed_charge: Annotated[float, Numeric("number", NOT_NEGATIVE)] = 0.0
     carbon: float | Series = 0.0
+    billing_period: Annotated[float | None, Numeric("duration", DURATION)] = None
+
+    def demand_charge_over(self, seconds: float) -> float:
+        """The charge per kW for a run of this length, which stands for the whole of each billing period."""
+        return self.demand_charge * (seconds / self.billing_period if self.billing_period else 1.0)

@@ -233,7 +233,7 @@ class Results:
 
         The columns are `energy_kwh`, `cost` (of that energy alone), `hours` running, `starts` (not counting time
         zero), `peak_kw`, `mean_kw` while running, `volume` pumped, `mean_head` (weighted by flow), `efficiency`
-        (%), the least `npsh_margin`, and the `meter` that bills it.
+        (%), the least `npsh_margin`, the `meter` that bills it, and `most_daily_starts` (in one day of the run).
 
         Example:
             >>> results = eps.simulate(eps.read("town.inp"))

@@ -64,6 +64,7 @@ def energy_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
             "npsh_margin": np.where(np.isinf(statistics.npsh_margin), math.nan, statistics.npsh_margin)
             / network.si("length"),
             "meter": [run_index.metering.tariffs[rate.meter].name for rate in run_index.metering.rates],
+            "most_daily_starts": accounts.most_daily_starts.astype(int),
         }
     return pd.DataFrame(columns, pd.Index(list(network.pumps), name="pump", dtype=object))
 
@@ -75,7 +76,7 @@ def meter_charges(
     billing, tariffs = billing or BillingTotals.of(run), run_index.metering.tariffs
     energy_cost = np.zeros(billing.peak.shape)
     np.add.at(energy_cost.T, run.meters.meter, billing.cost.T)
-    demand_charge = billing.peak * [tariff.demand_charge for tariff in tariffs]
+    demand_charge = billing.peak * [tariff.demand_charge_over(billing.seconds) for tariff in tariffs]
     fixed_charge = np.array([tariff.fixed_charge for tariff in tariffs]) * billing.seconds / DAY
     return energy_cost, demand_charge, fixed_charge
 

@@ -122,7 +122,7 @@ def _readings(run: RunReader, kind: LimitKind) -> tuple[pd.Series, pd.Series | N
         levels = run.table("extremes.tanks")["end_level"]
         return levels, pd.Series(run.end, levels.index)
     if kind.statistic in ("starts", "cost"):
-        return run.table("energy")[kind.statistic], None
+        return run.table("energy")["most_daily_starts" if kind.per_day else kind.statistic], None
     if kind.statistic == "unserved":
         return run.table("extremes.nodes")["unserved"], None
     extremes, end = run.table(_EXTREMES[kind.element]), "min" if kind.statistic == "lowest" else "max"
@@ -180,7 +180,8 @@ def _text(run: RunReader, outcome: Outcome) -> str:
         what = f"{worst} goes unserved" if kind == "max_unserved" else f"the cost is {worst}"
         what += f" at {outcome.applies_to}" if outcome.applies_to else ""
     else:
-        verbs = {"end_level": f"ends at {worst}", "max_starts": f"starts {counted(int(outcome.worst), 'time')}"}
+        starts = f"starts {counted(int(outcome.worst), 'time')}"
+        verbs = {"end_level": f"ends at {worst}", "max_starts": starts, "max_starts_per_day": f"{starts} in a day"}
         verb = verbs.get(kind, f"{'falls to' if LIMIT_KINDS[kind].is_lower else 'reaches'} {worst}")
         what = f"{run.network.links[name].kind if noun == 'link' else noun} {name} "
         what += "is cut off" if outcome.isolated else verb

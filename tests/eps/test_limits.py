@@ -145,3 +145,16 @@ def test_a_prv_that_shuts_and_opens_keeps_a_limit_at_its_setting(least, holds):
     town = eps.read(TOWN).edit(limits={"at": [{"elements": ["J26"], "min_pressure": least}]})
     results = eps.simulate(town)
     assert bool(results.check()) == bool(results.to_units("US", pressure="kPa").check()) == holds
+
+
+@both_methods
+def test_starts_a_day_are_those_of_the_worst_day(method):
+    """Pump A starts once on the first day, and three times on the second, of which one is on its first second."""
+    points = {f"{hour} h": 1 - i % 2 for i, hour in enumerate([0, 1, 5, 6, 24, 25, 30, 31, 40, 41, 50, 51])}
+    for most, holds in ((3, True), (2, False)):
+        rig = tank_rig(hours=60, schedules={"A": {"points": points}}, limits={"max_starts_per_day": most})
+        rig = rig.edit(tanks={"T": {"diameter": 500}})
+        results = eps.simulate(rig, method)
+        assert results.energy.loc["A", ["starts", "most_daily_starts"]].tolist() == [5, 3]
+        assert bool(results.check()) == eps.batch(rig, method, workers=1).table["holds"][0] == holds
+    assert "pump A starts 3 times in a day (max_starts_per_day is 2)" in repr(results.check())

@@ -12,6 +12,7 @@ from eps.simulation.core.instant import process_instant
 from eps.simulation.core.meters import note_peaks
 from eps.simulation.core.model import UNSERVED, Run
 from eps.simulation.core.record import record
+from steady.common.units import DAY
 from steady.core.physics.pump_power import is_running
 from steady.core.topology.trees import complete_trees, gather_loads
 from steady.jit.decorators import entry, kernel
@@ -127,11 +128,17 @@ def _observe_end_of_step(run: Run) -> None:
 
 @kernel
 def _count_starts(run: Run) -> None:
-    """A pump that runs from the beginning has not started."""
-    accounts = run.accounts
+    """A pump that runs from the beginning has not started. Days are counted from the start of the run."""
+    accounts, day = run.accounts, int((run.controls.now + MOMENT) / DAY)
+    if day != accounts.day:
+        accounts.day = day
+        accounts.starts_today[:] = 0
     for pump in range(len(accounts.starts)):
         running = is_running(run.hydraulics, pump)
-        accounts.starts[pump] += running and not accounts.was_running[pump] and run.steps > 0
+        if running and not accounts.was_running[pump] and run.steps > 0:
+            accounts.starts[pump] += 1
+            accounts.starts_today[pump] += 1
+            accounts.most_daily_starts[pump] = max(accounts.most_daily_starts[pump], accounts.starts_today[pump])
         accounts.was_running[pump] = running
 
 

@@ -72,6 +72,7 @@ class Accounts(Block):
     first_system: int
     peak: float
     peak_at: float
+    day: int  # which 24 h of the run `starts_today` counts, from 0
     rates: Reals = state("three_stages")  # now, and at the two later stages of an adaptive step
     amount: Reals = scratch("size")  # over the step being taken
     total: Reals = state("size")
@@ -82,6 +83,8 @@ class Accounts(Block):
     cost: Reals = state("pumps")
     pump_peak: Reals = state("pumps")
     starts: Ints = state("pumps")
+    starts_today: Ints = state("pumps")
+    most_daily_starts: Ints = state("pumps")
     was_running: Flags = state("pumps")
 
 

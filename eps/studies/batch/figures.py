@@ -51,6 +51,7 @@ class RunTotals:
             "short": statistics.seen[statistics.first[model.SHORT] : statistics.first[model.SHORT + 1]],
             "starts": accounts.starts, "cost": accounts.cost, "spilled": accounts.spilled, "total": accounts.total,
             "volume": accounts.volume, "energy": meters.energy, "carbon": meters.carbon, "peak": meters.peak,
+            "most_daily_starts": accounts.most_daily_starts,
         }  # fmt: skip
         self.run, self.peak_kw = run, np.zeros(count)
         self.rows = {name: np.zeros((count, len(each)), each.dtype) for name, each in sources.items()}
@@ -145,7 +146,7 @@ class FigureCalculator:
             "highest": lambda: rows["highest"][:, nodes],
             "final": lambda: rows["head"][:, nodes] - arrays.hydraulics.nodes.elevation[nodes],
             "fastest": velocities,
-            "starts": lambda: rows["starts"].astype(float),
+            "starts": lambda: rows["most_daily_starts" if kind.per_day else "starts"].astype(float),
             "unserved": lambda: rows["unserved"][:, nodes],
             "cost": lambda: rows["cost"],
         }

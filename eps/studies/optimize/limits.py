@@ -126,7 +126,7 @@ def build_bounds(run: Run, run_index: RunIndex, today: Results | None) -> tuple[
         count=len(bounds), scale=[bound.scale for bound in bounds],
         kind=[_measure(LIMIT_KINDS[bound.name[0]]) for bound in bounds],
         first_item=offsets(len(bound.items) for bound in bounds),
-        demand_charge=[tariff.demand_charge for tariff in run_index.metering.tariffs],
+        demand_charge=[tariff.demand_charge_over(run.duration) for tariff in run_index.metering.tariffs],
         **columns([item for bound in bounds for item in bound.items], "item limit margin condition"),
     )  # fmt: skip
     return arrays, [bound.name for bound in bounds]

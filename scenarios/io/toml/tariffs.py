@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft
-from scenarios.io.toml.fields import Number, Text, TomlTable, WindowTable
+from scenarios.io.toml.fields import Number, Text, TomlTable, WindowTable, checked
 from scenarios.io.toml.profiles import SeriesTable, series
 from scenarios.io.toml.records import merged
 from scenarios.tariffs import Period, PriceBlock, Tariff
+from steady.common.units import DAY
+
+_MONTH = 365.25 / 12 * DAY  # the mean, so that the same day's pumping costs the same in every month
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+
+
+def _billing_period(value: object, draft: Draft) -> float:
+    """A duration, or text like "month", "monthly" or "2 months"."""
+    if match := re.fullmatch(r"([0-9]{1,3})?\s*(month|quarter|year)(?:s|ly)?", str(value).strip().lower()):
+        return int(match[1] or 1) * _MONTHS_IN[match[2]] * _MONTH
+    return draft.value(value, "duration")
 
 
 class PeriodTable(WindowTable):
@@ -29,6 +41,7 @@ class TariffTable(TomlTable):
     periods: Any = None
     blocks: Any = None
     carbon: Any = None
+    billing_period: Annotated[float | None, checked(_billing_period)] = None
 
 
 def apply_tariffs(tables: object, draft: Draft) -> None:

@@ -4,6 +4,7 @@ import pytest
 
 import eps
 from tests.eps.operation.rigs import both_methods, power_rig, tank_rig
+from tests.scenarios.inp.models import TOWN
 
 pytestmark = both_methods
 NIGHT = {"name": "night", "hours": "23:00-06:30", "price": 0.1}
@@ -102,3 +103,15 @@ def test_draining_a_tank_is_no_saving(method):
     level, draining = costs("00:00-06:00"), costs("00:00-03:00")
     assert level[1] == pytest.approx(level[0])
     assert draining == pytest.approx((level[0] / 2, level[0]), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("period", "hours"), [("month", 730.5), ("2 months", 1461), ("Yearly", 8766), ("30 d", 720)]
+)
+def test_a_run_pays_its_share_of_a_billing_periods_demand_charge(method, period, hours, tmp_path):
+    town = eps.read(TOWN).edit(tariffs={"grid": {"price": 0.1, "demand_charge": 12, "billing_period": period}})
+    town.write(tmp_path / "town.toml")
+    assert eps.read(tmp_path / "town.toml") == town
+    meter = eps.simulate(town, method, duration="6 h").meters.loc["grid"]
+    assert meter["demand_charge"] == pytest.approx(12 * meter["peak_kw"] * 6 / hours) and meter["peak_kw"] > 100
+    assert eps.batch(town, method, duration="6 h").table["cost"][0] == pytest.approx(meter["cost"])
