@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from eps.studies.calibration.starting import start_from
     from eps.studies.compare import compare
     from eps.studies.design.solution import solve
+    from eps.studies.forecast.run import forecast
     from eps.studies.optimize.run import optimize
     from eps.studies.settling import settled_day
     from scenarios.scenario import Scenario, define, read
@@ -37,6 +38,7 @@ __all__ = [
     "compare",
     "define",
     "design",
+    "forecast",
     "load",
     "measurements",
     "optimize",
@@ -58,6 +60,7 @@ _HOMES = {
     "batch": "eps.studies.batch.run",
     "compare": "eps.studies.compare",
     "define": "scenarios.scenario",
+    "forecast": "eps.studies.forecast.run",
     "load": "eps.interface.results",
     "measurements": "eps.studies.calibration.records",
     "optimize": "eps.studies.optimize.run",

@@ -1,0 +1,1 @@
+"""Demand forecasts from a history of metered demand."""
