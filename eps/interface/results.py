@@ -299,6 +299,45 @@ class Results:
         return self._data.table("balance")
 
     @property
+    def zones(self) -> pd.DataFrame:
+        """A row per pressure zone, numbered as by `eps.design.pressure_zones`, with its totals over the run.
+
+        `head_from` names what sets the zone's head, and `customers` counts its junctions with demand. The volumes
+        balance as
+
+            inflow = demand - unserved + leaked + spilled + stored
+
+        so `inflow` is net of what passes on to other zones. Its tanks hold `capacity`, and `min_reserve` adds up
+        the least that each had left. `reserve_hours` is how long that would meet the mean demand and leakage of
+        the zone, and of the zones without storage that it feeds. `pumped`, `energy_kwh` and `energy_cost` are
+        those of the pumps that deliver to it. Its customers' `min_pressure` is at `min_pressure_node` and
+        `min_time`. `leaked` is NaN if several zones leak and the recorded leakage cannot divide it among them.
+
+        Example:
+            >>> zones = eps.simulate(eps.read("town.inp")).zones
+            >>> zones.loc[2, ["head_from", "min_pressure_node"]].tolist()
+            ['tank T2', 'J38']
+        """
+        from eps.results.zone_table import zone_table
+
+        return zone_table(self._data)
+
+    @property
+    def tags(self) -> pd.DataFrame:
+        """The totals of `zones`, with a row for each tag instead. Nodes that have no tag are in the row "".
+
+        A pump counts under its own tag, or else under that of the node that it delivers to.
+
+        Example:
+            >>> town = eps.read("town.inp").edit(junctions={"J38": {"tag": "hospital"}})
+            >>> print(eps.simulate(town).tags.at["hospital", "customers"])
+            1
+        """
+        from eps.results.zone_table import tag_table
+
+        return tag_table(self._data)
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """What deserves attention, worst first. Each `Finding` says what happened and what to do about it.
 

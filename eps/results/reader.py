@@ -11,7 +11,7 @@ import pandas as pd
 from eps.results.data import ResultsData
 from scenarios.clock import moment_text
 from scenarios.scenario import Scenario
-from steady.common.formatting import amount
+from steady.common.formatting import amount, volume_text
 from steady.common.units import MINUTE
 
 START = pd.Timedelta(0)
@@ -72,6 +72,9 @@ class RunReader:
         return self.results.unit_system.label(quantity)
 
     def amount(self, value: float, quantity: str) -> str:
+        """For people to read, so a US volume is in gallons."""
+        if quantity == "volume":
+            return volume_text(value, self.results.unit_system)
         return amount(value, self.unit(quantity))
 
     def given(self, value: float, quantity: str) -> float:

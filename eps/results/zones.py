@@ -1,7 +1,7 @@
 """A network's pressure zones: the parts within which head passes freely from node to node.
 
-Pumps, working PRVs, PSVs, PBVs and FCVs, and links that start closed divide one zone from another. The zones
-depend on the layout alone, so they are the same at every time of a run.
+Pumps, working PRVs, PSVs, PBVs and FCVs, and links that start closed divide one zone from another. So does a
+check valve that bypasses a pump. The zones depend on the layout alone, and never change during a run.
 """
 
 from __future__ import annotations
@@ -34,6 +34,7 @@ class Zone:
     inlet_pumps: tuple[str, ...]
     inlet_valves: tuple[str, ...]
     outlets: tuple[str, ...]  # the pumps and valves that feed other zones from this one
+    bypasses: tuple[str, ...]  # the check valves that let water into it around its pumps
     closed_links: tuple[str, ...]  # the other links to other zones: they start closed, and have no direction
 
     @property
@@ -65,9 +66,9 @@ class PressureZones:
     """The zones of a network, largest first. `zones[n]` is zone number n, and `zones.of(node)` is a node's."""
 
     def __init__(self, network: Network) -> None:
-        boundary, inside = list[Link](), list[Link]()
+        boundary, inside, bypasses = list[Link](), list[Link](), _pump_bypasses(network)
         for link in network.links.values():
-            (boundary if divides_zones(link) else inside).append(link)
+            (boundary if divides_zones(link) or link.id in bypasses else inside).append(link)
         self.numbers = number_components(list(network.nodes), inside)  # by node ID
         members: list[dict[str, list[str]]] = [
             {field: [] for field in Zone.__annotations__ if field != "number"} for _ in set(self.numbers.values())
@@ -82,6 +83,8 @@ class PressureZones:
             if isinstance(link, Pump) or (not isinstance(link, Pipe) and link.type in _REGULATING_VALVES):
                 upstream["outlets"].append(link.id)
                 downstream[f"inlet_{link.kind}s"].append(link.id)
+            elif link.id in bypasses:
+                downstream["bypasses"].append(link.id)
             else:
                 upstream["closed_links"].append(link.id)
                 downstream["closed_links"].append(link.id)
@@ -118,6 +121,25 @@ def divides_zones(link: Link) -> bool:
     if isinstance(link, Pump) or link.status == "closed":
         return True
     return not isinstance(link, Pipe) and link.status == "active" and link.type in _REGULATING_VALVES
+
+
+def _pump_bypasses(network: Network) -> set[str]:
+    """The check valves that lead from a pump's suction side to its delivery side. The pump's head shuts them."""
+    checks = [pipe for pipe in network.pipes.values() if pipe.status == "cv"]
+    if not checks or not network.pumps:
+        return set()
+    two_way = [link for link in network.links.values() if not divides_zones(link) and link.status != "cv"]
+    part = number_components(list(network.nodes), two_way)
+    one_way: list[Link] = [*checks, *network.pumps.values()]
+    starts, ends = [part[link.start] for link in one_way], [part[link.end] for link in one_way]
+    size = max(part.values()) + 1
+    onward, bypasses = coo_array((np.ones(len(one_way)), (starts, ends)), shape=(size, size)).tocsr(), set[str]()
+    for pump in network.pumps.values():
+        before = set(csgraph.breadth_first_order(onward.T, part[pump.start], return_predecessors=False))
+        after = set(csgraph.breadth_first_order(onward, part[pump.end], return_predecessors=False))
+        if before.isdisjoint(after):
+            bypasses |= {pipe.id for pipe in checks if part[pipe.start] in before and part[pipe.end] in after}
+    return bypasses
 
 
 def number_components(nodes: list[str], links: list[Link]) -> dict[str, int]:

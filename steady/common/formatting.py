@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from steady.common.units import DAY, HOUR, MINUTE
+from steady.common.units import CUBIC_FOOT, DAY, HOUR, IMPERIAL_GALLON, MINUTE, US_GALLON, Units
 
 MISSING = "-"
 _NEGLIGIBLE = 1e-6  # a smaller figure is round-off, and is shown as 0
@@ -40,6 +40,22 @@ def titled(name: str, unit: str) -> str:
 def amount(value: float | None, unit: str, digits: int = 3) -> str:
     text = number(value, digits)
     return text if text == MISSING else f"{text} {unit}".rstrip()
+
+
+def shown_volume(units: Units) -> tuple[str, float]:
+    """The unit of volume for people to read, and its size in the model's: million gallons in place of ft³."""
+    if units.metric:
+        return units.label("volume"), 1.0
+    label, gallon = ("Imp Mgal", IMPERIAL_GALLON) if units.flow == "IMGD" else ("Mgal", US_GALLON)
+    return label, 1e6 * gallon / CUBIC_FOOT
+
+
+def volume_text(value: float, units: Units) -> str:
+    """A volume that is in the model's unit, like "1,250 m³" or "1.25 Mgal". A small one is like "900 gal"."""
+    label, size = shown_volume(units)
+    if "Mgal" in label and abs(value) < size / 100:
+        label, size = label.replace("Mgal", "gal"), size / 1e6
+    return amount(value / size, label)
 
 
 def span(seconds: float) -> str:

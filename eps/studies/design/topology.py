@@ -170,7 +170,8 @@ def dead_ends(scenario: Scenario) -> pd.DataFrame:
 def pressure_zones(scenario: Scenario) -> pd.Series:
     """Each node's pressure zone.
 
-    Pumps, working PRVs, PSVs, PBVs and FCVs, and links that start closed divide one zone from another.
+    Pumps, working PRVs, PSVs, PBVs and FCVs, links that start closed, and check valves that bypass a pump divide
+    one zone from another.
 
     Args:
         scenario: The model, from `eps.read` or `eps.define`.
