@@ -13,16 +13,17 @@ import simpy
 from eps.interface.results import Group, Results
 from eps.results.data import ResultsData
 from eps.results.present import Present
-from eps.results.tables import table_builders
+from eps.results.tables import quality_table_builders, table_builders
 from eps.simulation.arrays.recording import Record
 from eps.simulation.core.advance import CLOSE
 from eps.simulation.engine import Engine
 from eps.simulation.overrides import set_demand, set_link
 from eps.simulation.scheduler import Periodic, Process, Scheduler
-from eps.simulation.settings import Duration, Method, resolve_arguments, seconds
+from eps.simulation.settings import Duration, Method, QualityRequest, RunSettings, resolve_arguments, seconds
 from eps.simulation.tank_chatter import ChatterDetector
 from scenarios.bounds import MAX_STEPS
 from scenarios.scenario import Scenario
+from scenarios.validation.quality import analyses
 from steady.common.errors import InputError, Problem, SolveError
 
 
@@ -34,6 +35,8 @@ def simulate(
     accuracy: float | None = None,
     tolerance: float | str | None = None,
     record: Record = None,
+    quality: QualityRequest = None,
+    quality_tolerance: float | None = None,
 ) -> Results:
     """Runs a scenario to its end.
 
@@ -47,6 +50,10 @@ def simulate(
             "1 mm". By default, 2 mm.
         record: The series to keep: names such as "tanks" or "nodes.pressure", or a dict from those names to
             IDs. By default, all.
+        quality: The water quality to simulate: "age", "chemical", "trace" with a node's ID, "model" for what
+            the file names, or a list of them. False turns it off. By default, the scenario's `quality.run`.
+        quality_tolerance: The error that is allowed in each pipe, as a share of the water's age or
+            concentration. By default, 0.001.
 
     Returns:
         The results, in the model's units.
@@ -63,10 +70,14 @@ def simulate(
         >>> results = eps.simulate(eps.read("town.inp"), duration="6 h", record="tanks")
         >>> results.complete, results.tanks["level"].iloc[0].round(1).to_dict()
         (True, {'T1': 3.5, 'T2': 3.2})
+        >>> ages = eps.simulate(eps.read("town.inp"), duration="6 h", quality="age").nodes["age"]
+        >>> print(4 < ages["T1"].iloc[-1] <= 6)
+        True
     """
     simulation = Simulation(
-        scenario, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record
-    )
+        scenario, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record,
+        quality=quality, quality_tolerance=quality_tolerance,
+    )  # fmt: skip
     return simulation._finish()
 
 
@@ -77,7 +88,7 @@ class Simulation:
     model's units.
 
     Args:
-        scenario, method, duration, accuracy, tolerance, record: As for `simulate`.
+        scenario, method, duration, accuracy, tolerance, record, quality, quality_tolerance: As for `simulate`.
 
     Example:
         >>> simulation = eps.Simulation(eps.read("town.inp"), duration="6 h")
@@ -95,8 +106,11 @@ class Simulation:
         accuracy: float | None = None,
         tolerance: float | str | None = None,
         record: Record = None,
+        quality: QualityRequest = None,
+        quality_tolerance: float | None = None,
     ) -> None:
-        self._attach(Engine.start(*resolve_arguments(scenario, method, duration, accuracy, tolerance), record))
+        arguments = resolve_arguments(scenario, method, duration, accuracy, tolerance, quality, quality_tolerance)
+        self._attach(start_engine(*arguments, record))
 
     def _attach(self, engine: Engine) -> None:
         self._engine, self._present = engine, Present(engine)
@@ -371,6 +385,15 @@ class Simulation:
         return _close(self.run()._engine)
 
 
+def start_engine(scenario: Scenario, settings: RunSettings, record: Record = None) -> Engine:
+    """With water quality, if the scenario asks for it. Otherwise none of its code is loaded."""
+    if not analyses(scenario):
+        return Engine.start(scenario, settings, record)
+    from eps.quality.run import start_with_quality
+
+    return start_with_quality(scenario, settings, record)
+
+
 def _warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=1)  # the user's own call lies somewhere beyond simpy's
 
@@ -380,12 +403,5 @@ def _close(engine: Engine) -> Results:
     if not run.failure:
         engine.call(engine.now, CLOSE)
     complete = engine.now >= run.duration and not run.failure
-    return Results(
-        ResultsData(
-            run_index.scenario,
-            run_index.settings,
-            engine.now,
-            complete,
-            table_builders(run, run_index, engine.compressed),
-        )
-    )
+    builders = table_builders(run, run_index, engine.compressed) | quality_table_builders(engine)
+    return Results(ResultsData(run_index.scenario, run_index.settings, engine.now, complete, builders))

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -15,12 +15,16 @@ from eps.results.series import RecordedSeries
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core.model import Run
 from eps.simulation.core.record import fill_deferred
+from eps.simulation.engine import Engine
 from eps.simulation.trace_compression import CompressedTraces
 from scenarios.scenario import Scenario
 from steady.arrays.build import setting_unit
 from steady.common.errors import InputError, Problem
 from steady.common.quantities import unit_name
 from steady.common.units import FLOW_UNITS, PRESSURE_UNITS, Units
+
+if TYPE_CHECKING:
+    from eps.quality.run import WaterQuality
 
 TableBuilders = dict[str, Callable[[], Any]]
 
@@ -74,6 +78,16 @@ def table_builders(run: Run, run_index: RunIndex, compressed: CompressedTraces) 
     )
 
 
+def quality_table_builders(engine: Engine) -> TableBuilders:
+    """There are none if the run has no water quality. It must not be on a trial step, nor change afterwards."""
+    if engine.follower is None:
+        return {}
+    from eps.results.quality import quality_builders  # a run without quality loads none of its code
+
+    engine.pass_on_flows()
+    return quality_builders(cast("WaterQuality", engine.follower), engine.run)
+
+
 def units_named(system: str, pressure: str | None) -> Units:
     flow = _SYSTEMS.get(str(system).upper()) or unit_name(str(system), "flow") or ""
     if flow not in FLOW_UNITS:
@@ -100,7 +114,7 @@ def in_units(name: str, table: Any, scenario: Scenario, units: Units) -> Any:
         return table * [setting_unit(network, link) / setting_unit(other, link) for link in links]
     if last in QUANTITY_OF:
         return table * factor(QUANTITY_OF[last])
-    if isinstance(table, pd.Series) or name.startswith(("links.", "pumps.")):
+    if isinstance(table, pd.Series) or name.startswith(("nodes.", "links.", "tanks.", "pumps.")):
         return table
     return table.assign(
         **{column: table[column] * factor(QUANTITY_OF[column]) for column in table if column in QUANTITY_OF}

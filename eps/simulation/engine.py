@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Protocol, Self
+
+import numpy as np
+
 from controls.core.model import NOBODY, Controls
 from eps.simulation.arrays.recording import Record, make_room, select
 from eps.simulation.arrays.run import RunIndex, build_run
 from eps.simulation.core import advance as core
-from eps.simulation.core.model import Run
+from eps.simulation.core.model import FlowLog, Run
 from eps.simulation.failure import solve_error
 from eps.simulation.settings import RunSettings
 from eps.simulation.trace_compression import CompressedTraces, is_crowded, keep_last_row, pack
@@ -17,6 +21,17 @@ _WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a t
 _WORK_PER_STEP = 5  # a step and its Newton iterations, typically
 # These two are used at every step, where direct access is faster than an attribute of a block.
 _NOW, _BOUNDARY = Controls.fields["now"].word, Run.fields["boundary"].word
+_LOGGED_FLOWS = 2**16  # so many are passed on at a time, which keeps them in the processor's cache
+_LOGGED_STEPS = 2, 64  # the least and the most
+
+
+class Follower(Protocol):
+    """Something that the flows carry, and that has no effect on them: water quality."""
+
+    def follow(self, log: FlowLog) -> None:
+        """Goes through those steps in the log that it has not yet seen."""
+
+    def copy(self) -> Self: ...
 
 
 class Engine:
@@ -24,7 +39,7 @@ class Engine:
 
     To end a step at a pause would change all later steps. So for a pause within a step the state is saved, and a
     shortened trial step is taken. If the user only reads, the trial is undone and the full step is taken. If the
-    user changes something, `keep` makes the trial real.
+    user changes something, `keep` makes the trial real. A follower is given only real steps.
     """
 
     def __init__(self, run: Run, run_index: RunIndex, compressed: CompressedTraces = ()) -> None:
@@ -39,10 +54,36 @@ class Engine:
         self.steps_between_checks = max(self._budget // _WORK_PER_STEP, 1)
         self._snapshots: Snapshots | None = None
         self._on_trial = False
+        self.follower: Follower | None = None
 
     @classmethod
     def start(cls, scenario: Scenario, settings: RunSettings, record: Record = None) -> Engine:
         return cls(*build_run(scenario, settings, select(scenario.network, record)))
+
+    def attach(self, follower: Follower) -> None:
+        """Starts to log the flows for a follower. Call it before the first step."""
+        least, most = _LOGGED_STEPS
+        self.follower = follower
+        self._resize_flow_log(min(max(_LOGGED_FLOWS // (self.run.hydraulics.links.count + 1), least), most))
+
+    def _resize_flow_log(self, rows: int) -> None:
+        run, hyd = self.run, self.run.hydraulics
+        widths = {"flow": hyd.links.count, "change": hyd.links.count, "supplying": hyd.nodes.count}
+        widths |= {"volume": hyd.stores.count - hyd.stores.first_tank, "end": 1, "varies": 1, "start": 1}
+        if not len(run.flow_log.start):  # that one is shared among runs
+            run.flow_log = run.flow_log.copy()
+        log = run.flow_log
+        log.duration, log.report_step, log.report_start = run.duration, run.report_step, run.report_start
+        for name, width in widths.items():
+            setattr(log, name, np.resize(getattr(log, name), rows * width))
+
+    def pass_on_flows(self) -> bool:
+        """Brings the follower up to the present, and empties the log. False during a trial, when it cannot."""
+        log = self.run.flow_log
+        if self.follower is not None and not self._on_trial:
+            self.follower.follow(log)
+            log.rows, log.earlier_steps = 0, self.run.steps
+        return not self._on_trial
 
     @property
     def now(self) -> float:
@@ -93,6 +134,7 @@ class Engine:
 
     def _begin_trial(self, until: float) -> None:
         """Saves the state. If a process waits for events, the whole step is tried first: it may end early."""
+        self.pass_on_flows()
         self._snapshots = self._snapshots or snapshots_of(self.run, 1)
         transfer_state(self._snapshots, 0, restoring=False)
         if self.run.stop_at_events:
@@ -111,7 +153,11 @@ class Engine:
     def call(self, until: float, task: int) -> int:
         """Gives the compiled `advance` a task, enlarging the logs as needed. Raises `SolveError` if it fails."""
         while (reason := core.advance(self.run, until, task, self._budget)) == core.FULL_LOG:
-            make_room(self.run)
+            log = self.run.flow_log
+            if not 0 < len(log.start) == log.rows:
+                make_room(self.run)
+            elif not self.pass_on_flows():
+                self._resize_flow_log(2 * log.rows)
         if reason == core.FAILED:
             raise solve_error(self.run, self.index)
         return reason
@@ -122,7 +168,10 @@ class Engine:
 
     def copy(self) -> Engine:
         """An independent engine at the present state. In the copy, a trial step is real."""
-        return Engine(self.run.copy(), self.index, self.compressed)
+        self.pass_on_flows()
+        twin = Engine(self.run.copy(), self.index, self.compressed)
+        twin.follower = self.follower and self.follower.copy()
+        return twin
 
     def fork(self) -> Engine:
         """An independent engine that will go on exactly as this one would."""

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import datetime
 import numbers
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
 from scenarios.scenario import Scenario
+from scenarios.validation.quality import analyses
 from scenarios.validation.scenario import ensure_valid
 from steady.common.arguments import checking_argument
 from steady.common.errors import InputError, Problem, did_you_mean
@@ -15,8 +17,11 @@ from steady.common.quantities import parse_duration, parse_quantity
 
 Method = Literal["adaptive", "epanet"]
 Duration = float | str | datetime.timedelta
+QualityRequest = str | bool | Sequence[str] | None
 METHODS = ("adaptive", "epanet")
 DEFAULT_TOLERANCE = 0.002  # m
+DEFAULT_QUALITY_TOLERANCE = 0.001  # a share of the age or the concentration
+_QUALITY_TOLERANCES = (1e-5, 0.1)
 _TOLERANCES = (1e-8, 1.0)
 _ACCURACIES = (1e-10, 0.1)
 
@@ -25,6 +30,7 @@ class RunSettings(NamedTuple):
     method: str
     accuracy: float
     tolerance: float  # m
+    quality_tolerance: float = DEFAULT_QUALITY_TOLERANCE
 
 
 def seconds(value: Duration, name: str) -> float:
@@ -38,8 +44,10 @@ def resolve_arguments(
     duration: Duration | None,
     accuracy: float | None,
     tolerance: float | str | None,
+    quality: QualityRequest = None,
+    quality_tolerance: float | None = None,
 ) -> tuple[Scenario, RunSettings]:
-    """Checks a run's arguments, and returns the scenario with the times that will really apply."""
+    """Checks a run's arguments, and returns the scenario with the times and the quality that will really apply."""
     if not isinstance(scenario, Scenario):
         raise InputError(
             Problem(f"a {type(scenario).__name__} is not a scenario", "Read the file first, with eps.read.")
@@ -65,7 +73,12 @@ def resolve_arguments(
         with checking_argument("tolerance"):
             metres = parse_quantity(tolerance, "length", network) * network.si("length")
         metres = _within(metres, _TOLERANCES, "tolerance", " m")
-    return scenario, RunSettings(method, accuracy, metres)
+    run = tuple(map(str, analyses(scenario, quality)))
+    if quality is not None and run != scenario.quality.run:
+        scenario = replace(scenario, quality=replace(scenario.quality, run=run))
+    share = DEFAULT_QUALITY_TOLERANCE if quality_tolerance is None else quality_tolerance
+    share = _within(share, _QUALITY_TOLERANCES, "quality_tolerance", "")
+    return scenario, RunSettings(method, accuracy, metres, share)
 
 
 def _within(value: float, bounds: tuple[float, float], name: str, unit: str) -> float:

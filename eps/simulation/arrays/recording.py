@@ -15,37 +15,50 @@ from steady.common.machine import require_memory
 from steady.jit.blocks import Block, Ints
 from steady.network.network import Network
 
-QUANTITIES = {
+_HYDRAULIC = {
     "nodes": ("head", "pressure", "demand", "shortfall", "leakage"),
     "links": ("flow", "velocity", "headloss", "status", "setting"),
     "tanks": ("level", "volume", "inflow", "overflow"),
     "pumps": ("power", "flow", "head", "speed", "efficiency", "energy", "cost"),
 }
+QUALITY_SERIES = {"age": "age", "chemical": "concentration", "trace": "trace"}  # by the kind of analysis
+QUALITY_GROUPS = ("nodes", "links", "tanks")
+QUANTITIES = _HYDRAULIC | {group: (*_HYDRAULIC[group], *QUALITY_SERIES.values()) for group in QUALITY_GROUPS}
 Record = str | Iterable[str] | Mapping[str, Iterable[str] | None] | None
 # For each recorded series, such as "nodes.head": the positions of its elements in the network, or None for all.
 Selection = dict[str, Ints | None]
 
-_ALL: Selection = {f"{group}.{name}": None for group, names in QUANTITIES.items() for name in names}
+_ALL: Selection = {f"{group}.{name}": None for group, names in _HYDRAULIC.items() for name in names}
 _GROWTH = 1.5  # of a large log; a small one grows fourfold, since copying costs more than its memory
 _SMALL = 2**26  # bytes; not worth asking the system about
 
 
-def select(network: Network, record: Record) -> Selection:
+def select(network: Network, record: Record, quality: tuple[str, ...] = ()) -> Selection:
+    """`quality` names the series of water quality that the run has, such as "age"."""
+    available = _ALL | {f"{group}.{name}": None for name in quality for group in QUALITY_GROUPS}
     if record is None:
-        return _ALL
+        return available
     if isinstance(record, str) or not isinstance(record, Iterable):
         record = [record]
     selection: Selection = {}
     for key, names in (record if isinstance(record, Mapping) else dict.fromkeys(map(str, record))).items():
-        series = [each for each in _ALL if key in (each, each.partition(".")[0])]
+        series = [each for each in available if key in (each, each.partition(".")[0])]
         if not series:
             remedy = did_you_mean(
-                str(key), [*QUANTITIES, *_ALL], 'Name groups or series, like "tanks" or "nodes.head".'
+                str(key), [*QUANTITIES, *available], 'Name groups or series, like "tanks" or "nodes.head".'
             )
+            remedy = how_to_simulate(str(key)) or remedy
             raise InputError(Problem(f"there is nothing called {key!r} to record", remedy, key="record"))
         positions = None if names is None else _positions(network, key.partition(".")[0], names)
         selection |= dict.fromkeys(series, positions)
     return selection
+
+
+def how_to_simulate(name: str) -> str:
+    """For a series of water quality, such as "nodes.age", the advice on how to get it. Otherwise empty."""
+    group, _, quantity = name.partition(".")
+    request = {"age": "age", "concentration": "chemical", "trace": "trace NODE"}.get(quantity)
+    return f'To simulate it, give quality="{request}".' if request and group in QUALITY_GROUPS else ""
 
 
 def _positions(network: Network, group: str, names: Iterable[str]) -> Ints:
@@ -84,7 +97,7 @@ def sources(selection: Selection, arrays: NetworkArrays) -> dict[str, Ints]:
         "flow": union(links, "links.flow", "links.velocity"),
         "status": union(links, "links.status", "links.headloss"),
         "setting": set_links[set_links >= len(network.pipes)],
-        "tanks": union(len(network.tanks), *(f"tanks.{name}" for name in QUANTITIES["tanks"])),
+        "tanks": union(len(network.tanks), *(f"tanks.{name}" for name in _HYDRAULIC["tanks"])),
         "pumps": union(len(network.pumps), *(f"pumps.{name}" for name in QUANTITIES["pumps"])),
     }
 

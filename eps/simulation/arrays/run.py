@@ -20,6 +20,7 @@ from eps.simulation.core.adaptive import LONGEST_STEP
 from eps.simulation.core.model import (
     UNCHECKED_KINDS,
     Accounts,
+    FlowLog,
     Inputs,
     Meters,
     NextTimes,
@@ -84,6 +85,7 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
         schedule=_next_times(controls.signals.count, inputs, meters, signals.of_incidents),
         statistics=_statistics(hyd),
         event_log=build_event_log(arrays, controls.commands.count), reports=reports, traces=traces,
+        flow_log=_NO_FLOW_LOG,
         stages=_NO_STAGES if epanet_mode else _stages(hyd, controls), unchecked=Unchecked(kinds=UNCHECKED_KINDS),
     )  # fmt: skip
     return run, RunIndex(
@@ -161,3 +163,4 @@ def _stages(hyd: Hydraulics, controls: Controls) -> Stages:
 
 
 _NO_STAGES = Stages(watched_nodes=(), watched_links=(), nodes=0, links=0, stores=0, orifices=0, shares=0)
+_NO_FLOW_LOG = FlowLog(room=0, link_room=0, tank_room=0, node_room=0)

@@ -274,7 +274,7 @@ def adaptive_step(run: Run, end: float) -> float:
     run.step = min(max(seconds * factor, run.step if factor > 1 else 0.0), LONGEST_STEP)
 
     event = _first_event(run, seconds)
-    share = min(event, 1.0)
+    share = run.stages.share_taken = min(event, 1.0)
     interpolate_network(run, seconds, share)
     run.status_change_due = event <= 1 and check_status(hyd, runaway=False) > 0
     if error > 1:

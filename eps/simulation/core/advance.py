@@ -8,6 +8,7 @@ from eps.simulation.core.adaptive import adaptive_end, adaptive_step
 from eps.simulation.core.condition_durations import extend_conditions, mark_conditions
 from eps.simulation.core.euler import euler_end, euler_step
 from eps.simulation.core.extremes import audit_energy, extend_audit, note_extremes
+from eps.simulation.core.flow_log import log_end_of_step, log_start_of_step
 from eps.simulation.core.instant import process_instant
 from eps.simulation.core.meters import note_peaks
 from eps.simulation.core.model import UNSERVED, Run
@@ -30,7 +31,7 @@ REACHED = 0  # the time is `until`
 NEAR = 1  # the next step would pass `until`
 EVENT = 2  # the event log has grown, and `run.stop_at_events` is set
 BUSY = 3  # it has done as much as was asked
-FULL_LOG = 4  # the event log or the traces must be enlarged first
+FULL_LOG = 4  # a log or the traces must be given room first
 FAILED = 5  # there is no solution; `run.failure` says why
 
 
@@ -84,7 +85,9 @@ def _take_step(run: Run, end: float, cut: bool) -> None:
     _observe_solution(run)
     note_peaks(run)
     _count_starts(run)
-    iterations = hyd.iterations
+    iterations, logs_flows = hyd.iterations, len(run.flow_log.start) > 0
+    if logs_flows:
+        log_start_of_step(run)
     end = euler_step(run, end, cut) if controls.epanet_mode else adaptive_step(run, end)
     seconds = end - controls.now
     accumulate_step(run, seconds)
@@ -94,11 +97,15 @@ def _take_step(run: Run, end: float, cut: bool) -> None:
     if hyd.iterations > iterations:
         _observe_end_of_step(run)
     extend_audit(run, seconds / 2)
+    if logs_flows:
+        log_end_of_step(run)
 
 
 @kernel
 def _has_room(run: Run) -> bool:
-    """Whether the event log and the traces can take the most that one instant may add."""
+    """Whether the logs and the traces can take the most that one instant, and the step after it, may add."""
+    if 0 < len(run.flow_log.start) == run.flow_log.rows:
+        return False
     log = run.event_log
     most = len(log.watched) + run.controls.commands.count + run.hydraulics.stores.count
     return log.count + most <= len(log.time) and run.traces.rows + 2 <= len(run.traces.time)

@@ -214,6 +214,7 @@ class Traces(Block):
 class Stages(Block):
     """The solutions at the start, middle and end of an adaptive step, end to end."""
 
+    share_taken: float  # of the last step that had stages, which an event may have cut short
     watched_nodes: Ints  # enough to tell whether an event has happened
     watched_links: Ints
     head: Reals = scratch("nodes")
@@ -221,6 +222,23 @@ class Stages(Block):
     flow: Reals = scratch("links")
     throttle: Reals = scratch("stores")
     outflow: Reals = scratch("orifices")
+
+
+class FlowLog(Block):
+    """A row for each of the latest steps, which water quality has yet to follow. Without quality it has no room."""
+
+    rows: int
+    earlier_steps: int  # those that came before its first row
+    duration: float  # these three are the run's
+    report_step: float
+    report_start: float
+    start: Reals = scratch("room")
+    end: Reals = scratch("room")
+    varies: Flags = scratch("room")  # the flows change within the step
+    flow: Reals = scratch("link_room")  # mean
+    change: Reals = scratch("link_room")
+    volume: Reals = scratch("tank_room")  # at the end
+    supplying: Flags = scratch("node_room")  # water may enter the network at the junction
 
 
 class Unchecked(Block):
@@ -263,5 +281,6 @@ class Run(Block):
     event_log: EventLog
     reports: Reports
     traces: Traces
+    flow_log: FlowLog
     stages: Stages
     unchecked: Unchecked

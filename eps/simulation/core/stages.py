@@ -70,7 +70,7 @@ def make_trapezoid(run: Run) -> None:
 
 
 @kernel
-def _weights(share: float) -> tuple[float, float]:
+def parabola_weights(share: float) -> tuple[float, float]:
     """a(s) and b(s)."""
     return share * (share - 1) / (MIDDLE * (MIDDLE - 1)), share * (share - MIDDLE) / (1 - MIDDLE)
 
@@ -86,7 +86,7 @@ def _interpolate(values: Reals, kept: Reals, share: float) -> None:
     if share == 0:  # after a failed attempt the later stages may be NaN
         values[:size] = kept[:size]
         return
-    second, third = _weights(share)
+    second, third = parabola_weights(share)
     a, b, c = kept[:size], kept[size : 2 * size], kept[2 * size :]
     for i in range(size):
         values[i] = _on_parabola(a[i], b[i], c[i], second, third)
@@ -95,7 +95,7 @@ def _interpolate(values: Reals, kept: Reals, share: float) -> None:
 @kernel
 def _interpolate_chosen(values: Reals, kept: Reals, share: float, chosen: Ints) -> None:
     size = len(kept) // 3
-    second, third = _weights(share)
+    second, third = parabola_weights(share)
     a, b, c = kept[:size], kept[size : 2 * size], kept[2 * size :]
     for j in range(len(chosen)):
         i = chosen[j]
@@ -106,7 +106,7 @@ def _interpolate_chosen(values: Reals, kept: Reals, share: float, chosen: Ints) 
 def amount_until(run: Run, i: int, seconds: float, share: float) -> float:
     """A rate's integral over the first `share` of a step."""
     rates, size = run.accounts.rates, run.accounts.size
-    second, third = _weights(share)
+    second, third = parabola_weights(share)
     early = rates[i] + rates[size + i]
     return seconds * ((second * DIAGONAL + third * OUTER) * early + third * DIAGONAL * rates[2 * size + i])
 

@@ -1,0 +1,1 @@
+"""Water age, source tracing and a reacting chemical. `core/transport.py` states the method."""

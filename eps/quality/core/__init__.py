@@ -1,0 +1,1 @@
+"""The compiled code for water quality."""

@@ -1,0 +1,67 @@
+"""What is kept of a run's water quality: series at the report times, and extremes at all times."""
+
+from __future__ import annotations
+
+from eps.quality.core.model import END, FIRST, LAST, PIECE, Transport
+from eps.quality.core.parcels import contents
+from eps.quality.core.streams import last_value
+from eps.quality.core.tanks import tank_contents
+from steady.jit.decorators import entry, kernel
+
+
+@kernel
+def observe_node(transport: Transport, node: int) -> None:
+    """The stream gives the node its value. Its extremes lie at the ends of its pieces."""
+    seen, pieces, ageing = transport.observations, transport.stream.pieces, transport.ageing
+    slot, origin = seen.period * len(transport.value) + node, transport.now + transport.begin
+    lowest, highest, start = seen.lowest[slot], seen.highest[slot], origin
+    for i in range(0, transport.stream.size, PIECE):
+        end = origin + pieces[i + END]
+        first, last = pieces[i + FIRST] + ageing * start, pieces[i + LAST] + ageing * end
+        if min(first, last) < lowest:
+            lowest = seen.lowest[slot] = min(first, last)
+            seen.lowest_at[slot] = start if first <= last else end
+        if max(first, last) > highest:
+            highest = seen.highest[slot] = max(first, last)
+            seen.highest_at[slot] = start if first >= last else end
+        start = end
+    transport.value[node] = last_value(transport.stream)
+
+
+@kernel
+def record(transport: Transport) -> None:
+    """Writes the next row. A link or a tank has the mean of its contents; if it has none, that of its nodes."""
+    seen, routes, value, clock = (
+        transport.observations,
+        transport.routes,
+        transport.value,
+        transport.ageing * transport.now,
+    )
+    cells = seen.node_values[seen.rows * len(seen.nodes) :]
+    for i in range(len(seen.nodes)):
+        cells[i] = max(value[seen.nodes[i]] + clock, 0.0)
+    cells = seen.link_values[seen.rows * len(seen.links) :]
+    for i in range(len(seen.links)):
+        k = seen.links[i]
+        volume, mass = contents(transport.queues, k)
+        mean = mass / volume if routes.volume[k] > 0 else (value[routes.start[k]] + value[routes.end[k]]) / 2
+        cells[i] = max(mean + clock, 0.0)
+    cells = seen.tank_values[seen.rows * len(seen.tanks) :]
+    for i in range(len(seen.tanks)):
+        volume, mass = tank_contents(transport, seen.tanks[i])
+        cells[i] = max((mass / volume if volume > 0 else value[transport.tanks.node[seen.tanks[i]]]) + clock, 0.0)
+    seen.rows += 1
+
+
+@entry
+def record_present(transport: Transport) -> float:
+    """Writes a row now. Returns the mass that the network holds."""
+    record(transport)
+    total, clock = 0.0, transport.ageing * transport.now
+    for k in range(len(transport.routes.start)):
+        volume, mass = contents(transport.queues, k)
+        total += mass + clock * volume
+    for tank in range(len(transport.tanks.node)):
+        volume, mass = tank_contents(transport, tank)
+        total += mass + clock * volume
+    return total
