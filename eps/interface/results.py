@@ -15,7 +15,7 @@ from eps.results.data import ResultsData
 from eps.results.limits import Check, check_limits
 from eps.results.storage import read_results, write_results
 from eps.results.tables import units_named
-from eps.simulation.arrays.recording import QUANTITIES
+from eps.simulation.arrays.recording import QUANTITIES, how_to_simulate
 from eps.simulation.settings import Duration, seconds
 from scenarios.io.files import FilePath
 from scenarios.scenario import Scenario
@@ -39,7 +39,8 @@ class Group(Mapping[str, T], Generic[T]):
         if name in self._names:
             return self._table(f"{self._group}.{name}")
         if name in QUANTITIES.get(self._group, ()):
-            raise KeyError(f"{self._group}.{name} was not recorded. Add it to `record`.")
+            remedy = f"Add it to `record`. {how_to_simulate(f'{self._group}.{name}')}".rstrip()
+            raise KeyError(f"{self._group}.{name} was not recorded. {remedy}")
         raise KeyError(
             f"{self._group} have no {name!r}. {did_you_mean(str(name), self, f'Choose from {self._names}.')}"
         )
@@ -218,6 +219,10 @@ class Results:
         "tanks": `start_level`, `end_level`, `min_level` and `max_level`; `capacity`, the volume between the
         level limits; `min_reserve`, the least of it that was left; `volume_in`, `volume_out` and `spilled`.
 
+        "age", "concentration" and "trace", if they were simulated: for each node, `min`, `max` and the value at
+        the `end`. `last_day_min` and `last_day_max` cover the run's last 24 hours, and `day_before_min` and
+        `day_before_max` the 24 hours before those; they are NaN if the run is too short or is not complete.
+
         `min_time` and `max_time` say when each extreme was reached.
 
         Example:
@@ -297,6 +302,24 @@ class Results:
             [11720.0, 10250.0, 1470.0]
         """
         return self._data.table("balance")
+
+    @property
+    def quality_balance(self) -> pd.DataFrame:
+        """The mass balance of water quality: a row for each of "age", "concentration" and "trace" that was run.
+
+            initial + supplied + dosed + reacted_in_pipes + reacted_in_tanks
+                = withdrawn + returned + overflowed + final
+
+        `supplied` comes from reservoirs, and `returned` goes back into them. `dosed` is added by sources. Decay is
+        negative. `withdrawn` leaves at demands and leaks. `unit` is the unit of these terms, and `error` is the
+        difference between the two sides, as a share of the gains. Without water quality the table is empty.
+
+        Example:
+            >>> results = eps.simulate(eps.read("town.inp"), quality="age")
+            >>> print(abs(results.quality_balance["error"]["age"]) < 1e-6)
+            True
+        """
+        return self._data.table("quality_balance") if "quality_balance" in self._data.builders else pd.DataFrame()
 
     @property
     def zones(self) -> pd.DataFrame:

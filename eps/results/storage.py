@@ -143,6 +143,9 @@ def _results(archive: zipfile.ZipFile, name: str) -> ResultsData:
     _check_tables(tables, scenario)
     given, shown, reached = manifest["settings"], manifest["shown"], float(manifest["reached"])
     settings = RunSettings(given["method"], float(given["accuracy"]), float(given["tolerance"]))
+    settings = settings._replace(
+        quality_tolerance=float(given.get("quality_tolerance", settings.quality_tolerance))
+    )
     if settings.method not in METHODS or not 0 <= reached <= scenario.times.duration + 1:
         raise ValueError("its method or its duration is not possible")
     results = ResultsData(

@@ -19,7 +19,7 @@ from eps.results.export.sheets import NUMBER, flat, is_missing, plain_text, row_
 from eps.results.findings import findings_of
 from eps.results.limits import check_limits
 from eps.results.summary import key_figures, verdict_of
-from eps.simulation.arrays.recording import QUANTITIES
+from eps.simulation.arrays.recording import QUALITY_SERIES, QUANTITIES
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.scenario import Source
@@ -33,6 +33,7 @@ _TABLES = {
     "energy_audit": "audit",
     **{f"extremes_{group}": f"extremes.{group}" for group in ("nodes", "links", "tanks")},
 }
+_OF_QUALITY = (*(f"extremes.{name}" for name in QUALITY_SERIES.values()), "quality_balance")
 _OTHER_UNITS = {
     "volume": "supplied leaked spilled stored",
     "cost": "adjusted_cost energy_cost demand_charge fixed_charge",
@@ -50,6 +51,7 @@ def export(results: ResultsData, path: FilePath, format: str | None = None, *, t
         return [Path(path)]
     write = write_csv if format == "csv" else _write_parquet
     series = [f"{group}_{name}.{format}" for group, names in QUANTITIES.items() for name in names]
+    series += [f"{name.replace('.', '_')}.{format}" for name in _OF_QUALITY]
     with file_set(path, format, results.inputs) as files:
         for name, table in _tables(results):
             files.write(f"{name}.{format}", partial(write, table, inputs=results.inputs))
@@ -130,6 +132,7 @@ def _tables(results: ResultsData) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "units", _units(results)
     series = [name for name in results.builders if name.startswith(("tanks.", "pumps."))]
     series += [name for name in results.builders if name.startswith(("nodes.", "links."))]
+    series += [name for name in _OF_QUALITY if name in results.builders]
     for name, own in (_TABLES | {name.replace(".", "_"): name for name in series}).items():
         table = results.table(own)
         yield name, table.rename_axis("term").to_frame() if isinstance(table, pd.Series) else table

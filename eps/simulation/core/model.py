@@ -225,7 +225,7 @@ class Stages(Block):
 
 
 class FlowLog(Block):
-    """A row for each of the latest steps, which water quality has yet to follow. Without quality it has no room."""
+    """A row for each step that water quality has yet to follow. Without quality it has no room."""
 
     rows: int
     earlier_steps: int  # those that came before its first row
