@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from eps.studies.calibration.records import measurements
     from eps.studies.calibration.starting import start_from
     from eps.studies.compare import compare
+    from eps.studies.criticality.run import criticality
     from eps.studies.design.solution import solve
     from eps.studies.forecast.run import forecast
     from eps.studies.optimize.run import optimize
@@ -36,6 +37,7 @@ __all__ = [
     "SolveError",
     "batch",
     "compare",
+    "criticality",
     "define",
     "design",
     "forecast",
@@ -59,6 +61,7 @@ _HOMES = {
     "SolveError": "steady.common.errors",
     "batch": "eps.studies.batch.run",
     "compare": "eps.studies.compare",
+    "criticality": "eps.studies.criticality.run",
     "define": "scenarios.scenario",
     "forecast": "eps.studies.forecast.run",
     "load": "eps.interface.results",

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from eps.studies.batch.outcome import Batch
 
 FORMAT = 1  # of the JSON
-_MOST_ERRORS = 3
+_MOST_ERRORS, _MOST_OUTAGES = 3, 10
 
 
 def register(app: typer.Typer) -> None:
@@ -137,6 +137,7 @@ def _summary(outcome: Batch) -> dict[str, Any]:
     from eps.results.summary import json_value
     from eps.studies.batch.bands import PERCENTILES
     from eps.studies.batch.figures import FIGURES
+    from eps.studies.batch.report import worst_by
 
     spread = outcome.table[list(FIGURES)].quantile([each / 100 for each in PERCENTILES])
     return {
@@ -151,15 +152,37 @@ def _summary(outcome: Batch) -> dict[str, Any]:
         "percentiles": {
             name: dict(zip(map(str, PERCENTILES), map(json_value, spread[name]), strict=True)) for name in spread
         },
+        "outages": [name for name in worst_by(outcome, "outage").index if name]
+        if "outage" in outcome.table
+        else [],
         "notes": list(outcome.notes),
     }
 
 
+def _print_outages(outcome: Batch) -> None:
+    from eps.studies.batch.report import shown_figures, worst_by
+    from steady.common.formatting import number, titled
+
+    shown = {name: label for name, label in shown_figures(outcome).items() if name not in ("cost", "energy_kwh")}
+    ranked = worst_by(outcome, "outage")
+    counts = {"Breaking a limit": "breaks", "Failed": "fails"}
+    columns = {titled(*label): name for name, label in shown.items()}
+    columns |= {heading: name for heading, name in counts.items() if ranked[name].any()}
+    rows = [
+        [link or "(none)", *(number(row[name]) for name in columns.values())]
+        for link, row in ranked.head(_MOST_OUTAGES + 1).iterrows()
+    ]
+    common.print_table(["Outage", *columns], rows, range(1, len(columns) + 1), "Outages, worst first")
+    if len(ranked) > len(rows):
+        common.say(f"And {len(ranked) - len(rows):,} more.")
+
+
 def _print(outcome: Batch, folder: Path | None) -> None:
     from eps.studies.batch.outcome import FAILED
-    from eps.studies.batch.report import percent, shown_figures
+    from eps.studies.batch.report import at_risk_note, for_reading, percent, shown_figures
     from steady.common.formatting import amount, number, titled
 
+    outcome = for_reading(outcome)
     table, risk = outcome.table, outcome.risk.drop(FAILED)
     common.say(f"{outcome._header['name']}: {outcome._verdict()}.", "bold")
     spread = [
@@ -179,6 +202,10 @@ def _print(outcome: Batch, folder: Path | None) -> None:
             for row in risk.itertuples()
         ]
         common.print_table(["Limit", "Bound", "Broken in", "Share"], rows, range(1, 4), "Limits")
+    if "outage" in table:
+        _print_outages(outcome)
+    if note := at_risk_note(outcome):
+        common.say(f"\n{note}")
     for member, error in table["error"][table["error"] != ""].drop_duplicates().head(_MOST_ERRORS).items():
         common.warn(f"Member {member} failed: {error}")
     common.say(

@@ -14,6 +14,7 @@ from eps.results.findings import Finding
 from eps.results.limits import Check
 from eps.studies.batch.outcome import Batch
 from eps.studies.compare import Comparison
+from eps.studies.criticality.outcome import Criticality
 from eps.studies.design.least import Least
 from eps.studies.design.pumps import SystemCurve
 from eps.studies.design.sensitivity import Sensitivity
@@ -22,7 +23,20 @@ from eps.studies.design.topology import Route
 from eps.studies.optimize.plan import Plan
 from steady.common.errors import Problem
 
-RETURNED = (Batch, Check, Comparison, Finding, Least, Plan, Problem, Route, Sensitivity, Solution, SystemCurve)
+RETURNED = (
+    Batch,
+    Check,
+    Comparison,
+    Criticality,
+    Finding,
+    Least,
+    Plan,
+    Problem,
+    Route,
+    Sensitivity,
+    Solution,
+    SystemCurve,
+)
 
 
 def parameters(name, function):

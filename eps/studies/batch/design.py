@@ -8,6 +8,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from eps.results.data import ResultsData
 from eps.simulation.arrays.recording import Record
 from eps.simulation.settings import RunSettings
 from eps.studies.batch.bands import BandSelection
-from eps.studies.batch.figures import BROKEN, FIGURES, MARGIN, limit_name
-from eps.studies.batch.runner import Chunk, Variant
+from eps.studies.batch.figures import AT_RISK, BROKEN, FIGURES, MARGIN, FigureCalculator, limit_name
+from eps.studies.batch.runner import Chunk, Outage, Variant
 from eps.studies.batch.sweeps import sweeps_of, tables_of
 from eps.studies.batch.variation import Variation, spreads_of
 from eps.studies.compare import names_of
@@ -27,6 +28,7 @@ from scenarios.scenario import Incident, Scenario, Source, read
 from steady.common.arguments import whole_number
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.jit.blocks import Longs
+from steady.network.network import Network
 
 Scenarios = Scenario | FilePath | Iterable[Scenario | FilePath] | Mapping[str, Scenario | FilePath]
 Resolve = Callable[[Scenario], tuple[Scenario, RunSettings]]
@@ -61,23 +63,27 @@ class BatchDesign:
         self.per_variant = len(self._outages) * self._samples
         self.members = _require_few(math.prod(self._shape) * self.per_variant)
         limits = list(self._summary.limits)
-        self.figures = [*FIGURES, *(prefix + name for prefix in (MARGIN, BROKEN) for name in limits)]
+        at_risk = [AT_RISK] if len(self._outages) > 1 else []
+        self.figures = [*FIGURES, *at_risk, *(prefix + name for prefix in (MARGIN, BROKEN) for name in limits)]
 
     @property
     def sources(self) -> tuple[Source, ...]:
         return tuple(self._summary.sources)
 
     def variant(self, variant: int) -> Variant:
-        return Variant(*self._resolved(variant), self._variation, self._summary.selection, self.figures)
+        calculator = partial(FigureCalculator, at_risk=AT_RISK in self.figures)
+        return Variant(
+            *self._resolved(variant), self._variation, self._summary.selection, self.figures, calculator
+        )
 
     def chunk(self, members: Longs) -> Chunk:
         outages, samples = np.divmod(members % self.per_variant, self._samples)
-        return Chunk(members, samples, [self._outages[i] for i in outages.tolist()])
+        return Chunk(members, samples, [Outage((self._outages[i],) if i else ()) for i in outages.tolist()])
 
     def scenario(self, member: int) -> Scenario:
         chunk = self.chunk(np.array([member]))
         scenario = self._variation.applied(self._resolved(member // self.per_variant)[0], int(chunk.samples[0]))
-        outages = (Incident("outage", (name,)) for name in chunk.outages if name)
+        outages = (Incident("outage", outage.links) for outage in chunk.outages if outage.links)
         return replace(
             scenario, name=f"{scenario.name}, member {member}", incidents=(*scenario.incidents, *outages)
         )
@@ -168,8 +174,7 @@ class _VariantSummary:
             }
             if self.limits.setdefault(limit_name(limit), described)["bound"] != limit.value:
                 self.limits[limit_name(limit)]["bound"] = None
-        for group in _GROUPS:
-            self._links |= dict.fromkeys(getattr(scenario.network, group), group)
+        self._links |= link_groups(scenario.network)
         self.notes |= dict.fromkeys(scenario.notes)
         self.sources |= dict.fromkeys(scenario.sources)
         if self._stored:
@@ -183,22 +188,7 @@ class _VariantSummary:
 
     def outages(self, given: str | Iterable[str] | None) -> list[str]:
         """The intact network comes first, as an empty name."""
-        names = [""]
-        if isinstance(given, str) or not isinstance(given, Iterable):
-            given = () if given is None else [given]
-        for name in given:
-            if isinstance(name, str) and name in self._links:
-                names.append(name)
-            elif name in _GROUPS and name in self._links.values():
-                names += [link for link, group in self._links.items() if group == name]
-            elif name in _GROUPS:
-                raise InputError(Problem(f"the network has no {name}", key="outages"))
-            else:
-                remedy = did_you_mean(
-                    str(name), [*_GROUPS, *self._links], 'Give IDs, "pumps", "pipes" or "valves".'
-                )
-                raise InputError(Problem(f"there is no link {name!r}", remedy, key="outages"))
-        return list(dict.fromkeys(names))
+        return ["", *(() if given is None else chosen_links(given, self._links, "outages"))]
 
     def _compare(self, scenario: Scenario, units: dict[str, str]) -> None:
         first = self.first[0]
@@ -211,6 +201,27 @@ class _VariantSummary:
             self.notes["The members differ in duration, so their totals cannot be compared."] = None
         if (scenario.times.clock_start, scenario.times.date) != (first.times.clock_start, first.times.date):
             self.notes["The members start at different times. Bands go by the time since each start."] = None
+
+
+def link_groups(network: Network) -> dict[str, str]:
+    """For each link, "pumps", "pipes" or "valves"."""
+    return {name: group for group in _GROUPS for name in getattr(network, group)}
+
+
+def chosen_links(given: str | Iterable[str], groups: Mapping[str, str], key: str) -> list[str]:
+    """The IDs that the argument `key` asks for, by themselves or by their group."""
+    names = []
+    for name in [given] if isinstance(given, str) or not isinstance(given, Iterable) else given:
+        if isinstance(name, str) and name in groups:
+            names.append(name)
+        elif name in _GROUPS and name in groups.values():
+            names += [link for link, group in groups.items() if group == name]
+        elif name in _GROUPS:
+            raise InputError(Problem(f"the network has no {name}", key=key))
+        else:
+            remedy = did_you_mean(str(name), [*_GROUPS, *groups], 'Give IDs, "pumps", "pipes" or "valves".')
+            raise InputError(Problem(f"there is no link {name!r}", remedy, key=key))
+    return list(dict.fromkeys(names))
 
 
 def _named(given: Any) -> dict[str, Scenario]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from eps.results.costs import BillingTotals, meter_charges, value_of_storage
+from eps.results.demands import demanded_volumes
 from eps.results.limits import bound_at, covered, is_whole_bill, slack
 from eps.results.reader import customers_of
 from eps.simulation.arrays.run import RunIndex
@@ -27,6 +28,8 @@ FIGURES = (
     "cost", "adjusted_cost", "energy_kwh", "peak_kw", "carbon_kg", "starts", "delivered", "unserved", "leaked",
     "spilled", "isolated_junctions", "min_reserve_percent", "min_pressure",
 )  # fmt: skip
+# With outages: the demand that a demand-driven run delivers at negative pressure, which real customers would lose.
+AT_RISK = "at_risk"
 MARGIN, BROKEN = "margin.", "broken."  # before a limit's name
 ANY_LIMIT, FAILED = "any limit", "failed"  # the last two rows of `Batch.risk`
 
@@ -40,9 +43,12 @@ def limit_name(limit: Limit) -> str:
 
 
 class RunTotals:
-    """What each of so many runs left in its arrays. The same `run` makes them all, one after another."""
+    """What each of so many runs left in its arrays. The same `run` makes them all, one after another.
 
-    def __init__(self, run: Run, count: int) -> None:
+    `more` are further arrays of the run to keep, by name.
+    """
+
+    def __init__(self, run: Run, count: int, **more: Any) -> None:
         statistics, accounts, meters = run.statistics, run.accounts, run.meters
         sources: dict[str, Any] = {
             "negated_lowest": statistics.negated_lowest, "highest": statistics.highest,
@@ -51,7 +57,7 @@ class RunTotals:
             "short": statistics.seen[statistics.first[model.SHORT] : statistics.first[model.SHORT + 1]],
             "starts": accounts.starts, "cost": accounts.cost, "spilled": accounts.spilled, "total": accounts.total,
             "volume": accounts.volume, "energy": meters.energy, "carbon": meters.carbon, "peak": meters.peak,
-            "most_daily_starts": accounts.most_daily_starts,
+            "most_daily_starts": accounts.most_daily_starts, **more,
         }  # fmt: skip
         self.run, self.peak_kw = run, np.zeros(count)
         self.rows = {name: np.zeros((count, len(each)), each.dtype) for name, each in sources.items()}
@@ -71,8 +77,11 @@ class RunTotals:
 class FigureCalculator:
     """Turns the totals of one scenario's runs into figures, in the model's units."""
 
-    def __init__(self, run_index: RunIndex) -> None:
+    def __init__(self, run_index: RunIndex, at_risk: bool = False) -> None:
         scenario, network = run_index.scenario, run_index.scenario.network
+        self.needs_all_conditions = at_risk and network.options.demand_model == "DDA"
+        if self.needs_all_conditions:
+            self._demands = demanded_volumes(scenario, scenario.times.duration)
         self._run_index, self._network = run_index, network
         self._junctions = list(network.junctions)
         drawing = set(customers_of(scenario))
@@ -87,6 +96,12 @@ class FigureCalculator:
                 (limit, np.array([position[name] for name in names], int), np.array(bounds, float))
             )
 
+    def totals(self, run: Run, count: int) -> RunTotals:
+        if not self.needs_all_conditions:
+            return RunTotals(run, count)
+        first, stop = run.statistics.first[model.NEGATIVE_PRESSURE : model.NEGATIVE_PRESSURE + 2]
+        return RunTotals(run, count, negative_seconds=run.statistics.seconds[first:stop])
+
     def figures(self, totals: RunTotals) -> tuple[dict[str, Reals], list[str]]:
         """Columns by name, and the junction of each run's lowest pressure."""
         rows, volume, junctions = totals.rows, self._network.si("volume"), self._junction_places()
@@ -94,7 +109,7 @@ class FigureCalculator:
         isolated = rows["isolated"][:, junctions] | np.isnan(lowest)
         lowest[isolated & ~(lowest < 0)] = 0.0
         customers = self._drawing | rows["isolated"][:, junctions] | rows["short"][:, junctions]
-        least, where = _least(np.where(customers, lowest, np.nan))
+        least, where = least_of_rows(np.where(customers, lowest, np.nan))
         run = totals.run
         billing = BillingTotals(run.duration, *(rows[name] for name in BillingTotals._fields[1:]))
         energy_cost, demand_charge, fixed_charge = meter_charges(run, self._run_index, billing)
@@ -114,8 +129,9 @@ class FigureCalculator:
             "leaked": system[:, model.LEAKED] / volume,
             "spilled": _sum(rows["spilled"]) / volume,
             "isolated_junctions": _sum(isolated & customers),
-            "min_reserve_percent": _least(self._reserves(rows["negated_lowest"]))[0],
+            "min_reserve_percent": least_of_rows(self._reserves(rows["negated_lowest"]))[0],
             "min_pressure": least,
+            AT_RISK: self._share_at_risk(rows) * (system[:, model.DELIVERED] + system[:, model.UNSERVED]) / volume,
         }
         for limit, chosen, bounds in self._limits:
             kind = LIMIT_KINDS[limit.kind]
@@ -125,13 +141,20 @@ class FigureCalculator:
             if kind.is_total:
                 margin = kind.margin(cost if is_whole_bill(limit) else _sum(np.nan_to_num(values)), limit.value)
             else:
-                margin = _least(kind.margin(values, bounds))[0]
+                margin = least_of_rows(kind.margin(values, bounds))[0]
             broken = margin < -slack(limit.kind, self._run_index.scenario.network)
             if kind.needs_supply:
                 broken |= (isolated[:, chosen] & ~np.isnan(values)).any(axis=1)
             _join(columns, MARGIN + limit_name(limit), margin, np.fmin)
             _join(columns, BROKEN + limit_name(limit), broken, np.logical_or)
         return columns, ["" if i < 0 else self._junctions[i] for i in where.tolist()]
+
+    def _share_at_risk(self, rows: dict[str, Any]) -> Reals | float:
+        """An estimate: each junction's share of all demand, times the share of the run that it is below zero."""
+        if not self.needs_all_conditions or not self._demands.any():
+            return 0.0
+        below = rows["negative_seconds"][:, self._junction_places()] / self._run_index.scenario.times.duration
+        return _sum(below * self._demands) / self._demands.sum()
 
     def _statistic(self, kind: LimitKind, rows: dict[str, Any]) -> Reals:
         """What a kind of limit bounds, in the model's units: a row for each run, and a column for each element."""
@@ -183,7 +206,7 @@ def _sum(rows: Reals | Flags) -> Reals:
     return np.ascontiguousarray(rows, float).sum(axis=1)
 
 
-def _least(rows: Reals) -> tuple[Reals, Any]:
+def least_of_rows(rows: Reals) -> tuple[Reals, Any]:
     """The least value of each row and its column; NaN and -1 for a row with none."""
     if rows.shape[1] == 0:
         return np.full(len(rows), np.nan), np.full(len(rows), -1)

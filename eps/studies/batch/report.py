@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,11 @@ from eps.report.blocks import Block, Chart, Details, Gallery, Page, Section, Til
 from eps.report.charts import Panel
 from eps.results.limits import ROUND_OFF
 from eps.results.summary import labelled
-from eps.studies.batch.figures import ANY_LIMIT, FAILED, MARGIN
+from eps.studies.batch.figures import ANY_LIMIT, AT_RISK, FAILED, MARGIN
 from scenarios.limits import LIMIT_KINDS
 from scenarios.scenario import Times
-from steady.common.formatting import amount, capital, counted, number, titled
+from steady.common.formatting import amount, capital, counted, number, shown_volume, titled
+from steady.common.units import FLOW_UNITS, Units
 
 _SHOWN = ("cost", "energy_kwh", "min_pressure", "min_reserve_percent", "unserved")
 # These keep the page readable, and quick to open, however large the batch is.
@@ -38,7 +40,11 @@ class BatchTables(Protocol):
     _header: dict[str, Any]
 
 
+Tables = TypeVar("Tables", bound=BatchTables)
+
+
 def page_of(batch: BatchTables) -> Page:
+    batch = for_reading(batch)
     header, solved = batch._header, batch.table[batch.table["error"] == ""]
     shown = shown_figures(batch)
     top: list[Block] = [_verdict(batch), Tiles([_tile(solved[name], *shown[name]) for name in shown])]
@@ -55,7 +61,19 @@ def page_of(batch: BatchTables) -> Page:
 
 def shown_figures(batch: BatchTables) -> dict[str, tuple[str, str]]:
     """The label and unit of each figure that some member has."""
-    return {name: labelled(name, batch.units) for name in _SHOWN if batch.table[name].notna().any()}
+    shown = {name: labelled(name, batch.units) for name in _SHOWN if batch.table[name].notna().any()}
+    if AT_RISK in batch.table and (batch.table[AT_RISK] > ROUND_OFF).any():
+        shown[AT_RISK] = "At risk", batch.units["volume"]
+    return shown
+
+
+def for_reading(batch: Tables) -> Tables:
+    """A copy whose volumes are in the unit that people read, which for a US model is million gallons."""
+    flow = next((name for name, unit in FLOW_UNITS.items() if unit.label == batch.units["flow"]), "CMS")
+    (unit, size), shown = shown_volume(Units(flow)), copy.copy(batch)
+    volumes = {name: batch.table[name] / size for name in ("unserved", AT_RISK) if name in batch.table}
+    shown.table, shown.units = batch.table.assign(**volumes), batch.units | {"volume": unit}
+    return shown
 
 
 def percent(share: float) -> str:
@@ -69,6 +87,7 @@ def _verdict(batch: BatchTables) -> Verdict:
     solved, waiting = len(batch.table) - failed, batch._header["members"] - len(batch.table)
     detail = f"{counted(failed, 'member')} failed, and no figure counts them. " * bool(failed)
     detail += f"The batch is unfinished: {counted(waiting, 'member')} remain to be run. " * bool(waiting)
+    detail += f"{at_risk_note(batch)} " * bool(at_risk_note(batch))
     if not solved:
         return Verdict("No member was solved.", detail, "critical")
     if ANY_LIMIT in risk.index and (broken := risk.loc[ANY_LIMIT, "broken"]):
@@ -77,6 +96,8 @@ def _verdict(batch: BatchTables) -> Verdict:
         return Verdict(headline, f"Broken most often: {_limit_text(batch, oftenest)}. {detail}", "critical")
     if short := np.count_nonzero(batch.table["unserved"] > ROUND_OFF):
         return Verdict(f"Demand goes unserved in {short:,} of {counted(solved, 'member')}.", detail, "critical")
+    if at_risk_note(batch):
+        return Verdict("Demand is at risk.", detail, "critical")
     if ANY_LIMIT not in risk.index:
         detail += "The scenario sets no limits, so none was tested."
         return Verdict(f"{counted(solved, 'member')} solved.", detail, "warning" if failed or waiting else "note")
@@ -118,19 +139,45 @@ def _risk(batch: BatchTables) -> list[Block]:
     return [table(columns, "How often each limit is broken", caption)]
 
 
-def _by_axis(batch: BatchTables, axis: str, shown: dict[str, tuple[str, str]]) -> Block:
+def worst_by(batch: BatchTables, axis: str) -> pd.DataFrame:
+    """For each value of an axis: the worst of each figure, and how many members break a limit or fail.
+
+    Outages go worst first, after the intact network, by the water that is unserved or at risk.
+    """
     rows = batch.table.assign(breaks=batch.table["broken"] != "", fails=batch.table["error"] != "")
-    groups = rows.groupby(axis, sort=False)
-    worst = {name: "min" if name.startswith("min_") else "max" for name in shown}
-    summary = groups.agg({"breaks": "sum", "fails": "sum", **worst}).assign(members=groups.size())
-    if axis == "outage":
-        ranks = [name for name in ("fails", "unserved", "breaks", "min_pressure") if name in summary]
-        ranked = summary.iloc[1:].sort_values(ranks, ascending=[name == "min_pressure" for name in ranks])
-        summary = pd.concat([summary.iloc[:1], ranked])
+    groups = rows.assign(lost=_lost(rows)).groupby(axis, sort=False)
+    worst = {name: "min" if name.startswith("min_") else "max" for name in shown_figures(batch)}
+    summary = groups.agg({"breaks": "sum", "fails": "sum", "lost": "max", **worst}).assign(members=groups.size())
+    if axis != "outage":
+        return summary
+    ranks = [name for name in ("fails", "lost", "breaks", "min_pressure") if name in summary]
+    intact = summary.index == ""
+    ranked = summary[~intact].sort_values(ranks, ascending=[name == "min_pressure" for name in ranks])
+    return pd.concat([summary[intact], ranked])
+
+
+def at_risk_note(batch: BatchTables) -> str:
+    """Empty unless some member delivers water at negative pressure."""
+    if AT_RISK not in shown_figures(batch):
+        return ""
+    members = counted(int((batch.table[AT_RISK] > ROUND_OFF).sum()), "member")
+    return (
+        f"In {members}, some demand is delivered at negative pressure, which no real network can do. That water"
+        " is counted as at risk. Use eps criticality to find what customers would really lose."
+    )
+
+
+def _lost(rows: pd.DataFrame) -> pd.Series:
+    """Rounded, so that round-off does not decide the order."""
+    return (rows["unserved"] + rows.get(AT_RISK, 0.0)).round(6)
+
+
+def _by_axis(batch: BatchTables, axis: str, shown: dict[str, tuple[str, str]]) -> Block:
+    summary = worst_by(batch, axis)
     total, summary = len(summary), summary.iloc[:_MOST_LISTED]
     columns = {_heading(axis): _labels(summary.index), "Members": summary["members"]}
     columns |= {"Breaking a limit": summary["breaks"]} if batch._header["limits"] else {}
-    columns |= {"Failed": summary["fails"]} if rows["fails"].any() else {}
+    columns |= {"Failed": summary["fails"]} if summary["fails"].any() else {}
     columns |= {titled(*shown[name]): summary[name] for name in shown}
     caption = "Each figure is the worst among those members." if summary["members"].max() > 1 else ""
     return table(columns, f"By {axis}" + ", worst first" * (axis == "outage"), caption, total=total)
@@ -192,9 +239,9 @@ def _spread(solved: pd.DataFrame, shown: dict[str, tuple[str, str]]) -> list[Blo
 
 
 def _members(batch: BatchTables, shown: dict[str, tuple[str, str]]) -> list[Block]:
-    rows = batch.table.assign(fails=batch.table["error"] != "")
+    rows = batch.table.assign(fails=batch.table["error"] != "", lost=_lost(batch.table))
     rows = rows.sort_values(
-        ["fails", "holds", "unserved", "min_pressure"], ascending=[False, True, False, True], kind="stable"
+        ["fails", "holds", "lost", "min_pressure"], ascending=[False, True, False, True], kind="stable"
     ).iloc[:_MOST_LISTED]
     columns: dict[str, Any] = {"Member": rows.index.astype(str)}
     columns |= {_heading(axis): _labels(rows[axis]) for axis in batch._header["axes"]}

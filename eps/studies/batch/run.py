@@ -92,6 +92,7 @@ def batch(
     with contextlib.ExitStack() as stack:
         pool: Workers = Threads(threads) if client is None else stack.enter_context(cluster_of(client))
         store = stack.enter_context(open_store(folder, design.header()))
+        design.figures = store.header["figures"]  # a batch that is resumed keeps the figures that it began with
         dispatcher = Dispatcher(design, store, pool, progress or (lambda done, total: None))
         try:
             dispatcher.run()

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core.advance import CLOSE
+from eps.simulation.core.model import Run
 from eps.simulation.engine import Engine
 from eps.simulation.settings import RunSettings
 from eps.studies.batch.bands import BandRecorder, BandSelection
-from eps.studies.batch.figures import FigureCalculator, RunTotals
+from eps.studies.batch.figures import RunTotals
 from eps.studies.batch.store import FinishedMembers
 from eps.studies.batch.variation import Sampler, Variation
 from scenarios.scenario import Scenario
@@ -26,13 +29,30 @@ from steady.jit.snapshots import snapshots_of, transfer_state
 _CHUNK_SECONDS = 0.5  # a chunk then returns what it has finished, so that little is lost if the batch is killed
 
 
+class Outage(NamedTuple):
+    """These links are closed from `at` seconds to the end of the run. With none, the network is intact."""
+
+    links: tuple[str, ...] = ()
+    at: float = 0.0
+
+
+class Calculator(Protocol):
+    """What a study keeps of each run, and the figures that it makes of that."""
+
+    needs_all_conditions: bool  # otherwise only unmet demand is timed, which is quicker
+
+    def totals(self, run: Run, count: int) -> RunTotals: ...
+
+    def figures(self, totals: RunTotals) -> tuple[dict[str, Reals], list[str]]: ...
+
+
 @dataclass(frozen=True)
 class Chunk:
-    """Some members of one variant. An empty outage is none."""
+    """Some members of one variant."""
 
     members: Longs
     samples: Longs
-    outages: list[str]
+    outages: list[Outage]
 
 
 @dataclass(frozen=True)
@@ -44,6 +64,7 @@ class Variant:
     variation: Variation
     selection: BandSelection
     figures: list[str]
+    calculator: Callable[[RunIndex], Calculator]
 
 
 class VariantRunner:
@@ -51,7 +72,7 @@ class VariantRunner:
 
     def __init__(self, variant: Variant) -> None:
         self.variant, self._lock = variant, threading.Lock()
-        self._shared: tuple[Engine, Sampler, FigureCalculator] | None = None
+        self._shared: tuple[Engine, Sampler, Calculator] | None = None
         self._idle: list[_ReusableRun] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -66,7 +87,7 @@ class VariantRunner:
                 reusable_run = self._idle.pop() if self._idle else None
         except InputError as error:
             return FinishedMembers.failed(chunk.members, str(error), len(self.variant.figures))
-        reusable_run = reusable_run or _ReusableRun(start, self.variant.selection)
+        reusable_run = reusable_run or _ReusableRun(start, self.variant.selection, calculator)
         totals, series, errors = reusable_run.run(chunk, sampler, stop or threading.Event())
         if reusable_run.reusable:
             self._idle.append(reusable_run)
@@ -81,28 +102,28 @@ class VariantRunner:
         places = ["" if error else place for place, error in zip(places, errors, strict=False)]
         return FinishedMembers(chunk.members[:count], figures, places, errors, series[:count][solved])
 
-    def _prepare(self) -> tuple[Engine, Sampler, FigureCalculator]:
+    def _prepare(self) -> tuple[Engine, Sampler, Calculator]:
         variant = self.variant
         start = Engine.start(variant.scenario, variant.settings, variant.selection.series)
-        return start, Sampler(variant.variation, start.index), FigureCalculator(start.index)
+        return start, Sampler(variant.variation, start.index), variant.calculator(start.index)
 
 
 class _ReusableRun:
     """One thread's copy of a run, which is rewound to its start for each member."""
 
-    def __init__(self, start: Engine, selection: BandSelection) -> None:
-        self._engine, self._selection = start.fork(), selection
+    def __init__(self, start: Engine, selection: BandSelection, calculator: Calculator) -> None:
+        self._engine, self._selection, self._calculator = start.fork(), selection, calculator
         run = self._engine.run
         links, self._listed = run.hydraulics.links, run.controls.commands.listed.copy()
         links.resistance, links.roughness = links.resistance.copy(), links.roughness.copy()
-        run.statistics.limits_only = True
+        run.statistics.limits_only = not calculator.needs_all_conditions
         self._start = snapshots_of(run, 1)
         transfer_state(self._start, 0, False)
         self.reusable = True  # a failure may leave anything in the work space, which rewinding does not clear
 
     def run(self, chunk: Chunk, sampler: Sampler, stop: threading.Event) -> tuple[RunTotals, Reals, list[str]]:
         engine, run, count = self._engine, self._engine.run, len(chunk.members)
-        changes, totals = sampler.arrays(chunk.samples, run), RunTotals(run, count)
+        changes, totals = sampler.arrays(chunk.samples, run), self._calculator.totals(run, count)
         recordings = BandRecorder(self._selection, run, engine.index, count)
         deadline = time.monotonic() + _CHUNK_SECONDS
         errors = []
@@ -111,10 +132,13 @@ class _ReusableRun:
             for array, values in changes:
                 array[:] = values[row]
             try:
-                if outage:
-                    self._take_out(outage)
-                if not self._finish(stop):
+                if not self._reach(outage.at, stop):
                     break
+                for name in outage.links:
+                    self._take_out(name)
+                if not self._reach(run.duration, stop):
+                    break
+                engine.call(engine.now, CLOSE)
                 totals.take(row)
                 recordings.take(row)
                 errors.append("")
@@ -140,11 +164,10 @@ class _ReusableRun:
         closed = command_and_setting(arrays.network, arrays.network.links[name], "closed")
         self._engine.command(arrays.link(name), *closed)
 
-    def _finish(self, stop: threading.Event) -> bool:
-        engine, duration = self._engine, self._engine.run.duration
-        while engine.now < duration:
+    def _reach(self, until: float, stop: threading.Event) -> bool:
+        """False if the batch was stopped first."""
+        while self._engine.now < until:
             if stop.is_set():
                 return False
-            engine.advance(duration)
-        engine.call(engine.now, CLOSE)
+            self._engine.advance(until)
         return True

@@ -11,8 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from eps.studies.batch.design import BatchDesign
-from eps.studies.batch.runner import Chunk, VariantRunner
+from eps.studies.batch.runner import Chunk, Variant, VariantRunner
 from eps.studies.batch.store import BatchStore, FinishedMembers
 from steady.common.errors import InputError
 from steady.jit.blocks import Longs
@@ -25,6 +24,18 @@ _POLL = 0.25  # s; on Windows a longer wait would not hear Ctrl-C
 
 class WorkerDied(Exception):
     """Every worker that tried a chunk died."""
+
+
+class MemberList(Protocol):
+    """The members to run. They go by variant, and every variant has as many."""
+
+    members: int
+    per_variant: int
+    figures: list[str]
+
+    def variant(self, variant: int) -> Variant: ...
+
+    def chunk(self, members: Longs) -> Chunk: ...
 
 
 class Workers(Protocol):
@@ -71,7 +82,7 @@ class Dispatcher:
     """Keeps every worker supplied with chunks. Only a few exist at any time, however many members there are."""
 
     def __init__(
-        self, design: BatchDesign, store: BatchStore, workers: Workers, progress: Callable[[int, int], object]
+        self, design: MemberList, store: BatchStore, workers: Workers, progress: Callable[[int, int], object]
     ) -> None:
         self._design, self._store, self._workers, self._progress = design, store, workers, progress
         self._fresh = np.flatnonzero(store.waiting())
