@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from controls.bounds import MAX_SPEED
 from controls.text.values import parse_value
 from eps.studies.calibration.records import Measurements
 from scenarios.scenario import Scenario
 from scenarios.sensors import Sensor, parse_sensor
 from scenarios.validation.scenario import ensure_valid
 from steady.common.errors import InputError, Problem
+from steady.common.formatting import amount, counted
 from steady.common.quantities import unit_size
 from steady.common.units import HOUR, MINUTE
-from steady.network.network import Network
+from steady.network.network import IMPLAUSIBLE_PRESSURE, Network
 
-_UNIT_QUANTITY = {"level": "length", "head": "length", "pressure": "pressure", "flow": "flow"}
+UNIT_QUANTITY = {"level": "length", "head": "length", "pressure": "pressure", "flow": "flow"}
 _STALE_STEPS, _STALE_LIMITS = 1.5, (15 * MINUTE, HOUR)  # a sensor's usual steps, kept within these seconds
+_VACUUM = -10.5  # m
+_BEYOND_TANK = 0.5  # of its depth; a level that is out by less is a real one, in a tank that is modelled wrongly
 _RUNNING_SHARE = 0.05  # of a pump's highest flow, power or speed; a meter at rest seldom reads exactly zero
 
 
@@ -34,6 +38,7 @@ class Readings:
     sensors: dict[str, Sensor]
     origin: pd.Timestamp | None
     notes: tuple[str, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # of concentrations, which are never converted
 
     def of(self, kind: str, element: str, quantity: str) -> pd.Series:
         """One sensor's readings by time, without gaps. Empty if there is no such sensor."""
@@ -67,13 +72,15 @@ def readings_for(model: Scenario, records: Measurements) -> Readings:
     network = ensure_valid(model).network
     if not isinstance(records, Measurements):
         raise InputError(Problem(f"a {type(records).__name__} is not measurements", "Use eps.measurements."))
-    columns, sensors, problems = {}, {}, []
+    columns, sensors, units, problems, notes = {}, {}, {}, [], list(records.notes)
     for name, values in records.table.items():
         try:
             sensor = parse_sensor(name)[0].located(network)
             if sensor.name in sensors:
                 raise InputError(Problem(f"{sensor.name} is recorded twice", "Leave one out."))
-            columns[sensor.name] = values.to_numpy() * _unit_size(records.units.get(name, ""), sensor, network)
+            converted = values * _unit_size(unit := records.units.get(name, ""), sensor, network)
+            columns[sensor.name] = _within_range(converted, sensor, network, notes).to_numpy()
+            units |= {sensor.name: unit} if sensor.quantity == "concentration" else {}
             sensors[sensor.name] = sensor
         except InputError as error:
             problems += [replace(problem, element=name) for problem in error.problems]
@@ -82,12 +89,14 @@ def readings_for(model: Scenario, records: Measurements) -> Readings:
     index = records.table.index
     origin = index[0] if isinstance(index, pd.DatetimeIndex) else None
     seconds = (index if origin is None else index - origin).total_seconds()
-    return Readings(pd.DataFrame(columns, pd.Index(seconds, float, name="time")), sensors, origin, records.notes)
+    return Readings(
+        pd.DataFrame(columns, pd.Index(seconds, float, name="time")), sensors, origin, tuple(notes), units
+    )
 
 
 def unit_label(sensor: Sensor, network: Network) -> str:
-    if sensor.quantity in _UNIT_QUANTITY:
-        return network.units.label(_UNIT_QUANTITY[sensor.quantity])
+    if sensor.quantity in UNIT_QUANTITY:
+        return network.units.label(UNIT_QUANTITY[sensor.quantity])
     return "kW" if sensor.quantity == "power" else ""
 
 
@@ -119,6 +128,31 @@ def is_logged_on_change(status: pd.Series) -> bool:
     return len(status) > 2 and bool(np.diff(status).all() and np.ptp(np.diff(status.index)))
 
 
+def _within_range(values: pd.Series, sensor: Sensor, network: Network, notes: list[str]) -> pd.Series:
+    """Without the readings that this element cannot give. If most are such, none of the others is trusted."""
+    low, high, metre = -np.inf, np.inf, 1 / network.si("pressure" if sensor.quantity == "pressure" else "length")
+    if sensor.quantity == "speed":
+        high = MAX_SPEED
+    elif sensor.quantity in ("level", "pressure", "head") and sensor.kind != "reservoir":
+        low, high = _VACUUM * metre, IMPLAUSIBLE_PRESSURE * metre
+        if sensor.kind == "tank":
+            depth = network.tanks[sensor.element].max_level * network.si("length") * metre
+            low, high = -_BEYOND_TANK * depth, (1 + _BEYOND_TANK) * depth
+        if sensor.quantity == "head":
+            elevation = getattr(network, f"{sensor.kind}s")[sensor.element].elevation
+            low, high = low + elevation, high + elevation
+    if not (outside := (values < low) | (values > high)).any():
+        return values
+    example = f"such as {amount(values[outside].iloc[0], unit_label(sensor, network))} at {outside.idxmax()}"
+    if 2 * outside.sum() > values.count():
+        notes.append(
+            f"Left out: {sensor.name}. Most readings are out of range, {example}. Check its unit and datum."
+        )
+        return values * np.nan
+    notes.append(f"Left out: {counted(int(outside.sum()), 'reading')} of {sensor.name} (out of range), {example}.")
+    return values.mask(outside)
+
+
 def _unit_size(unit: str, sensor: Sensor, network: Network) -> float:
     if not unit or sensor.quantity in ("status", "concentration"):
         return 1.0
@@ -127,7 +161,7 @@ def _unit_size(unit: str, sensor: Sensor, network: Network) -> float:
     if sensor.quantity == "speed":
         size = {"%": 0.01, "-": 1.0}.get(unit)
     else:
-        size = unit_size(unit, _UNIT_QUANTITY[sensor.quantity], network)
+        size = unit_size(unit, UNIT_QUANTITY[sensor.quantity], network)
     if size is None:
         example = unit_label(sensor, network) or "%"
         remedy = f'Convert the readings, or name their true unit, like "{sensor.name} ({example})".'

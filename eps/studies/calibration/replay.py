@@ -45,6 +45,7 @@ class Replayed(NamedTuple):
     scenario: Scenario
     followed: tuple[str, ...]  # the links that followed their recorded statuses
     notes: tuple[str, ...]
+    resets: int  # how often the levels were put back
 
 
 def on_record_time(model: Scenario, readings: Readings) -> Scenario:
@@ -79,7 +80,8 @@ def replay(
     values = np.full((len(times), len(sensors)), np.nan)
     tanks = {name: readings.levels(base.network, name) for name in base.network.tanks}
     levels, states = {name: tank.level for name, tank in first.network.tanks.items()}, dict[str, float | str]()
-    for begin, stop in pairwise([0.0, *_resets(tanks, reset, end), end]):
+    resets = _resets(tanks, reset, end)
+    for begin, stop in pairwise([0.0, *resets, end]):
         given = {name: level for name in tanks if (level := level_at(tanks[name], begin)) is not None}
         rows = np.flatnonzero((times >= begin) & (times <= stop))
         part = _part(first, begin, stop, levels | given, states, times[rows])
@@ -95,7 +97,7 @@ def replay(
     table = pd.DataFrame(values, readings.table.index, [sensor.name for sensor in sensors])
     followed = tuple(dict.fromkeys(link for _, link, _ in commands))
     new_notes = (note for note in (*base.notes, *notes) if note not in model.notes)
-    return Replayed(table.reindex(columns=readings.table.columns), first, followed, tuple(new_notes))
+    return Replayed(table.reindex(columns=readings.table.columns), first, followed, tuple(new_notes), len(resets))
 
 
 def _resets(tanks: dict[str, pd.Series], interval: float, end: float) -> list[float]:

@@ -61,16 +61,25 @@ def value_column(table: RecordTable, readings: list[int], layout: FileLayout) ->
     raise fault(f"several columns have readings: {names!r:.200}", f"Choose one, like column = {names[-1]!r:.60}.")
 
 
+def tag_columns(
+    table: RecordTable, values: int, readings: list[int], seconds: Array, layout: FileLayout, single: bool = False
+) -> list[int]:
+    """Those that name the signal of each row. With `single`, also one that names the same signal in every row."""
+    if layout.tag_column is not None:
+        return [table.column(layout.tag_column)] if layout.tag_column else []
+    taken = {values, *flag_columns(table), *(c for c in readings if not _is_numbered_tag(table, c))}
+    others = [column for column in table.other_columns if column not in taken]
+    if (found := [column for column in others if _holds_tags(table, column, seconds)]) or not single:
+        return found
+    constant = [c for c in others if len(table.cells(c).distinct) == 1 and table.cells(c).distinct[0]]
+    return [column for column in constant if words(table.heading(column)) & _TAGS][:1] * (len(readings) == 1)
+
+
 def check_one_tag(
     table: RecordTable, values: int, readings: list[int], seconds: Array, layout: FileLayout
 ) -> None:
     """Refuses to merge the rows of different signals in the column `values`. `seconds` is the time of each row."""
-    if layout.tag_column is not None:
-        columns = [table.column(layout.tag_column)] if layout.tag_column else []
-    else:
-        taken = {values, *flag_columns(table), *(c for c in readings if not _is_numbered_tag(table, c))}
-        columns = [c for c in table.other_columns if c not in taken and _holds_tags(table, c, seconds)]
-    for column in columns:
+    for column in tag_columns(table, values, readings, seconds, layout):
         cells = table.cells(column)
         if len(tags := [tag for tag in cells.distinct if tag]) > 1:
             name = table.heading(column) or str(column + 1)

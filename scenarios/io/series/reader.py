@@ -23,7 +23,7 @@ from scenarios.io.series.readings import parse_readings
 from scenarios.io.series.stamps import Stamps
 from scenarios.io.series.table import RecordTable, find_table
 from scenarios.io.series.times import read_times
-from steady.common.errors import InputError
+from steady.common.errors import InputError, Problem
 from steady.common.formatting import duration_text
 from steady.common.units import DAY
 
@@ -37,6 +37,11 @@ class Recording(NamedTuple):
     unit: str
     source: Source
     notes: tuple[str, ...]
+    rejected: int = 0  # cells that are not empty, but are marked bad or missing
+
+
+class NoReadings(InputError):
+    """A series has no good reading. Among many series, that need not stop the others."""
 
 
 def read_series(path: FilePath, layout: FileLayout, start: datetime.datetime | None = None) -> Recording:
@@ -70,7 +75,9 @@ def take_series(
     values[good], unit = parse_readings(table.cells(column).take(good), layout, table.sheet.delimiter)
     skipped = np.isnan(values)
     if skipped.all():
-        raise fault("every reading is missing or marked bad", "Check the column, or export another period.")
+        raise NoReadings(
+            Problem("every reading is missing or marked bad", "Check the column, or export another period.")
+        )
     notes = [*table.notes, *stamps.notes]
     if skipped.any():
         share = f"{skipped.sum()} of {len(lines)}"
@@ -88,7 +95,8 @@ def take_series(
     settled = _settled(values[order], lines[order], firsts, layout)
     period = DAY if stamps.origin == "clock" else None
     series = Series(tuple(times.tolist()), tuple(settled.tolist()), stamps.origin, period)
-    return Recording(series, unit or _unit(table, column), table.sheet.source, tuple(notes))
+    rejected = int(np.count_nonzero(skipped & (table.grid.texts[:, column] != "")))
+    return Recording(series, unit or _unit(table, column), table.sheet.source, tuple(notes), rejected)
 
 
 def _unit(table: RecordTable, column: int) -> str:

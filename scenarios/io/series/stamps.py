@@ -45,6 +45,7 @@ _ELAPSED = re.compile(rf"(?:{NUMBER} ?(?:{'|'.join(TIME_UNITS)}) ?){{1,4}}")
 _DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
 _DIGITS = re.compile(r"[0-9]+")
 _BATCH_ROWS = 50_000
+CLOCKS_CHANGE = "The clocks change during the series; the run keeps the clock that it starts on."
 
 
 class Stamps(NamedTuple):
@@ -106,8 +107,7 @@ def on_one_clock(
         raise fault("the times are in UTC, which may not be the run's clock", remedy, int(lines[0]))
     else:
         kept = offsets[np.abs(local - begins).argmin()]
-    notes = ("The clocks change during the series; the run keeps the clock that it starts on.",)
-    return Stamps(local - offsets + kept, "calendar", notes if np.ptp(offsets) else ())
+    return Stamps(local - offsets + kept, "calendar", (CLOCKS_CHANGE,) if np.ptp(offsets) else ())
 
 
 def _match(text: str) -> re.Match[str] | None:
