@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from eps.studies.calibration.balance import zone_demand
     from eps.studies.calibration.records import measurements
     from eps.studies.calibration.starting import start_from
+    from eps.studies.calibration.validation import validate
     from eps.studies.compare import compare
     from eps.studies.criticality.run import criticality
     from eps.studies.design.solution import solve
@@ -49,6 +50,7 @@ __all__ = [
     "simulate",
     "solve",
     "start_from",
+    "validate",
     "zone_demand",
 ]
 
@@ -72,6 +74,7 @@ _HOMES = {
     "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design.solution",
     "start_from": "eps.studies.calibration.starting",
+    "validate": "eps.studies.calibration.validation",
     "zone_demand": "eps.studies.calibration.balance",
 }
 

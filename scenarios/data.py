@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from controls.bounds import DURATION, SECONDS, TIME_STEP
 from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SpeedLoop, Station
@@ -74,6 +74,26 @@ class Source:
     sha256: str
 
 
+@dataclass(frozen=True)
+class Tag:
+    """What a SCADA tag measures, like "tank T1 level (ft)", or "" to ignore it. value = scale·reading + offset."""
+
+    measure: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class TagMapping:
+    """How to read the network's measurements: each tag, and the keys that settle the layout of their files."""
+
+    columns: Mapping[str, Tag] = field(default_factory=dict)
+    layout: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        freeze_fields(self)
+
+
 @dataclass(frozen=True, repr=False)
 class ScenarioData:
     """What readers, writers and validation work on. `Scenario` describes each field, and adds the methods."""
@@ -101,6 +121,7 @@ class ScenarioData:
     quality: Quality = field(default_factory=Quality)
     # `kept` with the quality lines still in it. Stored batches of hydraulics recognise their scenario by this.
     _kept_as_read: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    measurements: TagMapping = field(default_factory=TagMapping)
 
     def __post_init__(self) -> None:
         freeze_fields(self)

@@ -45,6 +45,7 @@ class Scenario(ScenarioData):
         notes: Sentences that tell how the input was understood. Read them after `read` or `edit`.
         sources: The files that were read, each with its path and SHA-256 checksum.
         quality: The water-quality input: initial values, sources, reactions and tank mixing; see docs/quality.md.
+        measurements: What each tag of a SCADA export measures; see docs/measurements.md.
 
     Example:
         >>> town = eps.read("town.inp")

@@ -13,6 +13,8 @@ from eps.cli.app import app
 from eps.results.findings import Finding
 from eps.results.limits import Check
 from eps.studies.batch.outcome import Batch
+from eps.studies.calibration.records import Measurements
+from eps.studies.calibration.validation import Validation
 from eps.studies.compare import Comparison
 from eps.studies.criticality.outcome import Criticality
 from eps.studies.design.least import Least
@@ -25,6 +27,8 @@ from steady.common.errors import Problem
 
 RETURNED = (
     Batch,
+    Measurements,
+    Validation,
     Check,
     Comparison,
     Criticality,

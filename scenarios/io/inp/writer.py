@@ -60,6 +60,8 @@ def _left_out(scenario: ScenarioData) -> Iterator[str]:
     for kind, names in unknown_to_epanet.items():
         if names:
             yield f"Left out, because EPANET has no {kind}s: {listed(kind, names)}."
+    if scenario.measurements.columns:
+        yield "What each SCADA tag measures was left out."
     if scenario.times.date is not None:
         yield "The date of the start was left out."
 

@@ -20,6 +20,7 @@ from scenarios.io.toml import (
     demand,
     elements,
     incidents,
+    measurements,
     quality,
     recordings,
     removal,
@@ -59,6 +60,7 @@ _STEPS: dict[str, Callable[[Any, Draft], None]] = {
     "rules": controllers.apply_rules,
     "incidents": incidents.apply_incidents,
     "limits": incidents.apply_limits,
+    "measurements": measurements.apply_measurements,
     "kept": settings.apply_kept,
     "quality": quality.apply_quality,
 }

@@ -32,9 +32,9 @@ def _where(value: object, _: Draft) -> dict[str, str]:
     return {str(heading): as_text(text) for heading, text in value.items()}
 
 
-class FileTable(TomlTable):
-    file: Annotated[str | None, checked(lambda name, draft: draft.path(name))] = None
-    unit: Text = None
+class LayoutTable(TomlTable):
+    """The keys of `FileLayout`."""
+
     sheet: Text = None
     column: Text = None
     time_column: Text = None
@@ -50,6 +50,11 @@ class FileTable(TomlTable):
     tag_column: Text = None
     epoch: Annotated[Any, one_of(Epoch)] = None
     hours: Annotated[Any, one_of(Hours)] = None
+
+
+class FileTable(LayoutTable):
+    file: Annotated[str | None, checked(lambda name, draft: draft.path(name))] = None
+    unit: Text = None
 
 
 def recorded_series(table: FileTable, scale: str, draft: Draft, scaled: bool, normalised: bool) -> Series:

@@ -17,6 +17,7 @@ from controls.text.conditions import action_text, condition_text, measure_text
 from scenarios.data import Limit, ScenarioData, Source, Times
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.toml.elements import KINDS
+from scenarios.io.toml.measurements import measurements_table
 from scenarios.io.toml.reader import FORMAT
 from scenarios.io.toml.syntax import dumps
 from scenarios.quality import Quality, QualitySource, TankMixing
@@ -88,6 +89,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "incidents": [table(incident) for incident in scenario.incidents],
         "tariffs": named(scenario.tariffs, "name", "price"),
         "limits": _limits(scenario.limits),
+        "measurements": measurements_table(scenario.measurements),
         "coordinates": network.coordinates,
         "vertices": network.vertices,
         "quality": _quality(scenario.quality, network),
