@@ -80,7 +80,7 @@ def energy_chart(view: View) -> Chart:
 
 
 def balance_chart(view: View) -> Chart:
-    balance, unit = view.table("balance"), view.unit("volume")
+    balance, unit = view.volume(view.table("balance")), view.volume_unit
     rows = [
         ("From sources", balance["supplied"], charts.GREEN),
         ("From tanks, net", max(-balance["stored"], 0.0), charts.GREEN),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,12 +48,23 @@ class Tiles:
     tiles: Sequence[Tile]
 
 
+class MapMoment(NamedTuple):
+    """How to set the map so that a problem is seen. The note says why, if it cannot be seen at any one time."""
+
+    layer: str
+    frame: int
+    note: str = ""
+
+
 @dataclass(frozen=True)
 class Alert:
     tone: Tone
     message: str
     action: str = ""
     places: Sequence[int] = ()  # on the map
+    seen: MapMoment | None = None
+    consequences: Sequence[Alert] = ()
+    badge: str = ""  # in place of the tone's name
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,33 @@ from pathlib import Path
 from typing import Any
 
 from eps.report import charts, overview, records
-from eps.report.blocks import Alerts, Block, Chart, Columns, Page, Section, Table, Text, Tile, Tiles, Tone, Verdict
+from eps.report.blocks import (
+    Alert,
+    Alerts,
+    Block,
+    Chart,
+    Columns,
+    Page,
+    Section,
+    Table,
+    Text,
+    Tile,
+    Tiles,
+    Tone,
+    Verdict,
+)
 from eps.report.charts import Panel, Trace
 from eps.report.page import write_page
 from eps.report.pressure import envelope, limit_lines
 from eps.report.states import pump_row, state_panels
 from eps.report.view import View
-from eps.results.comparison import ComparisonData
-from eps.results.summary import LABELS, labelled, verdict_of
+from eps.results.comparison import ComparisonData, Judgement, judge, most_changed_tanks, tank_changes
+from eps.results.summary import LABELS, verdict_of
 from scenarios.io.files import FilePath
 from steady.common.formatting import (
     MISSING,
     amount,
+    capital,
     counted,
     decimals_for,
     fixed,
@@ -29,8 +44,7 @@ from steady.common.formatting import (
     titled,
 )
 
-_MORE_IS_BETTER = ("min_pressure", "min_reserve_percent")
-_HEADLINE = ("adjusted_cost", "energy_kwh", "min_pressure", "min_reserve_percent")
+_HEADLINE = ("cost", "adjusted_cost", "energy_kwh", "peak_kw", "min_pressure")
 _MOST_TANKS, _MOST_ROWS = 12, 80
 _DASHES = ("solid", "solid", "dash", "dot")
 Views = Mapping[str, View]
@@ -48,10 +62,10 @@ def comparison_page(comparison: ComparisonData) -> Page:
     views = {name: View(results, axis) for name, results in runs.items()}
     top: list[Block] = [Text(note, "warning") for note in comparison.notes]
     for name in others:
-        top += [_verdict(comparison, name, baseline), Tiles(_tiles(comparison, name))]
+        top += _judged(comparison, name)
     sections = [
         Section("Hour by hour", _overlaid(views)),
-        Section("Tanks", _tanks(views)),
+        Section("Tanks", [*_tank_table(comparison), *_tanks(views, most_changed_tanks(comparison))]),
         Section("Findings", [Columns([_findings(name, view) for name, view in views.items()])]),
         Section("What was run", [records.provenance(view, name) for name, view in views.items()]),
     ]
@@ -59,49 +73,70 @@ def comparison_page(comparison: ComparisonData) -> Page:
     return Page(listing(others), subtitle, [*top, _figures_table(comparison)], sections)
 
 
-def _unit(comparison: ComparisonData, name: str, figure: str) -> str:
-    return labelled(figure, comparison.results[name].units)[1]
-
-
 def _signed(value: float, decimals: int | None = None) -> str:
     text = number(abs(value)) if decimals is None else fixed(abs(value), decimals)
     return text if not text.strip("0.") else f"{'+' if value > 0 else '−'}{text}"
 
 
-def _verdict(comparison: ComparisonData, name: str, baseline: str) -> Verdict:
-    table, change = comparison.table, comparison.differences.loc[name]
-    priced = table["cost"].any()
-    figure = "adjusted_cost" if priced else "energy_kwh"
-    difference, base, verb = change[figure], table[figure][baseline], "costs" if priced else "uses"
-    if math.isnan(difference):
-        headline = f"{name} is not like for like with {baseline}."
-    elif not table[figure].any():
-        headline = f"{name} against {baseline}: neither uses energy."
-    elif abs(difference) <= 1e-6 * abs(base):
-        headline = f"{name} {verb} the same as {baseline}." if priced else f"{name} uses the same energy."
-    else:
-        share = f" ({amount(100 * abs(difference / base), '%', 2)})" if base > 0 else ""
-        size = amount(abs(difference), _unit(comparison, name, figure))
-        headline = f"{name} {verb} {size}{share} {'more' if difference > 0 else 'less'} than {baseline}."
-    results = comparison.results[name]
-    tone = overview.tone_of(results)
-    if tone == "good" and not difference < 0:
-        tone = "note"
-    fair = "This is corrected for the water left in the tanks. " * bool(priced and not math.isnan(difference))
-    return Verdict(headline, f"{fair}{verdict_of(results)}", tone)
+def _judged(comparison: ComparisonData, name: str) -> list[Block]:
+    judgement = judge(comparison, name)
+    detail = f"{judgement.detail} {verdict_of(comparison.results[name])}".strip()
+    blocks: list[Block] = [Verdict(judgement.headline, detail, judgement.tone)]
+    sides: tuple[tuple[Tone, str, bool], ...] = (("warning", "worse", True), ("good", "better", False))
+    if lists := [
+        Alert(tone, f"{capital('; '.join(clauses))}.", badge=badge)
+        for tone, badge, worse in sides
+        if (clauses := judgement.clauses(worse=worse))
+    ]:
+        blocks.append(Alerts(lists))
+    return [*blocks, Tiles(_tiles(comparison, name, judgement))]
 
 
-def _tiles(comparison: ComparisonData, name: str) -> list[Tile]:
+def _tiles(comparison: ComparisonData, name: str, judgement: Judgement) -> list[Tile]:
+    """A tile is coloured only where the verdict counts its change, and is not green if it hides a loss."""
     table, tiles = comparison.table, []
+    tones: dict[str, Tone] = {}
+    for each in sorted(judgement.changes, key=lambda each: each.is_worse):
+        tones[each.figure] = "warning" if each.is_worse else "good"
+    if "junction" in tones and tones.get("min_pressure") == "good":
+        tones["min_pressure"] = ""
     for figure in (*_HEADLINE, "unserved", "broken_limits"):
-        change, gain = comparison.differences[figure][name], 1 if figure in _MORE_IS_BETTER else -1
+        change = comparison.differences[figure][name]
         if math.isnan(change) or not (table[figure].any() if figure in _HEADLINE else abs(change) > 1e-6):
             continue
-        unit, (before, after) = _unit(comparison, name, figure), (table[figure].iloc[0], table[figure][name])
-        tone: Tone = "" if abs(change) <= 0.01 * abs(before) else "good" if change * gain > 0 else "warning"
+        unit, (before, after) = comparison.unit(name, figure), (table[figure].iloc[0], table[figure][name])
+        detail, label = f"from {number(before)} to {amount(after, unit)}", LABELS[figure][0]
+        tiles.append(
+            Tile("Bill" if figure == "cost" else label, _signed(change), unit, detail, tones.get(figure, ""))
+        )
+    if len(tanks := tank_changes(comparison, name)):
+        falls = tanks.query("matters and points < 0")
+        tank = falls.index[0] if len(falls) else tanks["points"].abs().idxmax()
+        before, after, unit = tanks["before"][tank], tanks["after"][tank], comparison.results[name].units["length"]
         detail = f"from {number(before)} to {amount(after, unit)}"
-        tiles.append(Tile(LABELS[figure][0], _signed(change), unit.replace("%", "points"), detail, tone))
+        if len(tanks) > 1:
+            detail += f"\nthe largest {'fall' if len(falls) else 'change'} among {len(tanks)} tanks"
+        tiles.append(
+            Tile(f"Lowest level, tank {tank}", _signed(after - before), unit, detail, tones.get("tank", ""))
+        )
     return tiles
+
+
+def _tank_table(comparison: ComparisonData) -> list[Block]:
+    """Every tank, the greatest fall first."""
+    baseline, *others = runs = comparison.results
+    order = most_changed_tanks(comparison)
+    if not order:
+        return []
+    levels = {name: run.table("extremes.tanks")["min_level"].reindex(order) for name, run in runs.items()}
+    decimals = decimals_for(levels[baseline].max())
+    rows = [[tank, fixed(levels[baseline][tank], decimals)] for tank in order]
+    for name in others:
+        for row, level, change in zip(rows, levels[name], levels[name] - levels[baseline], strict=True):
+            row += [fixed(level, decimals), MISSING if math.isnan(change) else _signed(change, decimals)]
+    headers = ["Tank", baseline, *(header for name in others for header in (name, "Change"))]
+    title = titled("Lowest level in each tank", runs[baseline].units["length"])
+    return [Table(headers, rows, [False] + [True] * (len(headers) - 1), title)]
 
 
 def _figures_table(comparison: ComparisonData) -> Table:
@@ -113,7 +148,7 @@ def _figures_table(comparison: ComparisonData) -> Table:
         decimals = decimals_for(values.abs().max(), 4) if values.dtype.kind == "f" else 0
         if figure.endswith("cost"):
             decimals = money_decimals(values.abs().max())
-        units = [_unit(comparison, name, figure) for name in names]
+        units = [comparison.unit(name, figure) for name in names]
         cells = []
         for name, unit in zip(names, units, strict=True):
             cells.append(f"{fixed(values[name], decimals)} {unit * (len(set(units)) > 1)}".strip())
@@ -149,7 +184,8 @@ def _total(views: Views, title: str, unit: str, series: str, count: Callable[[Vi
         frame = view.frame(series)
         if not frame.size or frame.shape[1] < count(view):
             return []
-        return [charts.line(view.instants(series), frame.sum(axis=1), name, unit, **style)]
+        total = view.volume(frame.sum(axis=1)) if series == "tanks.volume" else frame.sum(axis=1)
+        return [charts.line(view.instants(series), total, name, unit, **style)]
 
     return _panels(views, titled(title, unit), line)
 
@@ -165,7 +201,13 @@ def _overlaid(views: Views) -> list[Block]:
         return [charts.line(view.instants("nodes.pressure"), low, name, pressure, **style)] if count else []
 
     pumps = list(dict.fromkeys(pump for view in views.values() for pump in view.network.pumps))
-    shown = pumps[: _MOST_ROWS // len(views)]
+
+    def difference(pump: str) -> float:
+        hours = [view.table("energy")["hours"].get(pump, 0.0) for view in views.values()]
+        return max(hours) - min(hours)
+
+    most_changed = sorted(pumps, key=difference, reverse=True)[: _MOST_ROWS // len(views)]
+    shown = [pump for pump in pumps if pump in most_changed]
     rows = [
         pump_row(view, pump, f"{pump}, {name}", charts.colour(i))._replace(
             tick=pump if i == 0 or pump not in first.network.pumps else ""
@@ -183,13 +225,15 @@ def _overlaid(views: Views) -> list[Block]:
         panels += _series(views, "Power", "kW", "system", "power", True)
     panels += state_panels(first, "Pumps running, in the colour of each run", rows)
     panels += _total(
-        views, "Water in all tanks", first.unit("volume"), "tanks.volume", lambda view: len(view.network.tanks)
+        views, "Water in all tanks", first.volume_unit, "tanks.volume", lambda view: len(view.network.tanks)
     )
     panels += _panels(views, titled("Lowest pressure at customers", pressure), lowest, *limit_lines(first)[:1])
     panels += _series(views, "Water delivered", flow, "system", "delivered", True)
     notes = [first.prices.caption]
     if len(shown) < len(pumps):
-        notes.append(f"The first {len(shown)} of {counted(len(pumps), 'pump')} are shown.")
+        notes.append(
+            f"The {len(shown)} of {counted(len(pumps), 'pump')} whose running hours differ most are shown."
+        )
     if len({(view.scenario.times.clock_start, view.scenario.times.date) for view in views.values()}) > 1:
         notes.append(
             "The runs start at different times. They are drawn from a common start, on the first's clock."
@@ -197,29 +241,22 @@ def _overlaid(views: Views) -> list[Block]:
     return [Chart("day", "", panels, " ".join(notes))]
 
 
-def _tanks(views: Views) -> list[Block]:
-    timed = {name: view for name, view in views.items() if not view.is_instant}
-    tanks = list(dict.fromkeys(tank for view in timed.values() for tank in view.frame("tanks.level")))
+def _tanks(views: Views, order: list[str]) -> list[Block]:
+    recorded = {tank for view in views.values() if not view.is_instant for tank in view.frame("tanks.level")}
+    tanks, unit = [tank for tank in order if tank in recorded], next(iter(views.values())).unit("length")
     if not tanks:
         return []
-
-    def difference(tank: str) -> float:
-        levels = [view.table("extremes.tanks")["min_level"].get(tank, 0.0) for view in views.values()]
-        return max(levels) - min(levels)
-
-    shown, unit = set(sorted(tanks, key=difference)[-_MOST_TANKS:]), next(iter(views.values())).unit("length")
     panels = [
         panel
-        for tank in tanks
-        if tank in shown
+        for tank in tanks[:_MOST_TANKS]
         for panel in _series(views, f"Level in tank {tank}", unit, "tanks.level", tank)
     ]
-    caption = f"The {len(shown)} of {len(tanks)} tanks whose lowest levels differ most." * (
-        len(shown) < len(tanks)
-    )
+    caption = f"The first {_MOST_TANKS} of the table's {len(tanks)} tanks." * (len(tanks) > _MOST_TANKS)
     return [Chart("tanks", "", panels, caption, grid=len(panels) > 1)]
 
 
 def _findings(name: str, view: View) -> list[Block]:
-    found: Alerts = overview.alerts(view, view.results, name, on_map=False)
-    return [found] if found.alerts else [found, Text("Nothing needs attention.")]
+    found = overview.alerts(view, view.results, name, on_map=False)
+    accepted = overview.accepted_alerts(view, view.results, on_map=False)
+    blocks: list[Block] = [found] if found.alerts else [found, Text("Nothing needs attention.")]
+    return [*blocks, accepted] if accepted.alerts else blocks

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from eps.report.blocks import Alert, Alerts, Block, Text, Tile, Tiles, Tone, Verdict, table
-from eps.report.network_map import places_of
+from eps.report.map_places import best_moment, places_of
 from eps.report.view import View
 from eps.results.data import ResultsData
-from eps.results.findings import findings_of
+from eps.results.findings import Finding, findings_of
+from eps.results.findings.finding import stories
 from eps.results.findings.pressure import LOW
 from eps.results.limits import ROUND_OFF, Outcome, outcomes_of, slack, telling_digits
 from eps.results.summary import key_figures, verdict_of
@@ -30,9 +31,8 @@ def period_text(view: View) -> str:
 def overview(view: View, results: ResultsData) -> list[Block]:
     """`results` are those that hold the findings."""
     blocks: list[Block] = [verdict(view, results), Tiles(tiles(view))]
-    if findings_of(results):
-        blocks.append(alerts(view, results, "What needs attention"))
-    return blocks
+    lists = alerts(view, results, "What needs attention"), accepted_alerts(view, results)
+    return blocks + [each for each in lists if each.alerts]
 
 
 def tone_of(results: ResultsData) -> Tone:
@@ -55,12 +55,25 @@ def verdict(view: View, results: ResultsData) -> Verdict:
 
 
 def alerts(view: View, results: ResultsData, title: str, on_map: bool = True) -> Alerts:
-    return Alerts(
-        [
-            Alert(each.severity, each.message, each.action, places_of(view, each) if on_map else ())
-            for each in findings_of(results)
-        ],
-        title,
+    """Each story, with its consequences beneath it."""
+    return Alerts([_alert(view, each, on_map) for each in stories(findings_of(results))], title)
+
+
+def accepted_alerts(view: View, results: ResultsData, on_map: bool = True) -> Alerts:
+    accepted = [each for each in findings_of(results) if each.accepted]
+    return Alerts([_alert(view, each, on_map) for each in accepted], "Accepted exceptions", shown=3)
+
+
+def _alert(view: View, finding: Finding, on_map: bool) -> Alert:
+    places = places_of(view, finding) if on_map else []
+    return Alert(
+        finding.severity,
+        finding.message,
+        f"Reason: {finding.accepted}" if finding.accepted else finding.action,
+        places,
+        best_moment(view, finding) if places else None,
+        [_alert(view, each, on_map) for each in finding.consequences],
+        "accepted" if finding.accepted else "",
     )
 
 
@@ -68,9 +81,14 @@ def tiles(view: View) -> list[Tile]:
     figures = key_figures(view.results)
     if view.is_instant:
         return [*_instant_tiles(view), _pressure_tile(view, figures), *_highest_tiles(view)]
-    volume, unserved = view.unit("volume"), figures["unserved"]
+    figures |= {name: view.volume(figures[name]) for name in ("delivered", "unserved", "leaked")}
+    if figures["kwh_per_volume"] is not None:
+        figures["kwh_per_volume"] /= view.volume(1.0)
+    volume, unserved = view.volume_unit, figures["unserved"]
     wanted = figures["delivered"] + unserved
     short = f"{amount(100 * unserved / wanted, '%', 2)} of demand" if unserved and wanted > 0 else "all demand met"
+    if (figures["min_pressure"] or 0.0) < 0 and view.network.options.demand_model == "DDA":
+        short = (f"{short}; more is" if unserved else "but some is") + " drawn at negative pressure"
     leaked = f"and {amount(figures['leaked'], volume)} leaked" if figures["leaked"] else f"in {span(view.seconds)}"
     found = [
         *_energy_tiles(view, figures),
@@ -140,8 +158,7 @@ def _energy_tiles(view: View, figures: dict[str, Any]) -> list[Tile]:
     detail = f"{fixed(adjusted, decimals)} {money}".strip() + ", corrected for storage"
     details = ["at the model's prices"] * (not money) + [detail] * (adjusted != cost)
     priced = Tile("Cost", fixed(cost, decimals), money, "\n".join(details))
-    scale, volume = (1, "m³") if view.results.unit_system.metric else (1000, "1,000 ft³")
-    intensity = figures["kwh_per_volume"] and figures["kwh_per_volume"] * scale
+    volume, intensity = view.volume_unit, figures["kwh_per_volume"]
     carbon = f"\n{amount(figures['carbon_kg'], 'kg CO₂')}" if figures["carbon_kg"] else ""
     return [
         priced if cost or not figures["energy_kwh"] else Tile("Cost", MISSING, "", "the model has no prices"),

@@ -93,6 +93,8 @@ class _Data:
         if array.dtype.kind == "M":
             milliseconds = array.astype("datetime64[ms]").astype(float)
             key = "time", np.where(np.isnat(array), np.nan, milliseconds).astype("<f8").tobytes()
+        elif array.dtype == np.int16:
+            key = "i2", array.astype("<i2").tobytes()
         elif array.dtype.kind in _TYPES:
             with np.errstate(over="ignore"):
                 key = _TYPES[array.dtype.kind][1:], array.astype(_TYPES[array.dtype.kind]).tobytes()

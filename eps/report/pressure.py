@@ -68,7 +68,7 @@ def worst_table(view: View) -> Table:
         columns |= {"At": view.clocks(worst["time"]), titled("Highest", unit): nodes["max_pressure"]}
     columns[titled("Ground level", view.unit("length"))] = np.array(ground, float)
     if nodes["unserved"].any():
-        columns[titled("Unserved", view.unit("volume"))] = nodes["unserved"]
+        columns[titled("Unserved", view.volume_unit)] = view.volume(nodes["unserved"])
     if worst["isolated"].any():
         columns["Cut off"] = worst["isolated"]
     caption = "" if view.is_instant else "Over every hydraulic step, not only the report times."

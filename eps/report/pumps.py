@@ -11,6 +11,7 @@ import pandas as pd
 from eps.report import charts
 from eps.report.blocks import Chart, Table, table
 from eps.report.charts import Panel, Trace, hover_value, label
+from eps.report.trouble import troubled_first
 from eps.report.view import View
 from eps.simulation.core.condition_durations import BEST_FLOW_RANGE, BEST_FLOW_TEXT
 from steady.arrays.pump_curves import best_flow, characteristic
@@ -23,17 +24,18 @@ _MOST_DOTS = 300
 
 
 def pump_table(view: View) -> Table:
-    pumps, network = view.table("energy"), view.network
+    network = view.network
+    pumps = view.table("energy").loc[troubled_first(view, "pump", list(network.pumps))]
     cubic_metres = view.in_scenario_units(pumps["volume"], "volume") * network.si("volume")
     metres = view.in_scenario_units(pumps["mean_head"], "length") * network.si("length")
     lifted = cubic_metres * metres / 100
-    has_peak = pd.Series({name: not math.isnan(best_flow(network, pump)) for name, pump in network.pumps.items()})
+    has_peak = pd.Series({name: not math.isnan(best_flow(network, network.pumps[name])) for name in pumps.index})
     off_best_hours = view.condition_durations("off_best_flow")["hours"].reindex(pumps.index, fill_value=0.0)
     columns = {
         "Pump": pumps.index,
         "Running (h)": pumps["hours"],
         "Starts": pumps["starts"],
-        titled("Pumped", view.unit("volume")): pumps["volume"],
+        titled("Pumped", view.volume_unit): view.volume(pumps["volume"]),
         titled("Mean head", view.unit("length")): pumps["mean_head"],
         "Energy (kWh)": pumps["energy_kwh"],
         **({titled("Cost", view.currency): pumps["cost"]} if pumps["cost"].any() else {}),

@@ -14,11 +14,15 @@ from eps.report.network_map import map_chart, network_map
 from eps.report.page import template, write_page
 from eps.report.pressure import pressure_chart, worst_table
 from eps.report.pumps import pump_chart, pump_table
-from eps.report.tanks import tank_chart, tank_table
+from eps.report.tanks import lowest_first, tank_chart, tank_table
+from eps.report.trouble import troubled_first
+from eps.report.trouble_charts import trouble_chart
 from eps.report.valves import valve_chart, valve_table
 from eps.report.view import View
+from eps.report.zones import zone_blocks
 from eps.results.data import ResultsData
 from eps.results.findings import findings_of
+from eps.results.findings.finding import stories
 from scenarios.io.files import FilePath
 
 MOST_CARDS = 100  # of each kind of element; the rest are charted from the map
@@ -49,7 +53,7 @@ def notebook_html(results: ResultsData) -> str:
     view = View(results)
     return template("notebook.html").render(
         title=_title(results), subtitle=overview.period_text(view), verdict=overview.verdict(view, results),
-        tiles=overview.tiles(view), findings=findings_of(results),
+        tiles=overview.tiles(view), findings=stories(findings_of(results)),
     )  # fmt: skip
 
 
@@ -84,9 +88,14 @@ def _period_sections(view: View) -> tuple[list[Section], list[Section]]:
     valves = sorted(network.valves, key=lambda name: not view.changes["valve", name])
     bill = [*_drawn(accounts.bill_chart(view)), *accounts.bill_tables(view)]
     flows = Columns([_drawn(accounts.energy_chart(view)), [accounts.balance_chart(view)]])
-    return [Section("Hour by hour", _drawn(day_chart(view)))], [
+    first = [
+        Section("Trouble spots", _drawn(trouble_chart(view))),
+        Section("Hour by hour", _drawn(day_chart(view))),
+    ]
+    return first, [
+        Section("Zones", zone_blocks(view)),
         Section("Pumps", _devices(view, "pump", busiest_pumps(view, MOST_CARDS), pump_table, pump_chart)),
-        Section("Tanks", _devices(view, "tank", list(network.tanks), tank_table, tank_chart)),
+        Section("Tanks", _devices(view, "tank", lowest_first(view), tank_table, tank_chart)),
         Section("Valves", _devices(view, "valve", valves, valve_table, valve_chart)),
         Section("Bill", [Columns([bill[:1], bill[1:2]]), *bill[2:]] if bill else []),
         Section("Energy and water", [flows]),
@@ -110,6 +119,7 @@ def _devices(
 
 
 def _gallery(view: View, kind: str, names: Sequence[str], chart: Callable[[View, str], Chart]) -> list[Block]:
+    names = troubled_first(view, kind, names)  # the first is the one that is shown, and printed
     cards = {name: card for name in names[:MOST_CARDS] if (card := _drawn(chart(view, name)))}
     blocks: list[Block] = [Gallery(f"Show {kind}", cards, kind)] if cards else []
     if cards and len(getattr(view.network, f"{kind}s")) > MOST_CARDS:

@@ -29,13 +29,15 @@ class TimelineRow(NamedTuple):
     spans: Any
     changes: Sequence[Change]
     tick: str | None = None  # on the axis, in place of the name
+    outages: Any = ()  # from and to, drawn pale beneath the bars
 
 
 def pump_row(view: View, pump: str, name: str | None = None, color: str = charts.BLUE) -> TimelineRow:
     changes = view.changes["pump", pump]
     first = changes[0][1] if changes else "on" if view.table("energy")["hours"][pump] > 0 else "off"
     running = [state != "off" for state in (first, *(change[2] for change in changes))]
-    return TimelineRow(name or pump, color, _spans(view, changes, running), changes)
+    outages = outage_spans(view, pump).clip(0, view.seconds)
+    return TimelineRow(name or pump, color, _spans(view, changes, running), changes, None, outages)
 
 
 def incident_row(view: View, incident: Incident) -> TimelineRow:
@@ -88,7 +90,7 @@ def state_panels(view: View, title: str, rows: Sequence[TimelineRow]) -> list[Pa
     yaxis = charts.rows_axis([row.name if row.tick is None else row.tick for row in rows], 16) | {"showgrid": True}
     # Plotly does not show a hover label that is taller than its chart.
     lines = max((text.count("<br>") + 1 for trace in traces for text in trace.get("hovertext", ())), default=0)
-    height = max(pitch * len(rows) + 60, 18 * lines + 12)
+    height = max(pitch * len(rows) + 60, 18 * lines + 12, 104)
     return view.timed(title, traces, height, yaxis=yaxis, showlegend=False, hovermode="closest")
 
 
@@ -108,7 +110,6 @@ def _traces(view: View, row: TimelineRow, y: int, most: int, thickness: float) -
         rests = spans[1:, 0] - spans[:-1, 1]
         longest = np.sort(np.argsort(rests)[-most:])
         spans = np.c_[spans[np.r_[0, longest + 1], 0], spans[np.r_[longest, -1], 1]]
-    ends = np.c_[spans, np.full(len(spans), np.nan)].ravel()
     common = {"type": "scatter", "name": label(row.name), "showlegend": False, **thinned}
     bars = {"mode": "lines", "line": {"color": row.color, "width": thickness}, "hoverinfo": "skip"}
     marks = {
@@ -122,7 +123,16 @@ def _traces(view: View, row: TimelineRow, y: int, most: int, thickness: float) -
         ],
         "hoverinfo": "text",
     }
-    return [common | bars | {"x": view.at(ends), "y": np.full(len(ends), y)}, common | marks]
+    traces = [common | bars | _segments(view, spans, y), common | marks]
+    if len(row.outages):
+        pale = {"line": {"color": charts.tint(charts.RED, 0.25), "width": thickness}}
+        traces.insert(0, common | bars | pale | _segments(view, row.outages, y))
+    return traces
+
+
+def _segments(view: View, spans: Any, y: int) -> Trace:
+    ends = np.c_[spans, np.full(len(spans), np.nan)].ravel()
+    return {"x": view.at(ends), "y": np.full(len(ends), y)}
 
 
 def _wrapped(text: str) -> str:

@@ -12,31 +12,34 @@ from controls.rules import Compare, Measure, walk
 from eps.report import charts
 from eps.report.blocks import Chart, Table, table
 from eps.report.charts import Panel, Trace
+from eps.report.trouble import troubled, troubled_first
 from eps.report.view import View, seconds_of
 from eps.simulation.arrays.signals import pieces_of
 from steady.common.formatting import titled
 from steady.common.units import DAY, HOUR
 
+_WATER = "#a9cdea"
+_ROW_SHARE = 0.84  # of the distance between rows that a tank's range takes up
 _FILLS, _STOPS, _OTHER = ("Pump starts", charts.GREEN), ("Pump stops", charts.ORANGE), ("Set point", charts.GREY)
 
 
 def tank_table(view: View) -> Table:
-    tanks, length = view.table("extremes.tanks"), view.unit("length")
+    tanks, length = view.table("extremes.tanks").loc[lowest_first(view)], view.unit("length")
     capacity = tanks["capacity"].where(tanks["capacity"] > 0)
     columns = {
         "Tank": tanks.index,
-        titled("Usable volume", view.unit("volume")): tanks["capacity"],
+        "Least stock (%)": 100 * tanks["min_reserve"] / capacity,
+        titled("Lowest", length): tanks["min_level"],
+        "Lowest at": view.clocks(tanks["min_time"]),
+        titled("Highest", length): tanks["max_level"],
         titled("Level at start", length): tanks["start_level"],
         titled("At end", length): tanks["end_level"],
-        titled("Lowest", length): tanks["min_level"],
-        titled("Highest", length): tanks["max_level"],
-        "Lowest at": view.clocks(tanks["min_time"]),
-        "Least stock (%)": 100 * tanks["min_reserve"] / capacity,
+        titled("Usable volume", view.volume_unit): view.volume(tanks["capacity"]),
         "Reserve (h)": [reserve_hours(view, tank) for tank in tanks.index],
         "Turnover (% a day)": 100 * tanks["volume_out"] / capacity * DAY / view.seconds,
     }
     if tanks["spilled"].any():
-        columns[titled("Spilled", view.unit("volume"))] = tanks["spilled"]
+        columns[titled("Spilled", view.volume_unit)] = view.volume(tanks["spilled"])
     caption = (
         "Reserve is how long the least stock would last at the rate at which the tank drains, on average, while it"
         " is draining. Stock and turnover (the water drawn from it) are shares of the usable volume."
@@ -95,25 +98,35 @@ def level_panels(view: View, name: str) -> list[Panel]:
     )
 
 
-def fullness_lines(view: View, most: int) -> list[Trace]:
-    """Of many tanks, only the few that fall lowest get a colour and a place in the legend."""
-    tanks, lines = view.table("extremes.tanks"), []
-    ranked = list((tanks["min_reserve"] / tanks["capacity"]).sort_values(kind="stable").index[:most])
-    named = list(tanks.index) if len(tanks) <= len(charts.PALETTE) else ranked[:4]
-    for name in [*(name for name in ranked if name not in named), *named]:
-        tank, levels = view.network.tanks[name], view.values("tanks.level", name)
-        if len(levels) and tank.max_level > tank.min_level:
-            share = (
-                100
-                * (view.in_scenario_units(levels, "length") - tank.min_level)
-                / (tank.max_level - tank.min_level)
-            )
-            x, color = (
-                view.instants("tanks.level"),
-                charts.colour(named.index(name)) if name in named else "#c5ced6",
-            )
-            lines.append(charts.line(x, share, name, "%", color, most=view.most_points, showlegend=name in named))
-    return lines
+def lowest_first(view: View) -> list[str]:
+    """The tanks in trouble, and then the others by the least share of their volume that is left."""
+    tanks = view.table("extremes.tanks")
+    ranked = (tanks["min_reserve"] / tanks["capacity"]).sort_values(kind="stable").index
+    return troubled_first(view, "tank", list(ranked))
+
+
+def fullness_panels(view: View, most: int) -> list[Panel]:
+    """A narrow row for each tank, so that no lines cross however many there are."""
+    drawable = [name for name in lowest_first(view) if len(view.values("tanks.level", name))][:most]
+    tanks = [(name, tank) for name, tank in view.network.tanks.items() if name in drawable]
+    unit, in_trouble, traces = view.unit("length"), troubled(view, "tank"), []
+    edge: Trace = {"type": "scatter", "mode": "lines", "x": view.at([0, view.seconds]), "line": {"width": 0}}
+    edge |= {"showlegend": False, "hoverinfo": "skip"}
+    for row, (name, tank) in enumerate(tanks):
+        line = view.line("tanks.level", name, name, unit, width=1.2, showlegend=False, fill="tonexty")[0]
+        above_empty = view.in_scenario_units(line["y"], "length") - tank.min_level
+        empty, share = row + _ROW_SHARE / 2, above_empty / (tank.max_level - tank.min_level or 1.0)
+        line |= {"y": empty - _ROW_SHARE * share, "customdata": line["y"], "fillcolor": _WATER}
+        line["hovertemplate"] = line["hovertemplate"].replace("%{y", "%{customdata")
+        air = charts.tint(charts.RED, 0.25) if name in in_trouble else charts.tint(charts.GREY, 0.13)
+        traces += [
+            edge | {"y": [empty - _ROW_SHARE] * 2},
+            edge | {"y": [empty] * 2, "fill": "tonexty", "fillcolor": air},
+            line,
+        ]
+    height = (36 if len(tanks) <= 12 else 24) * len(tanks) + 50
+    yaxis = charts.rows_axis([name for name, _ in tanks], 16)
+    return view.timed("Tank levels, from empty to full", traces, height, yaxis=yaxis, showlegend=False)
 
 
 def _set_points(view: View, tank: str) -> Iterator[tuple[tuple[str, str], SetPoint]]:

@@ -3,9 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from eps.report.view import View
 from eps.results.findings import Finding, findings_of
+
+
+class Symptom(NamedTuple):
+    kinds: tuple[str, ...]  # of element
+    series: str
+    sign: int  # 1 if higher is worse, and -1 if lower is
+
+
+LOW_PRESSURE, HIGH_PRESSURE = (Symptom(("junction",), "nodes.pressure", sign) for sign in (-1, 1))
+HIGH_VELOCITY = Symptom(("pipe", "valve"), "links.velocity", 1)
+_OF_LIMITS = {"min_pressure": LOW_PRESSURE, "max_pressure": HIGH_PRESSURE, "max_velocity": HIGH_VELOCITY}
+_OF_LIMITS["max_unserved"] = LOW_PRESSURE
+_OF_KINDS = dict.fromkeys(("isolated", "unserved", "negative_pressure", "low_pressure"), LOW_PRESSURE)
+_OF_KINDS |= {"high_pressure": HIGH_PRESSURE, "high_velocity": HIGH_VELOCITY}
 
 
 def elements_of(view: View, finding: Finding) -> list[tuple[str, str]]:
@@ -28,3 +43,10 @@ def troubled(view: View, kind: str) -> list[str]:
 def troubled_first(view: View, kind: str, names: Sequence[str]) -> list[str]:
     rank = {name: place for place, name in enumerate(troubled(view, kind))}
     return sorted(names, key=lambda name: rank.get(name, len(rank)))
+
+
+def symptom(finding: Finding) -> Symptom | None:
+    """The quantity in which a finding shows at its junctions or pipes, if there is one."""
+    if finding.kind == "limit":
+        return next((each for key, each in _OF_LIMITS.items() if key in finding.message), None)
+    return _OF_KINDS.get(finding.kind)

@@ -19,7 +19,7 @@ from eps.results.events import cause_text
 from eps.results.reader import RunReader
 from scenarios.clock import moment_text
 from scenarios.scenario import Times
-from steady.common.formatting import MISSING
+from steady.common.formatting import MISSING, shown_volume
 
 Change = tuple[float, str, str, str]  # seconds, before, after, cause
 _POINTS_IN_ALL = 500_000
@@ -43,6 +43,7 @@ class View(RunReader):
         devices = len(self.network.pumps) + len(self.network.tanks) + len(self.network.valves)
         fair_share = _POINTS_IN_ALL // (_LINES_OF_A_DEVICE * devices + 1)
         self.most_points = min(max(fair_share, _FEWEST_POINTS), charts.MOST_POINTS)
+        self.volume_unit, self._volume_size = shown_volume(self.results.unit_system)
         self._instants: dict[str, Any] = {}
 
     def frame(self, name: str) -> pd.DataFrame:
@@ -128,6 +129,10 @@ class View(RunReader):
         """To the minute."""
         texts = {time: self.clock(time) for time in times.dropna().unique()}
         return [texts.get(time, MISSING) for time in times]
+
+    def volume(self, value: Any) -> Any:
+        """A volume of the results', in `volume_unit`."""
+        return value / self._volume_size
 
     def in_scenario_units(self, value: Any, quantity: str) -> Any:
         """A number of the results', in the scenario's units."""

@@ -12,13 +12,13 @@ import pandas as pd
 
 from eps.interface.results import Results, load
 from eps.interface.simulation import simulate
-from eps.results.comparison import ComparisonData
+from eps.results.comparison import ComparisonData, judge
 from eps.results.summary import key_figures
 from eps.simulation.settings import Duration, Method
 from scenarios.io.files import FilePath, short_names
 from scenarios.scenario import Scenario, read
 from steady.common.errors import InputError, Problem, SolveError
-from steady.common.formatting import listing, span
+from steady.common.formatting import listing, shown_volume, span
 
 Run = Scenario | Results | FilePath
 _COSTS = ["cost", "adjusted_cost"]
@@ -90,10 +90,15 @@ class Comparison:
     @property
     def _data(self) -> ComparisonData:
         runs = {name: each._data for name, each in self.results.items()}
-        return ComparisonData(runs, self.table, self.differences, self.notes)
+        size = shown_volume(next(iter(runs.values())).unit_system)[1]
+        table, differences = (
+            each.assign(unserved=each["unserved"] / size) for each in (self.table, self.differences)
+        )
+        return ComparisonData(runs, table, differences, self.notes)
 
     def __repr__(self) -> str:
-        return "\n".join([self.table.T.round(2).to_string(), *self.notes])
+        headlines = [judge(self._data, name).headline for name in list(self.results)[1:]]
+        return "\n".join([self.table.T.round(2).to_string(), *headlines, *self.notes])
 
 
 def compare(*runs: Run, method: Method = "adaptive", duration: Duration | None = None) -> Comparison:

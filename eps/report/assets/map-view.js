@@ -108,7 +108,8 @@ class MapView {
     return best;
   }
 
-  // `paint` gives {layers, direction}: each layer is {colour, nodes, links, width}, drawn in order.
+  // `paint` gives {layers, flow, status}: each layer is {colour, nodes, links, width}, drawn in order.
+  // `flow` gives a link's flow, for arrows, and `status` an element's {state, fill}. Both may be absent.
   // A layer's `least` radius keeps its few nodes in sight among thousands.
   draw() {
     const { canvas } = this;
@@ -121,24 +122,29 @@ class MapView {
     const projection = this.projection();
     const room = (this.zoom * Math.min(canvas.clientWidth, canvas.clientHeight)) / Math.sqrt(this.nodes);
     const radius = Math.min(Math.max(room / 9, 1.2), 6);
-    const { layers, direction } = this.paint;
+    const { layers, flow, status } = this.paint;
     const marked = (isNode) => this.marked.filter((element) => element < this.nodes === isNode);
     this.lines(pen, projection, marked(false).map((element) => element - this.nodes), "#ff5fc880", 12);
     this.dots(pen, projection, marked(true), "#ff5fc880", radius + (this.marked.length > 20 ? 3 : 9));
     for (const { colour, links, width } of layers) this.lines(pen, projection, links, colour, width * Math.min(radius / 3 + 0.3, 1.3));
     for (const { colour, nodes, least = 0 } of layers) this.dots(pen, projection, nodes, colour, Math.max(radius, nodes.length < 200 ? least : 0));
-    const inView = [];
+    const [inView, flowing] = [[], []];
     this.kinds.forEach((kind, element) => {
       const [x, y, angle, length] = this.anchor(element, projection);
       if (x < 0 || y < 0 || x > canvas.clientWidth || y > canvas.clientHeight) return;
-      if (kind !== "pipe") inView.push({ kind, element, x, y, angle });
-      const way = kind === "pipe" && length > 34 && direction?.(element - this.nodes);
-      if (way) this.symbol(pen, "arrow", x, y, angle + (way < 0 ? Math.PI : 0), 4);
+      const look = status?.(element) ?? {};
+      if (kind !== "pipe" || look.state) inView.push({ kind, element, x, y, angle, look });
+      else if (flow && length > 2) flowing.push({ x, y, angle, length, rate: flow(element - this.nodes) });
     });
-    const devices = inView.filter(({ kind }) => kind !== "junction").reverse();
-    const size = devices.length > 40 ? 4 : 6.5;
+    this.arrows(pen, flowing);
+    // Where symbols overlap, as at a pumping station, the one that matters most is on top.
+    const rank = ({ kind, look }) => (kind === "tank" ? 2.5 : (this.network.states?.indexOf(look.state) ?? 0));
+    const devices = inView.filter(({ kind, look }) => kind !== "junction" || look.state).reverse();
+    const size = devices.length > 40 ? (canvas.clientWidth < 600 ? 3.5 : 5) : canvas.clientWidth < 600 ? 5.5 : 7;
     const crowded = devices.filter(({ kind }) => kind === "valve").length > 200;
-    for (const { kind, x, y, angle } of devices) if (!(crowded && kind === "valve")) this.symbol(pen, kind, x, y, angle, size);
+    for (const { kind, x, y, angle, look } of [...devices].sort((a, b) => rank(a) - rank(b))) {
+      if (!(crowded && kind === "valve") || look.state === "out of service") this.symbol(pen, kind, x, y, angle, size, look);
+    }
     const stores = devices.filter(({ element }) => element < this.nodes);
     const chosen = this.marked.length === 1 ? inView.filter(({ element }) => element === this.marked[0]) : [];
     const others = inView.length <= 90 && room > 60 ? [...devices, ...inView] : devices.length <= 30 ? devices : [];
@@ -164,23 +170,46 @@ class MapView {
     }
   }
 
-  symbol(pen, kind, x, y, angle = 0, size) {
+  // One arrow to each square of a grid, on the pipe with the most flow there, so that arrows never pile up.
+  arrows(pen, pipes) {
+    const squares = new Map();
+    for (const pipe of pipes) {
+      const square = Math.floor(pipe.x / 36) * 1000 + Math.floor(pipe.y / 36);
+      if (Math.abs(pipe.rate) > Math.abs(squares.get(square)?.rate ?? 0)) squares.set(square, pipe);
+    }
+    for (const { x, y, angle, rate } of squares.values()) this.symbol(pen, "arrow", x, y, angle + (rate < 0 ? Math.PI : 0), 3.6);
+  }
+
+  // States differ in shape or darkness as well as in colour, so that they survive a grey print.
+  symbol(pen, kind, x, y, angle = 0, size, { state, fill } = {}) {
+    const [INK, RED] = ["#1f2933", "#c62828"];
     const SHAPES = {
-      tank: "M-1-1H1V1H-1Z",
+      tank: fill === undefined ? "M-1-1H1V1H-1Z" : "M-1-1.5H1V1.5H-1Z",
       reservoir: "M-1.3 1H1.3L0-1.3Z",
-      pump: "M1 0A1 1 0 0 0-1 0A1 1 0 0 0 1 0M-.5-.8L1 0L-.5 .8",
+      pump: "M1 0A1 1 0 0 0-1 0A1 1 0 0 0 1 0M-.5 .8L1 0L-.5-.8",
       valve: "M-1.1-.8L1.1 .8V-.8L-1.1 .8Z",
-      arrow: "M-1-1L1.2 0L-1 1Z",
+      arrow: "M-1.1-1L1.4 0L-1.1 1L-.5 0Z",
+      junction: "M0-1.6L.5-.5L1.6 0L.5 .5L0 1.6L-.5 .5L-1.6 0L-.5-.5Z",
+      pipe: "",
+    };
+    const FILLS = { running: "#19a65b", closed: "#52606d", "on, but not delivering": "#ffc233", fire: RED, burst: "#d100a8" };
+    const shape = (path, fillStyle, strokeStyle, lineWidth = 0.2) => {
+      Object.assign(pen, { fillStyle, strokeStyle, lineWidth });
+      pen.fill(new Path2D(path));
+      pen.stroke(new Path2D(path));
     };
     pen.save();
     pen.translate(x, y);
     pen.rotate(angle);
     pen.scale(size, size);
-    const hollow = kind === "pump" || kind === "valve";
-    Object.assign(pen, { fillStyle: hollow ? "white" : "#1f2933", strokeStyle: hollow ? "#1f2933" : "white", lineWidth: 0.2 });
-    const shape = new Path2D(SHAPES[kind]);
-    pen.fill(shape);
-    pen.stroke(shape);
+    const hollow = kind === "pump" || kind === "valve" || fill !== undefined;
+    const empty = fill < 0.005;
+    shape(SHAPES[kind], empty ? "#fdeaea" : (FILLS[state] ?? (hollow ? "white" : INK)), empty ? RED : hollow ? INK : "white", empty ? 0.45 : 0.2);
+    if (fill !== undefined && !empty) shape(`M-1 1.5V${1.5 - 3 * fill}H1V1.5Z`, "#2f8fe0", INK);
+    if (state === "out of service") {
+      pen.rotate(-angle);
+      for (const [colour, width] of [["white", 0.85], [RED, 0.5]]) shape("M-1-1L1 1M-1 1L1-1", colour, colour, width);
+    }
     pen.restore();
   }
 

@@ -3,7 +3,7 @@
 
 const report = (() => {
   const data = JSON.parse(document.getElementById("data").textContent);
-  const TYPES = { f4: Float32Array, i4: Int32Array, time: Float64Array };
+  const TYPES = { f4: Float32Array, i2: Int16Array, i4: Int32Array, time: Float64Array };
   const CONFIG = {
     displaylogo: false,
     showTips: false,

@@ -1,14 +1,26 @@
 """Pages opened from files in headless Chromium. Every test fails on a console error or a request."""
 
-import importlib.util
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import eps
-from eps.report import charts, network_map
+from eps.report import charts, map_series
+from tests.eps.report.browsing import (
+    PHONE,
+    assert_all_drawn,
+    assert_rounded,
+    find,
+    hover_on_switch,
+    needs_browser,
+    plot,
+    point_at,
+    section,
+    table,
+    tiles,
+    trace,
+    value,
+)
 from tests.eps.report.runs import (
     EXAMPLES,
     JUNCTION,
@@ -20,114 +32,9 @@ from tests.eps.report.runs import (
     gravity,
     hostile,
 )
-from tests.support import SHARED, needs, needs_shared
+from tests.support import SHARED, needs_shared
 
-pytestmark = needs(shutil.which("chromium") and importlib.util.find_spec("playwright"), "chromium and playwright")
-PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
-DRAW_ALL = "report.all('.plot').forEach((plot) => plot.clientWidth && !plot.layout && report.draw(plot))"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--no-sandbox", "--disable-gpu"]
-        )
-
-
-@pytest.fixture
-def visit(browser, tmp_path):
-    faults, pages = [], []
-
-    def open_report(source, **options):
-        address = source.report(tmp_path / f"{len(pages)}.html").as_uri()
-        # A zone with an odd offset shows any time that is shifted into the reader's own.
-        page = browser.new_page(offline=True, timezone_id="Asia/Kolkata", **options)
-        pages.append(page)
-        page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url != address and faults.append(request.url))
-        page.goto(address)
-        return page
-
-    yield open_report
-    for page in pages:
-        page.close()
-    assert faults == []
-
-
-def value(text):
-    return float(text.replace(",", "").replace("−", "-"))
-
-
-def assert_rounded(text, exact):
-    """To the last digit that is shown."""
-    assert abs(value(text) - exact) <= 0.5001 * 10.0 ** -len(text.partition(".")[2]), (text, exact)
-
-
-def tiles(page):
-    rows = page.eval_on_selector_all(
-        ".tile",
-        "tiles => tiles.map((t) => ['.label', 'b', 'span', '.detail'].map((s) => t.querySelector(s).innerText))",
-    )
-    return {label: rest for label, *rest in rows}
-
-
-def section(page, title):
-    return page.locator("section", has=page.get_by_role("heading", name=title, exact=True, level=2))
-
-
-def table(page, title):
-    script = "table => [...table.rows].map((row) => [...row.cells].map((cell) => cell.textContent))"
-    headers, *rows = section(page, title).locator("table").first.evaluate(script)
-    return pd.DataFrame(rows, columns=headers).set_index(headers[0])
-
-
-def plot(within, title):
-    """Drawn as a reader gets it: by scrolling to it."""
-    found = within.locator(".panel", has_text=title).locator(".plot").first
-    found.scroll_into_view_if_needed()
-    found.locator(".trace").first.wait_for(state="attached")
-    return found
-
-
-def trace(drawn, index=0):
-    x, y = drawn.evaluate("(plot, i) => [plot.data[i].x, Array.from(plot.data[i].y)]", index)
-    return pd.Series(y, pd.to_datetime(x), dtype=float)
-
-
-def find(page, text):
-    page.get_by_label("Find a node or link").fill(text)
-    page.keyboard.press("Enter")
-
-
-def point_at(page, name):
-    canvas = page.locator(".view canvas")
-    canvas.scroll_into_view_if_needed()
-    x, y, *_ = page.evaluate("name => networkMap.anchor(networkMap.network.names.indexOf(name))", name)
-    box = canvas.bounding_box()
-    page.mouse.move(box["x"] + x, box["y"] + y)
-    return box["x"] + x, box["y"] + y
-
-
-def hover_on_switch(page, row, index):
-    marks = plot(page.locator("[data-name=day]"), "Pumps running").locator(".trace:has(.point)").nth(row)
-    box = marks.locator(".point").nth(index).bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    return page.locator(".hovertext").text_content()
-
-
-def assert_all_drawn(page, least):
-    page.evaluate(DRAW_ALL)
-    shapes = page.eval_on_selector_all(
-        ".plot:visible", "plots => plots.map((plot) => plot.querySelectorAll('.trace path[d]').length)"
-    )
-    assert len(shapes) >= least and all(shapes)
-    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
-    assert not {"nan", "NaN", "None", "NaT", "undefined"} & set(page.inner_text("body").split())
+pytestmark = needs_browser
 
 
 def test_the_figures_and_tables_are_those_of_the_results(visit):
@@ -151,13 +58,16 @@ def test_the_figures_and_tables_are_those_of_the_results(visit):
     when = (pd.Timestamp("2027-01-11") + lowest["min_time"]).round("min")
     assert shown["Lowest pressure"][2] == f"junction {lowest.name}\n{when:%a %d %b %H:%M}"
     assert page.inner_text(".verdict.critical strong") == summary["verdict"]
-    assert page.locator(".alert p:first-child").all_text_contents() == [str(each) for each in results.findings]
+    told = page.locator(".alert p:first-child").all_text_contents()
+    assert sorted(told) == sorted(str(each) for each in results.findings)
 
     tanks = results.extremes["tanks"]
     for title, header, exact in (
         ("Pumps", "Energy (kWh)", energy["energy_kwh"]),
         ("Pumps", "Cost (GBP)", energy["cost"]),
         ("Pumps", "Starts", energy["starts"]),
+        ("Zones", "Demand (m³)", results.zones["demand"].rename(str)),
+        ("Zones", "Lowest pressure (m)", results.zones["min_pressure"].rename(str)),
         ("Tanks", "Lowest (m)", tanks["min_level"]),
         ("Tanks", "At end (m)", results.tanks["level"].iloc[-1]),
         ("Pressure", "Lowest pressure (m)", results.extremes["nodes"]["min_pressure"]),
@@ -208,7 +118,7 @@ def test_the_maps_slider_click_and_search(visit):
         page.get_by_label("Time").fill(str(frame))
         assert page.inner_text("output") == clock
         point_at(page, "J34")
-        assert_rounded(page.inner_text(".tip").removeprefix("Junction J34: ")[:-2], pressure["J34"].iloc[frame])
+        assert_rounded(page.inner_text(".tip").split()[2], pressure["J34"].iloc[frame])
         page.mouse.move(0, 0)
         pictures.add(page.locator(".view canvas").evaluate("canvas => canvas.toDataURL()"))
     page.get_by_label("Colour by").select_option("Flow")
@@ -223,7 +133,7 @@ def test_the_maps_slider_click_and_search(visit):
     np.testing.assert_allclose(trace(plot(picked, "Flow")), flow["L8"], rtol=1e-6)
     find(page, "nowhere")
     assert "no node or link called “nowhere”" in picked.inner_text() and not picked.locator(".plot").count()
-    page.get_by_text("Show on map").first.click()
+    find(page, "T1")
     np.testing.assert_allclose(trace(plot(picked, "Level in tank T1")), results.tanks["level"]["T1"], rtol=1e-6)
 
     events, rows = section(page, "Events"), section(page, "Events").locator("tbody tr:visible")
@@ -269,7 +179,10 @@ def test_a_comparison_leads_with_the_differences(visit):
     before, after = example("level-control.toml"), example("night-pumping.toml")
     page = visit(eps.compare(before, after))
     saving = before.summary["adjusted_cost"] - after.summary["adjusted_cost"]
-    assert page.inner_text(".verdict.good strong").startswith(f"Night pumping costs {saving:.0f} GBP")
+    assert page.inner_text(".verdict.warning strong").startswith(f"Night pumping costs {saving:.0f} GBP")
+    level = after.extremes["tanks"]["min_level"]["T1"]
+    assert f"Tank T1 falls to {level:.1f} m (was 3.5)" in page.inner_text(".top .alert.warning")
+    assert page.locator(".tile.warning .label").all_inner_texts() == ["Lowest level, tank T1"]
     change = after.energy["cost"].sum() - before.energy["cost"].sum()
     assert_rounded(table_of_changes(page)["Cost (GBP)"], change)
     levels = plot(page, "Level in tank T1")
@@ -318,7 +231,7 @@ def test_ids_and_titles_stay_text(visit, kind):
 
 
 def test_thinning_keeps_a_single_spike_and_says_so(visit, monkeypatch):
-    monkeypatch.setattr(network_map, "MOST_FRAMES", 20)
+    monkeypatch.setattr(map_series, "MOST_FRAMES", 20)
     fire = {"kind": "fire", "element": "B", "at": "77 h", "duration": "1 min", "flow": 20}
     results = eps.simulate(gravity(time={"duration": "100 h", "report_step": "1 min"}, incidents=[fire]))
     page, exact = visit(results), results.nodes["pressure"]["B"]

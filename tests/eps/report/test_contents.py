@@ -130,7 +130,7 @@ def test_a_run_that_is_unfinished_or_barely_recorded_says_so(tmp_path):
 def test_a_cheaper_run_that_fails_its_customers_is_not_shown_as_good():
     sound = cistern(limits={"min_level": 4})
     dry = sound.edit(name="Dry", incidents=[{"kind": "outage", "element": "P"}], tanks={"T": {"level": 1.5}})
-    verdict, tiles, *_ = comparison_page(eps.compare(sound, dry)._data).top
+    verdict, _, tiles, *_ = comparison_page(eps.compare(sound, dry)._data).top
     assert verdict.tone == "critical" and "Action is needed" in verdict.detail
     assert {tile.label: tile.value for tile in tiles.tiles}["Unserved"] == f"+{144 - 50}"
 
@@ -184,3 +184,19 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     assert names["again"].summary == names["results"].summary
     exported = {path.stem for path in (tmp_path / "examples" / "tables").iterdir()}
     assert all(f"`{name}`" in page for name in exported if not re.match("nodes|links|tanks|pumps", name))
+
+
+def test_us_volumes_are_in_million_gallons():
+    """In 4 h the cistern delivers 144 m³, and a US gallon is 3.785411784 L."""
+    results = eps.simulate(cistern()).to_units("US")
+    tiles = {tile.label: tile for tile in run_page(results._data).top[1].tiles}
+    delivered, intensity = tiles["Water delivered"], tiles["Energy per volume"]
+    assert (delivered.value, delivered.unit, intensity.unit) == ("0.038", "Mgal", "kWh per Mgal")
+    assert float(intensity.value) == pytest.approx(results.summary["energy_kwh"] / 144 * 3785.411784, abs=0.5)
+
+
+def test_demand_drawn_at_negative_pressure_is_not_called_met():
+    tiles = run_page(eps.simulate(gravity(junctions={"B": {"elevation": 70}}))._data).top[1].tiles
+    assert {tile.label: tile.detail for tile in tiles}[
+        "Water unserved"
+    ] == "but some is drawn at negative pressure"
