@@ -58,12 +58,14 @@ class Limit:
     """A bound on the named elements, or with none on every element that it can apply to.
 
     Pressure limits with no elements cover the junctions that have demand. A limit that names an element
-    replaces the general one of its kind there. `end_level` with no value is the starting level.
+    replaces the general one of its kind there. A limit on level may have a `percent` of each tank's range in
+    place of a value. `end_level` with neither is the starting level.
     """
 
     kind: str  # a key of `scenarios.limits.LIMIT_KINDS`
     value: float | None
     elements: tuple[str, ...] = ()
+    percent: float | None = None
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,9 @@ from controls.text.clock import CLOCK, clock_span, clock_text, days_text, months
 from controls.text.values import (
     LINK_KINDS,
     NODE_KINDS,
-    OFF_WORDS,
-    ON_WORDS,
+    STATUSES,
     find_element,
+    level_scale,
     measure_scale,
     parse_value,
     setting_scale,
@@ -48,7 +48,6 @@ _RELATIONS: dict[str, Relation] = {
     "<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "!=": "!=", "<>": "!=", "≠": "!=", "==": "=", "=": "=",
     "<": "<", ">": ">", "is below": "<", "below": "<", "is above": ">", "above": ">", "is not": "!=", "is": "=",
 }  # fmt: skip
-_STATUSES = {**dict.fromkeys(ON_WORDS, "open"), **dict.fromkeys(OFF_WORDS, "closed"), "active": "active"}
 _LINK_QUANTITIES = ("flow", "status", "setting", "speed", "power")
 _SUBJECTS = (*NODE_KINDS, *LINK_KINDS, "system", "time", "clock")
 _CALENDAR_WORDS = ("day", "weekday", "weekend", "month", "tariff", "period")
@@ -171,7 +170,7 @@ class _Parser:
         self.take(r"=|(?:to|is|at)\b")
         if word in ("", "status"):
             remedy = 'Write on, off, open, closed, "speed 0.9" or "setting 30 m".'
-            return Action(link.id, _STATUSES[self.choose(_STATUSES, "a status", remedy)])
+            return Action(link.id, STATUSES[self.choose(STATUSES, "a status", remedy)])
         return Action(link.id, self._value(setting_scale(link)))
 
     def measure(self, subject: str) -> Measure:
@@ -185,7 +184,7 @@ class _Parser:
             if timing := self.take(r"(?:fill|drain)[\s_]?time\b"):
                 return Measure("fill_time" if timing[0] in "fF" else "drain_time", name)
             return Measure(self.choose(NODE_QUANTITIES, "a quantity"), name)
-        if self._peek(rf"[=!<≠]|(?:is|{'|'.join(_STATUSES)})\b"):
+        if self._peek(rf"[=!<≠]|(?:is|{'|'.join(STATUSES)})\b"):
             return Measure("status", name)
         return Measure(self.choose(_LINK_QUANTITIES, "a quantity").replace("speed", "setting"), name)
 
@@ -239,12 +238,12 @@ class _Parser:
         if subject in _CALENDAR_WORDS:
             return self._calendar_test(subject)
         measure = self.measure(subject)
-        scale = measure_scale(measure, self.network)
+        scale = level_scale(measure, self.network)
         if measure.quantity != "status" and self.take(r"(?:is\s+)?between\b"):
             return self._window() if subject == "clock" else self._between(measure, scale)
         relation = next((name for text, name in _RELATIONS.items() if self.take(_phrase(text))), None)
         if measure.quantity == "status":
-            return Compare(measure, relation or "=", _STATUSES[self.choose(_STATUSES, "a status")])
+            return Compare(measure, relation or "=", STATUSES[self.choose(STATUSES, "a status")])
         if relation is None:
             raise self._fault("a comparison", "Write <, <=, >, >=, =, != or between.")
         return Compare(measure, relation, self._value(scale))

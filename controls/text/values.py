@@ -12,15 +12,18 @@ from steady.common.errors import InputError, Problem, did_you_mean
 from steady.common.formatting import duration_text, number_text
 from steady.common.quantities import NUMBER, parse_duration, parse_number, parse_quantity
 from steady.common.units import Units
-from steady.network.elements import Link, Pump, Valve
+from steady.network.elements import Link, Pump, Tank, Valve
 from steady.network.network import Network, setting_quantity
 
 NODE_KINDS = ("node", "junction", "reservoir", "tank")
 LINK_KINDS = ("link", "pipe", "pump", "valve")
 ON_WORDS = ("on", "open", "opened", "run", "running", "start", "started", "true", "yes")
 OFF_WORDS = ("off", "closed", "close", "shut", "stop", "stopped", "false", "no")
+STATUSES = {**dict.fromkeys(ON_WORDS, "open"), **dict.fromkeys(OFF_WORDS, "closed"), "active": "active"}
 
 # A scale is a quantity of `Units`, or number, duration, clock, kilowatts, per_kwh, percent, speed or switch.
+# For reading, a scale may also be that of one tank's level: see `level_scale`.
+_LEVEL_OF = "level of "
 _SCALES = {
     "level": "length",
     "head": "length",
@@ -68,9 +71,37 @@ def measure_scale(measure: Measure, network: Network) -> str:
     return _SCALES.get(measure.quantity, "number")
 
 
+def level_scale(measure: Measure, network: Network) -> str:
+    """As `measure_scale`, but a tank's level may then be written as a percentage too."""
+    if measure.quantity == "level" and measure.element in network.tanks:
+        return f"{_LEVEL_OF}{measure.element}"
+    return measure_scale(measure, network)
+
+
+def percent_full(value: object) -> float | None:
+    """The number in a level like "10 %". None for anything that is not written as a percentage."""
+    if not isinstance(value, str) or not value.strip().endswith("%"):
+        return None
+    percent = parse_number(value.strip()[:-1])
+    if not 0 <= percent <= 100:
+        remedy = "Give 0 % for the tank's minimum level, up to 100 % for its maximum."
+        raise InputError(Problem(f"a level cannot be {value.strip()}", remedy))
+    return percent
+
+
+def level_at(percent: float, tank: Tank) -> float:
+    """From the tank's minimum level at 0 % to its maximum at 100 %, each exactly."""
+    level = round(tank.min_level + percent / 100 * (tank.max_level - tank.min_level), 12)
+    return {0.0: tank.min_level, 100.0: tank.max_level}.get(percent, level)
+
+
 def parse_value(value: object, scale: str, network: Network) -> float:
     """A number, or text with its unit, as records hold it."""
     text = value.strip().lower() if isinstance(value, str) else ""
+    if scale.startswith(_LEVEL_OF):
+        if (percent := percent_full(value)) is None:
+            return parse_quantity(value, "length", network)
+        return level_at(percent, network.tanks[scale.removeprefix(_LEVEL_OF)])
     if scale in ("speed", "switch"):
         if text in ON_WORDS or text in OFF_WORDS or isinstance(value, bool):
             return float(text in ON_WORDS or value is True)

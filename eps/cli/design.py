@@ -12,9 +12,12 @@ import typer
 
 import eps
 from eps.cli.common import File, Json, print_json, print_table, say, tell_notes, warn
+from steady.common.formatting import named
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from eps.studies.design.solution import Solution
 
 At = Annotated[
     str, typer.Option(metavar="TIME", help="The moment, like 18:00, 'Tue 06:00' or 30h.", show_default="the start")
@@ -57,7 +60,18 @@ def solve(
     scenario, chosen = _read(file), _unchecked(formulation)
     solution = eps.solve(scenario, at=at, peaking=peaking, formulation=chosen, damping=damping)
     tables = {name: getattr(solution, name) for name in [*_SHOWN, *(["trace"] if trace else [])]}
+    if not as_json:
+        _show_summary(solution)
     _deliver(scenario, tables, out, as_json, solution.warnings)
+
+
+def _show_summary(solution: Solution) -> None:
+    from eps.studies.design.overview import key_figures_of
+
+    peaking = f", with demands times {solution._peaking:g}" * (solution._peaking != 1)
+    say(f"{solution._scenario.name} at {solution._when}{peaking}\n", "bold")
+    warnings = [("Warnings", f"{len(solution.warnings)}, listed at the end" if solution.warnings else "none")]
+    print_table(None, [*key_figures_of(solution), *warnings])
 
 
 def fire_flow(
@@ -77,7 +91,11 @@ def fire_flow(
     table = eps.design.fire_flow(
         scenario, hydrants or None, residual=residual, elsewhere=elsewhere, at=at, peaking=peaking
     )
-    _deliver(scenario, {"fire_flow": table.sort_values("flow", kind="stable")}, out, as_json)
+    low = table.attrs["left_out"]
+    warnings = [f"Left out of --elsewhere, as below it even with no fire: {named('junction', low, 8)}."] * bool(
+        low
+    )
+    _deliver(scenario, {"fire_flow": table.sort_values("flow", kind="stable")}, out, as_json, warnings)
 
 
 def least_setting(
@@ -99,7 +117,8 @@ def least_setting(
     )
     if as_json:
         answer = {
-            name: getattr(least, name) for name in ("element", "quantity", "value", "unit", "node", "pressure")
+            name: getattr(least, name)
+            for name in ("element", "quantity", "value", "unit", "node", "pressure", "left_out")
         }
         print_json({"format": _FORMAT, **answer, "seconds": least.time.total_seconds(), "message": str(least)})
     else:

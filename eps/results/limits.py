@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from controls.text.values import level_at
 from eps.results.data import ResultsData
 from eps.results.reader import RunReader
 from scenarios.limits import LIMIT_KINDS, LimitKind
@@ -105,7 +106,9 @@ def covered(scenario: Scenario, limit: Limit, customers: list[str]) -> list[str]
 
 
 def bound_at(limit: Limit, name: str, network: Network) -> float:
-    """The bound on one element, in the model's units. A limit with no value is the tank's starting level."""
+    """The bound on one element, in the model's units. With no value or percentage, it is the starting level."""
+    if limit.percent is not None:
+        return level_at(limit.percent, network.tanks[name])
     return network.tanks[name].level if limit.value is None else limit.value
 
 
@@ -150,10 +153,7 @@ def _outcome(run: RunReader, limit: Limit) -> Outcome:
     if values.empty:
         return blank._replace(text=f"{limit.kind} applies to nothing")
 
-    if limit.value is None:
-        bounds = run.table("extremes.tanks")["start_level"].loc[values.index]
-    else:
-        bounds = pd.Series(bound, values.index)
+    bounds = pd.Series([bound_at(limit, name, run.network) * factor for name in values.index], values.index)
     excess = -kind.margin(values, bounds) - allowance
     isolated = run.lowest_pressures["isolated"].loc[values.index] if kind.needs_supply else None
     if isolated is not None:

@@ -12,7 +12,7 @@ from controls.bounds import MAX_SPEED
 from controls.core.model import NOBODY
 from controls.core.signals import ONE
 from controls.rules import Measure
-from controls.text.values import measure_scale, parse_value
+from controls.text.values import STATUSES, measure_scale, parse_value
 from eps.simulation.engine import Engine
 from steady.arrays.build import command_and_setting
 from steady.common.errors import InputError, Problem, did_you_mean
@@ -20,8 +20,6 @@ from steady.common.quantities import parse_quantity
 from steady.core.status.commands import same_setting
 from steady.network.elements import Link, Pipe, Valve
 from steady.network.network import Network
-
-_STATUSES = {"on": "open", "off": "closed", "open": "open", "closed": "closed", "active": "active"}
 
 
 def set_link(engine: Engine, name: str, value: Any) -> None:
@@ -40,7 +38,7 @@ def set_link(engine: Engine, name: str, value: Any) -> None:
 def _checked(network: Network, link: Link, value: Any) -> float | str:
     if isinstance(value, bool | np.bool_):
         value = "on" if value else "off"
-    status = _STATUSES.get(value.lower()) if isinstance(value, str) else None
+    status = STATUSES.get(value.strip().lower()) if isinstance(value, str) else None
     kind = link.type if isinstance(link, Valve) else link.kind
     try:
         if isinstance(link, Pipe) and link.status == "cv":

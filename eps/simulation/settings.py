@@ -65,6 +65,8 @@ def resolve_arguments(
 
         draft = Draft(ensure_valid(replace(scenario, times=times)))
         note_inherited_coverage(draft)
+        if duration is not None:
+            draft.note_duration(duration)
         scenario = cast(Scenario, draft.scenario)  # the draft keeps the class that it was given
     network = scenario.network
     accuracy = network.options.accuracy if accuracy is None else _within(accuracy, _ACCURACIES, "accuracy", "")

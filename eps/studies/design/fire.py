@@ -23,10 +23,12 @@ from eps.studies.design.search import (
 from eps.studies.design.tables import beyond_curve, listed, table
 from scenarios.scenario import Scenario
 from steady.common.errors import SolveError
+from steady.common.formatting import amount
 from steady.jit.snapshots import snapshots_of, transfer_state
 
 _FIRST_DRAW, _GREATEST_DRAW = 0.05, 100.0  # m³/s: a typical hydrant's flow, and far more than any main can give
 _PRECISION = 1e-4  # relative; far finer than a hydrant test can measure
+_NOTABLE_DROP = 1.0  # m
 _EXPONENT = 1.85  # losses go nearly as this power of the flow, so the search is quickest along it
 
 
@@ -48,6 +50,7 @@ def fire_flow(
         hydrants: The IDs of the junctions to test. By default, all.
         residual: The pressure that must remain at the hydrant: text with a unit, or a number in the model's.
         elsewhere: A pressure that every customer (a junction with demand or a fire) must keep as well.
+            Those who lack it even with no fire are left out, and `attrs["left_out"]` lists them.
         at, peaking: The moment, and a factor on its demands, as in `eps.solve`.
 
     Returns:
@@ -67,7 +70,9 @@ def fire_flow(
     static = instant.pressures(instant.nodes(names))
     flow, pressure, limit, note = zip(*map(test.at, names), strict=True)
     columns = {"static_pressure": static, "flow": flow, "residual_pressure": pressure}
-    return table(network, "hydrant", names, columns | {"limited_by": limit, "note": note})
+    flows = table(network, "hydrant", names, columns | {"limited_by": limit, "note": note})
+    flows.attrs["left_out"] = test.already_low
+    return flows
 
 
 def _growth(idle_margin: float, margin: float) -> float:
@@ -79,8 +84,13 @@ class _FlowTest:
     def __init__(self, instant: Instant, residual: float, elsewhere: float | None) -> None:
         self._instant, self._residual, self._elsewhere = instant.solve(), residual, elsewhere
         self._already_unregulated = set(instant.unregulated_valves())
-        self._customers = pressure_junctions(instant.scenario)
-        self._places = instant.nodes(self._customers)
+        customers = np.array([] if elsewhere is None else pressure_junctions(instant.scenario), object)
+        places = instant.nodes(customers)
+        pressures = instant.pressures(places)
+        enough = pressures >= (elsewhere or 0.0)
+        self._customers, self._places = list(customers[enough]), places[enough]
+        self.already_low: list[str] = list(customers[~enough])
+        self._low_places, self._low_pressures = places[~enough], pressures[~enough]
         inputs = instant.run.inputs  # gains one more fire, which moves from hydrant to hydrant
         inputs.more_node, inputs.more_base = np.append(inputs.more_node, 0), np.append(inputs.more_base, 0.0)
         inputs.more_signal = np.append(inputs.more_signal, ONE)
@@ -103,10 +113,21 @@ class _FlowTest:
         notes = [f"With any more, {limit.fault}."] if limit.fault else []
         if margin - limit.margin > 0.1 + 0.01 * idle.margin and not limit.fault:
             notes.append("With any more, a control, pump or valve switches and the pressure collapses.")
+        notes += self._further_drop()
         if pumps := beyond_curve(instant):
             notes.append(f"Pump {listed(pumps)} runs beyond the end of its curve.")
         delivered = good ** (1 / _EXPONENT) * instant.hyd.nodes.share[node]
         return delivered, instant.pressure(node), limit.element, " ".join(notes)
+
+    def _further_drop(self) -> list[str]:
+        """A note on the customer who was left out as too low, and whom the present draw lowers most."""
+        pressures, network = self._instant.pressures(self._low_places), self._instant.network
+        drops = np.nan_to_num(self._low_pressures - pressures)
+        if drops.max(initial=0.0) < _NOTABLE_DROP:
+            return []
+        worst = int(drops.argmax())
+        pressure = amount(pressures[worst] / network.si("pressure"), network.units.label("pressure"))
+        return [f"Junction {self.already_low[worst]}, too low even with no fire, falls to {pressure}."]
 
     def _draw(self, hydrant: str, node: int, power: float) -> RequirementMargin:
         """`power` is the flow raised to `_EXPONENT`."""
@@ -121,6 +142,6 @@ class _FlowTest:
             if valve not in self._already_unregulated:
                 return unregulated_margin(valve)
         own = junction_margin(hydrant, instant.pressure(node) - self._residual)
-        if self._elsewhere is None:
+        if self._elsewhere is None or not self._customers:
             return own
         return min(own, least_margin(self._customers, instant.pressures(self._places) - self._elsewhere))

@@ -19,6 +19,7 @@ from eps.simulation.engine import Engine
 from eps.simulation.settings import Duration
 from eps.studies.design.arguments import Names, Pressure, one_of, pressure_head, pressure_junctions, some_of
 from eps.studies.design.instant import Instant, fix_pump_head
+from eps.studies.design.reach import out_of_reach
 from eps.studies.design.search import (
     INFEASIBLE,
     RequirementMargin,
@@ -32,7 +33,9 @@ from scenarios.scenario import Scenario
 from steady.arrays.build import setting_unit
 from steady.common.arguments import argument_error
 from steady.common.errors import SolveError
+from steady.common.formatting import named
 from steady.core.model import ACTIVE, OPEN, OPEN_UNREGULATED
+from steady.jit.blocks import Reals
 from steady.network.network import Network, setting_quantity
 
 _DOUBLINGS = 2.0 ** np.arange(11)  # 1 to 1024: as metres, beyond any real head
@@ -52,6 +55,7 @@ class Least:
         node: The junction that then has the lowest pressure.
         pressure: That pressure.
         time: When it occurs, since the start of the run.
+        left_out: The customers who lack the pressure for a reason that this element cannot change.
 
     Example:
         >>> least = eps.design.least_setting(eps.read("town.inp"), "PRV1", "30 m", "J26", at="18:00")
@@ -67,6 +71,7 @@ class Least:
     pressure: float
     time: pd.Timedelta
     _sentence: str = field(repr=False)
+    left_out: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return self._sentence
@@ -102,7 +107,8 @@ def least_setting(
         scenario: The model, from `eps.read` or `eps.define`.
         element: The ID of a reservoir, pump or valve. If two share it, write "reservoir 9" or "pump 9".
         pressure: The pressure required: text with a unit, or a number in the model's.
-        nodes: The junctions that need it. By default, the customers: those with demand or a fire.
+        nodes: The junctions that need it. By default, the customers: those with demand or a fire. Any who
+            already lack it and lie beside a tank, or in a zone that the element does not govern, are left out.
         at, peaking: The moment, and a factor on its demands, as in `eps.solve`.
         whole_run: Require the pressure at every step of the run, and not at one moment.
 
@@ -126,7 +132,21 @@ def least_setting(
     names = some_of(
         pressure_junctions(scenario) if nodes is None else nodes, network.junctions, "junction", "nodes"
     )
-    trials = _Trials(instant, names, pressure_head(pressure, network, "pressure"), whole_run)
+    required = pressure_head(pressure, network, "pressure")
+    trials, left_out = _Trials(instant, names, required, whole_run), []
+    if nodes is None and (present := trials.pressures_with(lambda engine: None)):
+        is_throttle = kind == "valve" and network.valves[name].type in ("TCV", "PBV", "PSV")
+        best = variable.candidates[0 if is_throttle else -1]
+        at_best = functools.cache(
+            lambda: (
+                trials.pressures_with(lambda engine: variable.apply(engine, best))
+                or dict.fromkeys(names, math.inf)
+            )
+        )
+        left_out = out_of_reach(network, (kind, name), required - _SLACK, present, at_best)
+        kept = present.keys() - set(left_out)
+        trials = _Trials(instant, [each for each in names if each in kept], required, whole_run)
+    exceptions = _exceptions(left_out, f"{kind} {name}", trials.text(_SLACK))
     ignored = set(trials.already_unregulated()) - {name}
     margin_at = functools.cache(
         lambda value: trials.margin_with(lambda engine: variable.apply(engine, value), ignored)
@@ -137,7 +157,9 @@ def least_setting(
     if margin_at(good).margin < 0:
         message = f"No {subject} gives {trials.text(_SLACK)}. At best, with {variable.text(good)}, "
         raise SolveError(
-            f"{message}{trials.outcome(margin_at(good))}.", margin_at(good).time, [margin_at(good).element]
+            f"{message}{trials.outcome(margin_at(good))}.{exceptions}",
+            margin_at(good).time,
+            [margin_at(good).element],
         )
     for lower in reversed([value for value in variable.candidates if value < good]):
         if margin_at(lower).margin < 0:
@@ -147,14 +169,23 @@ def least_setting(
     else:
         if kind == "reservoir":
             message = f"There is no least {subject}: other sources give {trials.text(_SLACK)} without it."
-            raise SolveError(message, instant.time, [name])
+            raise SolveError(message + exceptions, instant.time, [name])
     found = margin_at(good)
     caution = trials.drawdown(lambda engine: variable.apply(engine, good)) if whole_run else ""
     return Least(
         name, variable.quantity, good / variable.size, variable.unit, found.element, trials.pressure(found.margin),
         pd.Timedelta(seconds=round(found.time, 6)),
-        f"The least {subject} is {variable.text(good)}: {trials.outcome(found)}.{caution}",
+        f"The least {subject} is {variable.text(good)}: {trials.outcome(found)}.{caution}{exceptions}",
+        tuple(left_out),
     )  # fmt: skip
+
+
+def _exceptions(left_out: list[str], element: str, pressure: str) -> str:
+    if not left_out:
+        return ""
+    return (
+        f" Left out, as already below {pressure} and not governed by {element}: {named('junction', left_out, 6)}."
+    )
 
 
 def _find_sufficient(variable: _Variable, margin_at: Callable[[float], RequirementMargin]) -> float:
@@ -186,16 +217,29 @@ class _Trials:
             return []
 
     def margin_with(self, change: Callable[[Engine], None], ignored: set[str]) -> RequirementMargin:
-        engine, places = self._instant.engine.fork(), self._places
-        change(engine)
+        change(engine := self._instant.engine.fork())
         try:
-            statistics = self._solved(engine).run.statistics
+            self._solved(engine)
         except SolveError as error:
             return RequirementMargin(INFEASIBLE, "", "the network has no solution", error.time)
         for valve in self._unregulated_valves(engine):
             if valve not in ignored:
                 return unregulated_margin(valve)._replace(time=math.nan if self._whole_run else engine.now)
-        nodes = engine.run.hydraulics.nodes
+        lowest, times = self._lowest(engine)
+        worst = least_margin(self._names, lowest - self._required)
+        return worst._replace(time=float(times[self._names.index(worst.element)]))
+
+    def pressures_with(self, change: Callable[[Engine], None]) -> dict[str, float]:
+        """Each junction's lowest pressure, in metres. Empty if the network has no solution."""
+        change(engine := self._instant.engine.fork())
+        try:
+            return dict(zip(self._names, self._lowest(self._solved(engine))[0].tolist(), strict=True))
+        except SolveError:
+            return {}
+
+    def _lowest(self, engine: Engine) -> tuple[Reals, Reals]:
+        """Each junction's lowest pressure, which is NaN if it is cut off, and the time of that."""
+        nodes, statistics, places = engine.run.hydraulics.nodes, engine.run.statistics, self._places
         cut, lowest = nodes.cut[places], (nodes.head - nodes.elevation)[places]
         times = np.full(len(places), engine.now)
         if self._whole_run:
@@ -205,8 +249,7 @@ class _Trials:
                 isolated | np.isinf(lowest),
                 np.where(isolated, statistics.began[slots], statistics.lowest_at[places]),
             )
-        worst = least_margin(self._names, np.where(cut, math.nan, lowest - self._required))
-        return worst._replace(time=float(times[self._names.index(worst.element)]))
+        return np.where(cut, math.nan, lowest), times
 
     def drawdown(self, change: Callable[[Engine], None]) -> str:
         """A warning, if the least setting relies on the water that the tanks began with."""

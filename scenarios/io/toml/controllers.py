@@ -10,7 +10,7 @@ from controls.profiles import Timetable, Window
 from controls.rules import Action, Compare, Measure, Rule, SimpleControl
 from controls.text.clock import parse_days, parse_hours
 from controls.text.conditions import parse_actions, parse_condition, parse_measure
-from controls.text.values import find_element, measure_scale, setting_scale
+from controls.text.values import find_element, level_scale, setting_scale
 from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
@@ -149,7 +149,7 @@ def _measured_values(
     """The values given, with the measure, and with each set point converted to the measure's unit."""
     fields = declared_fields(kind).values()
     measure = given.measured(current, *(f.name for f in fields if f.unit in (MEASURED, PER_MEASURED)))
-    values, scale = given.given(*_MEASURE_KEYS) | {"measure": measure}, measure_scale(measure, draft.network)
+    values, scale = given.given(*_MEASURE_KEYS) | {"measure": measure}, level_scale(measure, draft.network)
 
     def converted(value: object, *key: str | int) -> SetPoint:
         with draft.inside(*key):
@@ -174,7 +174,7 @@ def _apply_modulations(tables: object, draft: Draft) -> None:
             values = given.given(*_MEASURE_KEYS) | {"measure": measure}
             if "curve" in values:
                 with draft.inside("curve"):
-                    scales = measure_scale(measure, draft.network), setting_scale(valve)
+                    scales = level_scale(measure, draft.network), setting_scale(valve)
                     values["curve"] = as_pairs(given.curve, draft, scales)
             modulations[name] = merged(Modulation, "modulation", name, modulations, values)
     draft.update(modulations=tuple(modulations.values()))
@@ -203,7 +203,11 @@ def apply_rules(tables: object, draft: Draft) -> None:
                 number += 1
             rule = Rule(**{"name": str(number), **values})
             if any(other.name == rule.name for other in inherited):
-                draft.note(f"Rule {rule.name} replaces the base's rule of that name.")
+                draft.note_each(
+                    rule.name,
+                    "Rule {} replaces the base's rule of that name.",
+                    "Rules {} replace the base's rules of those names.",
+                )
                 inherited = [other for other in inherited if other.name != rule.name]
             names.add(rule.name)
             added.append(rule)

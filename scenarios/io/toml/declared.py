@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import create_model
 
-from controls.text.values import find_element
+from controls.text.values import STATUSES, find_element
 from scenarios.io.toml.draft import Draft
 from scenarios.io.toml.fields import (
     Number,
@@ -57,6 +57,8 @@ def _key_type(field: DeclaredField) -> Any:
         if field.is_tuple:
             return Annotated[Any, checked(lambda value, draft: _element_ids(kind, value, draft))]
         return PatternName if kind == "pattern" else Annotated[str | None, element(kind)]
+    if field.choices and field.name == "status":
+        return Annotated[str | None, checked(lambda value, _: _status(value, field.choices))]
     if field.choices:
         return Annotated[str | None, checked(lambda value, _: keyword(value, field.choices))]
     if field.unit in (VARIES, MEASURED):
@@ -70,6 +72,12 @@ def _key_type(field: DeclaredField) -> Any:
     if field.type is str:
         return Text
     raise TypeError(f"Declare the unit of the field {field.name}, or define its key in the TOML table.")
+
+
+def _status(value: object, choices: Collection[str]) -> str:
+    """On and off, true and false, and the other words of a rule mean what they mean there."""
+    status = STATUSES.get(str(value).strip().lower())
+    return status if status is not None and status in choices else keyword(value, choices)
 
 
 def _element_ids(kind: str, value: object, draft: Draft) -> tuple[str, ...]:

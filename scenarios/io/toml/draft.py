@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import numbers
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -17,10 +18,14 @@ from scenarios.bounds import MAX_PROBLEMS
 from scenarios.data import ScenarioData
 from scenarios.io.toml.syntax import Key, key_lines, key_text
 from steady.common.errors import InputError, Problem
+from steady.common.formatting import listing, number_text
+from steady.common.units import HOUR
 from steady.network.network import Network
 
 Model = TypeVar("Model", bound=BaseModel)
 
+RUN_DURATION = "The run's duration"  # how its note begins
+_MOST_NAMED = 20  # in one note; the rest are counted
 _SHAPES = {
     "missing": ("this key is missing", "Add it."),
     "list_type": ("expected a list", "Write it in square brackets."),
@@ -32,6 +37,14 @@ _SHAPES = {
 
 def refusal(message: str, remedy: str) -> InputError:
     return InputError(Problem(message, remedy))
+
+
+def bare_duration_notes(value: object, subject: str = RUN_DURATION) -> list[str]:
+    """In Python a bare number is seconds, but a small one was more likely meant as hours."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < HOUR:
+        return []
+    number = number_text(float(value))
+    return [f'{subject} of {number} is in seconds, as it has no unit. For hours, write "{number} h".']
 
 
 @dataclass
@@ -47,6 +60,7 @@ class Draft:
     origins: dict[str, Key] = field(default_factory=dict)  # such as "pump P1": ("pumps", "P1")
     absolute: set[str] = field(default_factory=set)  # the patterns given here that state a quantity
     key: Key = ()
+    noted: dict[str, list[str]] = field(default_factory=dict)  # the subjects of each sentence of `note_each`
 
     @property
     def network(self) -> Network:
@@ -60,6 +74,23 @@ class Draft:
 
     def note(self, *notes: str) -> None:
         self.update(notes=tuple(dict.fromkeys((*self.scenario.notes, *notes))))
+
+    def note_each(self, subject: str, one: str, many: str) -> None:
+        """A note that many elements may earn, and that then stays one line. The subjects replace the first {}."""
+
+        def sentence(subjects: list[str]) -> str:
+            return (one if len(subjects) == 1 else many).replace("{}", listing(subjects, _MOST_NAMED), 1)
+
+        subjects = self.noted.setdefault(one, [])
+        earlier = sentence(subjects)
+        subjects += [subject] * (subject not in subjects)
+        self.update(notes=tuple(sentence(subjects) if note == earlier else note for note in self.scenario.notes))
+        self.note(sentence(subjects))
+
+    def note_duration(self, value: object) -> None:
+        """Call it whenever the run is given a duration. A note on an earlier one no longer holds."""
+        self.update(notes=tuple(note for note in self.scenario.notes if not note.startswith(RUN_DURATION)))
+        self.note(*bare_duration_notes(value))
 
     def path(self, name: object) -> str:
         """A path as it is meant: from the scenario file's folder, or in Python from the working one."""

@@ -27,9 +27,14 @@ def _note_initial_only(base: ScenarioData, draft: Draft) -> None:
         old = base.network.links[name]
         keys = [key for key in ("status", "speed", "setting") if getattr(link, key, 0) != getattr(old, key, 0)]
         if keys:
-            draft.note(
-                f"The new {' and '.join(keys)} of {link.kind} {name} can last only until its controls act."
-                " To keep to it, change or remove them."
+            subject, remedy = (
+                f"The new {' and '.join(keys)} of {link.kind}",
+                "To keep to it, change or remove them.",
+            )
+            draft.note_each(
+                name,
+                f"{subject} {{}} can last only until its controls act. {remedy}",
+                f"{subject}s {{}} can last only until their controls act. {remedy}",
             )
 
 
@@ -50,7 +55,11 @@ def _note_unpaid_prices(base: ScenarioData, draft: Draft) -> None:
         old = base.network.pumps.get(name)
         before = (old.price, old.price_pattern) if old else (None, None)
         if name in metered and (pump.price, pump.price_pattern) not in (before, (None, None)):
-            draft.note(f"The price of pump {name} is not used: the pump is on a tariff.")
+            draft.note_each(
+                name,
+                "The price of pump {} is not used: the pump is on a tariff.",
+                "The prices of pumps {} are not used: the pumps are on a tariff.",
+            )
     keys = ("price", "pattern", "demand_charge")
     changed = any(getattr(draft.scenario.energy, key) != getattr(base.energy, key) for key in keys)
     if changed and pumps and metered >= pumps.keys():

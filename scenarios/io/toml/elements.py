@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from controls.text.values import setting_scale
+from controls.text.values import level_at, percent_full, setting_scale
 from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
@@ -64,7 +64,7 @@ class ReservoirTable(TomlTable):
 
 @keys_of(Tank, without=["id"])
 class TankTable(TomlTable):
-    pass
+    level: Any = None  # read once the tank's limits are known, since it may be a percentage
 
 
 @keys_of(Pipe, without=["id"])
@@ -172,7 +172,13 @@ def _tank(name: str, table: object, draft: Draft) -> Tank:
         values = {"min_level": 0.0, **({"diameter": 0.0} if values.get("volume_curve") else {}), **values}
     elif "diameter" in values and "volume_curve" not in values and base[name].volume_curve:
         raise refusal("the tank has a volume curve, which overrides a diameter", "Add volume_curve = false.")
-    return merged(Tank, "tank", name, base, values)
+    if "level" not in values:
+        return merged(Tank, "tank", name, base, values)
+    tank = merged(Tank, "tank", name, base, values | {"level": 0.0})
+    with draft.inside("level"):
+        percent = percent_full(values["level"])
+        level = draft.value(values["level"], "length") if percent is None else level_at(percent, tank)
+    return replace(tank, level=level)
 
 
 def _pipe(name: str, table: object, draft: Draft) -> Pipe:
@@ -224,7 +230,11 @@ def _valve(name: str, table: object, draft: Draft) -> Valve:
         with draft.inside("setting"):
             valve = replace(valve, setting=draft.value(setting, setting_scale(valve)))
         if status is None and valve.status != "active":
-            draft.note(f"Valve {name} was fixed {valve.status}; its new setting makes it active.")
+            draft.note_each(
+                name,
+                f"Valve {{}} was fixed {valve.status}; its new setting makes it active.",
+                f"Valves {{}} were fixed {valve.status}; their new settings make them active.",
+            )
             valve = replace(valve, status="active")
     elif (
         valve.type != "GPV" and status in (None, "active") and (name not in base or base[name].type != valve.type)

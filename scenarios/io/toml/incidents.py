@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from controls.text.values import find_element
+from controls.text.values import find_element, percent_full
 from scenarios.data import Incident, Limit
-from scenarios.io.toml.draft import Draft, refusal
+from scenarios.io.toml.draft import Draft, bare_duration_notes, refusal
 from scenarios.io.toml.fields import (
     Diameter,
     Duration,
@@ -57,8 +57,13 @@ def apply_incidents(tables: object, draft: Draft) -> None:
     for index, table in draft.listed(tables):
         with draft.at(index):
             incident = _incident(draft.parse(IncidentTable, table), draft)
+            draft.note(*bare_duration_notes(table.get("duration"), f"The {incident.kind}'s duration"))
             if incident.at >= draft.scenario.times.duration > 0:
-                draft.note(f"The {incident.kind} at {duration_text(incident.at)} comes after the run's end.")
+                draft.note_each(
+                    duration_text(incident.at),
+                    f"The {incident.kind} at {{}} comes after the run's end.",
+                    f"The {incident.kind}s at {{}} come after the run's end.",
+                )
             draft.update(incidents=(*draft.scenario.incidents, incident))
             draft.origins[f"incident {len(draft.scenario.incidents)}"] = draft.key
 
@@ -136,8 +141,9 @@ def _limits(table: dict[str, Any], draft: Draft) -> Iterator[Limit]:
         limit = None
         with draft.at(kind):
             from_start = kind == "end_level" and str(table[kind]).strip().lower() == "start"
-            value = None if from_start else draft.value(table[kind], scale)
-            limit = Limit(kind, value, _limited(table, covers, draft))
+            percent = percent_full(table[kind]) if covers == "tank" else None
+            value = None if from_start or percent is not None else draft.value(table[kind], scale)
+            limit = Limit(kind, value, _limited(table, covers, draft), percent)
             draft.origins[f"limit {kind}"] = draft.key
         if limit:
             yield limit

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from controls.profiles import Series, Timetable
 from controls.text.clock import CLOCK, calendar_seconds, parse_clock, parse_days
@@ -103,10 +103,10 @@ def series(table: SeriesTable, scale: str, draft: Draft, normalise: bool = False
 def set_point(value: object, scale: str, draft: Draft) -> float | Timetable:
     if not isinstance(value, Mapping):
         return draft.value(value, scale)
-    result = profile(draft.parse(ProfileTable, value), scale, draft)
-    if not isinstance(result, Timetable):
+    table = draft.parse(ProfileTable, value)
+    if table.only_one(*SERIES_FORMS, "periods", required=True) != "periods":
         raise refusal("a set point cannot follow a series", "Give a default and periods.")
-    return result
+    return cast(Timetable, profile(table, scale, draft))
 
 
 def _points(table: SeriesTable, key: str, scale: str, draft: Draft) -> Series:

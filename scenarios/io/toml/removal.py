@@ -78,12 +78,18 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
     draft.origins |= {f"control {n}": places[id(control)] for n, control in enumerate(draft.scenario.controls, 1)}
     for link, what in taken.items():
         kind = now.network.links[link].kind if link in now.network.links else "link"
-        draft.note(f"The new control on {kind} {link} replaces the base's {_listing(what)}.")
+        draft.note_each(
+            link,
+            f"The new control on {kind} {{}} replaces the base's {_listing(what)}.",
+            f"The new controls on {kind}s {{}} replace the base's {_listing(what)}.",
+        )
     driven = {pump for station in draft.scenario.stations for pump in station.pumps} | running
     for pump in sorted((joined(SpeedLoop) & taken.keys()) - driven):
         if now.network.pumps[pump].status == "closed" and not _has_rule_or_control(pump, draft.scenario):
-            draft.note(
-                f"Pump {pump} starts closed, and a speed loop never starts a pump. List it in keep_controls."
+            draft.note_each(
+                pump,
+                "Pump {} starts closed, and a speed loop never starts a pump. List it in keep_controls.",
+                "Pumps {} start closed, and a speed loop never starts a pump. List them in keep_controls.",
             )
 
 
@@ -111,7 +117,11 @@ def _remove(key: str, request: object, before: ScenarioData, draft: Draft) -> No
 def _remove_dependents(nodes: set[str], links: set[str], draft: Draft) -> None:
     """Removes the controls, map positions and quality input of removed elements."""
     for link, what in _withdraw(defaultdict(lambda: links), set(), draft).items():
-        draft.note(f"Removing link {link} also removes its {_listing(what)}.")
+        draft.note_each(
+            link,
+            f"Removing link {{}} also removes its {_listing(what)}.",
+            f"Removing links {{}} also removes their {_listing(what)}.",
+        )
     network = draft.network
     draft.update_network(
         coordinates={name: point for name, point in network.coordinates.items() if name not in nodes},

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from controls.profiles import Pattern
 from controls.text.clock import CLOCK, calendar_seconds, clock_text, parse_clock
@@ -148,6 +148,8 @@ def apply_time(table: object, draft: Draft) -> None:
                 " the start of the run moves with it."
             )
     draft.update(times=times)
+    if "duration" in given.given():
+        draft.note_duration(cast(dict[str, Any], table).get("duration"))
 
 
 def apply_energy(table: object, draft: Draft) -> None:

@@ -22,7 +22,7 @@ from scenarios.io.toml.reader import FORMAT
 from scenarios.io.toml.syntax import dumps
 from scenarios.quality import Quality, QualitySource, TankMixing
 from scenarios.tariffs import Period, PriceBlock
-from steady.common.formatting import duration_text
+from steady.common.formatting import duration_text, number_text
 from steady.common.units import DAY, WEEK
 from steady.network.declarations import (
     declared_fields,
@@ -201,6 +201,8 @@ def _series(series: Series) -> dict[str, Any]:
 def _limits(limits: tuple[Limit, ...]) -> dict[str, Any]:
     def entry(limit: Limit) -> dict[str, Any]:
         place = {"elements": limit.elements} if limit.elements else {}
+        if limit.percent is not None:
+            return {**place, limit.kind: f"{number_text(limit.percent)} %"}
         return {**place, limit.kind: "start" if limit.value is None else limit.value}
 
     general = list(takewhile(lambda limit: not limit.elements, limits))

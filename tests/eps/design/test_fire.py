@@ -71,3 +71,18 @@ def test_net3_matches_a_bisection_in_epanet():
     expected = bisection(path)()
     assert (expected > 0).sum() > 80
     assert dict(fire_flow(eps.read(path))["flow"]) == pytest.approx(dict(expected), rel=0.01)
+
+
+def test_a_customer_who_is_always_low_is_named_and_limits_nothing():
+    flows = fire_flow(main(**UPHILL), "A", residual=10, elsewhere=30)  # B has 27.5 m, and 20 m less than A
+    assert flows.loc["A", ["flow", "limited_by"]].tolist() == [pytest.approx(0.02**0.5 - 0.05, rel=1e-3), "A"]
+    assert flows.attrs["left_out"] == ["B"]
+    assert flows["note"]["A"] == "Junction B, too low even with no fire, falls to 10 m."
+
+
+@needs_shared
+def test_ctowns_customers_beside_tanks_do_not_defeat_every_hydrant():
+    model = eps.read(SHARED / "networks" / "CTOWN.inp")
+    flows = fire_flow(model, elsewhere="14 m")
+    assert flows.attrs["left_out"] == ["J221", "J297"]
+    assert ((flows["flow"] > 0) == (flows["static_pressure"] > 14.07)).all()
