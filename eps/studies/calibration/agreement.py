@@ -9,7 +9,7 @@ import pandas as pd
 
 from eps.studies.calibration.readings import Readings, unit_label
 from eps.studies.calibration.replay import Replayed
-from eps.studies.calibration.residuals import Shift, lasting_shift, statistics
+from eps.studies.calibration.residuals import ResidualStep, lasting_shift, statistics
 from scenarios.clock import moment_text
 from scenarios.data import Source
 from steady.common.formatting import amount, counted, listing, span
@@ -32,18 +32,21 @@ class Agreement:
     ) -> None:
         self.readings, self.run, self.reset, self.sources = readings, run, reset, tuple(dict.fromkeys(sources))
         self.scenario, self.zones = run.scenario, [] if demand is None else list(demand.columns)
-        self.notes = tuple(dict.fromkeys((*readings.notes, *run.notes)))
+        self.notes = tuple(dict.fromkeys((*readings.notes, *run.notes, *self._limit_notes())))
         self.pairs: dict[str, tuple[pd.Series, pd.Series]] = {}
         rows, shifts = {}, {}
         for name, sensor in readings.sensors.items():
             measured, computed, given = self._compared(name)
             self.pairs[name] = measured, computed
-            unit = readings.units.get(name) or unit_label(sensor, self.scenario.network)
+            is_chemical = sensor.quantity == "concentration"
+            unit = self.scenario.quality.unit if is_chemical else unit_label(sensor, self.scenario.network)
             rows[name] = {"unit": unit, **statistics(measured, computed, tolerances[name]), "given": given}
             if sensor.quantity != "status" and (shift := lasting_shift(computed - measured, tolerances[name])):
                 shifts[name] = shift
         self.table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("sensor")
-        self.changes = pd.DataFrame(list(shifts.values()), pd.Index(shifts, object, name="sensor"), Shift._fields)
+        self.changes = pd.DataFrame(
+            list(shifts.values()), pd.Index(shifts, object, name="sensor"), ResidualStep._fields
+        )
         self.tested = self.table[~self.table["given"] & (self.table["count"] > 0)].sort_values(
             "within", kind="stable"
         )
@@ -65,6 +68,20 @@ class Agreement:
             )
             measured, given = (measured[telling], False) if telling.any() else (measured, True)
         return measured, computed[measured.index], given
+
+    def _limit_notes(self) -> Iterator[str]:
+        """A replay overrides the controls that would stop a pump, so a small error in level can fill a tank."""
+        for name, sensor in self.readings.sensors.items():
+            if sensor.quantity == "level" and self.run.followed:
+                tank, computed = self.scenario.network.tanks[sensor.element], self.run.values[name]
+                for word, limit in (("full", tank.max_level), ("empty", tank.min_level)):
+                    apart = (self.readings.table[name] - limit).abs() > 0.01 * tank.max_level
+                    if count := int((apart & ((computed - limit).abs() < 1e-4 * tank.max_level)).sum()):
+                        yield (
+                            f"In the replay, tank {tank.id} is {word} at {counted(count, 'reading')} when the real"
+                            " one is not. Flows and pressures near it are wrong then. To test them by themselves,"
+                            " reset the levels more often."
+                        )
 
     def moment(self, seconds: float) -> str:
         return moment_text(seconds, self.scenario.times)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from steady.network.network import IMPLAUSIBLE_PRESSURE, Network
 
 UNIT_QUANTITY = {"level": "length", "head": "length", "pressure": "pressure", "flow": "flow"}
 _STALE_STEPS, _STALE_LIMITS = 1.5, (15 * MINUTE, HOUR)  # a sensor's usual steps, kept within these seconds
+_MG_PER_LITRE = {"mg/l": 1.0, "ppm": 1.0, "g/m3": 1.0, "ug/l": 1e-3, "ppb": 1e-3}
 _VACUUM = -10.5  # m
 _BEYOND_TANK = 0.5  # of its depth; a level that is out by less is a real one, in a tank that is modelled wrongly
 _RUNNING_SHARE = 0.05  # of a pump's highest flow, power or speed; a meter at rest seldom reads exactly zero
@@ -38,7 +39,6 @@ class Readings:
     sensors: dict[str, Sensor]
     origin: pd.Timestamp | None
     notes: tuple[str, ...] = ()
-    units: dict[str, str] = field(default_factory=dict)  # of concentrations, which are never converted
 
     def of(self, kind: str, element: str, quantity: str) -> pd.Series:
         """One sensor's readings by time, without gaps. Empty if there is no such sensor."""
@@ -72,15 +72,14 @@ def readings_for(model: Scenario, records: Measurements) -> Readings:
     network = ensure_valid(model).network
     if not isinstance(records, Measurements):
         raise InputError(Problem(f"a {type(records).__name__} is not measurements", "Use eps.measurements."))
-    columns, sensors, units, problems, notes = {}, {}, {}, [], list(records.notes)
+    columns, sensors, problems, notes = {}, {}, [], list(records.notes)
     for name, values in records.table.items():
         try:
             sensor = parse_sensor(name)[0].located(network)
             if sensor.name in sensors:
                 raise InputError(Problem(f"{sensor.name} is recorded twice", "Leave one out."))
-            converted = values * _unit_size(unit := records.units.get(name, ""), sensor, network)
+            converted = values * _unit_size(records.units.get(name, ""), sensor, model)
             columns[sensor.name] = _within_range(converted, sensor, network, notes).to_numpy()
-            units |= {sensor.name: unit} if sensor.quantity == "concentration" else {}
             sensors[sensor.name] = sensor
         except InputError as error:
             problems += [replace(problem, element=name) for problem in error.problems]
@@ -89,9 +88,7 @@ def readings_for(model: Scenario, records: Measurements) -> Readings:
     index = records.table.index
     origin = index[0] if isinstance(index, pd.DatetimeIndex) else None
     seconds = (index if origin is None else index - origin).total_seconds()
-    return Readings(
-        pd.DataFrame(columns, pd.Index(seconds, float, name="time")), sensors, origin, tuple(notes), units
-    )
+    return Readings(pd.DataFrame(columns, pd.Index(seconds, float, name="time")), sensors, origin, tuple(notes))
 
 
 def unit_label(sensor: Sensor, network: Network) -> str:
@@ -153,17 +150,22 @@ def _within_range(values: pd.Series, sensor: Sensor, network: Network, notes: li
     return values.mask(outside)
 
 
-def _unit_size(unit: str, sensor: Sensor, network: Network) -> float:
-    if not unit or sensor.quantity in ("status", "concentration"):
+def _unit_size(unit: str, sensor: Sensor, model: Scenario) -> float:
+    network = model.network
+    if not unit or sensor.quantity == "status":
         return 1.0
     if sensor.quantity == "power":
         return parse_value(f"1 {unit}", "kilowatts", network)
-    if sensor.quantity == "speed":
+    if sensor.quantity == "concentration":
+        stated, own = (each.casefold().replace("μ", "u") for each in (unit, model.quality.unit))
+        size = _MG_PER_LITRE[stated] / _MG_PER_LITRE[own] if {stated, own} <= _MG_PER_LITRE.keys() else None
+        size = 1.0 if stated == own else size
+    elif sensor.quantity == "speed":
         size = {"%": 0.01, "-": 1.0}.get(unit)
     else:
         size = unit_size(unit, UNIT_QUANTITY[sensor.quantity], network)
     if size is None:
-        example = unit_label(sensor, network) or "%"
-        remedy = f'Convert the readings, or name their true unit, like "{sensor.name} ({example})".'
-        raise InputError(Problem(f"{unit!r:.40} is not a unit of {sensor.quantity}", remedy))
+        example = model.quality.unit if sensor.quantity == "concentration" else unit_label(sensor, network) or "%"
+        remedy = f'Name the true unit, or scale the tag: {{ measure = "{sensor.name} ({example})", scale = 2 }}.'
+        raise InputError(Problem(f"{unit!r:.40} cannot be converted to {example}", remedy))
     return size

@@ -23,6 +23,7 @@ from eps.studies.calibration.switching import status_changes
 from scenarios.scenario import Scenario
 from scenarios.sensors import Sensor
 from steady.arrays.build import setting_unit
+from steady.common.errors import SolveError
 from steady.common.formatting import named
 from steady.common.units import HOUR, MINUTE
 from steady.core.model import CLOSED, OPEN
@@ -32,6 +33,7 @@ _MOST_REPORTS = 20_000  # in one run, unless the readings themselves are more
 _SERIES = {
     "level": "nodes.head", "head": "nodes.head", "pressure": "nodes.pressure", "flow": "links.flow",
     "status": "links.status", "speed": "pumps.speed", "power": "pumps.power",
+    "concentration": "nodes.concentration",
 }  # fmt: skip
 
 Command = tuple[float, str, float | str | None]  # seconds, link, and what `Simulation.set_link` takes
@@ -60,6 +62,7 @@ def replay(
     follow: bool = True,
     reset: float = RESET,
     demand: pd.DataFrame | None = None,
+    chemical: bool = False,
     method: Method = "adaptive",
     progress: Callable[[float], object] = bool,
 ) -> Replayed:
@@ -68,6 +71,7 @@ def replay(
     With `follow`, links take their recorded statuses and speeds, whatever their controls say. Tanks are put back
     to their recorded levels every `reset` seconds (0: at every reading; infinity: never). A level is read just
     before it is put back, and all else just after. A free run has neither. `demand` is as for `start_from`.
+    With `chemical` it reads the concentration sensors, and otherwise all the others.
     """
     base, notes = on_record_time(model, readings), list[str]()
     if demand is not None:
@@ -75,8 +79,8 @@ def replay(
     first = in_recorded_state(base, readings, 0.0, notes)
     commands = _commands(base, readings, notes) if follow else []
     times, end = readings.table.index.to_numpy(float), base.times.duration
-    sensors = [sensor for sensor in readings.sensors.values() if sensor.quantity in _SERIES]
-    is_level = np.array([sensor.kind == "tank" for sensor in sensors], bool)
+    sensors = [sensor for sensor in readings.sensors.values() if (sensor.quantity == "concentration") == chemical]
+    is_level = np.array([sensor.kind == "tank" and not chemical for sensor in sensors], bool)
     values = np.full((len(times), len(sensors)), np.nan)
     tanks = {name: readings.levels(base.network, name) for name in base.network.tanks}
     levels, states = {name: tank.level for name, tank in first.network.tanks.items()}, dict[str, float | str]()
@@ -85,8 +89,14 @@ def replay(
         given = {name: level for name in tanks if (level := level_at(tanks[name], begin)) is not None}
         rows = np.flatnonzero((times >= begin) & (times <= stop))
         part = _part(first, begin, stop, levels | given, states, times[rows])
-        simulation = Simulation(part, method, record=_recorded(sensors))
-        _run(simulation, commands, begin, stop)
+        simulation = Simulation(part, method, record=_recorded(sensors), quality="chemical" if chemical else False)
+        try:
+            _run(simulation, commands, begin, stop)
+        except SolveError as error:
+            message = (
+                f"The run through the records has failed at {readings.moment(round(begin + error.time))}. {error}"
+            )
+            raise SolveError(message, begin + error.time, error.elements, error.results) from None
         levels, states = simulation.tanks["level"].to_dict(), _commanded_states(simulation, part)
         found = _read(simulation.results, sensors, times[rows] - begin)
         if len(rows) and times[rows[0]] == begin:

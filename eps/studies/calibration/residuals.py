@@ -25,7 +25,7 @@ _FEWEST_DAYS = 5  # to learn how much the residual differs from one ordinary day
 _STANDARD_ERRORS, _SCATTERS = 5.0, 2.5  # that a shift must exceed
 
 
-class Shift(NamedTuple):
+class ResidualStep(NamedTuple):
     time: float  # s
     before: float
     after: float
@@ -73,7 +73,7 @@ def statistics(measured: pd.Series, computed: pd.Series, tolerance: float) -> di
     }
 
 
-def lasting_shift(residuals: pd.Series, tolerance: float) -> Shift | None:
+def lasting_shift(residuals: pd.Series, tolerance: float) -> ResidualStep | None:
     """The one step in the residual that explains most of it, if that step is too large to be chance.
 
     The residuals are averaged by the hour, and their usual daily cycle is removed. The step comes after the first
@@ -99,4 +99,4 @@ def lasting_shift(residuals: pd.Series, tolerance: float) -> Shift | None:
     before, after = (float(hourly.mean() + part.mean()) for part in (level[:split], level[split:]))
     if abs(after - before) <= max(_STANDARD_ERRORS * error, _SCATTERS * scatter, tolerance / 2, _ROUND_OFF):
         return None
-    return Shift(float(hours[split] * HOUR), before, after)
+    return ResidualStep(float(hours[split] * HOUR), before, after)

@@ -17,6 +17,7 @@ from eps.studies.calibration.shifting import moved_to
 from scenarios.clock import start_of
 from scenarios.scenario import Scenario
 from scenarios.validation.scenario import ensure_valid
+from steady.common.arguments import argument_error
 from steady.common.errors import InputError, Problem
 from steady.common.formatting import amount, capital, named, span
 from steady.common.quantities import parse_duration
@@ -47,7 +48,7 @@ def start_from(
         beyond its tank's limits.
 
     Raises:
-        InputError: If a sensor is not in the model, or no level or status is recorded by that time.
+        InputError: If a sensor is not in the model, or the records begin after that time.
 
     Example:
         >>> import pandas as pd
@@ -60,23 +61,22 @@ def start_from(
     """
     readings = readings_for(model, records)
     seconds = _seconds(at, model, readings)
+    if seconds < readings.table.index[0]:
+        first, last = (readings.moment(time) for time in readings.table.index[[0, -1]])
+        raise argument_error(
+            "at", f"nothing is recorded by {readings.moment(seconds)}", f"The records span {first} to {last}."
+        )
     notes: list[str] = []
-    now = in_recorded_state(moved_to(model, readings.moment(seconds)), readings, seconds, notes, required=True)
+    now = in_recorded_state(moved_to(model, readings.moment(seconds)), readings, seconds, notes)
     if demand is not None:
         now = with_zone_demand(now, readings, demand, seconds)
     sources = tuple(dict.fromkeys((*model.sources, *records.sources)))
     return ensure_valid(replace(now, notes=(*now.notes, *notes, *readings.notes), sources=sources))
 
 
-def in_recorded_state(
-    model: Scenario, readings: Readings, seconds: float, notes: list[str], required: bool = False
-) -> Scenario:
+def in_recorded_state(model: Scenario, readings: Readings, seconds: float, notes: list[str]) -> Scenario:
     """With the levels and statuses of `readings` at so many of their seconds. Adds to `notes`."""
     levels, states = _levels(model, readings, seconds, notes), _link_states(model, readings, seconds, notes)
-    if required and not levels and not states:
-        first, last = (readings.moment(time) for time in readings.table.index[[0, -1]])
-        message = f"no tank level or link status is recorded by {readings.moment(seconds)}"
-        raise InputError(Problem(message, f"Check the sensors and the time: the records span {first} to {last}."))
     network = with_link_states(model.network, states)
     tanks = {name: replace(tank, level=levels.get(name, tank.level)) for name, tank in network.tanks.items()}
     return replace(model, network=replace(network, tanks=tanks))

@@ -13,9 +13,9 @@ import pandas as pd
 from eps.report.page import write_page
 from eps.simulation.settings import Duration, Method, seconds
 from eps.studies.calibration.agreement import Agreement
-from eps.studies.calibration.readings import readings_for
+from eps.studies.calibration.readings import Readings, readings_for
 from eps.studies.calibration.records import Measurements
-from eps.studies.calibration.replay import RESET
+from eps.studies.calibration.replay import RESET, Replayed
 from eps.studies.calibration.replay import replay as run_through
 from eps.studies.calibration.residuals import sensor_tolerances
 from eps.studies.calibration.validation_report import validation_page
@@ -125,7 +125,23 @@ def validate(
         model, readings, follow=replay, reset=interval, demand=demand, method=method,
         progress=lambda done: tell(done / end),
     )  # fmt: skip
+    run = _with_concentrations(run, model, readings, demand, method)
     found = Agreement(readings, run, allowed, interval, demand, (*model.sources, *records.sources))
     measured, computed = (each.set_axis(records.table.index) for each in (readings.table, run.values))
     changes = found.changes.assign(time=[readings.moment(time) for time in found.changes["time"]])
     return Validation(found.table, measured, computed, changes, found.notes, _agreement=found)
+
+
+def _with_concentrations(
+    run: Replayed, model: Scenario, readings: Readings, demand: pd.DataFrame | None, method: Method
+) -> Replayed:
+    """From a free run of their own, because to reset a level would add or remove water of unknown quality."""
+    names = [name for name, sensor in readings.sensors.items() if sensor.quantity == "concentration"]
+    if not names:
+        return run
+    if not model.quality.sources and not any(model.quality.initial_concentration.values()):
+        note = "No concentration is compared: the model has no source of a chemical, and no initial concentration."
+        return run._replace(notes=(*run.notes, note))
+    free = run_through(model, readings, follow=False, reset=math.inf, demand=demand, chemical=True, method=method)
+    note = "Concentrations come from a free run. Its early values depend on the model's initial concentrations."
+    return run._replace(values=run.values.assign(**free.values[names]), notes=(*run.notes, note))
