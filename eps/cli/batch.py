@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from eps.studies.batch.outcome import Batch
 
 FORMAT = 1  # of the JSON
-_MOST_ERRORS, _MOST_OUTAGES = 3, 10
+_MOST_ERRORS, _MOST_OUTAGES = 3, 20
 
 
 def register(app: typer.Typer) -> None:

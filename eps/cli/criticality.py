@@ -48,7 +48,11 @@ def criticality(
     as_json: common.Json = False,
 ) -> None:
     """Rank pipes, pumps and valves by the water that customers lose without them."""
+    from scenarios.io.file_sets import require_writable
+
     scenario, chosen = eps.read(file), dict[str, Any](method=method)
+    if out:
+        require_writable(out)  # before the long part
     with common.progress("Taking links out of service", 1.0) as update:
         study = eps.criticality(
             scenario, duration=duration, links=link or None, segments=valves or segments, workers=workers,

@@ -16,6 +16,7 @@ from eps.report.charts import Panel, Trace
 from eps.report.prices import Prices
 from eps.results.data import ResultsData
 from eps.results.events import cause_text
+from eps.results.limits import bound_at
 from eps.results.reader import RunReader
 from scenarios.clock import moment_text
 from scenarios.scenario import Times
@@ -119,6 +120,8 @@ class View(RunReader):
         limits = [limit for limit in self.scenario.limits if limit.kind == kind]
         own = [limit for limit in limits if element in limit.elements]
         limit = next(iter(own or [limit for limit in limits if not limit.elements]), None)
+        if limit and limit.percent is not None and element:
+            return self.given(bound_at(limit, element, self.network), quantity)
         return None if limit is None or limit.value is None else self.given(limit.value, quantity)
 
     def moment(self, seconds: float) -> str:

@@ -16,7 +16,7 @@ from eps.results.data import ResultsData
 from eps.results.reader import RunReader
 from scenarios.limits import LIMIT_KINDS, LimitKind
 from scenarios.scenario import Limit, Scenario
-from steady.common.formatting import amount, counted, named, number
+from steady.common.formatting import amount, counted, named, number, volume_text
 from steady.core.model import HEAD_TOLERANCE
 from steady.network.network import Network
 
@@ -176,6 +176,10 @@ def telling_digits(worst: float, bound: float) -> int:
 def _text(run: RunReader, outcome: Outcome) -> str:
     kind, name, digits = outcome.limit, outcome.element, telling_digits(outcome.worst, outcome.bound)
     worst, noun = amount(outcome.worst, outcome.unit, digits), LIMIT_KINDS[kind].element
+    bound = amount(outcome.bound, outcome.unit, max(digits, 4))
+    if LIMIT_KINDS[kind].quantity == "volume":
+        units = run.results.unit_system
+        worst, bound = volume_text(outcome.worst, units, digits), volume_text(outcome.bound, units, max(digits, 4))
     if LIMIT_KINDS[kind].is_total:
         what = f"{worst} goes unserved" if kind == "max_unserved" else f"the cost is {worst}"
         what += f" at {outcome.applies_to}" if outcome.applies_to else ""
@@ -188,4 +192,4 @@ def _text(run: RunReader, outcome: Outcome) -> str:
         what += "" if kind in verbs else f" at {run.clock(outcome.time)}"
     others = f", and is broken at {counted(len(outcome.offenders), noun)} in all"
     many = len(outcome.offenders) > 1 and not LIMIT_KINDS[kind].is_total
-    return f"{what} ({kind} is {amount(outcome.bound, outcome.unit, max(digits, 4))}{others if many else ''})"
+    return f"{what} ({kind} is {bound}{others if many else ''})"

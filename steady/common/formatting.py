@@ -50,12 +50,12 @@ def shown_volume(units: Units) -> tuple[str, float]:
     return label, 1e6 * gallon / CUBIC_FOOT
 
 
-def volume_text(value: float, units: Units) -> str:
+def volume_text(value: float, units: Units, digits: int = 3) -> str:
     """A volume that is in the model's unit, like "1,250 m³" or "1.25 Mgal". A small one is like "900 gal"."""
     label, size = shown_volume(units)
     if "Mgal" in label and abs(value) < size / 100:
         label, size = label.replace("Mgal", "gal"), size / 1e6
-    return amount(value / size, label)
+    return amount(value / size, label, digits)
 
 
 def span(seconds: float) -> str:

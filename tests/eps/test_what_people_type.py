@@ -96,6 +96,10 @@ def test_the_terminal_gives_us_volumes_in_million_gallons(tmp_path):
     for command in (["run"], ["criticality"], ["batch", "--outage", "P"]):
         out = run_command(*command, tmp_path / "us.toml")[1]
         assert "1.44" in out and "Mgal" in out and "ft³" not in out
+    limited = eps.simulate(
+        model.edit(incidents=[{"kind": "closure", "element": "P"}], limits={"max_unserved": "900 gal"})
+    )
+    assert "1.44 Mgal goes unserved (max_unserved is 900 gal)" in repr(limited.check())
     assert eps.criticality(model).table["unserved"]["P"] == pytest.approx(1.44e6 * 231 / 1728)
 
 

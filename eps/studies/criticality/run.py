@@ -22,6 +22,7 @@ from eps.studies.batch.workers import Dispatcher, Threads
 from eps.studies.criticality.figures import FIGURES, LossCalculator, Shortages, intact_shortages
 from eps.studies.criticality.outcome import Criticality
 from eps.studies.criticality.segments import IsolationValves, Segment, isolation_valves, pump_groups, segments_of
+from scenarios.io.inp.quality import HOW_TO_RUN
 from scenarios.scenario import Scenario
 from scenarios.validation.scenario import ensure_valid
 from steady.common.arguments import argument_error, checking_argument, worker_count
@@ -107,7 +108,7 @@ def criticality(
         longer = resolve_arguments(intact, method, intact.times.duration + times[-1], None, None)[0]
         later, usual = run(longer, failures, len(distinct))
     notes += [*_usual_empty_tanks(longer, usual), *longer.notes, *_outlasted_timers(longer, scenario)]
-    notes = list(dict.fromkeys([*given.notes, *notes]))
+    notes = [note for note in dict.fromkeys([*given.notes, *notes]) if not note.startswith(HOW_TO_RUN)]
     by_time = _failure_table(intact, later, list(groups), times)
     return Criticality(intact, outages, table, _segment_table(parts, table), by_time, tuple(notes))
 
