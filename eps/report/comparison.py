@@ -80,7 +80,8 @@ def _signed(value: float, decimals: int | None = None) -> str:
 
 def _judged(comparison: ComparisonData, name: str) -> list[Block]:
     judgement = judge(comparison, name)
-    detail = f"{judgement.detail} {verdict_of(comparison.results[name])}".strip()
+    own = verdict_of(comparison.results[name]).removeprefix("All is well: ")  # the headline may say otherwise
+    detail = f"{judgement.detail} {capital(own)}".strip()
     blocks: list[Block] = [Verdict(judgement.headline, detail, judgement.tone)]
     sides: tuple[tuple[Tone, str, bool], ...] = (("warning", "worse", True), ("good", "better", False))
     if lists := [
@@ -105,6 +106,8 @@ def _tiles(comparison: ComparisonData, name: str, judgement: Judgement) -> list[
         if math.isnan(change) or not (table[figure].any() if figure in _HEADLINE else abs(change) > 1e-6):
             continue
         unit, (before, after) = comparison.unit(name, figure), (table[figure].iloc[0], table[figure][name])
+        decimals = decimals_for(max(abs(before), abs(after))) if table[figure].dtype.kind == "f" else 0
+        change = round(change, decimals)
         detail, label = f"from {number(before)} to {amount(after, unit)}", LABELS[figure][0]
         tiles.append(
             Tile("Bill" if figure == "cost" else label, _signed(change), unit, detail, tones.get(figure, ""))

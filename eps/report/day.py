@@ -25,7 +25,9 @@ def day_chart(view: View) -> Chart:
     if len(pumps) > _PUMPS_WITH_IDLE:
         hours, in_trouble = view.table("energy")["hours"], troubled(view, "pump")
         pumps = [pump for pump in pumps if hours[pump] > 0 or pump in in_trouble]
-    panels = [*_demand(view), *view.timed(titled("Price of electricity", prices.unit), prices.lines(), 130)]
+    rates = prices.lines()
+    height = 130 + 36 * max(len(rates) - 1, 0)  # on a phone, each takes a line of the legend
+    panels = [*_demand(view), *view.timed(titled("Price of electricity", prices.unit), rates, height)]
     incidents = view.scenario.incidents
     panels += state_panels(view, "Incidents", [incident_row(view, each) for each in incidents[:_MOST_INCIDENTS]])
     panels += state_panels(view, "Pumps running", [pump_row(view, pump) for pump in pumps])

@@ -29,7 +29,7 @@ def places_of(view: View, finding: Finding) -> list[int]:
 
 def opening_frame(view: View, frames: Frames) -> int:
     """The one in which customers fare worst."""
-    row = _worst_row(view, LOW_PRESSURE, served(view), np.ones(len(frames.times), bool))
+    row = _worst_row(view, LOW_PRESSURE, served(view), np.ones(len(frames.times), bool), cut_off_first=True)
     return 0 if row is None else frames.holding(row)
 
 
@@ -40,7 +40,11 @@ def best_moment(view: View, finding: Finding) -> MapMoment:
     during = (times >= start) & ((times < end) | (times == start))  # at its end, a problem is already over
     layer = map_layers.VELOCITY if shows is HIGH_VELOCITY else map_layers.PRESSURE
     names = [name for kind, name in elements_of(view, finding) if shows and kind in shows.kinds]
-    row = _worst_row(view, shows, names, during if during.any() else ~during) if shows and names else None
+    if shows is LOW_PRESSURE and names and finding.kind != "isolated":
+        # Others may be low at all times, and would pass for the problem.
+        names = list(view.lowest_pressures["pressure"][names].nsmallest(1).index)
+    among, cut_off_first = during if during.any() else ~during, finding.kind in ("isolated", "limit")
+    row = _worst_row(view, shows, names, among, cut_off_first=cut_off_first) if shows and names else None
     if shows and names and (whole_run := _missed(view, finding, shows, names, row)):
         note = "No report time shows this, so the map shows the worst of the whole run."
         return MapMoment(whole_run, 0, note)
@@ -48,7 +52,7 @@ def best_moment(view: View, finding: Finding) -> MapMoment:
         return MapMoment(layer, 0)
     if row is None:
         distance = np.abs(times - finding.worst_time.total_seconds())
-        row = int(np.where(during | ~during.any(), distance, np.inf).argmin())
+        row = int(np.where(among, distance, np.inf).argmin())
         if not during.any() and end > start:
             when = f"{view.clock(finding.start)} to {view.clock(finding.end)}"
             note = f"This lasts from {when}, between report times. The map shows the nearest one."
@@ -61,13 +65,13 @@ def _recorded(view: View, shows: Symptom, names: Sequence[str]) -> Any:
     return frame.loc[:, frame.columns.isin(names)].to_numpy(float)
 
 
-def _worst_row(view: View, shows: Symptom, names: Sequence[str], among: Any) -> int | None:
-    """The report time with the most of these elements cut off, and then with the worst value."""
+def _worst_row(view: View, shows: Symptom, names: Sequence[str], among: Any, *, cut_off_first: bool) -> int | None:
+    """The report time with the worst value at these elements, or with the most of them cut off."""
     values = shows.sign * _recorded(view, shows, names)
     if not values.size or len(values) != len(among):
         return None
     worst = np.where(np.isnan(values), -np.inf, values).max(1)
-    cut_off = np.isnan(values).sum(1) * (shows is LOW_PRESSURE)
+    cut_off = np.isnan(values).sum(1) * cut_off_first
     return int(np.lexsort((-worst, -cut_off, ~among))[0])
 
 
@@ -81,7 +85,7 @@ def _missed(view: View, finding: Finding, shows: Symptom, names: Sequence[str], 
         return "" if (seen >= _NEARLY * highest).any() else map_layers.HIGHEST_VELOCITY
     if shows is not LOW_PRESSURE or np.isnan(seen).any():
         return ""
-    floor = 0.0 if finding.kind == "negative_pressure" else map_layers.pressure_floor(view)
+    floor = 0.0 if finding.kind in ("negative_pressure", "implausible") else map_layers.pressure_floor(view)
     was_low = view.lowest_pressures["pressure"][names].min() < floor
     is_missed = finding.kind == "isolated" or (was_low and not (seen < floor).any())
     return map_layers.LOWEST_PRESSURE if is_missed else ""

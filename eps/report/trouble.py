@@ -49,4 +49,7 @@ def symptom(finding: Finding) -> Symptom | None:
     """The quantity in which a finding shows at its junctions or pipes, if there is one."""
     if finding.kind == "limit":
         return next((each for key, each in _OF_LIMITS.items() if key in finding.message), None)
+    if finding.kind == "implausible":
+        is_negative = "beyond -" in finding.message
+        return HIGH_VELOCITY if "velocity" in finding.message else LOW_PRESSURE if is_negative else HIGH_PRESSURE
     return _OF_KINDS.get(finding.kind)

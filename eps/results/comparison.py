@@ -22,6 +22,7 @@ _LEAST_PRESSURE = 0.5  # m, in the network's lowest pressure
 _LEAST_LOCAL_PRESSURE, _LEAST_LOCAL_SHARE = 3.0, 0.1  # m and share, in one junction's lowest pressure
 _LEAST_STORAGE = 5.0  # per cent of a tank's usable volume
 _WORDS = {"cost": "bill", "adjusted_cost": "corrected cost", "unserved": "water unserved"}
+_FALL_WITH_SUPPLY = ("cost", "adjusted_cost", "energy_kwh", "peak_kw", "carbon_kg", "starts")
 _MOST_TANKS = 3  # named in a verdict
 
 
@@ -67,6 +68,10 @@ def judge(comparison: ComparisonData, name: str) -> Judgement:
         *_running_changes(comparison, name),
     )
     claim, detail, sign = _cost_claim(comparison, name)
+    if any(each.figure == "unserved" and each.is_worse for each in changes):
+        # Pumping less, because customers go without, is no gain.
+        changes = tuple(each for each in changes if each.is_worse or each.figure not in _FALL_WITH_SUPPLY)
+        claim += ", but delivers less of the demand" * (sign < 0)
     # The claim already speaks of the cost, or without prices of the energy.
     said = ("cost", "adjusted_cost") if comparison.table["cost"].any() else ("energy_kwh",)
     worse = list(dict.fromkeys(each.subject for each in changes if each.is_worse and each.figure not in said))
@@ -182,11 +187,14 @@ def _pressure_changes(comparison: ComparisonData, name: str) -> Iterator[Change]
     margin = (_LEAST_LOCAL_SHARE * before[falls.index]).clip(lower=run.metres(_LEAST_LOCAL_PRESSURE, "pressure"))
     if len(falls := falls[falls > margin]):
         worst = falls.idxmax()
-        if len(falls) == 1 and after[worst] == after.min() and any(change.is_worse for change in overall):
-            return  # it has just been said
+        is_said = after[worst] == after.min() and any(change.is_worse for change in overall)
         text = f"junction {worst} falls to {run.amount(after[worst], 'pressure')} (was {number(before[worst])})"
-        others = f", and pressure is lower at {counted(len(falls) - 1, 'other junction')}" * (len(falls) > 1)
-        yield Change("junction", True, "pressure", text + others)
+        if not is_said:
+            yield Change("junction", True, "pressure", text)
+        if len(falls) > 1:
+            yield Change(
+                "junction", True, "pressure", f"pressure falls further at {len(falls):,} junctions in all"
+            )
 
 
 def _storage_changes(comparison: ComparisonData, name: str) -> Iterator[Change]:

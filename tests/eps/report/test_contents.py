@@ -132,6 +132,7 @@ def test_a_cheaper_run_that_fails_its_customers_is_not_shown_as_good():
     dry = sound.edit(name="Dry", incidents=[{"kind": "outage", "element": "P"}], tanks={"T": {"level": 1.5}})
     verdict, _, tiles, *_ = comparison_page(eps.compare(sound, dry)._data).top
     assert verdict.tone == "critical" and "Action is needed" in verdict.detail
+    assert "worse for supply" in verdict.headline and "good" not in {tile.tone for tile in tiles.tiles}
     assert {tile.label: tile.value for tile in tiles.tiles}["Unserved"] == f"+{144 - 50}"
 
 
