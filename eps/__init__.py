@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from eps.studies.design.solution import solve
     from eps.studies.forecast.run import forecast
     from eps.studies.optimize.run import optimize
+    from eps.studies.quality_settling import settled_quality
     from eps.studies.settling import settled_day
     from scenarios.scenario import Scenario, define, read
     from steady.common.errors import InputError, SolveError
@@ -47,6 +48,7 @@ __all__ = [
     "optimize",
     "read",
     "settled_day",
+    "settled_quality",
     "simulate",
     "solve",
     "start_from",
@@ -71,6 +73,7 @@ _HOMES = {
     "optimize": "eps.studies.optimize.run",
     "read": "scenarios.scenario",
     "settled_day": "eps.studies.settling",
+    "settled_quality": "eps.studies.quality_settling",
     "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design.solution",
     "start_from": "eps.studies.calibration.starting",

@@ -4,7 +4,7 @@ Each is declared once, as an entry of `LIMIT_KINDS`. The scenario reader, `Resul
 batches and the optimiser all work from that entry. A limit on a statistic that runs already keep needs nothing
 else. A new statistic must also be kept by the run, and be read by `eps.results.limits`,
 `eps.studies.batch.figures` and `eps.studies.optimize.limits`. tests/eps/test_limits_agree.py tests every entry
-in all three.
+in all three. Limits on water quality are the exception: all three test them by an ordinary run.
 """
 
 from __future__ import annotations
@@ -23,13 +23,14 @@ class LimitKind:
 
     statistic: Statistic
     quantity: str  # which gives the unit; see `controls.text.values`
-    element: Literal["junction", "tank", "link", "pump"]
+    element: Literal["junction", "tank", "link", "pump", "node"]
     label: str  # in reports, before the bound
     advice: str  # in the finding, when the limit is broken
     is_lower: bool = False  # the bound is a minimum, not a maximum
     is_total: bool = False  # the bound is on the sum over the elements, not on each
     needs_supply: bool = False  # an element that is cut off from every source breaks it, whatever the bound
     per_day: bool = False  # the bound is on the worst day, where the days are each 24 h from the start of the run
+    series: str = ""  # "age" or "concentration": the statistic is of that, and runs must simulate it
 
     def margin(self, value: Any, bound: Any) -> Any:
         """How far a value, or an array of them, is on the safe side of its bound. Negative is beyond it."""
@@ -76,5 +77,17 @@ LIMIT_KINDS = {
     "max_cost": LimitKind(
         "cost", "number", "pump", "Cost at most", is_total=True,
         advice="Move pumping to cheaper hours.",
+    ),
+    "max_age": LimitKind(
+        "highest", "number", "node", "Water age at most", series="age",
+        advice="Keep less water in storage, or turn it over faster.",
+    ),
+    "min_concentration": LimitKind(
+        "lowest", "number", "node", "Concentration at least", is_lower=True, series="concentration",
+        advice="Raise the dose, dose again nearer that place, or get the water there sooner.",
+    ),
+    "max_concentration": LimitKind(
+        "highest", "number", "node", "Concentration at most", series="concentration",
+        advice="Lower the dose upstream; or, if the chemical forms in the network, get the water there sooner.",
     ),
 }  # fmt: skip

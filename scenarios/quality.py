@@ -18,6 +18,7 @@ from steady.common.frozen import freeze_fields
 from steady.network.checks import NOT_NEGATIVE, Range
 from steady.network.declarations import IdOf, Numeric
 
+HOW_TO_RUN = "The model has water-quality input for"  # begins a note that a run with quality leaves out
 FRACTION = Range(1e-30, 1.0, "a share above 0 and at most 1")
 
 
@@ -77,6 +78,7 @@ class Quality:
 
     Attributes:
         run: What every run simulates: any of "age", "chemical", "trace" with a node's ID, and "model".
+            A limit on age or concentration adds what it needs, unless this is "none".
         analysis: What "model" stands for; the QUALITY option of an .inp file.
         trace_node: The node that is traced if `analysis` is "trace".
         chemical: The chemical's name.
@@ -133,6 +135,25 @@ class Quality:
 
     def __post_init__(self) -> None:
         freeze_fields(self)
+
+    def unit_of(self, series: str) -> str:
+        """Of "age", "concentration" or "trace"."""
+        return {"age": "h", "concentration": self.unit, "trace": "%"}[series]
+
+    def _coefficients(self) -> list[float]:
+        own = (*self.pipe_bulk.values(), *self.pipe_wall.values(), *self.tank_bulk.values())
+        return [self.bulk, self.roughness_correlation or self.wall, *own]
+
+    @property
+    def decays(self) -> bool:
+        """Whether the chemical decays anywhere."""
+        return min(self._coefficients()) < 0
+
+    @property
+    def has_chemical(self) -> bool:
+        """Whether any of it is there at the start, is dosed, or can form."""
+        doses = (source.strength for source in self.sources.values())
+        return any(self.initial_concentration.values()) or any(doses) or max(self._coefficients()) > 0
 
 
 # The fields of `Quality` that hold a value for each element, and the kind of element.

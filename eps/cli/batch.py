@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from eps.studies.batch.outcome import Batch
 
 FORMAT = 1  # of the JSON
+_UNITS = ("pressure", "volume", "cost", "age", "concentration")
 _MOST_ERRORS, _MOST_OUTAGES = 3, 20
 
 
@@ -56,6 +57,8 @@ def batch(
     workers: Annotated[int | None, _option("N", "Threads to use. By default, one for each core.")] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster, on a trusted network.")] = None,
     as_json: common.Json = False,
+    quality: common.QualityOption = None,
+    until_settled: common.UntilSettled = False,
 ) -> None:
     """Run many scenarios: lists, sweeps, outages and Monte Carlo."""
     arguments: dict[str, Any] = {
@@ -65,12 +68,21 @@ def batch(
         "vary": _pairs(vary, "--vary", "demand=10%"),
         "bands": {key: _items(text) or None for key, text in _pairs(band, "--band").items()} or None,
         "method": method,
+        "quality": common.quality_request(quality),
     }
+    scenarios: Any = files
+    if until_settled:
+        from eps.cli import running
+        from eps.studies.compare import names_of
+
+        sources = [running.open_file(file, method, quiet=True, quality=quality) for file in files]
+        settled = running.until_settled(sources, method, duration, quiet=True)
+        scenarios, duration = dict(zip(names_of(files, sources), settled, strict=True)), None
     try:
         with _progress() as progress:
             outcome = eps.batch(
-                files, outages=outage, samples=samples, seed=seed, duration=duration, folder=out, workers=workers,
-                client=scheduler, progress=progress, **arguments,
+                scenarios, outages=outage, samples=samples, seed=seed, duration=duration, folder=out,
+                workers=workers, client=scheduler, progress=progress, **arguments,
             )  # fmt: skip
     except KeyboardInterrupt:
         common.warn(
@@ -134,17 +146,19 @@ def _write(outcome: Batch, folder: Path) -> None:
 
 
 def _summary(outcome: Batch) -> dict[str, Any]:
+    from eps.results.quality_figures import QUALITY_FIGURES
     from eps.results.summary import json_value
     from eps.studies.batch.bands import PERCENTILES
     from eps.studies.batch.figures import FIGURES
     from eps.studies.batch.report import worst_by
 
-    spread = outcome.table[list(FIGURES)].quantile([each / 100 for each in PERCENTILES])
+    figures = [*FIGURES, *(name for name in QUALITY_FIGURES if name in outcome.table)]
+    spread = outcome.table[figures].quantile([each / 100 for each in PERCENTILES])
     return {
         "format": FORMAT,
         "members": len(outcome.table),
         "failed": int((outcome.table["error"] != "").sum()),
-        "units": {name: outcome.units[name] for name in ("pressure", "volume", "cost")},
+        "units": {name: outcome.units[name] for name in _UNITS if name in outcome.units},
         "risk": [
             {key: json_value(value) for key, value in row.items()}
             for row in outcome.risk.reset_index().to_dict("records")

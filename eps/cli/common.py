@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import json
+import re
 import sys
 import time
 import unicodedata
@@ -30,6 +31,17 @@ Duration = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="How long to simulate, like 36h or 7d.", show_default="the file's"),
 ]
+QualityOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="WHAT",
+        help="Simulate water quality: age, chemical, trace:NODE, or model for the file's own. May be repeated.",
+        show_default="the scenario's",
+    ),
+]
+UntilSettled = Annotated[
+    bool, typer.Option("--until-settled", help="Run until water ages settle, and report quality from then on.")
+]
 SettledDay = Annotated[
     bool, typer.Option("--settled-day", help="Repeat the day until the tanks settle, and report that day.")
 ]
@@ -39,6 +51,14 @@ _PIPED_WIDTH = 120
 _INVISIBLE = ("Cc", "Cs", "Zl", "Zp")
 _REORDERING = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
 _PLAIN_SPELLINGS = {"²": "2", "³": "3", "Δ": "d", "·": "*", "−": "-", "–": "-", "…": "..."}
+
+
+def quality_request(options: list[str] | None) -> list[str] | None:
+    """From options like "age,chemical" and "trace:R1"."""
+    if not options:
+        return None
+    parts = (part for option in options for part in re.split(r",(?= *(?:age|chemical|model|trace)\b)", option))
+    return [re.sub(r"^ *trace[:=]", "trace ", part, flags=re.IGNORECASE) for part in parts]
 
 
 def plain(text: object, stream: Any = None) -> str:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from eps.cli.common import print_table, say, styled
 from eps.results.findings import Finding
 from eps.results.limits import Outcome, outcomes_of, telling_digits
+from eps.results.quality_figures import QUALITY_FIGURES, quality_extremes, served_nodes
 from eps.results.reader import RunReader
 from eps.results.summary import key_figures, verdict_of
 from steady.common.formatting import amount, capital, counted, number, span
@@ -64,6 +65,7 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
     if figures["min_reserve_percent"] is not None:
         place = f"tank {figures['min_reserve_tank']}, {clock('min_reserve_seconds')}"
         yield "Lowest storage", f"{figures['min_reserve_percent']:.0f} % of {place}"
+    yield from _quality_figures(reader, figures)
     if count := len(reader.scenario.limits):
         held = "none broken" if results.complete else "none broken so far"
         yield "Limits", f"{figures['broken_limits']} of {count} broken" if figures["broken_limits"] else held
@@ -76,6 +78,19 @@ def _show_findings(findings: Sequence[Finding], title: str = "Findings") -> None
     ]
     if rows:
         print_table(None, rows, title=title)
+
+
+def _quality_figures(reader: RunReader, figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for figure, (series, _, label) in QUALITY_FIGURES.items():
+        if figures.get(figure) is not None:
+            value = amount(figures[figure], reader.results.units[series])
+            time = reader.clock(pd.Timedelta(seconds=figures[f"{figure}_seconds"]))
+            rising = " (not settled)" if series == "age" and not figures["ages_settled"] else ""
+            yield label, f"{value} at junction {figures[f'{figure}_node']}, {time}{rising}"
+    if (trace := quality_extremes(reader, "trace")) is not None:
+        shares = trace.loc[served_nodes(reader), "max"]
+        reached = f"{(shares > 1).sum():,} of {counted(len(shares), 'junction')}"
+        yield "Trace", f"over 1 % at {reached} with demand, and up to {amount(shares.max(), '%')}"
 
 
 def show_check(results: Results) -> None:

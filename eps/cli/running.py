@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any, cast
 
-from eps.cli.common import INTERRUPTED, progress, tell_notes, warn
+from eps.cli.common import INTERRUPTED, progress, quality_request, tell_notes, warn
 from eps.interface.results import Results
 from eps.interface.simulation import Simulation
 from eps.results.tables import units_named
@@ -17,6 +17,7 @@ from eps.simulation.arrays.recording import Record
 from eps.simulation.settings import Method
 from eps.studies.compare import open_run
 from scenarios.scenario import Scenario
+from scenarios.validation.quality import with_quality
 from steady.common.errors import InputError, Problem
 from steady.common.units import Units
 
@@ -24,13 +25,19 @@ _HEARTBEAT = 0.1  # s; Windows delivers Ctrl-C only between waits
 
 
 def open_file(
-    file: Path, method: str, *settings: object, quiet: bool = False, settled_day: bool = False
+    file: Path,
+    method: str,
+    *settings: object,
+    quiet: bool = False,
+    settled_day: bool = False,
+    quality: list[str] | None = None,
 ) -> Scenario | Results:
     """`settings` are the other options of a run, which saved results could not obey. The first is the duration."""
     source = open_run(file)
     if isinstance(source, Results):
         asked = (
             settled_day
+            or quality
             or any(setting is not None for setting in settings)
             or method not in ("adaptive", source.method)
         )
@@ -41,9 +48,28 @@ def open_file(
         from eps.studies.settling import settled_day as settle  # most runs need none of its imports
 
         source = settle(source, cast(Method, method), duration=cast(str | None, settings[0]))
+    if isinstance(source, Scenario):
+        source = with_quality(source, quality_request(quality))
     if not quiet:
         tell_notes(source.notes)
     return source
+
+
+def until_settled(
+    sources: list[Scenario | Results], method: Any, duration: str | None, quiet: bool = False
+) -> list[Scenario]:
+    """Each with a warm-up, and all with the same one, so that they can be compared."""
+    from eps.studies.quality_settling import settled_together  # most runs need none of its imports
+
+    scenarios = [source for source in sources if isinstance(source, Scenario)]
+    if len(scenarios) < len(sources):
+        raise InputError(
+            Problem("saved results cannot be run for longer", "Give the scenario.", key="--until-settled")
+        )
+    settled = settled_together(scenarios, method, duration=duration)
+    for old, new in () if quiet else zip(scenarios, settled, strict=True):
+        tell_notes(note for note in new.notes if note not in old.notes)
+    return settled
 
 
 def units_asked(source: Scenario | Results, system: str | None, pressure: str | None) -> Units | None:
@@ -74,12 +100,14 @@ def simulate(
     accuracy: float | None = None,
     tolerance: str | None = None,
     record: Record = None,
+    quality_tolerance: float | None = None,
 ) -> Results:
     if isinstance(source, Results):
         return source
     simulation = Simulation(
-        source, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record
-    )
+        source, method, duration=duration, accuracy=accuracy, tolerance=tolerance, record=record,
+        quality_tolerance=quality_tolerance,
+    )  # fmt: skip
     tell_notes([note for note in simulation._engine.index.scenario.notes if note not in source.notes])
     simulation._on_warning = lambda message: warn(f"Warning: {message}")
     _start(simulation)

@@ -17,7 +17,9 @@ from eps.cli.common import (
     File,
     Json,
     Method,
+    QualityOption,
     SettledDay,
+    UntilSettled,
     print_json,
     say,
     tell_notes,
@@ -87,17 +89,37 @@ def run(
         TableFormat, typer.Option(metavar="NAME", help="Of the tables: csv, xlsx, parquet or none.")
     ] = TableFormat.csv,
     settled_day: SettledDay = False,
+    quality: QualityOption = None,
+    until_settled: UntilSettled = False,
+    quality_tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="NUMBER", help="The error allowed in quality, as a share.", show_default="0.001"),
+    ] = None,
 ) -> None:
     """Simulate a model or a scenario, and print its key figures and findings."""
     from eps.cli import display, outputs, running
 
-    source = running.open_file(file, method, duration, accuracy, tolerance, record, settled_day=settled_day)
+    source = running.open_file(
+        file,
+        method,
+        duration,
+        accuracy,
+        tolerance,
+        record,
+        quality_tolerance,
+        settled_day=settled_day,
+        quality=quality,
+    )
+    if until_settled:
+        (source,), duration = running.until_settled([source], method, duration), None
     wanted = running.units_asked(source, units, pressure_unit)
     if out is not None:
         outputs.prepare(out, format.value)
     status = 0
     try:
-        results = running.simulate(source, method, duration, accuracy, tolerance, running.selection(record))
+        results = running.simulate(
+            source, method, duration, accuracy, tolerance, running.selection(record), quality_tolerance
+        )
     except (eps.SolveError, KeyboardInterrupt) as error:
         if getattr(error, "results", None) is None:
             raise
@@ -135,11 +157,15 @@ def check(
     method: Method = "adaptive",
     duration: Duration = None,
     settled_day: SettledDay = False,
+    quality: QualityOption = None,
+    until_settled: UntilSettled = False,
 ) -> None:
     """Test a scenario's limits at every hydraulic step. Exits with 1 if one is broken."""
     from eps.cli import display, running
 
-    source = running.open_file(file, method, duration, settled_day=settled_day)
+    source = running.open_file(file, method, duration, settled_day=settled_day, quality=quality)
+    if until_settled:
+        (source,), duration = running.until_settled([source], method, duration), None
     results = running.simulate(source, method, duration, record=())
     if json:
         print_json(results.summary)
@@ -157,15 +183,22 @@ def compare(
     method: Method = "adaptive",
     duration: Duration = None,
     settled_day: SettledDay = False,
+    quality: QualityOption = None,
+    until_settled: UntilSettled = False,
 ) -> None:
     """Set scenarios side by side, with their differences from the first."""
     from eps.cli import outputs, running
     from eps.cli.comparison import comparison_json, show_comparison
     from eps.studies.compare import compare_with, names_of
 
-    sources = [running.open_file(file, method, duration, quiet=True, settled_day=settled_day) for file in files]
+    sources = [
+        running.open_file(file, method, duration, quiet=True, settled_day=settled_day, quality=quality)
+        for file in files
+    ]
     names = names_of(files, sources)
     tell_notes(note for source in sources for note in source.notes)
+    if until_settled:
+        sources, duration = [*running.until_settled(sources, method, duration)], None
     if out is not None:
         outputs.prepare(out, "csv")
     record = None if out else ()

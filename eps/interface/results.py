@@ -219,9 +219,10 @@ class Results:
         "tanks": `start_level`, `end_level`, `min_level` and `max_level`; `capacity`, the volume between the
         level limits; `min_reserve`, the least of it that was left; `volume_in`, `volume_out` and `spilled`.
 
-        "age", "concentration" and "trace", if they were simulated: for each node, `min`, `max` and the value at
-        the `end`. `last_day_min` and `last_day_max` cover the run's last 24 hours, and `day_before_min` and
-        `day_before_max` the 24 hours before those; they are NaN if the run is too short or is not complete.
+        "age", "concentration" and "trace", if they were simulated: for each node, `min` and `max` from the report
+        start on, and the value at the `end`. `last_day_min` and `last_day_max` cover the run's last 24 hours, and
+        `day_before_min` and `day_before_max` the 24 hours before those; they are NaN if the run is too short or
+        is not complete.
 
         `min_time` and `max_time` say when each extreme was reached.
 

@@ -57,8 +57,8 @@ class ResultsData:
         currency = next((tariff.currency for tariff in self.scenario.tariffs if tariff.currency), "")
         labels = {name: self.unit_system.label(quantity) for name, quantity in QUANTITY_OF.items()}
         fixed = {"power": "kW", "energy": "kWh", "efficiency": "%", "speed": "", "cost": currency}
-        quality = {"age": "h", "concentration": self.scenario.quality.unit, "trace": "%"}
-        fixed |= {name: unit for name, unit in quality.items() if f"extremes.{name}" in self.builders}
+        simulated = (name for name in ("age", "concentration", "trace") if f"extremes.{name}" in self.builders)
+        fixed |= {name: self.scenario.quality.unit_of(name) for name in simulated}
         return {"length": self.unit_system.label("length"), **labels, **fixed}
 
     def unit_factor(self, quantity: str) -> float:

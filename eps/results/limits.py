@@ -7,13 +7,14 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from controls.text.values import level_at
 from eps.results.data import ResultsData
 from eps.results.reader import RunReader
+from eps.simulation.settings import RunSettings
 from scenarios.limits import LIMIT_KINDS, LimitKind
 from scenarios.scenario import Limit, Scenario
 from steady.common.formatting import amount, counted, named, number, volume_text
@@ -30,6 +31,11 @@ def slack(kind: str, network: Network) -> float:
     return ROUND_OFF + (
         HEAD_TOLERANCE / network.si("pressure") if LIMIT_KINDS[kind].quantity == "pressure" else 0.0
     )
+
+
+def quality_slack(settings: RunSettings, bound: Any) -> Any:
+    """The same for age or concentration, which are computed to a share of their value."""
+    return ROUND_OFF + settings.quality_tolerance * bound
 
 
 class Outcome(NamedTuple):
@@ -88,14 +94,14 @@ def check_limits(results: ResultsData) -> Check:
 
 
 def outcomes_of(run: RunReader) -> list[Outcome]:
-    return [_outcome(run, limit) for limit in run.scenario.limits]
+    return [outcome_of(run, limit) for limit in run.scenario.limits]
 
 
 def covered(scenario: Scenario, limit: Limit, customers: list[str]) -> list[str]:
     """The IDs that a limit applies to.
 
-    A limit that names none covers all the elements of its kind (of junctions, only `customers`), except those
-    that have a limit of the same kind of their own.
+    A limit that names none covers all the elements of its kind (of junctions or nodes, only `customers`), except
+    those that have a limit of the same kind of their own.
     """
     if limit.elements:
         return list(limit.elements)
@@ -119,6 +125,9 @@ def is_whole_bill(limit: Limit) -> bool:
 
 def _readings(run: RunReader, kind: LimitKind) -> tuple[pd.Series, pd.Series | None]:
     """The statistic that a kind of limit bounds, by element, and when it was reached."""
+    if kind.series:
+        extremes, end = run.table(f"extremes.{kind.series}"), "min" if kind.is_lower else "max"
+        return extremes[end], extremes[f"{end}_time"]
     if kind.needs_supply:
         return run.lowest_pressures["pressure"], run.lowest_pressures["time"]
     if kind.statistic == "final":
@@ -132,7 +141,7 @@ def _readings(run: RunReader, kind: LimitKind) -> tuple[pd.Series, pd.Series | N
     return extremes[f"{end}_{'level' if kind.element == 'tank' else kind.quantity}"], extremes[f"{end}_time"]
 
 
-def _outcome(run: RunReader, limit: Limit) -> Outcome:
+def outcome_of(run: RunReader, limit: Limit) -> Outcome:
     kind = LIMIT_KINDS[limit.kind]
     if kind.quantity == "number":
         unit, factor = run.currency if kind.statistic == "cost" else "", 1.0
@@ -140,8 +149,14 @@ def _outcome(run: RunReader, limit: Limit) -> Outcome:
         unit, factor = run.unit(kind.quantity), run.given(1.0, kind.quantity)
     allowance = slack(limit.kind, run.network) * factor
     bound = math.nan if limit.value is None else limit.value * factor
+    if kind.series:
+        unit, allowance = run.scenario.quality.unit_of(kind.series), quality_slack(run.results.settings, bound)
     scope = named(kind.element, limit.elements) if limit.elements else ""
     blank = Outcome(limit.kind, scope, bound, math.nan, unit, "", pd.NaT, False, True)
+    if kind.series and f"extremes.{kind.series}" not in run.results.builders:
+        return blank._replace(
+            holds=False, text=f"{limit.kind} cannot be tested, because water quality is turned off"
+        )
     readings, times = _readings(run, kind)
     values = readings.loc[covered(run.scenario, limit, run.customers)].dropna()
     if kind.is_total:
@@ -188,6 +203,8 @@ def _text(run: RunReader, outcome: Outcome) -> str:
         verbs = {"end_level": f"ends at {worst}", "max_starts": starts, "max_starts_per_day": f"{starts} in a day"}
         verb = verbs.get(kind, f"{'falls to' if LIMIT_KINDS[kind].is_lower else 'reaches'} {worst}")
         what = f"{run.network.links[name].kind if noun == 'link' else noun} {name} "
+        if series := LIMIT_KINDS[kind].series:
+            what = f"the {'water age' if series == 'age' else series} at {run.network.nodes[name].kind} {name} "
         what += "is cut off" if outcome.isolated else verb
         what += "" if kind in verbs else f" at {run.clock(outcome.time)}"
     others = f", and is broken at {counted(len(outcome.offenders), noun)} in all"

@@ -68,20 +68,24 @@ def _extremes(quality: WaterQuality, name: str, present: QualityState, duration:
         each.reshape(model.PERIODS, -1)[:, place]
         for each in (seen.lowest, seen.lowest_at, seen.highest, seen.highest_at)
     )
-    least, greatest = lowest.argmin(axis=0), highest.argmax(axis=0)
+    reported, unreported = slice(model.UNREPORTED), slice(model.UNREPORTED, None)
+    least, greatest = lowest[reported].argmin(axis=0), highest[reported].argmax(axis=0)
+    daily_low = np.minimum(lowest[reported], lowest[unreported])
+    daily_high = np.maximum(highest[reported], highest[unreported])
+    never_reported = np.isinf(lowest[least, nodes])
     days = duration / DAY if transport.now >= duration else 0.0
     values = {
         "min": np.minimum(lowest[least, nodes], end),
         "max": np.maximum(highest[greatest, nodes], end),
         "end": end,
-        "last_day_min": lowest[model.LAST_DAY] if days >= 1 else np.nan,
-        "last_day_max": highest[model.LAST_DAY] if days >= 1 else np.nan,
-        "day_before_min": lowest[model.DAY_BEFORE] if days >= 2 else np.nan,
-        "day_before_max": highest[model.DAY_BEFORE] if days >= 2 else np.nan,
+        "last_day_min": daily_low[model.LAST_DAY] if days >= 1 else np.nan,
+        "last_day_max": daily_high[model.LAST_DAY] if days >= 1 else np.nan,
+        "day_before_min": daily_low[model.DAY_BEFORE] if days >= 2 else np.nan,
+        "day_before_max": daily_high[model.DAY_BEFORE] if days >= 2 else np.nan,
     }
     table = pd.DataFrame(values, element_ids(quality, "nodes").rename("node")).clip(lower=0.0)
-    table.insert(1, "min_time", durations(lowest_at[least, nodes]))
-    table.insert(3, "max_time", durations(highest_at[greatest, nodes]))
+    table.insert(1, "min_time", durations(np.where(never_reported, transport.now, lowest_at[least, nodes])))
+    table.insert(3, "max_time", durations(np.where(never_reported, transport.now, highest_at[greatest, nodes])))
     return table
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from eps.results.data import ResultsData
 from eps.results.findings import findings_of
 from eps.results.limits import check_limits, outcomes_of
+from eps.results.quality_figures import QUALITY_FIGURES, quality_figures
 from eps.results.reader import RunReader
 from scenarios.clock import start_of
 from steady.common.formatting import counted, listing
@@ -30,6 +31,7 @@ LABELS = {
     "unserved": ("Unserved", "volume"),
     "broken_limits": ("Broken limits", ""),
 }
+_UNITS = ("pressure", "length", "flow", "volume", "cost", "age", "concentration")
 _NO_VALUE = (None, None, None)
 
 
@@ -42,7 +44,7 @@ def summary_of(results: ResultsData) -> dict[str, Any]:
         "method": results.method,
         "verdict": verdict_of(results),
         "start": start.isoformat() if start else None,
-        "units": {name: results.units[name] for name in ("pressure", "length", "flow", "volume", "cost")},
+        "units": {name: results.units[name] for name in _UNITS if name in results.units},
         **key_figures(results),
         "limits": [{key: json_value(value) for key, value in row.items()} for row in limits.to_dict("records")],
         "findings": [
@@ -81,12 +83,16 @@ def key_figures(results: ResultsData) -> dict[str, Any]:
         **dict(zip(("min_reserve_percent", "min_reserve_tank", "min_reserve_seconds"), reserve, strict=True)),
         "isolated_junctions": pressures["isolated"].sum(),
         "broken_limits": sum(not outcome.holds for outcome in outcomes_of(reader)),
+        **quality_figures(reader),
     }
     return {name: json_value(value) for name, value in figures.items()}
 
 
 def labelled(figure: str, units: Mapping[str, str]) -> tuple[str, str]:
     """A key figure's label and unit."""
+    if figure in QUALITY_FIGURES:
+        series, _, label = QUALITY_FIGURES[figure]
+        return label, units.get(series, "")
     label, unit = LABELS[figure]
     return label, units.get(unit, unit)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
 from scenarios.scenario import Scenario
-from scenarios.validation.quality import analyses
+from scenarios.validation.quality import with_quality
 from scenarios.validation.scenario import ensure_valid
 from steady.common.arguments import checking_argument
 from steady.common.errors import InputError, Problem, did_you_mean
@@ -75,9 +75,7 @@ def resolve_arguments(
         with checking_argument("tolerance"):
             metres = parse_quantity(tolerance, "length", network) * network.si("length")
         metres = _within(metres, _TOLERANCES, "tolerance", " m")
-    run = tuple(map(str, analyses(scenario, quality)))
-    if quality is not None and run != scenario.quality.run:
-        scenario = replace(scenario, quality=replace(scenario.quality, run=run))
+    scenario = with_quality(scenario, quality)
     share = DEFAULT_QUALITY_TOLERANCE if quality_tolerance is None else quality_tolerance
     share = _within(share, _QUALITY_TOLERANCES, "quality_tolerance", "")
     return scenario, RunSettings(method, accuracy, metres, share)

@@ -13,8 +13,9 @@ import pandas as pd
 from eps.interface.results import Results, load
 from eps.interface.simulation import simulate
 from eps.results.comparison import ComparisonData, judge
+from eps.results.quality_figures import QUALITY_FIGURES
 from eps.results.summary import key_figures
-from eps.simulation.settings import Duration, Method
+from eps.simulation.settings import Duration, Method, QualityRequest
 from scenarios.io.files import FilePath, short_names
 from scenarios.scenario import Scenario, read
 from steady.common.errors import InputError, Problem, SolveError
@@ -34,7 +35,8 @@ class Comparison:
 
     Attributes:
         table: A row for each run, with cost, adjusted_cost, energy_kwh, peak_kw, carbon_kg, starts,
-            min_pressure, min_reserve_percent, unserved and broken_limits.
+            min_pressure, min_reserve_percent, unserved and broken_limits. If water quality was simulated,
+            also max_age, or min_concentration and max_concentration, at customers.
         differences: Each row of `table` less the first. A difference that would mislead is NaN.
         results: The `Results` of each run, by name.
         notes: A sentence for each way in which the runs are not like for like.
@@ -56,15 +58,23 @@ class Comparison:
             for name, each in results.items()
         }
         rows = [key_figures(each._data) for each in self.results.values()]
-        table = pd.DataFrame(rows, pd.Index(list(results), name="scenario", dtype=object))[_FIGURES]
-        self.table = table.astype({name: float for name in _FIGURES if name not in ("starts", "broken_limits")})
+        of_quality = [name for name in QUALITY_FIGURES if any(name in row for row in rows)]
+        table = pd.DataFrame(rows, pd.Index(list(results), name="scenario", dtype=object))[_FIGURES + of_quality]
+        self.table = table.astype({name: float for name in table if name not in ("starts", "broken_limits")})
         self.differences = (self.table - self.table.iloc[0]).astype(float)
         for name, each in results.items():
             if each.units["cost"] != first.units["cost"]:
                 self.differences.loc[name, _COSTS] = math.nan
             if each.duration != first.duration:
-                self.differences.loc[name, _SUMS] = math.nan
+                self.differences.loc[name, _SUMS + of_quality] = math.nan
+            if each.scenario.quality.unit.lower() != first.scenario.quality.unit.lower():
+                self.differences.loc[name, [figure for figure in of_quality if figure != "max_age"]] = math.nan
         self.notes = _mismatches(results)
+        if rising := [name for name, row in zip(results, rows, strict=True) if row.get("ages_settled") is False]:
+            self.notes += (
+                f"Water ages have not settled in {listing(rising)}, so they are a poor guide to which is better."
+                " Add --until-settled, or in Python use eps.settled_quality.",
+            )
 
     def report(self, path: FilePath) -> Path:
         """Writes the comparison as one HTML file that works offline.
@@ -101,13 +111,16 @@ class Comparison:
         return "\n".join([self.table.T.round(2).to_string(), *headlines, *self.notes])
 
 
-def compare(*runs: Run, method: Method = "adaptive", duration: Duration | None = None) -> Comparison:
+def compare(
+    *runs: Run, method: Method = "adaptive", duration: Duration | None = None, quality: QualityRequest = None
+) -> Comparison:
     """Sets two or more runs side by side. The first is the baseline.
 
     Args:
         runs: Scenarios, results, or the paths of either; or one list of them.
         method: "adaptive" or "epanet", as in `eps.simulate`, for those that have yet to be simulated.
         duration: For those that have yet to be simulated, such as "24 h". By default, each one's own.
+        quality: The water quality to simulate in those, as in `eps.simulate`.
 
     Returns:
         A `Comparison`, with the key figures of each run and their differences from the baseline.
@@ -127,7 +140,7 @@ def compare(*runs: Run, method: Method = "adaptive", duration: Duration | None =
         runs = tuple(runs[0])
     opened = [open_run(each) for each in runs]  # so that a fault in the last shows before the first is run
     named = dict(zip(names_of(runs, opened), opened, strict=True))
-    return compare_with(named, lambda scenario: simulate(scenario, method, duration=duration))
+    return compare_with(named, lambda scenario: simulate(scenario, method, duration=duration, quality=quality))
 
 
 def compare_with(runs: Mapping[str, Scenario | Results], run: Callable[[Scenario], Results]) -> Comparison:
@@ -163,6 +176,7 @@ def names_of(runs: Sequence[Run], opened: Sequence[Scenario | Results]) -> list[
 
 
 def _mismatches(results: Mapping[str, Results]) -> tuple[str, ...]:
+    simulate_chemicals = any("concentration" in run.units for run in results.values())
     aspects: list[tuple[str, Callable[[Results], object], Callable[[Results], str], str]] = [
         ("duration", lambda run: run.duration, lambda run: span(run.duration.total_seconds()),
          "Their totals cannot be compared."),
@@ -170,6 +184,8 @@ def _mismatches(results: Mapping[str, Results]) -> tuple[str, ...]:
          "Their costs cannot be compared."),
         ("units", lambda run: run._data.unit_system, lambda run: f"{run.units['flow']}, {run.units['pressure']}",
          "All are shown in the units of the first."),
+        ("the unit of concentration", lambda run: run.scenario.quality.unit.lower() if simulate_chemicals else "",
+         lambda run: run.scenario.quality.unit, "Their concentrations cannot be compared."),
         ("method", lambda run: run.method, lambda run: run.method,
          "Part of each difference is numerical."),
     ]  # fmt: skip

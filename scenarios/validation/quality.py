@@ -4,14 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 from scenarios.data import ScenarioData
-from scenarios.quality import BY_ELEMENT, Quality, QualityAnalysis, QualitySource, TankMixing, UnusableLine
+from scenarios.limits import LIMIT_KINDS
+from scenarios.quality import (
+    BY_ELEMENT,
+    HOW_TO_RUN,
+    Quality,
+    QualityAnalysis,
+    QualitySource,
+    TankMixing,
+    UnusableLine,
+)
 from scenarios.timeline import lowest_value
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.network.checks import FINITE, NOT_NEGATIVE, Problems, References, check_number, check_type, shown
 from steady.network.declarations import declared_fields
 
+AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)
+
+_CHEMICAL = QualityAnalysis("chemical")
 _RECORDS = {"sources": QualitySource, "mixing": TankMixing}
 _CHOICES = 'Write "age", "chemical", "trace" and a node, or "model" for what the file names.'
 
@@ -20,15 +33,38 @@ def analyses(scenario: ScenarioData, asked: object = None) -> tuple[QualityAnaly
     """What a run is to simulate, at most one of each kind. Raises `InputError` if that cannot be done.
 
     `asked` is "age", "chemical", "trace R1", "model" (or True), or a list of them. None leaves it to the
-    scenario's own `quality.run`, and False or "none" turns quality off.
+    scenario's own `quality.run`. What its limits need is added, unless False or "none" turns it all off.
     """
-    chosen = requested(scenario, scenario.quality.run if asked is None else asked)
+    asked = scenario.quality.run if asked is None else asked
+    chosen, limited = requested(scenario, asked), _needed_by_limits(scenario)
+    if not chosen and asked not in ((), []):
+        return ()
+    chosen = tuple(dict.fromkeys((*chosen, *limited)))
     faults = [line.problem for line in scenario.quality.unusable if _needs(chosen, line)]
-    if any(analysis.kind == "chemical" for analysis in chosen):
+    if _CHEMICAL in chosen:
         faults += _negative_doses(scenario)
+    if _CHEMICAL in limited and not faults and not scenario.quality.has_chemical:
+        message = "there is a limit on concentration, but no chemical"
+        faults.append(Problem(message, "Give sources or initial_concentration under [quality].", element="limits"))
     if faults:
         raise InputError(faults)
     return chosen
+
+
+def with_quality(scenario: AnyScenario, asked: object = None) -> AnyScenario:
+    """The scenario as a run with this request has it: `quality.run` says what is asked for."""
+    chosen, notes = tuple(map(str, analyses(scenario, asked))), scenario.notes
+    if chosen:
+        notes = tuple(note for note in notes if not note.startswith(HOW_TO_RUN))
+    run = scenario.quality.run if asked is None else chosen or (("none",) if _needed_by_limits(scenario) else ())
+    if (run, notes) == (scenario.quality.run, scenario.notes):
+        return scenario
+    return replace(scenario, quality=replace(scenario.quality, run=run), notes=notes)
+
+
+def _needed_by_limits(scenario: ScenarioData) -> list[QualityAnalysis]:
+    needed = (LIMIT_KINDS[limit.kind].series for limit in scenario.limits)
+    return [QualityAnalysis("age") if series == "age" else _CHEMICAL for series in needed if series]
 
 
 def check_quality(scenario: ScenarioData, references: References) -> Problems:
@@ -156,7 +192,7 @@ def _analysis(scenario: ScenarioData, request: object) -> QualityAnalysis | None
     if word == "age" and not node:
         return QualityAnalysis("age")
     if (word == "chemical" and not node) or (text and text.strip().lower() == quality.chemical.lower()):
-        return QualityAnalysis("chemical")
+        return _CHEMICAL
     remedy = did_you_mean(text[:60], ("age", "chemical", "model"), _CHOICES)
     raise InputError(Problem(f"{shown(request)} is not a water-quality analysis", remedy, element="quality"))
 

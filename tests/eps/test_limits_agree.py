@@ -47,7 +47,7 @@ def assert_agreement(town, name):
     assert answers(town, Limit(name, worst - safer, elements))[1] == [False] * 3
 
 
-@pytest.mark.parametrize("name", LIMIT_KINDS)
+@pytest.mark.parametrize("name", [name for name, kind in LIMIT_KINDS.items() if not kind.series])
 def test_all_three_change_their_answer_at_the_same_bound(town, name):
     assert_agreement(town, name)
 

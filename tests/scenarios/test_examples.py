@@ -7,7 +7,7 @@ EXAMPLES = TOWN.parent
 
 
 @pytest.mark.parametrize(
-    "name", ["level-control", "night-pumping", "variable-speed", "outage-fire", "two-stations"]
+    "name", ["level-control", "night-pumping", "variable-speed", "outage-fire", "two-stations", "chlorine"]
 )
 def test_each_example_can_be_read_and_saved(tmp_path, name):
     scenario = read(EXAMPLES / f"{name}.toml")

@@ -24,7 +24,8 @@ END, PIECE = 0, 3
 # The terms of the mass balance. The two of reactions are gains, so decay is negative.
 INITIAL, SUPPLIED, DOSED, REACTED_IN_PIPES, REACTED_IN_TANKS, WITHDRAWN, RETURNED, SPILLED, TERMS = range(9)
 # Extremes are kept apart for these parts of a run, which shows whether quality has settled.
-EARLIER, DAY_BEFORE, LAST_DAY, PERIODS = range(4)
+EARLIER, DAY_BEFORE, LAST_DAY, UNREPORTED = range(4)  # UNREPORTED is added to the others before the report start
+PERIODS = 2 * UNREPORTED
 
 ROUND_OFF = 1e-10  # volumes or times that differ by less than this share are equal
 

@@ -28,6 +28,7 @@ from eps.quality.core.model import (
     SPILLED,
     SUPPLIED,
     TRACER,
+    UNREPORTED,
     WITHDRAWN,
     Transport,
 )
@@ -144,6 +145,8 @@ def _take_step(transport: Transport, log: FlowLog, row: int, end: float) -> None
     transport.seconds, transport.passed_mass, transport.passed_volume = end - transport.now, 0.0, 0.0
     left = log.duration - end + MOMENT
     transport.observations.period = LAST_DAY if left < DAY else DAY_BEFORE if left < 2 * DAY else EARLIER
+    if transport.observations.rows == 0:
+        transport.observations.period += UNREPORTED
     _set_flows(transport, log, row)
     for tank in range(len(tanks.node)):
         inflow, outflow = _link_flows(transport, tanks.node[tank])

@@ -13,10 +13,11 @@ import pandas as pd
 
 from controls.core.signals import MOMENT
 from eps.results.series import RecordedSeries, time_index
-from eps.simulation.arrays.recording import Record, select
+from eps.simulation.arrays.recording import QUALITY_SERIES, Record, select
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core.model import Run
 from scenarios.scenario import Scenario
+from scenarios.validation.quality import analyses
 from steady.common.arguments import checking_argument
 from steady.common.errors import InputError, Problem
 from steady.jit.blocks import Reals
@@ -32,6 +33,11 @@ _TABLES = {
 }
 
 
+def quality_series(scenario: Scenario) -> tuple[str, ...]:
+    """What a run of it simulates, such as "age"."""
+    return tuple(QUALITY_SERIES[analysis.kind] for analysis in analyses(scenario))
+
+
 @dataclass(frozen=True)
 class BandSelection:
     """The elements of each chosen series, and the report times. A member's values go by series, time, element."""
@@ -43,7 +49,7 @@ class BandSelection:
     def of(cls, scenario: Scenario, bands: Record) -> BandSelection:
         network, times = scenario.network, scenario.times
         with checking_argument("bands"):
-            selection = select(network, DEFAULT if bands is None else bands)
+            selection = select(network, DEFAULT if bands is None else bands, quality_series(scenario))
         series = {}
         for name, positions in selection.items():
             names = list(getattr(network, name.partition(".")[0]))

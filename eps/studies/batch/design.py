@@ -16,15 +16,16 @@ import numpy as np
 from eps.results.data import ResultsData
 from eps.simulation.arrays.recording import Record
 from eps.simulation.settings import RunSettings
-from eps.studies.batch.bands import BandSelection
+from eps.studies.batch.bands import BandSelection, quality_series
 from eps.studies.batch.figures import AT_RISK, BROKEN, FIGURES, MARGIN, FigureCalculator, limit_name
+from eps.studies.batch.quality import quality_figure_names
 from eps.studies.batch.runner import Chunk, Outage, Variant
 from eps.studies.batch.sweeps import sweeps_of, tables_of
 from eps.studies.batch.variation import Variation, spreads_of
 from eps.studies.compare import names_of
 from scenarios.io.files import FilePath
 from scenarios.limits import LIMIT_KINDS
-from scenarios.scenario import Incident, Scenario, Source, read
+from scenarios.scenario import Scenario, Source, read
 from steady.common.arguments import whole_number
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.jit.blocks import Longs
@@ -64,7 +65,12 @@ class BatchDesign:
         self.members = _require_few(math.prod(self._shape) * self.per_variant)
         limits = list(self._summary.limits)
         at_risk = [AT_RISK] if len(self._outages) > 1 else []
-        self.figures = [*FIGURES, *at_risk, *(prefix + name for prefix in (MARGIN, BROKEN) for name in limits)]
+        self.figures = [
+            *FIGURES,
+            *at_risk,
+            *quality_figure_names(self._summary.units),
+            *(prefix + name for prefix in (MARGIN, BROKEN) for name in limits),
+        ]
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -72,9 +78,9 @@ class BatchDesign:
 
     def variant(self, variant: int) -> Variant:
         calculator = partial(FigureCalculator, at_risk=AT_RISK in self.figures)
-        return Variant(
-            *self._resolved(variant), self._variation, self._summary.selection, self.figures, calculator
-        )
+        scenario, settings = self._resolved(variant)
+        selection, has_quality = self._summary.selection, bool(quality_series(scenario))
+        return Variant(scenario, settings, self._variation, selection, self.figures, calculator, has_quality)
 
     def chunk(self, members: Longs) -> Chunk:
         outages, samples = np.divmod(members % self.per_variant, self._samples)
@@ -82,11 +88,8 @@ class BatchDesign:
 
     def scenario(self, member: int) -> Scenario:
         chunk = self.chunk(np.array([member]))
-        scenario = self._variation.applied(self._resolved(member // self.per_variant)[0], int(chunk.samples[0]))
-        outages = (Incident("outage", outage.links) for outage in chunk.outages if outage.links)
-        return replace(
-            scenario, name=f"{scenario.name}, member {member}", incidents=(*scenario.incidents, *outages)
-        )
+        scenario = self.variant(member // self.per_variant).member(int(chunk.samples[0]), chunk.outages[0])
+        return replace(scenario, name=f"{scenario.name}, member {member}")
 
     def header(self) -> dict[str, Any]:
         """All that is needed to read the members' numbers, and under "inputs" all that decides them."""
@@ -154,10 +157,9 @@ class _VariantSummary:
         self.digest.update(json.dumps(value, default=str).encode())
 
     def add(self, scenario: Scenario, settings: RunSettings) -> None:
-        units, selection = (
-            ResultsData(scenario, settings, 0.0, False, {}).units,
-            BandSelection.of(scenario, self._bands),
-        )
+        units, series = ResultsData(scenario, settings, 0.0, False, {}).units, quality_series(scenario)
+        units |= {name: scenario.quality.unit_of(name) for name in series}
+        selection = BandSelection.of(scenario, self._bands)
         if not self.units:
             self.first, self.units, self.selection = (scenario, settings), units, selection
         self._compare(scenario, units)
@@ -168,6 +170,11 @@ class _VariantSummary:
         for limit in scenario.limits:
             quantity = LIMIT_KINDS[limit.kind].quantity
             unit = "" if quantity == "number" else scenario.network.units.label(quantity)
+            if limited := LIMIT_KINDS[limit.kind].series:
+                if limited not in series:
+                    message = f"{limit.kind} cannot be tested, because water quality is turned off"
+                    raise InputError(Problem(message, "Turn it on, or remove the limit.", key="quality"))
+                unit = units[limited]
             described = {
                 "bound": limit.value,
                 "unit": units["cost"] if LIMIT_KINDS[limit.kind].statistic == "cost" else unit,
@@ -180,7 +187,11 @@ class _VariantSummary:
         if self._stored:
             from scenarios.io.toml.writer import scenario_tables  # which loads pydantic
 
-            self.note_input([scenario_tables(scenario), settings.accuracy])
+            tables = scenario_tables(scenario)
+            if not series:  # quality input then plays no part, and the digest is as batches of format 1 have it
+                tables = {key: table for key, table in tables.items() if key not in ("quality", "kept")}
+                tables |= {"kept": kept} if (kept := scenario._kept_as_read) else {}
+            self.note_input([tables, settings.accuracy])
 
     def __getstate__(self) -> dict[str, Any]:
         """A running hash cannot be pickled, and is not needed once the batch has its header."""
@@ -193,7 +204,7 @@ class _VariantSummary:
     def _compare(self, scenario: Scenario, units: dict[str, str]) -> None:
         first = self.first[0]
         for name, unit in units.items():
-            if unit and self.units[name] not in (unit, ""):
+            if unit and self.units.get(name, "") not in (unit, ""):
                 message = f"{scenario.name!r} has {name} in {unit}, and another scenario in {self.units[name]}"
                 raise InputError(Problem(message, "Run them in separate batches, or use eps.compare."))
             self.units[name] = unit or self.units[name]

@@ -87,7 +87,7 @@ class FigureCalculator:
         drawing = set(customers_of(scenario))
         self._drawing = np.array([name in drawing for name in self._junctions], bool)
         self._limits = []
-        for limit in scenario.limits:
+        for limit in (limit for limit in scenario.limits if not LIMIT_KINDS[limit.kind].series):
             group = getattr(network, f"{LIMIT_KINDS[limit.kind].element}s")
             position = {name: i for i, name in enumerate(group)}
             names = covered(scenario, limit, self._junctions)  # who is a customer differs from run to run

@@ -14,6 +14,7 @@ import pandas as pd
 from eps.studies.batch.bands import BandSelection
 from eps.studies.batch.design import BatchDesign
 from eps.studies.batch.figures import ANY_LIMIT, BROKEN, FAILED, MARGIN
+from eps.studies.batch.quality import SETTLED
 from eps.studies.batch.store import BatchStore, FinishedMembers
 from eps.studies.batch.variation import Variation
 from scenarios.io.files import FilePath, short_names
@@ -60,6 +61,11 @@ class Batch:
             )
             self.units: dict[str, str] = self._header["units"]
             self.notes: tuple[str, ...] = tuple(self._header["notes"])
+            if rising := int(np.sum(figures.get(SETTLED, 1) == 0)):
+                self.notes += (
+                    f"Water ages have not settled in {counted(rising, 'member')}, so a longer run would give other"
+                    " ages. Add --until-settled, or in Python use eps.settled_quality.",
+                )
 
     @property
     def complete(self) -> bool:

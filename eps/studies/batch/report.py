@@ -14,6 +14,7 @@ from eps.report import charts
 from eps.report.blocks import Block, Chart, Details, Gallery, Page, Section, Tile, Tiles, Verdict, table
 from eps.report.charts import Panel
 from eps.results.limits import ROUND_OFF
+from eps.results.quality_figures import QUALITY_FIGURES
 from eps.results.summary import labelled
 from eps.studies.batch.figures import ANY_LIMIT, AT_RISK, FAILED, MARGIN
 from scenarios.limits import LIMIT_KINDS
@@ -61,7 +62,8 @@ def page_of(batch: BatchTables) -> Page:
 
 def shown_figures(batch: BatchTables) -> dict[str, tuple[str, str]]:
     """The label and unit of each figure that some member has."""
-    shown = {name: labelled(name, batch.units) for name in _SHOWN if batch.table[name].notna().any()}
+    names = [*_SHOWN, *(name for name in QUALITY_FIGURES if name in batch.table)]
+    shown = {name: labelled(name, batch.units) for name in names if batch.table[name].notna().any()}
     if AT_RISK in batch.table and (batch.table[AT_RISK] > ROUND_OFF).any():
         shown[AT_RISK] = "At risk", batch.units["volume"]
     return shown

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from eps.simulation.arrays.recording import Record
-from eps.simulation.settings import Duration, Method, resolve_arguments
+from eps.simulation.settings import Duration, Method, QualityRequest, resolve_arguments
 from eps.studies.batch.cluster import cluster_of
 from eps.studies.batch.design import BatchDesign, Scenarios
 from eps.studies.batch.outcome import Batch
@@ -32,6 +32,7 @@ def batch(
     duration: Duration | None = None,
     accuracy: float | None = None,
     tolerance: float | str | None = None,
+    quality: QualityRequest = None,
     folder: FilePath | None = None,
     workers: int | None = None,
     client: Any = None,
@@ -54,7 +55,7 @@ def batch(
         seed: The same seed gives the same samples, with any number of workers.
         bands: The series to take percentiles of, named as for `record` in `eps.simulate`. By default, tank
             levels.
-        duration, accuracy, tolerance: As in `eps.simulate`, for every member.
+        duration, accuracy, tolerance, quality: As in `eps.simulate`, for every member.
         folder: Keeps finished members, so that the same call later continues from them.
         workers: The number of threads. By default, one for each core.
         client: A Dask client, or its scheduler's address, to use in place of threads.
@@ -74,17 +75,26 @@ def batch(
         {'': True, 'P1': True, 'L31': False}
     """
     if scenarios is None:
-        if folder is None or any(each is not None for each in (sweep, outages, samples, vary, bands, duration)):
+        if folder is None or any(
+            each is not None for each in (sweep, outages, samples, vary, bands, duration, quality)
+        ):
             raise InputError(Problem("there are no scenarios", "Give some, or only the folder of a batch."))
         with open_store(folder, None) as store:
             return Batch(store, None)
     if workers is not None and client is not None:
         raise InputError(Problem("a cluster has its own workers", "Leave their number out.", key="workers"))
     threads = worker_count(workers)
-    for key, given in (("time.duration", duration), ("options.accuracy", accuracy)):
+    for key, given in (("time.duration", duration), ("options.accuracy", accuracy), ("quality.run", quality)):
         if given is not None and isinstance(sweep, Mapping) and key in sweep:
             raise InputError(Problem(f"{key} is both given and swept", "Leave one out.", key="sweep"))
-    resolve = partial(resolve_arguments, method=method, duration=duration, accuracy=accuracy, tolerance=tolerance)
+    resolve = partial(
+        resolve_arguments,
+        method=method,
+        duration=duration,
+        accuracy=accuracy,
+        tolerance=tolerance,
+        quality=quality,
+    )
     design = BatchDesign(
         scenarios, resolve, sweep=sweep, outages=outages, samples=samples, vary=vary, seed=seed, bands=bands,
         stored=folder is not None,

@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,15 +18,17 @@ from eps.simulation.engine import Engine
 from eps.simulation.settings import RunSettings
 from eps.studies.batch.bands import BandRecorder, BandSelection
 from eps.studies.batch.figures import RunTotals
+from eps.studies.batch.quality import Stopped, is_quality_series, member_quality
 from eps.studies.batch.store import FinishedMembers
 from eps.studies.batch.variation import Sampler, Variation
-from scenarios.scenario import Scenario
+from scenarios.scenario import Incident, Scenario
 from steady.arrays.build import command_and_setting
 from steady.common.errors import InputError, Problem, SolveError
 from steady.jit.blocks import Longs, Reals
 from steady.jit.snapshots import snapshots_of, transfer_state
 
 _CHUNK_SECONDS = 0.5  # a chunk then returns what it has finished, so that little is lost if the batch is killed
+_QUALITY_MEMBERS = 8  # at a time, for the same reason
 
 
 class Outage(NamedTuple):
@@ -65,6 +67,12 @@ class Variant:
     selection: BandSelection
     figures: list[str]
     calculator: Callable[[RunIndex], Calculator]
+    has_quality: bool = False
+
+    def member(self, sample: int, outage: Outage) -> Scenario:
+        scenario = self.variation.applied(self.scenario, sample)
+        outages = [Incident("outage", outage.links, outage.at)] if outage.links else []
+        return replace(scenario, incidents=(*scenario.incidents, *outages))
 
 
 class VariantRunner:
@@ -74,6 +82,10 @@ class VariantRunner:
         self.variant, self._lock = variant, threading.Lock()
         self._shared: tuple[Engine, Sampler, Calculator] | None = None
         self._idle: list[_ReusableRun] = []
+        bands = variant.selection.series
+        self._quality_bands = {name: names for name, names in bands.items() if is_quality_series(name)}
+        hydraulic = {name: names for name, names in bands.items() if name not in self._quality_bands}
+        self._selection = replace(variant.selection, series=hydraulic)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Arrays that hold addresses cannot travel to another process."""
@@ -81,14 +93,46 @@ class VariantRunner:
 
     def run(self, chunk: Chunk, stop: threading.Event | None = None) -> FinishedMembers:
         """The first members of the chunk: as many as there is time for, and unless stopped at least one."""
+        stop = stop or threading.Event()
+        if not self.variant.has_quality:
+            return self._run_hydraulics(chunk, stop)
+        few = slice(_QUALITY_MEMBERS)
+        chunk = Chunk(chunk.members[few], chunk.samples[few], chunk.outages[few])
+        return self._with_quality(self._run_hydraulics(chunk, stop), chunk, stop)
+
+    def _with_quality(self, finished: FinishedMembers, chunk: Chunk, stop: threading.Event) -> FinishedMembers:
+        """A rewound run has no water quality, so each member that was solved is run again by itself."""
+        variant, solved = self.variant, iter(finished.series)
+        figures, errors, rows = finished.figures.copy(), list(finished.errors), []
+        sizes = [len(self._selection.seconds) * len(names) for names in self._selection.series.values()]
+        for row in (row for row, error in enumerate(finished.errors) if not error):
+            series = dict(zip(self._selection.series, np.split(next(solved), np.cumsum(sizes)), strict=False))
+            member = variant.member(int(chunk.samples[row]), chunk.outages[row])
+            try:
+                quality = member_quality(member, variant.settings, self._quality_bands, stop)
+            except Stopped:
+                del errors[row:]
+                break
+            except (SolveError, InputError) as error:
+                errors[row], figures[row] = str(error), math.nan
+                continue
+            figures[row] = [quality.figures.get(*pair) for pair in zip(variant.figures, figures[row], strict=True)]
+            rows.append(
+                np.concatenate([[], *((series | quality.series)[name] for name in variant.selection.series)])
+            )
+        places = ["" if error else place for place, error in zip(finished.places, errors, strict=False)]
+        values = np.reshape(rows, (len(rows), variant.selection.width))
+        return FinishedMembers(finished.members[: len(errors)], figures[: len(errors)], places, errors, values)
+
+    def _run_hydraulics(self, chunk: Chunk, stop: threading.Event) -> FinishedMembers:
         try:
             with self._lock:
                 start, sampler, calculator = self._shared = self._shared or self._prepare()
                 reusable_run = self._idle.pop() if self._idle else None
         except InputError as error:
             return FinishedMembers.failed(chunk.members, str(error), len(self.variant.figures))
-        reusable_run = reusable_run or _ReusableRun(start, self.variant.selection, calculator)
-        totals, series, errors = reusable_run.run(chunk, sampler, stop or threading.Event())
+        reusable_run = reusable_run or _ReusableRun(start, self._selection, calculator)
+        totals, series, errors = reusable_run.run(chunk, sampler, stop)
         if reusable_run.reusable:
             self._idle.append(reusable_run)
 
@@ -104,7 +148,7 @@ class VariantRunner:
 
     def _prepare(self) -> tuple[Engine, Sampler, Calculator]:
         variant = self.variant
-        start = Engine.start(variant.scenario, variant.settings, variant.selection.series)
+        start = Engine.start(variant.scenario, variant.settings, self._selection.series)
         return start, Sampler(variant.variation, start.index), variant.calculator(start.index)
 
 

@@ -21,13 +21,12 @@ from scenarios.io.inp.document import (
     to_number,
     to_numbers,
 )
-from scenarios.quality import BY_ELEMENT, Quality, QualitySource, TankMixing, UnusableLine
+from scenarios.quality import BY_ELEMENT, HOW_TO_RUN, Quality, QualitySource, TankMixing, UnusableLine
 from scenarios.validation.quality import check_entry, check_kinetics, check_setting, elements_for, label_of
 
 SOURCE_KINDS = {"CONCEN": "concentration", "MASS": "mass", "FLOWPACED": "flow_paced", "SETPOINT": "setpoint"}
 MIXING_MODELS = {"MIXED": "mixed", "2COMP": "two_compartment", "FIFO": "fifo", "LIFO": "lifo"}
 ANALYSES = {"NONE": "none", "CHEM": "chemical", "AGE": "age", "TRACE": "trace"}
-HOW_TO_RUN = "The model has water-quality input for"  # a run that simulates quality leaves this note out
 _OPTIONS = {"QUAL": "analysis", "DIFF": "diffusivity"}
 _REACTIONS: dict[str, Any] = {
     "ORDER": {"BULK": "bulk_order", "TANK": "tank_order", "WALL": "wall_order"},

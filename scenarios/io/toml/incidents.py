@@ -27,7 +27,7 @@ from scenarios.io.toml.fields import (
     scaled,
 )
 from scenarios.io.toml.profiles import next_occurrence
-from scenarios.io.toml.quality import split_with_quality
+from scenarios.io.toml.quality import quality_value, split_with_quality
 from scenarios.limits import LIMIT_KINDS
 from scenarios.validation.operations import INCIDENT_ELEMENTS
 from steady.common.formatting import duration_text
@@ -137,16 +137,21 @@ def _limit_keys(table: object, others: tuple[str, ...], draft: Draft) -> dict[st
 
 def _limits(table: dict[str, Any], draft: Draft) -> Iterator[Limit]:
     for kind in filter(LIMIT_KINDS.__contains__, table):
-        scale, covers = LIMIT_KINDS[kind].quantity, LIMIT_KINDS[kind].element
-        limit = None
+        limit, covers = None, LIMIT_KINDS[kind].element
         with draft.at(kind):
             from_start = kind == "end_level" and str(table[kind]).strip().lower() == "start"
             percent = percent_full(table[kind]) if covers == "tank" else None
-            value = None if from_start or percent is not None else draft.value(table[kind], scale)
+            value = None if from_start or percent is not None else _bound(kind, table[kind], draft)
             limit = Limit(kind, value, _limited(table, covers, draft), percent)
             draft.origins[f"limit {kind}"] = draft.key
         if limit:
             yield limit
+
+
+def _bound(kind: str, value: object, draft: Draft) -> float:
+    if series := LIMIT_KINDS[kind].series:
+        return quality_value(series, value, draft)
+    return draft.value(value, LIMIT_KINDS[kind].quantity)
 
 
 def _limited(table: dict[str, Any], covers: str, draft: Draft) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Annotated, Any
@@ -9,7 +10,6 @@ from typing import Annotated, Any
 from controls.text.values import find_element
 from scenarios.io.inp.document import Document, Line, split_fields
 from scenarios.io.inp.quality import (
-    HOW_TO_RUN,
     MIXING_MODELS,
     SOURCE_KINDS,
     is_quality_option,
@@ -21,7 +21,7 @@ from scenarios.io.inp.simplify_network import listed
 from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import Text, TomlTable, as_list, as_text, checked, keyword
-from scenarios.quality import BY_ELEMENT, Quality, QualitySource, TankMixing, UnusableLine
+from scenarios.quality import BY_ELEMENT, HOW_TO_RUN, Quality, QualitySource, TankMixing, UnusableLine
 from scenarios.validation.quality import elements_for, label_of
 from steady.common.errors import Problem
 from steady.common.units import HOUR
@@ -48,7 +48,7 @@ def _choice(words: Mapping[str, str]) -> Any:
 
 def _run(value: object, _: Draft) -> tuple[str, ...]:
     if isinstance(value, bool):
-        return ("model",) if value else ()
+        return ("model",) if value else ("none",)
     return tuple(map(as_text, as_list(value)))
 
 
@@ -91,6 +91,7 @@ def apply_quality(table: object, draft: Draft) -> None:
     values = given.given(*BY_ELEMENT, "unusable")
     corrected = {(name, "") for name in values}
     draft.origins |= {label_of(name): (*draft.key, name) for name in values}
+    draft.update(quality=replace(draft.scenario.quality, **values))  # first, since values may state its unit
     for name in (name for name in BY_ELEMENT if getattr(given, name) is not None):
         with draft.at(name):
             values[name] = _by_element(name, getattr(given, name), draft, corrected)
@@ -151,9 +152,22 @@ def _entry(name: str, value: object, before: Any, draft: Draft) -> object:
         if "fraction" in given:
             raise refusal('fraction applies only with model = "two_compartment"', "Remove it.")
         return TankMixing(mixing.model)
-    if name == "initial_age" and isinstance(value, str) and value.rstrip()[-1:].isalpha():
-        return draft.value(value, "duration") / HOUR
+    if name.startswith("initial_"):
+        return quality_value(name.removeprefix("initial_"), value, draft)
     return draft.value(value, "number")
+
+
+def quality_value(series: str, value: object, draft: Draft) -> float:
+    """An "age" in hours, or like "3 d". A "concentration" may state its unit, which must be the scenario's."""
+    if not (isinstance(value, str) and value.rstrip()[-1:].isalpha()):
+        return draft.value(value, "number")
+    if series == "age":
+        return draft.value(value, "duration") / HOUR
+    number, unit = re.split(r"(?=[^\W\deE])", value, maxsplit=1) if re.search(r"[^\W\deE]", value) else (value, "")
+    own = draft.scenario.quality.unit
+    if unit.strip().casefold().replace("μ", "u") != own.casefold().replace("μ", "u"):
+        raise refusal(f"{value!r:.40} is not a concentration in {own}", f"Give a number in {own}.")
+    return draft.value(number.strip(), "number")
 
 
 def take_kept_quality(sections: Collection[str], draft: Draft) -> None:
@@ -218,4 +232,4 @@ def renew_quality_notes(draft: Draft) -> None:
     old, new = quality_notes(before), quality_notes(quality)
     if old != new or quality.run != before.run:
         draft.update(notes=tuple(note for note in draft.scenario.notes if note not in old))
-        draft.note(*(note for note in new if not (quality.run and note.startswith(HOW_TO_RUN))))
+        draft.note(*(note for note in new if not (set(quality.run) - {"none"} and note.startswith(HOW_TO_RUN))))

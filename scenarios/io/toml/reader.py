@@ -59,10 +59,10 @@ _STEPS: dict[str, Callable[[Any, Draft], None]] = {
     **{kind.table(): partial(controllers.apply_controllers, kind) for kind in CONTROLLERS},
     "rules": controllers.apply_rules,
     "incidents": incidents.apply_incidents,
-    "limits": incidents.apply_limits,
     "measurements": measurements.apply_measurements,
     "kept": settings.apply_kept,
     "quality": quality.apply_quality,
+    "limits": incidents.apply_limits,
 }
 _NETWORK_TABLES = ("units", "remove", "curves", "patterns", *(f"{kind}s" for kind in elements.KINDS))
 
