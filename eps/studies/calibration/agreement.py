@@ -7,15 +7,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from eps.studies.calibration.readings import Readings, unit_label
+from eps.studies.calibration.readings import Readings, is_logged_on_change, unit_label, usual_step
 from eps.studies.calibration.replay import Replayed
 from eps.studies.calibration.residuals import ResidualStep, lasting_shift, statistics
 from scenarios.clock import moment_text
 from scenarios.data import Source
 from steady.common.formatting import amount, counted, listing, span
-from steady.common.units import DAY
+from steady.common.units import DAY, MINUTE
 
 AGREES = 0.85  # a sensor agrees if this share of its readings is within its tolerance
+_FINE_STEP = 15 * MINUTE
 
 
 class Agreement:
@@ -32,7 +33,7 @@ class Agreement:
     ) -> None:
         self.readings, self.run, self.reset, self.sources = readings, run, reset, tuple(dict.fromkeys(sources))
         self.scenario, self.zones = run.scenario, [] if demand is None else list(demand.columns)
-        self.notes = tuple(dict.fromkeys((*readings.notes, *run.notes, *self._limit_notes())))
+        self.notes = tuple(dict.fromkeys((*readings.notes, *run.notes)))
         self.pairs: dict[str, tuple[pd.Series, pd.Series]] = {}
         rows, shifts = {}, {}
         for name, sensor in readings.sensors.items():
@@ -69,20 +70,6 @@ class Agreement:
             measured, given = (measured[telling], False) if telling.any() else (measured, True)
         return measured, computed[measured.index], given
 
-    def _limit_notes(self) -> Iterator[str]:
-        """A replay overrides the controls that would stop a pump, so a small error in level can fill a tank."""
-        for name, sensor in self.readings.sensors.items():
-            if sensor.quantity == "level" and self.run.followed:
-                tank, computed = self.scenario.network.tanks[sensor.element], self.run.values[name]
-                for word, limit in (("full", tank.max_level), ("empty", tank.min_level)):
-                    apart = (self.readings.table[name] - limit).abs() > 0.01 * tank.max_level
-                    if count := int((apart & ((computed - limit).abs() < 1e-4 * tank.max_level)).sum()):
-                        yield (
-                            f"In the replay, tank {tank.id} is {word} at {counted(count, 'reading')} when the real"
-                            " one is not. Flows and pressures near it are wrong then. To test them by themselves,"
-                            " reset the levels more often."
-                        )
-
     def moment(self, seconds: float) -> str:
         return moment_text(seconds, self.scenario.times)
 
@@ -111,10 +98,23 @@ class Agreement:
         )
         if not told and self.scenario.times.duration > DAY and self.scenario.network.tanks:
             text += " Even a true model drifts out of step in a long free run."
+        if step := self._coarse_status_step():
+            text += f" Statuses are recorded only every {span(step)}, so some switches are mistimed or missed."
+            text += " That adds to the errors in level, most of all in small tanks."
         if self.zones:
             text += f" Measured demand was used in {counted(len(self.zones), 'zone')}"
             text += ", so flows and levels there agree partly by construction."
         return f"{text} A sensor agrees if {100 * AGREES:.0f} % of its readings are within its tolerance."
+
+    def _coarse_status_step(self) -> float:
+        """The longest usual step among the statuses that were followed, if it matters; otherwise 0."""
+        links = self.scenario.network.links
+        statuses = [self.readings.statuses(links[name].kind, name) for name in self.run.followed]
+        steps = [
+            usual_step(each.index) for each in statuses if each.nunique() > 1 and not is_logged_on_change(each)
+        ]
+        has_levels = any(sensor.quantity == "level" for sensor in self.readings.sensors.values())
+        return max(steps) if has_levels and max(steps, default=0) > _FINE_STEP else 0.0
 
     def change_messages(self) -> Iterator[tuple[str, str]]:
         """What has shifted, and what to check. Shifts within a day of the first are told together."""

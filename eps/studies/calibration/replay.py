@@ -15,11 +15,12 @@ from eps.interface.results import Results
 from eps.interface.simulation import Simulation
 from eps.simulation.settings import Method
 from eps.studies.calibration.driving import with_zone_demand
-from eps.studies.calibration.links import acts_alone, controlled_links, open_state, with_link_states
+from eps.studies.calibration.links import acts_alone, controlled_links, interlocks, open_state, with_link_states
 from eps.studies.calibration.readings import Readings, level_at
 from eps.studies.calibration.shifting import moved_to
 from eps.studies.calibration.starting import in_recorded_state
 from eps.studies.calibration.switching import status_changes
+from scenarios.clock import moment_text
 from scenarios.scenario import Scenario
 from scenarios.sensors import Sensor
 from steady.arrays.build import setting_unit
@@ -29,6 +30,7 @@ from steady.common.units import HOUR, MINUTE
 from steady.core.model import CLOSED, OPEN
 
 RESET = 6 * HOUR  # s
+_MOST_REPEATS = 24  # resets within one part that is run again
 _MOST_REPORTS = 20_000  # in one run, unless the readings themselves are more
 _SERIES = {
     "level": "nodes.head", "head": "nodes.head", "pressure": "nodes.pressure", "flow": "links.flow",
@@ -78,31 +80,22 @@ def replay(
         base = with_zone_demand(base, readings, demand, 0.0)
     first = in_recorded_state(base, readings, 0.0, notes)
     commands = _commands(base, readings, notes) if follow else []
-    times, end = readings.table.index.to_numpy(float), base.times.duration
     sensors = [sensor for sensor in readings.sensors.values() if (sensor.quantity == "concentration") == chemical]
-    is_level = np.array([sensor.kind == "tank" and not chemical for sensor in sensors], bool)
-    values = np.full((len(times), len(sensors)), np.nan)
-    tanks = {name: readings.levels(base.network, name) for name in base.network.tanks}
-    levels, states = {name: tank.level for name, tank in first.network.tanks.items()}, dict[str, float | str]()
-    resets = _resets(tanks, reset, end)
+    player, end = _Player(first, readings, sensors, commands, method, chemical), base.times.duration
+    values = np.full((len(readings.table), len(sensors)), np.nan)
+    state = _State({name: tank.level for name, tank in first.network.tanks.items()}, {})
+    resets = player.reset_times(0.0, end, reset)
     for begin, stop in pairwise([0.0, *resets, end]):
-        given = {name: level for name in tanks if (level := level_at(tanks[name], begin)) is not None}
-        rows = np.flatnonzero((times >= begin) & (times <= stop))
-        part = _part(first, begin, stop, levels | given, states, times[rows])
-        simulation = Simulation(part, method, record=_recorded(sensors), quality="chemical" if chemical else False)
-        try:
-            _run(simulation, commands, begin, stop)
-        except SolveError as error:
-            message = (
-                f"The run through the records has failed at {readings.moment(round(begin + error.time))}. {error}"
-            )
-            raise SolveError(message, begin + error.time, error.elements, error.results) from None
-        levels, states = simulation.tanks["level"].to_dict(), _commanded_states(simulation, part)
-        found = _read(simulation.results, sensors, times[rows] - begin)
-        if len(rows) and times[rows[0]] == begin:
-            is_given = is_level & [sensor.element in given for sensor in sensors]
-            found[0, is_given] = values[rows[0], is_given]
-        values[rows] = found
+        before, state = state, player.play(begin, stop, state, values)
+        if commands and math.isfinite(reset) and player.misses_a_limit(begin, stop, values):
+            # The controls that would stop a pump are overridden, so a small error in level can fill a tank, which
+            # then shuts its inlet. That says nothing of the pressures and flows, so they are read again.
+            again = values.copy()
+            for period in pairwise(
+                [begin, *player.reset_times(begin, stop, (stop - begin) / _MOST_REPEATS), stop]
+            ):
+                before = player.play(*period, before, again)
+            values[:, ~player.is_level] = again[:, ~player.is_level]
         progress(stop)
     table = pd.DataFrame(values, readings.table.index, [sensor.name for sensor in sensors])
     followed = tuple(dict.fromkeys(link for _, link, _ in commands))
@@ -110,12 +103,63 @@ def replay(
     return Replayed(table.reindex(columns=readings.table.columns), first, followed, tuple(new_notes), len(resets))
 
 
-def _resets(tanks: dict[str, pd.Series], interval: float, end: float) -> list[float]:
-    """The first time with a level, at or after each multiple of `interval`."""
-    times = np.unique(np.concatenate([[], *(level.index for level in tanks.values())]))
-    if interval:
-        times = times[np.diff(times // interval, prepend=0) > 0]
-    return times[(times > 0) & (times < end)].tolist()
+class _State(NamedTuple):
+    """What a part of a run hands on to the next: tank levels, and what the controls have asked of their links."""
+
+    levels: dict[str, float]
+    links: dict[str, float | str]
+
+
+class _Player:
+    """Runs the parts between resets. `values` has a row for each reading, and a column for each of `sensors`."""
+
+    def __init__(
+        self, first: Scenario, readings: Readings, sensors: list[Sensor], commands: list[Command], method: Method,
+        chemical: bool,
+    ) -> None:  # fmt: skip
+        self._first, self._sensors, self._commands, self._method = first, sensors, commands, method
+        self._quality: Any = "chemical" if chemical else False
+        self._times = readings.table.index.to_numpy(float)
+        self._levels = {name: readings.levels(first.network, name) for name in first.network.tanks}
+        self._level_times = np.unique(np.concatenate([[], *(level.index for level in self._levels.values())]))
+        self.is_level = np.array([sensor.kind == "tank" and not chemical for sensor in sensors], bool)
+
+    def reset_times(self, begin: float, stop: float, interval: float) -> list[float]:
+        """The first time with a level, at or after each multiple of `interval` from `begin`."""
+        times = self._level_times[(self._level_times > begin) & (self._level_times < stop)]
+        return (times[np.diff((times - begin) // interval, prepend=0) > 0] if interval else times).tolist()
+
+    def play(self, begin: float, stop: float, state: _State, values: Any) -> _State:
+        """Fills in the rows of `values` from `begin` to `stop`, and returns the state at `stop`."""
+        levels = {name: level_at(recorded, begin) for name, recorded in self._levels.items()}
+        given = {name: level for name, level in levels.items() if level is not None}
+        rows = np.flatnonzero((self._times >= begin) & (self._times <= stop))
+        part = _part(self._first, begin, stop, state.levels | given, state.links, self._times[rows])
+        simulation = Simulation(part, self._method, record=_recorded(self._sensors), quality=self._quality)
+        try:
+            _run(simulation, self._commands, begin, stop)
+        except SolveError as error:
+            when = moment_text(begin + error.time, self._first.times)
+            message = f"The run through the records has failed at {when}. {error}"
+            raise SolveError(message, begin + error.time, error.elements, error.results) from None
+        found = _read(simulation.results, self._sensors, self._times[rows] - begin)
+        if len(rows) and self._times[rows[0]] == begin:
+            is_given = self.is_level & np.array([sensor.element in given for sensor in self._sensors], bool)
+            found[0, is_given] = values[rows[0], is_given]
+        values[rows] = found
+        return _State(simulation.tanks["level"].to_dict(), _commanded_states(simulation, part))
+
+    def misses_a_limit(self, begin: float, stop: float, values: Any) -> bool:
+        """Whether the model has some tank full or empty at a reading when the real one is not."""
+        rows = (self._times > begin) & (self._times <= stop)
+        for column, sensor in enumerate(self._sensors):
+            if sensor.quantity == "level" and len(recorded := self._levels[sensor.element]):
+                tank = self._first.network.tanks[sensor.element]
+                limits, measured = [[tank.min_level], [tank.max_level]], recorded.reindex(self._times[rows])
+                at_limit = np.abs(values[rows, column] - limits) < 1e-4 * tank.max_level
+                if (at_limit & (np.abs(measured.to_numpy() - limits) > 1e-3 * tank.max_level)).any():
+                    return True
+        return False
 
 
 def _part(
@@ -154,6 +198,12 @@ def _commands(model: Scenario, readings: Readings, notes: list[str]) -> list[Com
         for time, status in changes.reindex(moments, method="ffill").items():
             state = float(speeds.iloc[np.searchsorted(halfway, time, "right")]) if len(speeds) else when_on
             commands.append((time, name, None if math.isnan(status) else state if status else "closed"))
+    for name, tie in interlocks(model, {link for _, link, _ in commands}).items():
+        commands += [
+            (time, name, None if state is None else tie.when_off if state == "closed" else tie.when_on)
+            for time, link, state in commands
+            if link == tie.leader
+        ]
     if left_to_controls:
         notes.append(
             f"The model varies the speed or setting of {named('link', left_to_controls)}, and the records do not"

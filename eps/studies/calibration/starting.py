@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from eps.studies.calibration.driving import with_zone_demand
-from eps.studies.calibration.links import acts_alone, controlled_links, open_state, with_link_states
+from eps.studies.calibration.links import (
+    acts_alone,
+    controlled_links,
+    interlock_notes,
+    interlocks,
+    open_state,
+    with_link_states,
+)
 from eps.studies.calibration.readings import Readings, is_logged_on_change, level_at, readings_for, stale_after
 from eps.studies.calibration.records import Measurements
 from eps.studies.calibration.shifting import moved_to
@@ -165,6 +172,13 @@ def _link_states(model: Scenario, readings: Readings, seconds: float, notes: lis
             notes.append(f"{capital(label)} is recorded as {word}, but its schedule or speed pattern decides.")
         elif name not in controlled and is_on == (link.status == "closed"):
             notes.append(f"{capital(label)} is recorded as {word} and has no control, so it stays {word}.")
-    if missing := [name for name in network.pumps if name not in states and name not in timed]:
-        notes.append(f"No status is recorded for {named('pump', missing, 20)}, so the model's own is kept.")
+    tied = interlocks(model, states)
+    states |= {
+        name: each.when_off if states[each.leader] == "closed" else each.when_on for name, each in tied.items()
+    }
+    notes += interlock_notes(tied)
+    for kind in ("pump", "valve", "pipe"):
+        switched = (name for name in getattr(network, f"{kind}s") if kind == "pump" or name in controlled)
+        if missing := [name for name in switched if name not in states and name not in timed]:
+            notes.append(f"No status is recorded for {named(kind, missing, 20)}, so the model's own is kept.")
     return states

@@ -197,3 +197,27 @@ def test_from_an_export_to_tomorrows_plan_and_shift_sheet(examples, capsys):
     assert results.check() and "25 Jan" in Path("shift/shift-sheet.html").read_text(encoding="utf-8")
     # The record's demand is 4 % above the model's, and the forecast must have carried that into the plan.
     assert 1.01 < results.balance["delivered"] / eps.simulate(town(), duration="24 h").balance["delivered"] < 1.08
+
+
+def test_a_bypass_with_no_sensor_switches_with_its_pump():
+    controls = [
+        {"when": f"tank T2 level {test}", "then": f"{link} {state}"}
+        for test, states in (("<= 2.5", ("on", "closed")), (">= 5", ("off", "open")))
+        for link, state in zip(("pump P3", "pipe bypass"), states, strict=True)
+    ]
+    bypass = {"start": "J27", "end": "J28", "length": 10, "diameter": 40, "roughness": 100, "status": "closed"}
+    model = town(remove={"controls": ["P3"]}, pipes={"bypass": bypass}, controls=controls)
+    frame = logged(model)
+    records = eps.measurements(frame)
+    assert eps.validate(model, records).table["rmse"]["tank T2 level"] < 0.04
+    at = frame.index[(frame["pump P3 status"] == 0) & (frame["tank T2 level"] < 4.5)][0]
+    assert eps.start_from(model, records, at).network.pipes["bypass"].status == "open"
+
+
+def test_a_tank_that_only_the_model_fills_does_not_spoil_the_pressures():
+    frame = logged(town())
+    narrow = town(tanks={"T2": {"diameter": 12, "max_level": 5.2}})
+    validation = eps.validate(narrow, eps.measurements(frame))
+    assert validation.computed["tank T2 level"].max() == pytest.approx(5.2)
+    assert validation.table["within"]["tank T2 level"] < 0.5
+    assert abs(validation.table["largest"]["pump P3 flow"]) < 2
