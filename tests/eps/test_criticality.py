@@ -34,6 +34,19 @@ def test_losses_and_times_worked_by_hand(method):
     assert hours["A"].to_dict() == pytest.approx(expected, abs=1e-3, nan_ok=True)
 
 
+@both_methods
+def test_a_tank_that_starts_empty_still_counts(method):
+    study = eps.criticality(pumped_tank().edit(tanks={"T": {"level": 0}}), method, links="A", failure_step="5 h")
+    assert list(study.pump_failures["hours_to_empty"][:3]) == pytest.approx([0, 5, 10], abs=1e-3)
+
+
+def test_a_tank_that_empties_anyway_counts_only_if_it_empties_sooner():
+    overdrawn = pumped_tank().edit(junctions={"J": {"demand": 30}})  # it lasts 3 h, or 1 h without the pump
+    study = eps.criticality(overdrawn, links=["A", "B"], failure_step=None)
+    assert study.table["hours_to_empty"].to_dict() == pytest.approx({"A": 1, "B": math.nan}, abs=1e-3, nan_ok=True)
+    assert "storage runs out in tank T" in study.notes[-1]
+
+
 def twin_mains():
     """Without the good main, the full demand of 0.05 would lose 100 m in the poor one, where there are 50."""
     return main(pipes={"poor": pipe("R", "A", 40_000), "spur": pipe("A", "B")}, time={"duration": "1 h"},

@@ -68,7 +68,8 @@ class RunTotals:
             if len(each)
         ]
 
-    def take(self, row: int) -> None:
+    def take(self, row: int, outage_at: float = 0.0) -> None:
+        """Keeps what the run has just left. A subclass may need to know when the run's outage began."""
         for rows, source, size in self._copies:
             rows[row * size : (row + 1) * size] = source
         self.peak_kw[row] = self.run.accounts.peak

@@ -183,7 +183,7 @@ class _ReusableRun:
                 if not self._reach(run.duration, stop):
                     break
                 engine.call(engine.now, CLOSE)
-                totals.take(row)
+                totals.take(row, outage.at)
                 recordings.take(row)
                 errors.append("")
             except (SolveError, InputError) as error:

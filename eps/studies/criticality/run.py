@@ -224,7 +224,7 @@ def _failure_table(scenario: Scenario, found: pd.DataFrame, groups: list[str], t
     """The runs are all as long as the latest failure needs, so what comes after each one's duration is dropped."""
     clock = [clock_text(round(scenario.times.clock_start + at) % DAY) for at in times]
     table = found.set_axis(pd.MultiIndex.from_product([groups, clock], names=["pumps", "fails_at"]))
-    columns = {}
+    columns = dict[str, pd.Series]()
     for hours, element in (("hours_to_empty", "tank"), ("hours_to_failure", "first_customer")):
         within = table[hours] <= scenario.times.duration / HOUR
         columns |= {hours: table[hours].where(within), element: table[element].where(within, "")}
@@ -243,7 +243,7 @@ def _usual_shortages(scenario: Scenario, usual: Shortages) -> list[str]:
 
 
 def _usual_empty_tanks(scenario: Scenario, usual: Shortages) -> list[str]:
-    empty = [name for name, at in zip(scenario.network.tanks, usual.empty_at[0], strict=True) if at < math.inf]
+    empty = [name for name, at in zip(scenario.network.tanks, usual.next_empty(0.0), strict=True) if at < math.inf]
     return [
         f"Even with no outage, storage runs out in {named('tank', empty)} within {span(scenario.times.duration)}."
         " Such a tank counts only where an outage empties it sooner."

@@ -6,7 +6,7 @@ import csv
 import io
 import os
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import pandas as pd
@@ -18,7 +18,7 @@ from steady.common.errors import InputError, Problem, did_you_mean
 from steady.network.elements import Link, Pipe
 from steady.network.network import Network
 
-IsolationValves = FilePath | pd.DataFrame | Iterable[tuple[str, str]]
+IsolationValves: TypeAlias = FilePath | pd.DataFrame | Iterable[tuple[str, str]]
 _ONE_SITE = 300.0  # m of pipe; parallel pumps that are no further apart share a station
 _REMEDY = "Give each valve as the ID of its link, and the ID of the node at that end of the link."
 
@@ -121,7 +121,7 @@ def _parallel_pumps(network: Network) -> list[frozenset[str]]:
     """They lift between the same two zones, and their inlets are close together, as are their outlets."""
     zones, mains, parallel = PressureZones(network).numbers, nx.MultiGraph(), nx.Graph()
     mains.add_nodes_from(network.nodes)
-    for link in (*network.pipes.values(), *network.valves.values()):
+    for link in (link for link in network.links.values() if link.kind != "pump"):
         mains.add_edge(link.start, link.end, weight=getattr(link, "length", 0.0) * network.si("length"))
     for pump in network.pumps.values():
         inlets, outlets = (

@@ -66,7 +66,10 @@ def loss_columns(study: CriticalityTables) -> dict[str, Any]:
         titled("Unserved", unit): rows["unserved"].to_numpy() / size,
         "Customers": rows["customers"].to_numpy(int),
         "Cut off": rows["cut_off"].to_numpy(int),
-        "First goes short": list(map(_element_after, rows["first_customer"], rows["hours_to_failure"])),
+        "First goes short": [
+            _element_after(name, hours) if name or not customers else "already short"
+            for name, hours, customers in rows[["first_customer", "hours_to_failure", "customers"]].to_numpy()
+        ],
         "First tank empty": list(map(_element_after, rows["tank"], rows["hours_to_empty"])),
     }
 
