@@ -183,9 +183,9 @@ def _segments(
     """Those that hold any of the named links, by their number among all the network's."""
     if given is False or given is None:
         return {}
-    if given is True:
-        notes.append("The segments end only at the model's own valves, pumps, closed pipes, tanks and reservoirs.")
     valves, chosen = set() if given is True else isolation_valves(given, scenario.network), set(names)
+    if not valves:
+        notes.append("The segments end only at the model's own valves, pumps, closed pipes, tanks and reservoirs.")
     parts = enumerate(segments_of(scenario.network, valves), 1)
     return {number: part for number, part in parts if chosen.intersection(part.links)}
 

@@ -106,7 +106,7 @@ def test_bands_are_the_percentiles_of_single_runs():
     bands = dict.fromkeys(QUANTITIES) | {"nodes.pressure": ["J38", "J2"], "links.headloss": ["P3", "L8"]}
     batch = eps.batch(scenario, outages="P3", samples=3, vary=ALL_VARIED, bands=bands, workers=1)
     runs = [eps.simulate(batch.scenario(member)) for member in batch.table.index]
-    assert len(batch.bands) == sum(map(len, QUANTITIES.values()))
+    assert len(batch.bands) == sum(len(getattr(runs[0], group)) for group in QUANTITIES) > 20
     assert runs[-1].nodes["pressure"]["J38"].isna().any()
     for name, band in batch.bands.items():
         group, quantity = name.split(".")
