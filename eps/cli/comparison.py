@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from eps.cli.common import print_table, say
 from eps.results.comparison import ComparisonData, Judgement, judge, most_changed_tanks, tank_changes
 from eps.results.findings.finding import stories
-from eps.results.summary import FORMAT, LABELS, json_value
+from eps.results.summary import FORMAT, json_value
 from steady.common.formatting import decimals_for, number, titled
 
 if TYPE_CHECKING:
@@ -26,9 +26,9 @@ def show_comparison(comparison: Comparison) -> None:
     table = data.table
     mixed = len({results.units["cost"] for results in comparison.results.values()}) > 1
     rows = []
-    for column, (label, quantity) in LABELS.items():
+    for column, label in data.labels.items():
         if column not in ("carbon_kg", "cost", "adjusted_cost") or table[column].any():
-            unit = "" if quantity == "cost" and mixed else data.unit(table.index[0], column)
+            unit = "" if column.endswith("cost") and mixed else data.unit(table.index[0], column)
             cells = map(_compared, table[column], data.differences[column])
             rows.append([titled(label, unit), *cells])
     rows += _tank_rows(data)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,11 @@ from eps.report.blocks import (
 from eps.report.charts import Panel, Trace
 from eps.report.page import write_page
 from eps.report.pressure import envelope, limit_lines
+from eps.report.quality import Constituent, constituents, from_report_start, spread
 from eps.report.states import pump_row, state_panels
 from eps.report.view import View
 from eps.results.comparison import ComparisonData, Judgement, judge, most_changed_tanks, tank_changes
-from eps.results.summary import LABELS, verdict_of
+from eps.results.summary import verdict_of
 from scenarios.io.files import FilePath
 from steady.common.formatting import (
     MISSING,
@@ -45,7 +47,7 @@ from steady.common.formatting import (
 )
 
 _HEADLINE = ("cost", "adjusted_cost", "energy_kwh", "peak_kw", "min_pressure")
-_MOST_TANKS, _MOST_ROWS = 12, 80
+_MOST_TANKS, _MOST_QUALITY_TANKS, _MOST_ROWS = 12, 3, 80
 _DASHES = ("solid", "solid", "dash", "dot")
 Views = Mapping[str, View]
 
@@ -66,6 +68,7 @@ def comparison_page(comparison: ComparisonData) -> Page:
     sections = [
         Section("Hour by hour", _overlaid(views)),
         Section("Tanks", [*_tank_table(comparison), *_tanks(views, most_changed_tanks(comparison))]),
+        Section("Water quality", _quality(views, most_changed_tanks(comparison))),
         Section("Findings", [Columns([_findings(name, view) for name, view in views.items()])]),
         Section("What was run", [records.provenance(view, name) for name, view in views.items()]),
     ]
@@ -101,14 +104,15 @@ def _tiles(comparison: ComparisonData, name: str, judgement: Judgement) -> list[
         tones[each.figure] = "warning" if each.is_worse else "good"
     if "junction" in tones and tones.get("min_pressure") == "good":
         tones["min_pressure"] = ""
-    for figure in (*_HEADLINE, "unserved", "broken_limits"):
+    of_quality = [figure for figure in ("max_age", "min_concentration") if figure in table]
+    for figure in (*_HEADLINE, *of_quality, "unserved", "broken_limits"):
         change = comparison.differences[figure][name]
         if math.isnan(change) or not (table[figure].any() if figure in _HEADLINE else abs(change) > 1e-6):
             continue
         unit, (before, after) = comparison.unit(name, figure), (table[figure].iloc[0], table[figure][name])
         decimals = decimals_for(max(abs(before), abs(after))) if table[figure].dtype.kind == "f" else 0
         change = round(change, decimals)
-        detail, label = f"from {number(before)} to {amount(after, unit)}", LABELS[figure][0]
+        detail, label = f"from {number(before)} to {amount(after, unit)}", comparison.labels[figure]
         tiles.append(
             Tile("Bill" if figure == "cost" else label, _signed(change), unit, detail, tones.get(figure, ""))
         )
@@ -144,7 +148,7 @@ def _tank_table(comparison: ComparisonData) -> list[Block]:
 
 def _figures_table(comparison: ComparisonData) -> Table:
     table, names, rows = comparison.table, list(comparison.results), []
-    for figure, (title, _) in LABELS.items():
+    for figure, title in comparison.labels.items():
         values = table[figure]
         if values.isna().all() or (not values.any() and figure not in ("unserved", "broken_limits")):
             continue
@@ -256,6 +260,27 @@ def _tanks(views: Views, order: list[str]) -> list[Block]:
     ]
     caption = f"The first {_MOST_TANKS} of the table's {len(tanks)} tanks." * (len(tanks) > _MOST_TANKS)
     return [Chart("tanks", "", panels, caption, grid=len(panels) > 1)]
+
+
+def _quality(views: Views, tanks: list[str]) -> list[Block]:
+    def worst(each: Constituent, view: View, name: str, **style: Any) -> list[Trace]:
+        values = spread(view, each.series)[2 if each.worst == "max" else 0]
+        return (
+            [charts.line(view.instants(f"nodes.{each.series}"), values, name, each.unit, **style)]
+            if len(values)
+            else []
+        )
+
+    panels = []
+    found = {each.series: each for view in views.values() if not view.is_instant for each in constituents(view)}
+    for each in found.values():
+        alike = {name: view for name, view in views.items() if view.results.units.get(each.series) == each.unit}
+        title = titled(f"{each.name}, {'highest' if each.worst == 'max' else 'lowest'} at customers", each.unit)
+        panels += _panels(alike, title, partial(worst, each))
+        for tank in tanks[:_MOST_QUALITY_TANKS]:
+            panels += _series(alike, f"{each.name} in tank {tank}", each.unit, f"nodes.{each.series}", tank)
+    panels = from_report_start(next(iter(views.values())), panels)
+    return [Chart("quality", "", panels, grid=len(panels) > 1)] if panels else []
 
 
 def _findings(name: str, view: View) -> list[Block]:

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
 from eps.report import charts
 from eps.report.pressure import served
+from eps.report.quality import Constituent, constituents
 from eps.report.view import View
 from eps.results.findings.pressure import LOW
 from eps.results.zones import PressureZones
@@ -24,6 +25,7 @@ LOWEST_PRESSURE, HIGHEST_VELOCITY = "Lowest pressure of the run", "Highest veloc
 PRESSURE_COLOURS = ("#f08a24", "#e3c327", "#6fbf5f", "#1fa3a3", "#2a6fc0", "#3b2f8f")
 _FLOW_COLOURS = ("#bcc7d1", "#7fc0e0", "#3a95d0", "#1763ad", "#2c2a80")
 _STRAIN_COLOURS = ("#bcc7d1", "#7fc0e0", "#2a7fc0", "#f08a24", "#8e1b6b")
+_QUALITY_COLOURS = PRESSURE_COLOURS[::-1]  # from fresh to stale
 _ZONE_COLOURS = (*charts.PALETTE[:7], "#b5b000", "#3b2f8f", "#7fd1ae", "#ffb380")
 _VELOCITY_EDGES = {"m/s": [0.1, 0.5, 1.0, 2.0], "ft/s": [0.3, 1.5, 3.0, 6.0]}
 _GRADIENT_EDGES = [0.5, 2.0, 5.0, 10.0]  # head lost per 1,000 of length
@@ -72,7 +74,43 @@ def layers_of(view: View) -> list[Layer]:
     layers = [layer for layer in timed if view.frame(layer.series).size]
     for series, extremes in whole_run.items():
         layers += [] if view.is_instant and view.frame(series).size else extremes
-    return layers + _zone_layers(view)
+    return layers + _quality_layers(view) + _zone_layers(view)
+
+
+def _quality_layers(view: View) -> list[Layer]:
+    layers = []
+    for each in constituents(view):
+        values, series = view.table(f"extremes.{each.series}")[each.worst], f"nodes.{each.series}"
+        key, worst = (
+            _quality_scale(view, each),
+            cast(Literal["low", "high"], {"min": "low", "max": "high"}[each.worst]),
+        )
+        if view.frame(series).size:
+            layers.append(Layer(each.name, "nodes", each.unit, key, series, worst=worst))
+        layers.append(Layer(each.worst_layer, "nodes", each.unit, key, values=values.to_numpy(), worst=worst))
+    return layers
+
+
+def _quality_scale(view: View, constituent: Constituent) -> dict[str, Any]:
+    """Red is kept for what breaks the general limit."""
+    if constituent.series == "trace":
+        return scale([1.0, 25.0, 50.0, 75.0], _FLOW_COLOURS)
+    extremes = view.table(f"extremes.{constituent.series}").loc[served(view)]
+    limit, is_lower = view.limit(f"{constituent.worst}_{constituent.series}", ""), constituent.worst == "min"
+    highest = extremes["max"].quantile(0.98) if len(extremes) else 0.0
+    step = _round_step(max(highest, 1e-6) / len(_QUALITY_COLOURS))
+    edges = [round(step * i, 9) for i in range(1, len(_QUALITY_COLOURS)) if i == 1 or step * i < highest]
+    if limit is not None:
+        edges = [edge for edge in edges if (edge - limit if is_lower else limit - edge) > step / 4]
+    picked = np.linspace(0, len(_QUALITY_COLOURS) - 1, len(edges) + 1).round().astype(int)
+    colours = [_QUALITY_COLOURS[i] for i in (picked[::-1] if is_lower else picked)]
+    if limit is None:
+        return scale(edges, colours)
+    if is_lower:
+        return scale([limit, *edges], [charts.RED, *colours], " (the limit)") | {"customersOnly": True}
+    classes = scale([*edges, limit], [*colours, charts.RED])
+    classes["labels"][-1] += " (the limit)"
+    return classes
 
 
 def _zone_layers(view: View) -> list[Layer]:

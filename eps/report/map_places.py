@@ -11,9 +11,11 @@ from eps.report import map_layers
 from eps.report.blocks import MapMoment
 from eps.report.map_series import Frames, frames_of
 from eps.report.pressure import served
+from eps.report.quality import Constituent, constituent_of
 from eps.report.trouble import HIGH_VELOCITY, LOW_PRESSURE, Symptom, elements_of, symptom
 from eps.report.view import View
 from eps.results.findings import Finding
+from steady.common.units import DAY
 
 _NEARLY = 0.9  # of the highest velocity: a frame that shows less has missed it
 
@@ -36,6 +38,13 @@ def opening_frame(view: View, frames: Frames) -> int:
 def best_moment(view: View, finding: Finding) -> MapMoment:
     """The map has only the report times. A problem between two of them is shown by the run's extremes."""
     frames, shows = frames_of(view), symptom(finding)
+    if constituent := constituent_of(view, finding):
+        if (
+            finding.kind in ("ages_unsettled", "low_residual", "low_at_start")
+            and view.frame(f"nodes.{constituent.series}").size
+        ):
+            return MapMoment(constituent.name, _frame_of_quality(view, frames, finding, constituent))
+        return MapMoment(constituent.worst_layer, 0)
     times, (start, end) = frames.times, (finding.start.total_seconds(), finding.end.total_seconds())
     during = (times >= start) & ((times < end) | (times == start))  # at its end, a problem is already over
     layer = map_layers.VELOCITY if shows is HIGH_VELOCITY else map_layers.PRESSURE
@@ -58,6 +67,14 @@ def best_moment(view: View, finding: Finding) -> MapMoment:
             note = f"This lasts from {when}, between report times. The map shows the nearest one."
             return MapMoment(layer, frames.holding(row), note)
     return MapMoment(layer, frames.holding(row))
+
+
+def _frame_of_quality(view: View, frames: Frames, finding: Finding, constituent: Constituent) -> int:
+    """Of the report times in the day up to the finding's worst time, the one that shows it best."""
+    shows = Symptom((), f"nodes.{constituent.series}", 1 if constituent.worst == "max" else -1)
+    before = finding.worst_time.total_seconds() - frames.times
+    row = _worst_row(view, shows, finding.elements, (before >= 0) & (before <= DAY))
+    return frames.holding(row or 0)
 
 
 def _recorded(view: View, shows: Symptom, names: Sequence[str]) -> Any:

@@ -16,6 +16,7 @@ MOST_VALUES = 2_000_000  # of four bytes each: about 11 MB in the page
 MOST_FRAMES = 2000
 # The tables that layers can show. True keeps seven digits; False keeps three, in half the space.
 SERIES = {"nodes.pressure": True, "nodes.demand": False, "links.flow": True, "links.headloss": False}
+SERIES |= {"nodes.age": False, "nodes.concentration": False, "nodes.trace": False}
 # What the map's symbols show. Where a frame covers several times, the later state in this list wins.
 STATES = ("", "off", "closed", "running", "on, but not delivering", "out of service", "fire", "burst")
 _STEPS_PER_E, _LEAST_EXPONENT, _NO_VALUE = 800, -20, -32768  # of the two-byte code; map.js decodes it

@@ -9,6 +9,7 @@ import pandas as pd
 
 from eps.report.blocks import Alert, Alerts, Block, Text, Tile, Tiles, Tone, Verdict, table
 from eps.report.map_places import best_moment, places_of
+from eps.report.quality import quality_tiles
 from eps.report.view import View
 from eps.results.data import ResultsData
 from eps.results.findings import Finding, findings_of
@@ -30,7 +31,7 @@ def period_text(view: View) -> str:
 
 def overview(view: View, results: ResultsData) -> list[Block]:
     """`results` are those that hold the findings."""
-    blocks: list[Block] = [verdict(view, results), Tiles(tiles(view))]
+    blocks: list[Block] = [verdict(view, results), Tiles(tiles(view) + quality_tiles(view))]
     lists = alerts(view, results, "What needs attention"), accepted_alerts(view, results)
     return blocks + [each for each in lists if each.alerts]
 

@@ -14,6 +14,7 @@ from eps.report.network_map import map_chart, network_map
 from eps.report.page import template, write_page
 from eps.report.pressure import pressure_chart, worst_table
 from eps.report.pumps import pump_chart, pump_table
+from eps.report.quality import quality_blocks, quality_chart
 from eps.report.tanks import lowest_first, tank_chart, tank_table
 from eps.report.trouble import troubled_first
 from eps.report.trouble_charts import trouble_chart
@@ -36,7 +37,14 @@ def figures_of(results: ResultsData) -> Figures:
     view = View(results)
     whole = [pressure_chart]
     if not view.is_instant:
-        whole = [day_chart, *whole, accounts.bill_chart, accounts.energy_chart, accounts.balance_chart]
+        whole = [
+            day_chart,
+            *whole,
+            quality_chart,
+            accounts.bill_chart,
+            accounts.energy_chart,
+            accounts.balance_chart,
+        ]
     charts = {chart.name: chart for make in whole if (chart := make(view)).panels}
     builders: dict[str, Callable[[], Chart]] = {name: partial(charts.__getitem__, name) for name in charts}
     builders["map"] = partial(map_chart, view)
@@ -66,6 +74,7 @@ def run_page(results: ResultsData) -> Page:
         *first,
         Section("Map", [network_map(view)]),
         Section("Pressure", pressure),
+        Section("Water quality", quality_blocks(view)),
         *last,
         Section("Limits", overview.limit_blocks(view)),
         Section("Events", records.event_blocks(view)),

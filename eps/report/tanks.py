@@ -12,6 +12,7 @@ from controls.rules import Compare, Measure, walk
 from eps.report import charts
 from eps.report.blocks import Chart, Table, table
 from eps.report.charts import Panel, Trace
+from eps.report.quality import from_report_start, tank_quality_panels
 from eps.report.trouble import troubled, troubled_first
 from eps.report.view import View, seconds_of
 from eps.simulation.arrays.signals import pieces_of
@@ -62,6 +63,8 @@ def tank_chart(view: View, tank: str) -> Chart:
     if view.values("tanks.overflow", tank).any():
         flows += view.line("tanks.overflow", tank, "Spilling", unit, charts.RED, stepped=True)
     panels = [*level_panels(view, tank), *view.timed(titled("Flow in; below zero is out", unit), flows, 160)]
+    if of_quality := tank_quality_panels(view, tank):
+        panels = from_report_start(view, panels + of_quality)
     return Chart(f"tank {tank}", f"Tank {tank}", panels)
 
 

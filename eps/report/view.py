@@ -116,13 +116,15 @@ class View(RunReader):
         return changes
 
     def limit(self, kind: str, quantity: str, element: str | None = None) -> float | None:
-        """The element's own limit, or else the general one."""
+        """The element's own limit, or else the general one. With no `quantity`, it has no unit to convert."""
         limits = [limit for limit in self.scenario.limits if limit.kind == kind]
         own = [limit for limit in limits if element in limit.elements]
         limit = next(iter(own or [limit for limit in limits if not limit.elements]), None)
         if limit and limit.percent is not None and element:
             return self.given(bound_at(limit, element, self.network), quantity)
-        return None if limit is None or limit.value is None else self.given(limit.value, quantity)
+        if limit is None or limit.value is None:
+            return None
+        return self.given(limit.value, quantity) if quantity else limit.value
 
     def moment(self, seconds: float) -> str:
         """To the second."""

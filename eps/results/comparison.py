@@ -11,6 +11,7 @@ import pandas as pd
 from eps.results.data import ResultsData
 from eps.results.findings import findings_of
 from eps.results.limits import outcomes_of
+from eps.results.quality_figures import QUALITY_FIGURES
 from eps.results.reader import RunReader
 from eps.results.summary import LABELS, labelled
 from steady.common.formatting import amount, counted, listing, number, shown_volume
@@ -21,6 +22,7 @@ _LEAST_STARTS, _LEAST_SHARE_OF_STARTS = 2, 0.2
 _LEAST_PRESSURE = 0.5  # m, in the network's lowest pressure
 _LEAST_LOCAL_PRESSURE, _LEAST_LOCAL_SHARE = 3.0, 0.1  # m and share, in one junction's lowest pressure
 _LEAST_STORAGE = 5.0  # per cent of a tank's usable volume
+_LEAST_QUALITY_SHARE = 0.05  # of the oldest age, or of the lowest concentration
 _WORDS = {"cost": "bill", "adjusted_cost": "corrected cost", "unserved": "water unserved"}
 _FALL_WITH_SUPPLY = ("cost", "adjusted_cost", "energy_kwh", "peak_kw", "carbon_kg", "starts")
 _MOST_TANKS = 3  # named in a verdict
@@ -32,10 +34,16 @@ class ComparisonData(NamedTuple):
     differences: pd.DataFrame  # each row less the baseline's; NaN where that would mislead
     notes: tuple[str, ...]  # where the runs are not like for like
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """For each column of the table."""
+        return {figure: labelled(figure, {})[0] for figure in (*LABELS, *QUALITY_FIGURES) if figure in self.table}
+
     def unit(self, name: str, figure: str) -> str:
         """As people read it, so a US volume is in million gallons."""
         run = self.results[name]
-        return labelled(figure, run.units | {"volume": shown_volume(run.unit_system)[0]})[1]
+        of_quality = {series: run.scenario.quality.unit_of(series) for series in ("age", "concentration")}
+        return labelled(figure, run.units | of_quality | {"volume": shown_volume(run.unit_system)[0]})[1]
 
 
 class Change(NamedTuple):
@@ -64,6 +72,7 @@ def judge(comparison: ComparisonData, name: str) -> Judgement:
     changes = (
         *_supply_changes(comparison, name),
         *_pressure_changes(comparison, name),
+        *_quality_changes(comparison, name),
         *_storage_changes(comparison, name),
         *_running_changes(comparison, name),
     )
@@ -158,9 +167,9 @@ def _figure_change(
     change, values = comparison.differences[figure][name], comparison.table[figure]
     if abs(change) > max(least, 1e-6):
         unit = comparison.unit(name, figure)
-        label = _WORDS.get(figure, LABELS[figure][0].lower())
+        label = _WORDS.get(figure, labelled(figure, {})[0].lower())
         text = f"{label} {amount(values[name], unit)} (was {number(values.iloc[0])})"
-        yield Change(figure, (change > 0) != (figure == "min_pressure"), subject, text)
+        yield Change(figure, (change > 0) != figure.startswith("min_"), subject, text)
 
 
 def _supply_changes(comparison: ComparisonData, name: str) -> Iterator[Change]:
@@ -195,6 +204,17 @@ def _pressure_changes(comparison: ComparisonData, name: str) -> Iterator[Change]
             yield Change(
                 "junction", True, "pressure", f"pressure falls further at {len(falls):,} junctions in all"
             )
+
+
+def _quality_changes(comparison: ComparisonData, name: str) -> Iterator[Change]:
+    """Less is worse for a chemical that decays. More of one that does not may be intended, so is not judged."""
+    judged = {"max_age": "water age"}
+    if comparison.results[name].scenario.quality.decays:
+        judged["min_concentration"] = "the residual"
+    for figure, subject in judged.items():
+        if figure in comparison.table:
+            least = _LEAST_QUALITY_SHARE * comparison.table[figure].iloc[0]
+            yield from _figure_change(comparison, name, figure, subject, least)
 
 
 def _storage_changes(comparison: ComparisonData, name: str) -> Iterator[Change]:

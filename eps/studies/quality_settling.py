@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from controls.rules import Compare, walk
@@ -9,14 +10,15 @@ from eps.interface.simulation import simulate
 from eps.results.quality_figures import is_stagnant, unsettled_ages
 from eps.results.reader import RunReader
 from eps.simulation.settings import Duration, Method, QualityRequest, resolve_arguments
-from scenarios.scenario import Scenario
+from scenarios.scenario import Limit, Scenario
 from scenarios.validation.quality import analyses, with_quality
 from steady.common.errors import SolveError
-from steady.common.formatting import named, span
+from steady.common.formatting import listing, named, number, span
 from steady.common.units import DAY, WEEK
 
 # Whole weeks, so that the part which is reported begins at the same time of the week as the scenario does.
 _WARM_UPS = (WEEK, 2 * WEEK, 4 * WEEK, 8 * WEEK, 16 * WEEK, 32 * WEEK)
+_GROW_WITH_TIME = ("max_starts", "max_cost")
 
 
 def settled_quality(
@@ -40,7 +42,8 @@ def settled_quality(
 
     Returns:
         A longer scenario, whose `report_start` is the end of the warm-up. Its last note says how long that is.
-        Quality, and limits on it, are judged from then on. Totals and other limits cover the warm-up too.
+        Quality, and limits on it, are judged from then on. Totals and other limits cover the warm-up too,
+        so `max_starts` and `max_cost` grow in proportion.
 
     Raises:
         SolveError: If the hydraulics have no solution during a warm-up.
@@ -87,6 +90,9 @@ def _after(scenario: Scenario, seconds: float, unsettled: list[str]) -> Scenario
             "Controls that are timed from the start of the run act in the warm-up, and do not repeat. If they are"
             " meant to act every day, time them by the clock: otherwise these ages are of a different operation."
         )
+    stretch = (seconds + reported) / reported
+    if stretched := dict.fromkeys(limit.kind for limit in scenario.limits if limit.kind in _GROW_WITH_TIME):
+        notes.append(f"The bound of {listing(stretched)} is multiplied by {number(stretch)}, as the duration is.")
     if unsettled:
         notes.append(f"Even after {span(seconds)}, ages have not settled at {named('node', unsettled)}.")
     notes.append(
@@ -97,7 +103,16 @@ def _after(scenario: Scenario, seconds: float, unsettled: list[str]) -> Scenario
         scenario,
         times=replace(times, duration=seconds + reported, report_start=seconds + times.report_start),
         incidents=tuple(replace(incident, at=incident.at + seconds) for incident in scenario.incidents),
+        limits=tuple(_stretched(limit, stretch) for limit in scenario.limits),
         notes=(*scenario.notes, *notes),
+    )
+
+
+def _stretched(limit: Limit, stretch: float) -> Limit:
+    if limit.kind not in _GROW_WITH_TIME or limit.value is None:
+        return limit
+    return replace(
+        limit, value=math.ceil(limit.value * stretch) if limit.kind == "max_starts" else limit.value * stretch
     )
 
 

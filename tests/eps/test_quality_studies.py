@@ -84,6 +84,12 @@ def test_a_warm_up_is_long_enough_for_a_mixed_tank(hours):
     assert settled.incidents[0].at == warm_up + 23 * 3600 and warm_up <= max(8 * hours, 168) * 3600
 
 
+def test_limits_on_totals_grow_with_the_warm_up():
+    limits = {"max_cost": 100, "max_starts": 3, "max_unserved": 5}
+    settled = eps.settled_quality(main().edit(limits=limits), duration="24 h")
+    assert {limit.kind: limit.value for limit in settled.limits} == limits | {"max_cost": 800, "max_starts": 24}
+
+
 def test_a_warm_up_does_not_wait_for_water_that_is_never_renewed():
     tank = {"elevation": 0, "level": 1, "max_level": 2, "diameter": 5}
     pipe = {"start": "A", "end": "T", "length": 10, "diameter": 100, "roughness": 100, "status": "closed"}
