@@ -9,7 +9,7 @@ import eps
 from eps.report.map_layers import layers_of
 from eps.report.view import View
 from tests.eps.quality_cases import PIPE_HOURS, main, through_tank
-from tests.eps.report.browsing import needs_browser, point_at, section
+from tests.eps.report.browsing import needs_browser, point_at, section, value
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_the_page_has_a_section_and_the_map_shows_a_broken_limit(visit, results)
     assert "<b>Cl</b>, lowest (mg/L)" in " ".join(section(page, "Water quality").inner_text().split())
     page.get_by_text("Show on map").first.click()
     point_at(page, "B")
-    assert "25.7 h" in page.inner_text(".tip")
+    assert value(page.inner_text(".tip").split()[-2]) == pytest.approx(24 + 2 * PIPE_HOURS, rel=0.01)
 
 
 def test_a_comparison_calls_older_water_worse(tmp_path):
