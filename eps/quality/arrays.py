@@ -63,7 +63,10 @@ def build_transport(index: RunIndex, analysis: QualityAnalysis, observations: Ob
     in_parcels = np.concatenate([link_volume, tank_volume * (kind[tank_nodes] >= model.FIFO)])
     kinetics = _kinetics(arrays, quality if is_chemical else Quality(), routes, diameter, length)
     first_values = value[np.concatenate([routes.end, tank_nodes])]
+    sources = _sources(index, analysis)
+    greatest = max(value.max(), sources.level.max(initial=0.0), kinetics.limit)
     transport = Transport(
+        greatest_input=greatest if greatest and model.MASS not in sources.kind else math.inf,
         ageing=1 / HOUR if analysis.kind == "age" else 0.0, floor=_AGE_FLOOR if analysis.kind == "age" else 0.0,
         tolerance=tolerance, least_time=tolerance * HOUR, smooth_change=math.sqrt(4 * tolerance),
         steepest=math.inf if kinetics.linear else math.sqrt(tolerance),
@@ -73,7 +76,7 @@ def build_transport(index: RunIndex, analysis: QualityAnalysis, observations: Ob
             count=len(mixing), node=tank_nodes, mixing_volume=most * fraction, volume=tank_volume,
             mixed=value[tank_nodes], stagnant=value[tank_nodes],
         ),
-        sources=_sources(index, analysis), observations=observations,
+        sources=sources, observations=observations,
         stream=new_stream(tolerance), branch=new_stream(tolerance), work=new_stream(tolerance),
     )  # fmt: skip
     transport.balance[model.INITIAL] = (routes.volume * first_values).sum()

@@ -75,7 +75,8 @@ class Engine:
         log = run.flow_log
         log.duration, log.report_step, log.report_start = run.duration, run.report_step, run.report_start
         for name, width in widths.items():
-            setattr(log, name, np.resize(getattr(log, name), rows * width))
+            old = getattr(log, name)
+            setattr(log, name, np.concatenate([old, np.zeros(rows * width - len(old), old.dtype)]))
 
     def pass_on_flows(self) -> bool:
         """Brings the follower up to the present, and empties the log. False during a trial, when it cannot."""

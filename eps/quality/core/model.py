@@ -154,6 +154,7 @@ class Transport(Block):
     smooth_change: float  # an exponential is straight, within the tolerance, while its exponent changes by this
     steepest: float  # the greatest relative rise of a merged parcel
     floor: float  # the tolerance is a share of the value plus this
+    greatest_input: float  # no greater value counts as typical, so growth in one place costs no accuracy elsewhere
     passed_mass: float  # these two are summed over the nodes, to find a typical value
     passed_volume: float
     kind: Codes  # of each node

@@ -2,30 +2,47 @@
 
 from __future__ import annotations
 
+import math
+
 from eps.quality.core.model import END, FIRST, LAST, PIECE, Transport
 from eps.quality.core.parcels import contents
 from eps.quality.core.streams import last_value
 from eps.quality.core.tanks import tank_contents
-from steady.jit.decorators import entry, kernel
+from steady.jit.decorators import entry, inlined, kernel
 
 
 @kernel
-def observe_node(transport: Transport, node: int) -> None:
-    """The stream gives the node its value. Its extremes lie at the ends of its pieces."""
+def _note_extremes(transport: Transport, slot: int) -> None:
     seen, pieces, ageing = transport.observations, transport.stream.pieces, transport.ageing
-    slot, origin = seen.period * len(transport.value) + node, transport.now + transport.begin
-    lowest, highest, start = seen.lowest[slot], seen.highest[slot], origin
+    lowest, lowest_at = seen.lowest[slot], seen.lowest_at[slot]
+    highest, highest_at = seen.highest[slot], seen.highest_at[slot]
+    start = origin = transport.now + transport.begin
     for i in range(0, transport.stream.size, PIECE):
         end = origin + pieces[i + END]
-        first, last = pieces[i + FIRST] + ageing * start, pieces[i + LAST] + ageing * end
-        if min(first, last) < lowest:
-            lowest = seen.lowest[slot] = min(first, last)
-            seen.lowest_at[slot] = start if first <= last else end
-        if max(first, last) > highest:
-            highest = seen.highest[slot] = max(first, last)
-            seen.highest_at[slot] = start if first >= last else end
+        for value, time in ((pieces[i + FIRST] + ageing * start, start), (pieces[i + LAST] + ageing * end, end)):
+            lowest_at, highest_at = time if value < lowest else lowest_at, time if value > highest else highest_at
+            lowest, highest = min(lowest, value), max(highest, value)
         start = end
+    seen.lowest[slot], seen.lowest_at[slot] = lowest, lowest_at
+    seen.highest[slot], seen.highest_at[slot] = highest, highest_at
+
+
+@inlined
+def observe_node(transport: Transport, node: int) -> float:
+    """Gives the node the stream's last value, and notes its extremes. Returns ∫ c dt, of true ages for age."""
+    seen, pieces, ageing = transport.observations, transport.stream.pieces, transport.ageing
+    slot, clock = seen.period * len(transport.value) + node, ageing * (transport.now + transport.begin)
+    lowest, highest, total, start = math.inf, -math.inf, 0.0, 0.0
+    for i in range(0, transport.stream.size, PIECE):
+        end = pieces[i + END]
+        first, last = pieces[i + FIRST] + ageing * start, pieces[i + LAST] + ageing * end
+        lowest, highest = min(lowest, min(first, last)), max(highest, max(first, last))
+        total += (end - start) * (first + last)
+        start = end
+    if (lowest + clock < seen.lowest[slot]) | (highest + clock > seen.highest[slot]):
+        _note_extremes(transport, slot)
     transport.value[node] = last_value(transport.stream)
+    return total / 2 + clock * start
 
 
 @kernel

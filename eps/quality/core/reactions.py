@@ -36,6 +36,7 @@ from eps.quality.core.model import (
 from eps.quality.core.parcels import drain, fill
 from eps.quality.core.streams import extend
 from steady.common.units import CUBIC_FOOT
+from steady.jit.blocks import Reals
 from steady.jit.decorators import inlined, kernel
 from steady.jit.powers import power
 
@@ -43,6 +44,7 @@ _STAGNANT_REYNOLDS, _TURBULENT_REYNOLDS = 1.0, 2300.0
 _LEAST_DIVISOR = 1e-6 / (1000 * CUBIC_FOOT)  # of the Michaelis-Menten law, as in EPANET
 _RUNGE_KUTTA_CHANGE = 0.1  # the relative change in one step, whose relative error is then about 1e-7
 _MIDPOINT_CHANGE = 0.005  # below this, the midpoint rule is as good
+_SMALL_EXPONENT = 0.02  # below this, six terms of the series give the exponential to 1e-13
 _MOST_PARTS = 200  # into which a time is divided, since a concentration that runs out would ask for no end of them
 _GREATEST = 1e100  # growth without a limit stops here, so that sums stay finite
 
@@ -118,7 +120,7 @@ def _pace(kinetics: Kinetics, q: int, c: float, rate: float, floor: float) -> fl
     return abs(rate) * max(_order(kinetics, q), 1.0) / (distance + floor + 1 / _GREATEST)
 
 
-@kernel
+@inlined
 def pace(transport: Transport, q: int, c: float) -> float:
     """The relative rate of reaction (1/s), which says for how long a concentration is nearly linear in time."""
     kinetics = transport.kinetics
@@ -151,7 +153,10 @@ def _integrate(kinetics: Kinetics, q: int, c: float, seconds: float) -> float:
 @inlined
 def _growth(kinetics: Kinetics, q: int, seconds: float) -> float:
     """exp(K t), for linear kinetics."""
-    return min(math.exp((kinetics.bulk[q] + kinetics.wall_rate[q]) * seconds), _GREATEST)
+    x = (kinetics.bulk[q] + kinetics.wall_rate[q]) * seconds
+    if abs(x) < _SMALL_EXPONENT:
+        return 1 + x + x * x * ((1 / 2 + x * (1 / 6)) + x * x * (1 / 24 + x * (1 / 120)))
+    return min(math.exp(x), _GREATEST)
 
 
 @kernel
@@ -178,6 +183,13 @@ def _count_reacted(transport: Transport, q: int, mass: float) -> None:
 
 
 @kernel
+def _parts(transport: Transport, exponent: float, first: float, last: float) -> int:
+    """Into how many straight parts to divide a line that is multiplied by an exponential with this change."""
+    slope = abs(last - first) / (max(first, last) + transport.floor + 1 / _GREATEST)
+    return 1 + int(min(math.sqrt(exponent * (exponent + 2 * slope)) / transport.smooth_change, _MOST_PARTS))
+
+
+@kernel
 def _react_stream(
     transport: Transport, q: int, target: Stream, flow: float, lines: tuple[float, float, float, float]
 ) -> None:
@@ -186,36 +198,35 @@ def _react_stream(
     The water that passes at time t reacts for min(a + b t, c + d t), with `lines` as a, b, c and d.
     """
     kinetics, pieces, (a, b, c, d) = transport.kinetics, transport.work.pieces, lines
-    start, wait, gain = 0.0, max(min(a, c), 0.0), 0.0
-    growth = _growth(kinetics, q, wait) if kinetics.linear else 1.0
+    start, wait, gain, linear = 0.0, max(min(a, c), 0.0), 0.0, kinetics.linear
+    growth, straight = _growth(kinetics, q, wait) if linear else 1.0, transport.smooth_change**2
     target.size = 0
     for i in range(0, transport.work.size, PIECE):
         end, first, last = pieces[i + END], pieces[i + FIRST], pieces[i + LAST]
-        final_wait, parts = max(min(a + b * end, c + d * end), 0.0), 1
+        final_wait = max(min(a + b * end, c + d * end), 0.0)
         change = final_wait - wait
-        if change != 0:
-            exponent = abs(change) * pace(transport, q, max(first, last))
-            # The product of a line and an exponential curves by the cross term as well.
-            curving = exponent * (
-                exponent + 2 * abs(last - first) / (max(first, last) + transport.floor + 1 / _GREATEST)
-            )
-            parts += int(min(math.sqrt(curving) / transport.smooth_change, _MOST_PARTS))
-        before = first * growth if kinetics.linear else react(kinetics, q, first, wait)
-        total = 0.0
-        for part in range(1, parts + 1):
-            share = part / parts
-            raw = first + share * (last - first)
-            if kinetics.linear and change != 0:
-                growth = _growth(kinetics, q, wait + share * change)
-            after = raw * growth if kinetics.linear else react(kinetics, q, raw, wait + share * change)
-            extend(target, end if part == parts else start + share * (end - start), before, after)
-            total, before = total + before + after, after
-        gain += (end - start) * (total / parts - first - last)
+        exponent = abs(change) * pace(transport, q, max(first, last))
+        before = first * growth if linear else react(kinetics, q, first, wait)
+        if exponent * (exponent + 2) > straight:
+            parts, part_start = _parts(transport, exponent, first, last), start
+            for part in range(1, parts):
+                share = part / parts
+                after = react(kinetics, q, first + share * (last - first), wait + share * change)
+                part_end = start + share * (end - start)
+                extend(target, part_end, before, after)
+                gain += (part_end - part_start) * (before + after)
+                before, part_start = after, part_end
+        else:
+            part_start = start
+        growth = _growth(kinetics, q, final_wait) if linear else 1.0
+        after = last * growth if linear else react(kinetics, q, last, final_wait)
+        extend(target, end, before, after)
+        gain += (end - part_start) * (before + after) - (end - start) * (first + last)
         start, wait = end, final_wait
     _count_reacted(transport, q, flow * gain / 2)
 
 
-@kernel
+@inlined
 def take_outflow(transport: Transport, q: int, target: Stream, otherwise: float) -> None:
     """The stream that leaves a queue. Water that was there as the step began has reacted since then.
 
@@ -233,27 +244,43 @@ def take_outflow(transport: Transport, q: int, target: Stream, otherwise: float)
 
 
 @kernel
+def _multiply(parcels: Reals, growth: float) -> float:
+    """Multiplies the values of some parcels. Returns the mass that they gain."""
+    gain = 0.0
+    for p in range(0, len(parcels), PARCEL):
+        first, last = min(parcels[p + FIRST] * growth, _GREATEST), min(parcels[p + LAST] * growth, _GREATEST)
+        gain += parcels[p + VOLUME] * (first - parcels[p + FIRST] + last - parcels[p + LAST])
+        parcels[p + FIRST], parcels[p + LAST] = first, last
+    return gain / 2
+
+
+@kernel
+def _react_parcels(kinetics: Kinetics, q: int, parcels: Reals, seconds: float) -> float:
+    """Returns the mass that they gain."""
+    if kinetics.linear:
+        return _multiply(parcels, _growth(kinetics, q, seconds))
+    gain = 0.0
+    for p in range(0, len(parcels), PARCEL):
+        first, last = parcels[p + FIRST], parcels[p + LAST]
+        parcels[p + FIRST] = react(kinetics, q, first, seconds)
+        parcels[p + LAST] = parcels[p + FIRST] if last == first else react(kinetics, q, last, seconds)
+        gain += parcels[p + VOLUME] * (parcels[p + FIRST] - first + parcels[p + LAST] - last)
+    return gain / 2
+
+
+@kernel
 def react_contents(transport: Transport, q: int) -> None:
     """Brings the water that is left in a queue up to the end of the step."""
-    queues, kinetics, parcels = transport.queues, transport.kinetics, transport.queues.parcels
-    first_new, gain = queues.head[q] + queues.reacted[q], 0.0
-    growth = _growth(kinetics, q, transport.seconds) if kinetics.linear and queues.reacted[q] else 1.0
-    for p in range(queues.head[q], first_new, PARCEL):
-        first, last = parcels[p + FIRST], parcels[p + LAST]
-        if kinetics.linear:
-            parcels[p + FIRST], parcels[p + LAST] = min(first * growth, _GREATEST), min(last * growth, _GREATEST)
-        else:
-            parcels[p + FIRST] = react(kinetics, q, first, transport.seconds)
-            parcels[p + LAST] = (
-                parcels[p + FIRST] if last == first else react(kinetics, q, last, transport.seconds)
-            )
-        gain += parcels[p + VOLUME] * (parcels[p + FIRST] - first + parcels[p + LAST] - last)
-    _count_reacted(transport, q, gain / 2)
+    queues, parcels = transport.queues, transport.queues.parcels
+    first_new = queues.head[q] + queues.reacted[q]
+    if queues.reacted[q]:
+        old = parcels[queues.head[q] : first_new]
+        _count_reacted(transport, q, _react_parcels(transport.kinetics, q, old, transport.seconds))
     flow = transport.routes.inflow[q]
     if first_new < queues.tail[q] and flow > 0:
-        transport.work.size, seconds = 0, 0.0
+        transport.work.size, seconds, per_volume = 0, 0.0, 1 / flow
         for p in range(first_new, queues.tail[q], PARCEL):
-            seconds += parcels[p + VOLUME] / flow
+            seconds += parcels[p + VOLUME] * per_volume
             extend(transport.work, seconds, parcels[p + FIRST], parcels[p + LAST])
         _react_stream(transport, q, transport.branch, flow, (seconds, -1.0, math.inf, 0.0))
         queues.tail[q], queues.reacted[q] = first_new, 0

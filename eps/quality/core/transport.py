@@ -173,7 +173,8 @@ def _take_step(transport: Transport, log: FlowLog, row: int, end: float) -> None
     if transport.ageing:
         _count_ageing(transport)
     elif transport.passed_volume > 0:
-        transport.floor = max(transport.floor, _FLOOR_SHARE * transport.passed_mass / transport.passed_volume)
+        typical = min(transport.passed_mass / transport.passed_volume, transport.greatest_input)
+        transport.floor = max(transport.floor, _FLOOR_SHARE * typical)
     transport.now = end
 
 
@@ -237,6 +238,21 @@ def _fresh(transport: Transport, value: float) -> tuple[float, float]:
 
 
 @kernel
+def _dose(transport: Transport, node: int, flow: float, from_outside: float) -> float:
+    """Applies a node's source, and returns what `_passing` then gives. A tank shows its water before the dose."""
+    source, before = transport.sources.at_node[node], _passing(transport)
+    shows_dose = transport.tank[node] == NONE or transport.sources.kind[source] == TRACER
+    if not shows_dose:
+        observe_node(transport, node)
+    apply_source(transport, node, flow, from_outside)
+    if shows_dose:
+        observe_node(transport, node)
+    after = _passing(transport)
+    transport.balance[DOSED] += flow * (after - before)
+    return after
+
+
+@kernel
 def _visit(transport: Transport, node: int, supplying: Flags) -> None:
     """Passes the water through one node. What its links bring, and do not take away, is its demand."""
     routes, stream, balance, kind = transport.routes, transport.stream, transport.balance, transport.kind[node]
@@ -271,17 +287,11 @@ def _visit(transport: Transport, node: int, supplying: Flags) -> None:
         leaving, outside = outflow, outflow - inflow
         blend(stream, transport.branch, outside / leaving, transport.work)
 
-    source = transport.sources.at_node[node]
-    shows_source = source != NONE and (kind <= RESERVOIR or transport.sources.kind[source] == TRACER)
-    if not shows_source:
+    passing = (
         observe_node(transport, node)
-    passing = _passing(transport)
-    if source != NONE:
-        apply_source(transport, node, leaving, outside)
-        before, passing = passing, _passing(transport)
-        balance[DOSED] += leaving * (passing - before)
-    if shows_source:
-        observe_node(transport, node)
+        if transport.sources.at_node[node] == NONE
+        else _dose(transport, node, leaving, outside)
+    )
     balance[WITHDRAWN] += (leaving - outflow) * passing
     transport.passed_mass += leaving * passing
     transport.passed_volume += leaving * transport.span
