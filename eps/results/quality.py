@@ -100,6 +100,8 @@ def _balance(quality: WaterQuality, present: dict[str, QualityState]) -> pd.Data
         losses = {term: factor * transport.balance[i] for term, i in _LOSSES.items()}
         losses["final"] = factor * present[name].mass
         total = sum(max(gain, 0.0) for gain in gains.values())
+        if name == "age":  # a network that holds no water gains no age, and round-off is no share of nothing
+            total = max(total, 1.0)
         error = (sum(gains.values()) - sum(losses.values())) / total if total else 0.0
         rows[name] = {"unit": unit, **gains, **losses, "error": error}
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity", dtype=object))

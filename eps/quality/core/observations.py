@@ -61,7 +61,8 @@ def record(transport: Transport) -> None:
     for i in range(len(seen.links)):
         k = seen.links[i]
         volume, mass = contents(transport.queues, k)
-        mean = mass / volume if routes.volume[k] > 0 else (value[routes.start[k]] + value[routes.end[k]]) / 2
+        holds_water = min(volume, routes.volume[k]) > 0
+        mean = mass / volume if holds_water else (value[routes.start[k]] + value[routes.end[k]]) / 2
         cells[i] = max(mean + clock, 0.0)
     cells = seen.tank_values[seen.rows * len(seen.tanks) :]
     for i in range(len(seen.tanks)):

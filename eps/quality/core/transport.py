@@ -279,7 +279,8 @@ def _visit(transport: Transport, node: int, supplying: Flags) -> None:
         balance[SUPPLIED] += outflow * _passing(transport)
         leaving = outflow
     elif kind != JUNCTION:
-        balance[SPILLED] += (pass_tank(transport, node, inflow, outflow) - outflow) * _passing(transport)
+        spilled = pass_tank(transport, node, inflow, outflow) - outflow
+        balance[SPILLED] += spilled * _passing(transport)
         leaving = outflow
     elif supplying[node] and outflow > inflow:
         first, last = _fresh(transport, 0.0)
