@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from eps.interface.simulation import Simulation, simulate
     from eps.studies.batch.run import batch
     from eps.studies.calibration.balance import zone_demand
+    from eps.studies.calibration.fitting.run import calibrate
     from eps.studies.calibration.records import measurements
     from eps.studies.calibration.starting import start_from
     from eps.studies.calibration.validation import validate
@@ -38,6 +39,7 @@ __all__ = [
     "Simulation",
     "SolveError",
     "batch",
+    "calibrate",
     "compare",
     "criticality",
     "define",
@@ -64,6 +66,7 @@ _HOMES = {
     "Simulation": "eps.interface.simulation",
     "SolveError": "steady.common.errors",
     "batch": "eps.studies.batch.run",
+    "calibrate": "eps.studies.calibration.fitting.run",
     "compare": "eps.studies.compare",
     "criticality": "eps.studies.criticality.run",
     "define": "scenarios.scenario",

@@ -41,6 +41,17 @@ def sensitivities(hyd: Hydraulics, derivative: ResidualDerivative) -> tuple[Real
     return heads, change[:links]
 
 
+def loss_sensitivities(hyd: Hydraulics, by_head: Reals, by_flow: Reals) -> Reals:
+    """The derivatives of a few readings with respect to an extra head loss in each link, by reading and link.
+
+    Each reading is a weighted sum c·x of heads and flows, with its weights in a row of `by_head` and of `by_flow`.
+    This is the adjoint form, Jᵀ·λ = c and d(c·x)/dp = -λ·∂F/∂p, which takes one solution for each reading.
+    """
+    matrix, links = _jacobian(hyd), hyd.links.count
+    weights = np.hstack([by_flow, by_head, np.zeros((len(by_head), hyd.stores.count))])
+    return np.asarray(-splu(matrix).solve(weights.T, "T")[:links].T * _follows_law(hyd))
+
+
 def derivative_by_head(hyd: Hydraulics, nodes: Ints) -> ResidualDerivative:
     return ResidualDerivative(hyd.links.count + nodes, -np.ones(len(nodes)))
 

@@ -13,6 +13,7 @@ from eps.cli.app import app
 from eps.results.findings import Finding
 from eps.results.limits import Check
 from eps.studies.batch.outcome import Batch
+from eps.studies.calibration.fitting.calibration import Calibration
 from eps.studies.calibration.records import Measurements
 from eps.studies.calibration.validation import Validation
 from eps.studies.compare import Comparison
@@ -27,6 +28,7 @@ from steady.common.errors import Problem
 
 RETURNED = (
     Batch,
+    Calibration,
     Measurements,
     Validation,
     Check,

@@ -189,7 +189,7 @@ def _commands(model: Scenario, readings: Readings, notes: list[str]) -> list[Com
             continue
         speeds = readings.of(link.kind, name, "speed")
         speeds = speeds[speeds > 0]
-        when_on = _state_when_on(model, name)
+        when_on = state_when_on(model, name)
         if when_on is None and speeds.empty:
             left_to_controls.append(name)
         # Each recorded speed holds from halfway since the one before.
@@ -212,7 +212,7 @@ def _commands(model: Scenario, readings: Readings, notes: list[str]) -> list[Com
     return sorted(commands, key=lambda command: command[0])
 
 
-def _state_when_on(model: Scenario, name: str) -> float | str | None:
+def state_when_on(model: Scenario, name: str) -> float | str | None:
     """The one speed or setting with which the model runs this link; None if it has several."""
     link = model.network.links[name]
     if any(name in controller.links for controller in (*model.speed_loops, *model.modulations)):

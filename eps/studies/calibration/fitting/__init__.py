@@ -1,0 +1,1 @@
+"""`eps.calibrate`: fits a model to its measurements. Begin with `run.py`."""
