@@ -75,8 +75,8 @@ def comparison_json(comparison: Comparison) -> dict[str, Any]:
         results.summary | {"name": name, "differences": {k: json_value(v) for k, v in differences[name].items()}}
         for name, results in comparison.results.items()
     ]
-    for run in runs[1:]:
-        judgement = judge(comparison._data, run["name"])
+    for run, name in list(zip(runs, comparison.results, strict=True))[1:]:
+        judgement = judge(comparison._data, name)
         sides = {"worse": judgement.clauses(worse=True), "better": judgement.clauses(worse=False)}
         run["against_baseline"] = {"headline": judgement.headline, **sides}
     return {"format": FORMAT, "runs": runs, "notes": list(comparison.notes)}

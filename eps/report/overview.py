@@ -67,10 +67,11 @@ def accepted_alerts(view: View, results: ResultsData, on_map: bool = True) -> Al
 
 def _alert(view: View, finding: Finding, on_map: bool) -> Alert:
     places = places_of(view, finding) if on_map else []
+    advice = "" if finding.is_consequence else finding.action  # the story gives it once
     return Alert(
         finding.severity,
         finding.message,
-        f"Reason: {finding.accepted}" if finding.accepted else finding.action,
+        f"Reason: {finding.accepted}" if finding.accepted else advice,
         places,
         best_moment(view, finding) if places else None,
         [_alert(view, each, on_map) for each in finding.consequences],

@@ -166,36 +166,33 @@ def _watch_list(shift: Shift) -> tuple[list[tuple[str, str, str]], str]:
     view = shift.view
     serious = [each for each in stories(findings_of(view.results)) if each.severity != "note"]
     during = [each for each in serious if any(_touches(shift, part) for part in (each, *each.consequences))]
+    told = [each.elements for each in during if each.kind == "incident"]
     incidents = [
         ("incident", incident_text(view, each), "")
         for each in view.scenario.incidents
-        if each.at < shift.end and (each.duration is None or each.at + each.duration > shift.start)
+        if each.at < shift.end and each.at + (each.duration or math.inf) > shift.start
+        if not any(set(each.elements) <= set(elements) for elements in told)
     ]
-    told = [(each.severity, _story_text(each), each.action) for each in during]
-    items = [*incidents[:2], *told, *incidents[2:]]
-    count = len(items)
-    while count > 1 and _lines(" ".join(item[1:]) for item in items[:count]) > _MOST_WATCH_LINES:
-        count -= 1
-    left = [f"{len(items) - count} more in these hours"] * (count < len(items))
+    # Each item has its rank in the claim for room: the first story, other incidents and stories, consequences.
+    items = [(1, item) for item in incidents]
+    for story in during:
+        items.append((int(story is not during[0]), (story.severity, story.message, story.action)))
+        effects = [each for each in story.consequences if each.severity != "note" and _touches(shift, each)]
+        items += [(2 + (each.severity != "critical"), ("then", each.message, "")) for each in effects]
+    kept = sorted(range(len(items)), key=lambda place: items[place][0])
+    while len(kept) > 1 and _lines(" ".join(items[place][1][1:]) for place in kept) > _MOST_WATCH_LINES:
+        kept.pop()
+    left = [f"{len(items) - len(kept)} more in these hours"] * (len(kept) < len(items))
     if others := [each.severity for each in serious if each not in during]:
         critical = f" ({others.count('critical')} critical)" * ("critical" in others)
         left.append(f"{counted(len(others), 'finding')}{critical} at other times of the run")
-    return items[:count], f"The report has {listing(left)}." if left else ""
+    return [items[place][1] for place in sorted(kept)], f"The report has {listing(left)}." if left else ""
 
 
 def _touches(shift: Shift, finding: Finding) -> bool:
     """A broken limit gives only its worst moment, so it may hold at any other time too."""
     apart = finding.start.total_seconds() > shift.end or finding.end.total_seconds() < shift.start
     return finding.kind in ("unfinished", "limit") or not apart
-
-
-def _story_text(story: Finding) -> str:
-    """The cause, and the first of its worst consequences."""
-    worst = [each.message for each in story.consequences if each.severity == story.severity][:1]
-    rest = len(story.consequences) - len(worst)
-    return " ".join(
-        [story.message, *worst, *[f"({counted(rest, 'more consequence')} in the report.)"] * (rest > 0)]
-    )
 
 
 def _switch_rows(shift: Shift) -> tuple[list[SwitchRow], list[str]]:
