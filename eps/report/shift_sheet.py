@@ -173,12 +173,13 @@ def _watch_list(shift: Shift) -> tuple[list[tuple[str, str, str]], str]:
         if each.at < shift.end and each.at + (each.duration or math.inf) > shift.start
         if not any(set(each.elements) <= set(elements) for elements in told)
     ]
-    # Each item has its rank in the claim for room: the first story, other incidents and stories, consequences.
+    # Each item has a rank in the claim for room: critical before warning, and a cause before its consequences.
     items = [(1, item) for item in incidents]
     for story in during:
-        items.append((int(story is not during[0]), (story.severity, story.message, story.action)))
+        rank = 0 if story is during[0] else 1 if story.severity == "critical" else 3
+        items.append((rank, (story.severity, story.message, story.action)))
         effects = [each for each in story.consequences if each.severity != "note" and _touches(shift, each)]
-        items += [(2 + (each.severity != "critical"), ("then", each.message, "")) for each in effects]
+        items += [(2 if each.severity == "critical" else 4, ("then", each.message, "")) for each in effects]
     kept = sorted(range(len(items)), key=lambda place: items[place][0])
     while len(kept) > 1 and _lines(" ".join(items[place][1][1:]) for place in kept) > _MOST_WATCH_LINES:
         kept.pop()
