@@ -32,6 +32,7 @@ Columns = Annotated[
 Quantity = Annotated[str | None, _option("NAME", "What the tags measure, if they are IDs: pressure, flow...")]
 Dates = Annotated[str | None, _option("ORDER", "day-first, month-first or year-first.")]
 Timezone = Annotated[str | None, _option("ZONE", "The network's, like Europe/London.")]
+Layout = Annotated[list[str] | None, _option("KEY=VALUE", "Any other key that an error asks for, like sheet=May.")]
 KeepSuspect = Annotated[bool, typer.Option("--keep-suspect", help="Keep frozen readings and spikes.")]
 
 
@@ -56,12 +57,13 @@ def validate(
     quantity: Quantity = None,
     dates: Dates = None,
     timezone: Timezone = None,
+    layout: Layout = None,
     keep_suspect: KeepSuspect = False,
 ) -> None:
     """Compare a model with measurements, sensor by sensor."""
     from eps.cli import outputs
 
-    model, measured = read_both(file, records, column, quantity, dates, timezone, keep_suspect)
+    model, measured = read_both(file, records, column, quantity, dates, timezone, keep_suspect, layout)
     if out is not None:
         outputs.prepare(out, "csv")
     demand = _zone_demand(model, measured) if measured_demand else None
@@ -100,6 +102,7 @@ def start_from(
     quantity: Quantity = None,
     dates: Dates = None,
     timezone: Timezone = None,
+    layout: Layout = None,
     keep_suspect: KeepSuspect = False,
 ) -> None:
     """Make a scenario that starts now, from the recorded tank levels and pump statuses."""
@@ -108,7 +111,7 @@ def start_from(
 
     if holiday and not forecast:
         raise argument_error("holiday", "only a forecast uses it", "Add --forecast.")
-    model, measured = read_both(file, records, column, quantity, dates, timezone, keep_suspect)
+    model, measured = read_both(file, records, column, quantity, dates, timezone, keep_suspect, layout)
     if duration is not None:
         model = model.edit(time={"duration": duration})
     now = eps.start_from(model, measured, at)
@@ -145,14 +148,17 @@ def read_both(
     dates: str | None,
     timezone: str | None,
     keep_suspect: bool = False,
+    layout: list[str] | None = None,
 ) -> tuple[Scenario, Measurements]:
     """Reads a model and its measurements, and tells their notes."""
     model = eps.read(file)
     common.tell_notes(model.notes)
-    measured = eps.measurements(
-        records, _pairs(columns, "column", "L_T1=tank T1 level"), model=model, quantity=quantity, dates=dates,
-        timezone=timezone, keep_suspect=keep_suspect,
-    )  # fmt: skip
+    keys = {"dates": dates, "timezone": timezone} | _pairs(layout, "layout", "sheet=May")
+    for key in keys.keys() & {"source", "columns", "model", "quantity", "keep_suspect"}:
+        raise argument_error("layout", f"{key} is not about a file's layout", "See eps validate --help.")
+    keys |= {key: keys[key].split(",") for key in ("good", "missing") if key in keys}
+    tags = _pairs(columns, "column", "L_T1=tank T1 level")
+    measured = eps.measurements(records, tags, model=model, quantity=quantity, keep_suspect=keep_suspect, **keys)
     common.tell_notes(measured.notes)
     return model, measured
 

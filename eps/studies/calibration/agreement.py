@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from eps.studies.calibration.links import controlled_links
 from eps.studies.calibration.readings import Readings, is_logged_on_change, unit_label, usual_step
 from eps.studies.calibration.replay import Replayed
 from eps.studies.calibration.residuals import ResidualStep, lasting_shift, statistics
@@ -96,7 +97,12 @@ class Agreement:
             if told
             else "This is a free run, under the model's own controls."
         )
-        if not told and self.scenario.times.duration > DAY and self.scenario.network.tanks:
+        if (
+            not told
+            and self.scenario.times.duration > DAY
+            and self.scenario.network.tanks
+            and controlled_links(self.scenario)
+        ):
             text += " Even a true model drifts out of step in a long free run."
         if step := self._coarse_status_step():
             text += f" Statuses are recorded only every {span(step)}, so some switches are mistimed or missed."

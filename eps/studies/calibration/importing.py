@@ -117,7 +117,12 @@ class Importer:
     def _tag(self, names: Sequence[str], used: dict[str, str]) -> Tag | None:
         """What the signal with these names measures, if it is wanted. `used` has the tag of each sensor so far."""
         self._seen.update(names)
-        tag = next((self._tags[name] for name in names if name in self._tags), None)
+        key = next((name for name in names if name in self._tags), None)
+        if key is None:  # historians ignore letter case, and their exports vary in it
+            folded = {name.casefold() for name in names}
+            key = next((name for name in self._tags if name.casefold() in folded), None)
+        tag = None if key is None else self._tags[key]
+        self._seen.add(key or names[0])
         tag = tag or next((Tag(name) for name in names if is_sensor_name(name)), None)
         if tag is None and self._quantity:
             element = BRACKETED.sub("", names[0]).strip()

@@ -141,7 +141,7 @@ def _overlay(found: Agreement, name: str) -> Chart:
     panels = [_timed(found, titled(capital(name), unit), traces, 260)]
     if not is_status and found.table["count"][name]:
         panels.append(_residuals(found, name, "Model less measured"))
-    return Chart(f"overlay {name}", "", panels)
+    return Chart(f"overlay {name}", "", panels, "The model is drawn only at the times of the record.")
 
 
 def _residuals(found: Agreement, name: str, title: str) -> Panel:

@@ -48,7 +48,11 @@ class SignalFile:
         self._stamps: dict[tuple[int, ...], Stamps] = {}
         try:
             self._table = table = open_table(path, layout).where(layout.where)
-            named = [column for column in table.other_columns if table.heading(column) in expected]
+            named = [
+                column
+                for column in table.other_columns
+                if table.heading(column) and any(name in expected for name in _names(table, column))
+            ]
             found = reading_columns(table, layout) if layout.column is None else [table.column(layout.column)]
             self._readings = sorted({*found, *named})
             if not self._readings:

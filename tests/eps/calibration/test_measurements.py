@@ -132,7 +132,7 @@ def test_suggestions(tag, expected):
     ("source", "arguments", "message"),
     [
         (pd.DataFrame({"tank T1 level": [1.0]}), {}, "needs an index with a time"),
-        (hourly({"A": [1.0]}), {"columns": {"a": "tank T1 level"}}, "Did you mean 'A'"),
+        (hourly({"LT1": [1.0]}), {"columns": {"LT_1": "tank T1 level"}}, "Did you mean 'LT1'"),
         (hourly({"A": [1], "B": [2]}), {"columns": dict.fromkeys("AB", "tank T1 level")}, "both 'A' and 'B'"),
         (hourly({"tank T1 level": ["high"]}), {}, "'high' is not a reading"),
         (hourly({"tank T1 level": [np.nan]}), {}, "no good reading"),
@@ -189,3 +189,9 @@ def test_public_records_are_read_whole_and_none_is_flagged():
     assert (
         eps.measurements(folder / "epanet-dat" / "Net2-FL.dat", quantity="concentration").table.count().sum() == 78
     )
+
+
+def test_tags_match_in_any_letter_case_and_an_empty_column_is_named(saved):
+    path = saved("Time,lt1,FT (L/s)\n2027-01-11 00:00,3,\n2027-01-11 01:00,4,\n")
+    records = eps.measurements(path, {"LT1": "tank T1 level", "FT": "pump P1 flow"})
+    assert list(records.table["tank T1 level"]) == [3, 4] and "no good reading of FT" in records.notes[0]

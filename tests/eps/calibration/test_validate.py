@@ -221,3 +221,12 @@ def test_a_tank_that_only_the_model_fills_does_not_spoil_the_pressures():
     assert validation.computed["tank T2 level"].max() == pytest.approx(5.2)
     assert validation.table["within"]["tank T2 level"] < 0.5
     assert abs(validation.table["largest"]["pump P3 flow"]) < 2
+
+
+def test_the_command_takes_the_key_that_an_error_asks_for(examples, capsys):
+    Path("a.csv").write_text("Time;T1\n2027-01-11 06:00;3,125\n")
+    line = "start-from town.inp a.csv --quantity level --json"
+    refused = command(capsys, line)
+    assert refused.status == 2 and "decimal" in refused.err
+    state = json.loads(command(capsys, f"{line} --layout decimal=,").out)
+    assert (state["start"], state["levels"]["T1"]) == ("2027-01-11T06:00:00", 3.125)
