@@ -12,7 +12,7 @@ from eps.report.states import OUT_OF_SERVICE
 from eps.report.view import View, seconds_of
 from eps.results.events import BY_HAND_TEXT
 
-MOST_VALUES = 2_000_000  # of four bytes each: about 11 MB in the page
+MOST_VALUES = 2_100_000  # of four bytes each: about 11 MB in the page
 MOST_FRAMES = 2000
 # The tables that layers can show. True keeps seven digits; False keeps three, in half the space.
 SERIES = {"nodes.pressure": True, "nodes.demand": False, "links.flow": True, "links.headloss": False}
