@@ -83,7 +83,7 @@ def replay(
     sensors = [sensor for sensor in readings.sensors.values() if (sensor.quantity == "concentration") == chemical]
     player, end = _Player(first, readings, sensors, commands, method, chemical), base.times.duration
     values = np.full((len(readings.table), len(sensors)), np.nan)
-    state = _State({name: tank.level for name, tank in first.network.tanks.items()}, {})
+    state = _Handover({name: tank.level for name, tank in first.network.tanks.items()}, {})
     resets = player.reset_times(0.0, end, reset)
     for begin, stop in pairwise([0.0, *resets, end]):
         before, state = state, player.play(begin, stop, state, values)
@@ -103,7 +103,7 @@ def replay(
     return Replayed(table.reindex(columns=readings.table.columns), first, followed, tuple(new_notes), len(resets))
 
 
-class _State(NamedTuple):
+class _Handover(NamedTuple):
     """What a part of a run hands on to the next: tank levels, and what the controls have asked of their links."""
 
     levels: dict[str, float]
@@ -129,7 +129,7 @@ class _Player:
         times = self._level_times[(self._level_times > begin) & (self._level_times < stop)]
         return (times[np.diff((times - begin) // interval, prepend=0) > 0] if interval else times).tolist()
 
-    def play(self, begin: float, stop: float, state: _State, values: Any) -> _State:
+    def play(self, begin: float, stop: float, state: _Handover, values: Any) -> _Handover:
         """Fills in the rows of `values` from `begin` to `stop`, and returns the state at `stop`."""
         levels = {name: level_at(recorded, begin) for name, recorded in self._levels.items()}
         given = {name: level for name, level in levels.items() if level is not None}
@@ -147,7 +147,7 @@ class _Player:
             is_given = self.is_level & np.array([sensor.element in given for sensor in self._sensors], bool)
             found[0, is_given] = values[rows[0], is_given]
         values[rows] = found
-        return _State(simulation.tanks["level"].to_dict(), _commanded_states(simulation, part))
+        return _Handover(simulation.tanks["level"].to_dict(), _commanded_states(simulation, part))
 
     def misses_a_limit(self, begin: float, stop: float, values: Any) -> bool:
         """Whether the model has some tank full or empty at a reading when the real one is not."""
