@@ -27,7 +27,7 @@ _MOST_DAYS = 100
 _LONGEST_CYCLE = 14  # days; also the number of days over which an unsettled range is reported
 
 
-class _State(NamedTuple):
+class _DayEnd(NamedTuple):
     """What one day hands on to the next."""
 
     levels: Reals  # m, for each tank
@@ -77,7 +77,7 @@ def settled_day(scenario: Scenario, method: Method = "adaptive", *, duration: Du
     return replace(settled, notes=(*settled.notes, *_notes(scenario, len(states))))
 
 
-def _end_state(scenario: Scenario, settings: RunSettings) -> _State:
+def _end_state(scenario: Scenario, settings: RunSettings) -> _DayEnd:
     engine, network = Engine.start(scenario, settings, record=()), scenario.network
     engine.reach(scenario.times.duration)
     hyd, commands = engine.run.hydraulics, engine.run.controls.commands
@@ -90,10 +90,10 @@ def _end_state(scenario: Scenario, settings: RunSettings) -> _State:
             links[link.id] = "closed"
         else:
             links[link.id] = "open" if math.isnan(setting) else setting / setting_unit(network, link)
-    return _State(hyd.nodes.head[tanks] - hyd.nodes.elevation[tanks], links)
+    return _DayEnd(hyd.nodes.head[tanks] - hyd.nodes.elevation[tanks], links)
 
 
-def _started_in(scenario: Scenario, state: _State) -> Scenario:
+def _started_in(scenario: Scenario, state: _DayEnd) -> Scenario:
     network = with_link_states(scenario.network, state.links)
     tanks = {
         name: replace(tank, level=min(max(float(level), tank.min_level), tank.max_level))
@@ -102,7 +102,7 @@ def _started_in(scenario: Scenario, state: _State) -> Scenario:
     return replace(scenario, network=replace(network, tanks=tanks))
 
 
-def _distance(first: _State, second: _State) -> float:
+def _distance(first: _DayEnd, second: _DayEnd) -> float:
     """The greatest difference in a level (m), or infinity if some link is in another state."""
     for name, state in first.links.items():
         other = second.links[name]
@@ -114,7 +114,7 @@ def _distance(first: _State, second: _State) -> float:
     return float(np.abs(first.levels - second.levels).max(initial=0.0))
 
 
-def _has_settled(states: list[_State]) -> bool:
+def _has_settled(states: list[_DayEnd]) -> bool:
     """A slow drift changes little in a day. If each change is r times the last, d·r/(1 - r) is still to come."""
     if len(states) < 2:
         return False
@@ -125,7 +125,7 @@ def _has_settled(states: list[_State]) -> bool:
     return change < before < math.inf and change / (1 - change / before) <= _SETTLED
 
 
-def _most_variable(scenario: Scenario, states: list[_State]) -> tuple[str, Reals]:
+def _most_variable(scenario: Scenario, states: list[_DayEnd]) -> tuple[str, Reals]:
     """The tank whose level at the start of the day varies most, and its recent levels in the model's unit."""
     levels = np.array([state.levels for state in states[-_LONGEST_CYCLE:]]) / scenario.network.si("length")
     if not levels.size:
@@ -134,7 +134,7 @@ def _most_variable(scenario: Scenario, states: list[_State]) -> tuple[str, Reals
     return list(scenario.network.tanks)[tank], levels[:, tank]
 
 
-def _why_unsettled(scenario: Scenario, states: list[_State]) -> str:
+def _why_unsettled(scenario: Scenario, states: list[_DayEnd]) -> str:
     period, unit = scenario.times.duration, scenario.network.units.label("length")
     noun = "day" if period == DAY else "period"
     opening = f"{scenario.name or 'The scenario'} has no settled {noun}"
