@@ -69,6 +69,32 @@ class Limit:
 
 
 @dataclass(frozen=True)
+class Accepted:
+    """A known exception: findings of this kind at these elements, or with none at any, are listed apart."""
+
+    kind: str  # one of `ACCEPTABLE_KINDS`
+    reason: str
+    elements: tuple[str, ...] = ()
+
+
+# The kinds of finding that can be accepted, and the kind of element that each is about. Lost supply, broken limits
+# and doubts about the run itself cannot be.
+ACCEPTABLE_KINDS = {
+    kind: element
+    for element, kinds in {
+        "junction": "low_pressure negative_pressure high_pressure",
+        "tank": "tank_empty tank_spilling tank_full low_storage tank_drawn_down low_turnover",
+        "pump": "pump_not_delivering pump_beyond_curve pump_run_out pump_recirculating cavitation"
+        " pump_against_full_tank short_cycling pump_off_best_flow",
+        "valve": "valve_not_holding valve_reversed valve_idle",
+        "pipe": "high_velocity",
+        "link": "conflict action_ignored outlasted control_left_behind control_unused",
+    }.items()
+    for kind in kinds.split()
+}
+
+
+@dataclass(frozen=True)
 class Source:
     """A file that the scenario was read from."""
 
@@ -124,6 +150,7 @@ class ScenarioData:
     # `kept` with the quality lines still in it. Stored batches of hydraulics recognise their scenario by this.
     _kept_as_read: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     measurements: TagMapping = field(default_factory=TagMapping)
+    accepted: tuple[Accepted, ...] = ()
 
     def __post_init__(self) -> None:
         freeze_fields(self)

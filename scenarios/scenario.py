@@ -41,6 +41,7 @@ class Scenario(ScenarioData):
         energy: The default pump efficiency, and the prices for pumps that are on no tariff.
         tariffs: Electricity tariffs.
         limits: The service limits that results are checked against.
+        accepted: Known exceptions, whose findings are listed apart.
         kept: By section, the lines of an .inp file that are not simulated but are written back.
         notes: Sentences that tell how the input was understood. Read them after `read` or `edit`.
         sources: The files that were read, each with its path and SHA-256 checksum.

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from eps.cli.common import print_table, say, styled
-from eps.results.findings import Finding
+from eps.results.findings import Finding, stories
 from eps.results.limits import Outcome, outcomes_of, telling_digits
 from eps.results.quality_figures import QUALITY_FIGURES, quality_extremes, served_nodes
 from eps.results.reader import RunReader
-from eps.results.summary import key_figures, verdict_of
+from eps.results.summary import at_risk_text, key_figures, verdict_of
 from steady.common.formatting import amount, capital, counted, number, span
 
 if TYPE_CHECKING:
@@ -31,7 +32,10 @@ def show_run(results: Results) -> None:
     worst = results.findings[0].severity if results.findings else "note"
     say(f"{verdict_of(results._data)}\n", "green" if worst == "note" else _STYLES[worst])
     print_table(None, _figures(results))
-    _show_findings(results.findings)
+    _show_findings(stories(results.findings))
+    accepted = [(each.kind, f"{each}\nAccepted: {each.accepted}") for each in results.findings if each.accepted]
+    if accepted:
+        print_table(None, accepted, title="Accepted exceptions")
 
 
 def _figures(results: Results) -> Iterator[tuple[str, str]]:
@@ -54,6 +58,8 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
                 yield capital(name), reader.amount(figures[name], "volume")
     elif len(system := reader.table("system")):
         yield "Delivered", reader.amount(system["delivered"].iloc[0], "flow")
+    if risk := at_risk_text(reader):
+        yield "At risk", f"{risk}, counted as delivered"
     if figures["min_pressure"] is not None:
         place = f"junction {figures['min_pressure_node']}, {clock('min_pressure_seconds')}"
         cut = (
@@ -72,10 +78,12 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
 
 
 def _show_findings(findings: Sequence[Finding], title: str = "Findings") -> None:
-    rows = [
-        (styled(each.severity, _STYLES[each.severity]), styled(f"{each}\n") + styled(f"> {each.action}", "dim"))
-        for each in findings
-    ]
+    """Each story once: the cause, its consequences beneath it, and the advice on the cause."""
+    rows = []
+    for each in findings:
+        lines = [each.message, *(f"- {consequence}" for consequence in each.consequences)]
+        text = styled("".join(f"{line}\n" for line in lines)) + styled(f"> {each.action}", "dim")
+        rows.append((styled(each.severity, _STYLES[each.severity]), text))
     if rows:
         print_table(None, rows, title=title)
 
@@ -101,7 +109,7 @@ def show_check(results: Results) -> None:
         say()
         rows = [_limit_row(reader, outcome) for outcome in outcomes]
         print_table(["", "Limit", "Bound", "Worst", "Where", "When"], rows, right=(2, 3))
-    others = [each for each in results.findings if each.severity != "note" and each.kind != "limit"]
+    others = [each for each in stories(results.findings) if each.severity != "note" and each.kind != "limit"]
     _show_findings(others, "Also found")
     broken = sum(not outcome.holds for outcome in outcomes)
     say()
@@ -109,6 +117,8 @@ def show_check(results: Results) -> None:
         say("The run is unfinished, so it cannot pass.", _STYLES["critical"])
     elif broken:
         say(f"{broken} of {counted(len(outcomes), 'limit')} broken.", _STYLES["critical"])
+    elif untested := sum(math.isnan(outcome.worst) for outcome in outcomes):
+        say(f"No limit is broken, but {untested} of {len(outcomes)} had nothing to test.", "yellow")
     elif outcomes:
         say("Every limit holds.", "green")
     else:
@@ -117,8 +127,9 @@ def show_check(results: Results) -> None:
 
 def _limit_row(reader: RunReader, outcome: Outcome) -> list[object]:
     digits, others = telling_digits(outcome.worst, outcome.bound), len(outcome.offenders) - 1
+    result = styled("ok", "green") if outcome.holds else styled("BROKEN", _STYLES["critical"])
     return [
-        styled("ok", "green") if outcome.holds else styled("BROKEN", _STYLES["critical"]),
+        styled("untested", "yellow") if outcome.holds and math.isnan(outcome.worst) else result,
         f"{outcome.limit} at {outcome.applies_to}" if outcome.applies_to else outcome.limit,
         amount(outcome.bound, outcome.unit, max(digits, 4)),
         "cut off" if outcome.isolated else amount(outcome.worst, outcome.unit, digits),

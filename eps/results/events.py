@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +21,7 @@ from eps.simulation.core import model
 from eps.simulation.core.model import Run
 from steady.arrays.build import setting_unit
 from steady.core.model import ACTIVE, CLOSED, CLOSED_NO_DELIVERY, CLOSED_REVERSE_FLOW, OPEN, OPEN_UNREGULATED
+from steady.jit.blocks import Reals
 from steady.network.elements import Link, Pump, Valve
 from steady.network.network import Network, setting_quantity
 
@@ -33,6 +37,7 @@ _RESTRAINTS = {
     model.SHUT_BY_EMPTY: "empty", model.THROTTLED_BY_EMPTY: "empty",
 }  # fmt: skip
 _LONGEST_CONDITION = 80
+_SAME_TIME = pd.Timedelta(seconds=1)  # the epanet method rounds its steps to whole seconds
 
 
 def cause_text(cause: Cause, network: Network) -> str:
@@ -82,7 +87,31 @@ def event_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
         )
     table = pd.DataFrame(rows, columns=["element", "kind", "before", "after", "cause"], dtype=str)
     table.insert(0, "time", durations(event_log.time[: event_log.count]))
+    if unlogged := list(_unlogged_incidents(run, run_index, table)):
+        table = pd.concat([table, pd.DataFrame(unlogged, columns=table.columns).astype(table.dtypes)])
+        return table.sort_values("time", kind="stable", ignore_index=True)
     return table
+
+
+def _unlogged_incidents(run: Run, run_index: RunIndex, log: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    """The starts and ends of incidents that changed no link: fires, bursts, and outages of idle pumps."""
+    network, now = run_index.scenario.network, run.controls.now
+    for incident in run_index.scenario.incidents:
+        text = cause_text(incident, network)
+        ends = [] if incident.duration is None else [(incident.at + incident.duration, f"end of {text}")]
+        for (seconds, cause), name in product([(incident.at, text), *ends], incident.elements):
+            if seconds > now or (seconds == now and run.pending):
+                continue
+            time = pd.Timedelta(durations([seconds])[0])
+            if incident.kind in ("fire", "burst"):
+                states = ["normal", incident.kind]
+                yield time, name, "junction", *(states if cause == text else states[::-1]), cause
+                continue
+            link = network.links[name]
+            own = log[(log["element"] == name) & (log["kind"] == link.kind) & (log["time"] < time + _SAME_TIME)]
+            if not own.loc[own["time"] > time - _SAME_TIME, "cause"].str.startswith(cause).any():
+                state = own["after"].iloc[-1] if len(own) else _state_text(network, link, CLOSED, 0.0)
+                yield time, name, link.kind, state, state, cause
 
 
 def control_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
@@ -104,9 +133,24 @@ def control_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
                 overruled, [links[k] for k in run_index.arrays.layout.link_order[causes.overruled_on]], ""
             ),
             "start": durations(np.where(overruled, causes.first_overruled, math.nan)),
-            "end": durations(np.where(overruled, causes.last_overruled, math.nan)),
+            "end": durations(np.where(overruled, _conflict_ends(run, run_index), math.nan)),
         }
     )
+
+
+def _conflict_ends(run: Run, run_index: RunIndex) -> Reals:
+    """A conflict lasts until the controls are next tested, unless one of the two acts for an instant only."""
+    causes = run.controls.causes
+    until = np.maximum(run.statistics.overruled_until, causes.last_overruled)
+    is_timed = np.array(
+        [isinstance(each, SimpleControl) and each.when.relation == "=" for each in run_index.causes], bool
+    )
+    if run.controls.epanet_mode:
+        is_polled = np.array(
+            [isinstance(each, Rule) and each.dialect == "epanet" for each in run_index.causes], bool
+        )
+        until = np.where(is_polled, np.minimum(until, causes.last_overruled + run.rule_step), until)
+    return np.where(is_timed | is_timed[np.maximum(causes.overruled_by, 0)], causes.last_overruled, until)
 
 
 def _links_of(cause: Cause) -> list[str]:

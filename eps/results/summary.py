@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eps.results.data import ResultsData
-from eps.results.findings import findings_of
+from eps.results.findings import Finding, findings_of, stories
 from eps.results.limits import check_limits, outcomes_of
 from eps.results.quality_figures import QUALITY_FIGURES, quality_figures
 from eps.results.reader import RunReader
 from scenarios.clock import start_of
-from steady.common.formatting import counted, listing
+from steady.common.formatting import counted, listing, number
 
 FORMAT = 1
 # How tables name the key figures: a label, and a unit or the key of one in `Results.units`.
@@ -46,21 +46,49 @@ def summary_of(results: ResultsData) -> dict[str, Any]:
         "start": start.isoformat() if start else None,
         "units": {name: results.units[name] for name in _UNITS if name in results.units},
         **key_figures(results),
+        **at_risk(reader),
         "limits": [{key: json_value(value) for key, value in row.items()} for row in limits.to_dict("records")],
-        "findings": [
-            {
-                "severity": finding.severity,
-                "kind": finding.kind,
-                "elements": list(finding.elements),
-                "start_seconds": json_value(finding.start),
-                "end_seconds": json_value(finding.end),
-                "message": finding.message,
-                "action": finding.action,
-            }
-            for finding in findings_of(results)
-        ],
+        "findings": _findings(findings_of(results)),
         "notes": list(results.scenario.notes),
     }
+
+
+def _findings(findings: Sequence[Finding]) -> list[dict[str, Any]]:
+    """A consequence has the place of its cause in the list."""
+    causes = {id(each): place for place, finding in enumerate(findings) for each in finding.consequences}
+    return [
+        {
+            "severity": finding.severity,
+            "kind": finding.kind,
+            "elements": list(finding.elements),
+            "start_seconds": json_value(finding.start),
+            "end_seconds": json_value(finding.end),
+            "message": finding.message,
+            "action": finding.action,
+            "worst_seconds": json_value(finding.worst_time),
+            "consequence_of": causes.get(id(finding)),
+            "accepted": finding.accepted or None,
+        }
+        for finding in findings
+    ]
+
+
+def at_risk(reader: RunReader) -> dict[str, Any]:
+    """The demand that was served at a negative pressure. Results saved by the first release do not have it."""
+    volumes = reader.table("extremes.nodes").get("at_risk")
+    return {
+        "at_risk": None if volumes is None else json_value(volumes.sum()),
+        "at_risk_percent": json_value(reader.table("totals").get("at_risk_percent")),
+    }
+
+
+def at_risk_text(reader: RunReader) -> str:
+    """Like "120 m³ (2.5 % of demand)", or "" if there is none."""
+    volume, percent = at_risk(reader).values()
+    if not percent:
+        return ""
+    share = f"{number(percent, 2) if percent >= 0.01 else 'under 0.01'} % of demand"
+    return f"{reader.amount(volume, 'volume')} ({share})" if volume else share
 
 
 def key_figures(results: ResultsData) -> dict[str, Any]:
@@ -98,15 +126,33 @@ def labelled(figure: str, units: Mapping[str, str]) -> tuple[str, str]:
 
 
 def verdict_of(results: ResultsData) -> str:
-    """Whether the system is all right, in one sentence."""
+    """Whether the system is all right. A story counts once, whatever its consequences."""
+    reader = RunReader(results)
     if not results.complete:
-        return f"Unfinished: the run stopped at {RunReader(results).clock(results.duration)}."
-    severities = [finding.severity for finding in findings_of(results)]
+        return f"Unfinished: the run stopped at {reader.clock(results.duration)}."
+    findings = findings_of(results)
+    severities = [finding.severity for finding in stories(findings)]
     critical, warnings = severities.count("critical"), severities.count("warning")
     counts = [counted(n, noun) for n, noun in ((critical, "critical finding"), (warnings, "warning")) if n]
+    doubt = ""
+    if risk := at_risk_text(reader):
+        doubt = f" {risk} is at risk, because it is drawn at a negative pressure."
+    elif reader.table("extremes.nodes")["min_pressure"].loc[reader.customers].min() < reader.metres(
+        -1e-3, "pressure"
+    ):
+        doubt = " Some customers have a negative pressure."
+    elif reader.table("balance")["leaked"] < 0 or any(
+        each.kind == "emitter_backflow" and each.severity != "note" for each in findings
+    ):
+        doubt = " Part of the supply is water that emitters draw in."
     if critical:
-        return f"Action is needed: {listing(counts)}."
-    return f"Demand is met, with {counts[0]}." if warnings else "All is well: demand is met, with no warnings."
+        return f"Action is needed: {listing(counts)}.{doubt}"
+    if doubt:
+        return f"Supply is in doubt, with {counts[0] if counts else 'no warnings'}.{doubt}"
+    if warnings:
+        return f"Demand is met, with {counts[0]}."
+    exceptions = " but the accepted exceptions" * any(each.accepted for each in findings)
+    return f"All is well: demand is met, with no warnings{exceptions}."
 
 
 def json_value(value: Any) -> Any:

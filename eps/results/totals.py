@@ -22,7 +22,9 @@ _CONDITIONS = (
     ("stores", ("full", "empty", "spilling")),
     ("pumps", ("running", "beyond_curve", "not_delivering", "against_full_tank", "off_best_flow", "cavitating")),
     ("automatic", ("regulating", "overwhelmed", "undersupplied")),
-    ("links", ("chattering",)),
+    ("nodes", ("low_pressure", "drawing_in")),
+    ("pumps", ("run_out",)),
+    ("links", ("chattering", "held_shut", "reversed", "breaker_shut")),
 )
 
 
@@ -67,8 +69,29 @@ def overall(run: Run, run_index: RunIndex) -> pd.Series:
         "unchecked_from": unchecked.first_at,
         "unchecked_until": unchecked.last_at,
     }
-    totals = pd.concat([totals, pd.Series(counts | spread, dtype=float)])
+    totals = pd.concat([totals, pd.Series(counts | spread | _shares(run, run_index), dtype=float)])
     return totals
+
+
+def _shares(run: Run, run_index: RunIndex) -> dict[str, float]:
+    """Percentages of the demand that was at risk, and of the supply that was drawn in. One instant goes by flow."""
+    statistics, accounts = run.statistics, run.accounts
+    if run.steps:
+        system, at_risk, drawn_in = (
+            accounts.total[accounts.first_system :],
+            statistics.at_risk,
+            statistics.drawn_in,
+        )
+        kept = accounts.spilled.sum() + max((accounts.volume - run_index.first_volume).sum(), 0.0)
+    else:
+        system, kept = accounts.rates[accounts.first_system :], 0.0
+        at_risk, drawn_in = statistics.at_risk_rate, statistics.drawn_in_rate
+    demand = system[model.DELIVERED] + system[model.UNSERVED]
+    supply = drawn_in.sum() + max(system[model.DELIVERED] + system[model.LEAKED] + kept, 0.0)
+    return {
+        "at_risk_percent": 100 * at_risk.sum() / demand if demand > 0 else 0.0,
+        "drawn_in_percent": 100 * drawn_in.sum() / supply if supply > 0 else 0.0,
+    }
 
 
 def _finite(values: Reals) -> Reals:
@@ -80,7 +103,10 @@ def _index(names: Any, name: str) -> pd.Index:
 
 
 def node_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
-    """Pressures leave out the times when a node was isolated."""
+    """Pressures leave out the times when a node was isolated.
+
+    `at_risk` is the demand that was served at a negative pressure, and `drawn_in` came in through an emitter.
+    """
     network, statistics, place = run_index.scenario.network, run.statistics, run_index.arrays.layout.node_place
     columns = {
         "min_pressure": _finite(-statistics.negated_lowest[place]) / network.si("pressure") + 0.0,
@@ -88,6 +114,8 @@ def node_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "max_pressure": _finite(statistics.highest[place]) / network.si("pressure"),
         "max_time": durations(statistics.highest_at[place]),
         "unserved": statistics.unserved[place] / network.si("volume"),
+        "at_risk": statistics.at_risk[place] / network.si("volume"),
+        "drawn_in": statistics.drawn_in[place] / network.si("volume"),
     }
     return pd.DataFrame(columns, _index(network.nodes, "node"))
 
@@ -99,12 +127,17 @@ def link_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "max_flow": statistics.peak_flow[place] / network.si("flow"),
         "max_velocity": velocity / network.si("velocity"),
         "max_time": durations(statistics.peak_flow_at[place]),
+        "max_forward_flow": statistics.forward_flow[place] / network.si("flow") + 0.0,
+        "max_reverse_flow": statistics.reverse_flow[place] / network.si("flow") + 0.0,
     }
     return pd.DataFrame(columns, _index(network.links, "link"))
 
 
 def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
-    """`capacity` is the volume between the limits; `min_reserve` is the least of it that was left."""
+    """`capacity` is the volume between the limits; `min_reserve` is the least of it that was left.
+
+    `fall_time` is when the tank was last not draining before it reached its lowest level.
+    """
     network, statistics, accounts, hyd = run_index.scenario.network, run.statistics, run.accounts, run.hydraulics
     stores, metre, cubic_metre = hyd.stores, network.si("length"), network.si("volume")
     tanks = slice(stores.first_tank, None)
@@ -126,6 +159,7 @@ def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "volume_in": accounts.taken[tanks] / cubic_metre,
         "volume_out": (accounts.taken[tanks] - accounts.total[tanks.start : stores.count]) / cubic_metre,
         "spilled": accounts.spilled[tanks] / cubic_metre,
+        "fall_time": durations(statistics.fell_from[tanks]),
     }
     return pd.DataFrame(columns, _index(network.tanks, "tank"))
 

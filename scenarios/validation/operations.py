@@ -14,7 +14,7 @@ from controls.profiles import Series, Timetable, Window
 from controls.rules import Action, During, Measure, walk
 from controls.text.clock import clock_text
 from scenarios.bounds import MAX_STEPS
-from scenarios.data import Incident, Limit
+from scenarios.data import ACCEPTABLE_KINDS, Accepted, Incident, Limit
 from scenarios.limits import LIMIT_KINDS
 from scenarios.tariffs import Period, PriceBlock, Tariff
 from scenarios.timeline import is_open
@@ -44,6 +44,7 @@ OPERATION_RECORDS: dict[str, type] = {
     "incidents": Incident,
     "tariffs": Tariff,
     "limits": Limit,
+    "accepted": Accepted,
 }
 INCIDENT_ELEMENTS = {"outage": "link", "closure": "link", "fire": "junction", "burst": "junction"}
 _ONE_WEEK = [datetime.date(2001, 1, day) for day in range(1, 8)]
@@ -78,6 +79,8 @@ class OperationsCheck:
             found += self._incident(f"incident {number}", incident)
         for limit in scenario.limits:
             found += self._limit(f"limit {limit.kind}", limit)
+        for accepted in scenario.accepted:
+            found += self._accepted(f"accepted {accepted.kind}", accepted)
         yield from found or self._clashes()
 
     def _controller(self, element: str, controller: Controller) -> Problems:
@@ -200,6 +203,13 @@ class OperationsCheck:
         elif limit.value is not None or limit.kind != "end_level":
             signed = limit.kind in ("min_pressure", "max_pressure", "max_cost")
             yield from check_number(element, "value", limit.value, FINITE if signed else NOT_NEGATIVE)
+
+    def _accepted(self, element: str, accepted: Accepted) -> Problems:
+        found = [
+            *check_choice(element, "kind", accepted.kind, ACCEPTABLE_KINDS),
+            *check_type(element, accepted.reason, str),
+        ]
+        yield from found or self._names(element, ACCEPTABLE_KINDS[accepted.kind], accepted.elements)
 
     def _clashes(self) -> Problems:
         """Between records that are each valid."""

@@ -1,10 +1,21 @@
-"""Controls that chatter, fight one another, or never act."""
+"""Controls that chatter, fight one another, end early, or never act."""
 
 from __future__ import annotations
 
-from eps.results.findings.finding import Finding, by_count, by_element
-from eps.results.findings.history import RunHistory, TimeSpan
-from steady.common.formatting import capital, counted, listing
+from collections.abc import Iterator
+
+import pandas as pd
+
+from controls.rules import Action, Rule, SimpleControl
+from controls.text.conditions import action_text
+from eps.results.events import cause_text
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import Diagnosis
+from eps.results.findings.finding import Finding, Severity
+from eps.results.findings.history import SAME_TIME, RunHistory, TimeSpan
+from eps.results.findings.timing import outlasted_series
+from scenarios.left_behind import left_behind
+from steady.common.formatting import capital, counted, listing, span
 
 
 def _quoted(control: str) -> str:
@@ -13,11 +24,9 @@ def _quoted(control: str) -> str:
     return f'the control "{text}"' if name == "control" else f"{name} ({text})" if text else name
 
 
-def chatter(run: RunHistory) -> list[Finding]:
-    found = []
-    for name, start, end, _ in (
-        run.condition_durations("chattering").sort_values("hours", ascending=False).itertuples()
-    ):
+def chatter(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    rows = run.condition_durations("chattering").sort_values("hours", ascending=False)
+    for name, start, end in rows[["start", "end"]].itertuples():
         events = run.events_of(name)
         events = events[events["time"].between(start, end) & run.was_commanded(events)]
         culprits = listing(map(_quoted, events["cause"].unique()))
@@ -25,32 +34,144 @@ def chatter(run: RunHistory) -> list[Finding]:
         message = f"{capital(run.link(name))} chatters {when}: it is switched back as soon as it has switched"
         message += f", by {culprits}." if culprits else "."
         action = "Put a gap between the values that switch it on and off. The run slowed the switching to go on."
-        found.append(Finding("warning", "chatter", (name,), start, end, message, action))
-    return by_element(found, "link")
+        yield Diagnosis(Finding("warning", "chatter", (name,), start, end, message, action), run.link(name))
 
 
-def conflicts(run: RunHistory) -> list[Finding]:
-    found = []
+def conflicts(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    timed = {
+        cause_text(each, run.network): each
+        for each in run.scenario.controls
+        if each.when.measure.quantity in ("time", "clock")
+    }
     for row in run.table("controls").query("overruled_by != ''").itertuples():
+        name, link, winner, loser = row.overruled_on, run.link(row.overruled_on), row.overruled_by, row.control
         start, end = run.clock(row.start), run.clock(row.end)
-        when = f"at {start}" if start == end else f"between {start} and {end}"
-        message = (
-            f"Two controls disagree about {run.link(row.overruled_on)} {when}: {_quoted(row.overruled_by)}"
-            f" overrules {_quoted(row.control)}."
-        )
-        action = "Remove one of them, or change them so that they cannot both apply."
-        found.append(Finding("warning", "conflict", (row.overruled_on,), row.start, row.end, message, action))
-    return by_count(found, "pair")
+        if winner in timed and _is_undone(run, timed[winner], winner, row.start):
+            message = (
+                f"{capital(_quoted(winner))} has no effect at {start}: it acts for an instant only, and"
+                f" {_quoted(loser)} sets {link} back at once."
+            )
+            if len(others := [each for each in timed.values() if each.then.link == name]) > 1:
+                message += f" It is one of {len(others)} timed controls on that link."
+            remedy, action = "undone", f"Put the change into {_quoted(loser)}, or give {link} a schedule instead."
+        else:
+            when = f"at {start}" if start == end else f"between {start} and {end}"
+            message = f"Two controls disagree about {link} {when}: {_quoted(winner)} overrules {_quoted(loser)}."
+            remedy, action = "", "Remove one of them, or change them so that they cannot both apply."
+        finding = Finding("warning", "conflict", (name,), row.start, row.end, message, action)
+        yield Diagnosis(finding, f"{_quoted(loser)} on {link}", remedy=remedy)
 
 
-def unused(run: RunHistory) -> list[Finding]:
-    controls = run.table("controls").query("not fired and kind != 'incident'")
-    if controls.empty or not run.covers_whole_run:
-        return []
-    links = run.network.links
-    driven = [name for text in controls["links"] for name in ([text] if text in links else text.split(", "))]
-    message, others = f"{capital(_quoted(controls['control'].iloc[0]))} is never set off", len(controls) - 1
-    if others:
-        message += f", nor {'is' if others == 1 else 'are'} {counted(others, 'other control')}"
-    action = "Check the conditions, unless they are for events that this run does not have."
-    return [Finding("note", "control_unused", tuple(dict.fromkeys(driven)), *run.whole[:2], f"{message}.", action)]
+def _is_undone(run: RunHistory, control: SimpleControl, text: str, time: pd.Timedelta) -> bool:
+    events = run.events_of(control.then.link)
+    now = events[(events["time"] - time).abs().dt.total_seconds() <= SAME_TIME]
+    is_obeyed = control.then.value in ("closed", 0) and run.is_shut(control.then.link, time)
+    return not is_obeyed and not any(cause.startswith(text) for cause in now["cause"])
+
+
+def _is_ignored(rule: Rule, action: Action) -> bool:
+    return rule.dialect == "epanet" and action.value == "active"
+
+
+def lost_actions(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    """Actions of rules that cannot take effect."""
+    fired = set(run.table("controls").query("fired")["control"]) if run.scenario.rules else set()
+    for rule in (each for each in run.scenario.rules if each.enabled):
+        text = cause_text(rule, run.network)
+        for actions in (rule.then, rule.otherwise):
+            first: dict[str, Action] = {}
+            for action in actions:
+                has_fired = text in fired and not rule.otherwise
+                if _is_ignored(rule, action):
+                    yield _no_effect(
+                        run, rule, action, "the status ACTIVE is ignored", "Give it a setting instead."
+                    )
+                elif (earlier := first.setdefault(action.link, action)) != action:
+                    if not _agree(run, earlier, action):
+                        yield _two_orders(run, rule, earlier, action)
+                elif has_fired and rule.dialect == "epanet" and _opens_regulating_valve(run, action):
+                    why = "OPEN acts only on a valve that is closed"
+                    yield _no_effect(run, rule, action, why, "Use a simple control, or a scenario's rule.")
+
+
+def _agree(run: RunHistory, one: Action, other: Action) -> bool:
+    values = {one.value, other.value}
+    return one.link in run.network.pumps and values in ({"open", 1.0}, {"closed", 0.0})
+
+
+def _opens_regulating_valve(run: RunHistory, action: Action) -> bool:
+    valve = run.network.valves.get(action.link)
+    if valve is None or action.value != "open" or valve.status != "active":
+        return False
+    return not run.was_commanded(run.events_of(action.link)).any() and action.link in run.spans("regulating")
+
+
+def _no_effect(run: RunHistory, rule: Rule, action: Action, why: str, advice: str) -> Diagnosis:
+    message = (
+        f'The action "{action_text(action, run.network)}" of rule {rule.name} has no effect: in the rules of an'
+        f" .inp file {why}, as in EPANET."
+    )
+    finding = Finding("warning", "action_ignored", (action.link,), *run.whole[:2], message, advice)
+    return Diagnosis(finding, f"rule {rule.name}", remedy=why)
+
+
+def _two_orders(run: RunHistory, rule: Rule, followed: Action, dropped: Action) -> Diagnosis:
+    texts = [action_text(each, run.network) for each in (followed, dropped)]
+    message = (
+        f'Rule {rule.name} gives {run.link(dropped.link)} two orders at once. Only the first, "{texts[0]}", counts;'
+        f' "{texts[1]}" is dropped.'
+    )
+    events = run.events_of(dropped.link)
+    times = events.loc[events["cause"].str.startswith(cause_text(rule, run.network)), "time"]
+    start, end = (times.min(), times.max()) if len(times) else run.whole[:2]
+    action = "Keep one of the two actions, or put them in rules with different conditions."
+    finding = Finding("warning", "conflict", (dropped.link,), start, end, message, action)
+    return Diagnosis(finding, f"rule {rule.name}", remedy="two orders")
+
+
+def outlasted(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    scheduled = {each.link for each in run.scenario.schedules}
+    for name, last in sorted(run.outlasted.items(), key=lambda item: item[0] not in run.network.pumps):
+        link, is_pump, rest = run.link(name), name in run.network.pumps, span((run.end - last).total_seconds())
+        what = f"The schedule of {link} ends" if name in scheduled else f"The timed controls of {link} end"
+        state = "leaving it as it is"
+        if run.is_ordered_shut(name, last):
+            state = f"leaving it {'off' if is_pump else 'closed'}"
+        message = f"{what} at {run.clock(last)}, {state} for the remaining {rest} of the run."
+        action = f"If {link} should follow the same times every day, switch it by clock time or a daily schedule."
+        severity: Severity = "warning" if is_pump or name in scheduled else "note"
+        yield Diagnosis(Finding(severity, "outlasted", (name,), last, run.end, message, action), link)
+    for name, seconds in outlasted_series(run.scenario, run.whole.seconds):
+        last = pd.Timedelta(seconds=seconds)
+        when = f"at {run.clock(last)}" if seconds else "before the run starts"
+        rest = span((run.end - last).total_seconds())
+        message = f"The series of {name} ends {when}. Its last value is held for the remaining {rest} of the run."
+        action = "Extend the series, make it repeat, or shorten the run."
+        yield Diagnosis(Finding("warning", "outlasted", (), last, run.end, message, action), name, remedy="series")
+
+
+def partners(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    for note, partner, replaced in left_behind(run.scenario):
+        action = f"If they work together, give {run.link(partner)} new controls to match {run.link(replaced)}."
+        finding = Finding("note", "control_left_behind", (partner, replaced), *run.whole[:2], note, action)
+        yield Diagnosis(finding, run.link(partner))
+
+
+def unused(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    """A rule whose actions are all ignored is not tested, so the run cannot tell whether its condition held."""
+    rules = run.scenario.rules
+    untested = [cause_text(r, run.network) for r in rules if all(_is_ignored(r, a) for a in r.then + r.otherwise)]
+    idle = run.table("controls").query("not fired and kind != 'incident'")
+    idle = idle[~idle["control"].isin(untested)]
+    if idle.empty or not run.covers_whole_run:
+        return
+    links = [[text] if text in run.network.links else text.split(", ") for text in idle["links"]]
+    idle = idle.assign(links=links).set_axis([names[0] for names in links])
+    for controls in run.split_by_acceptance("control_unused", idle):
+        driven = tuple(dict.fromkeys(name for names in controls["links"] for name in names))
+        first, others = _quoted(controls["control"].iloc[0]), len(controls) - 1
+        message = f"{capital(first)} is never triggered"
+        if others:
+            message += f", nor {'is' if others == 1 else 'are'} {counted(others, 'other control')}"
+        action = "Check the conditions, unless they are for events that this run does not have."
+        yield Diagnosis(Finding("note", "control_unused", driven, *run.whole[:2], f"{message}.", action), first)

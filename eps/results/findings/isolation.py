@@ -2,101 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from eps.results.findings.finding import Finding, by_area
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import Cause, Diagnosis
+from eps.results.findings.finding import Finding
 from eps.results.findings.graph import Mask
 from eps.results.findings.history import SHUT, RunHistory, TimeSpan
 from steady.common.formatting import capital, listing, named
+from steady.common.units import HOUR
 
 _MOST_BARRIERS = 8  # in a sentence
+
+
+class _Barriers(NamedTuple):
+    """What keeps water out of an area."""
+
+    tanks: list[str]  # that are empty
+    shut: list[str]  # links, the latest to shut first
+    backwards: list[str]  # links that let water out but not in
 
 
 class _Moment:
     """The network as the event log has it at one time. Only links that were told to shut count as shut.
 
-    With `idle`, so do pumps that deliver nothing. They are a last resort, being more often a result than a cause.
+    With `last_resort`, so do pumps that deliver nothing, and no water passes through an empty tank. These are more
+    often a result than a cause.
     """
 
-    def __init__(self, run: RunHistory, time: pd.Timedelta, shut_at_first: list[str], idle: bool = False) -> None:
+    def __init__(self, run: RunHistory, time: pd.Timedelta, last_resort: bool = False) -> None:
         self._run, graph, events = run, run.graph, run.table("events")
-        latest = events[(events["time"] <= time) & (events["kind"] != "tank")].drop_duplicates(
-            "element", keep="last"
-        )
-        ordered = run.was_commanded(latest)
-        changed = set(latest["element"])
-        self._causes = {name: "" for name in shut_at_first if name not in changed}
-        self._causes |= dict(latest.loc[ordered & latest["after"].isin(SHUT), ["element", "cause"]].to_numpy())
-        if idle:
-            pumps = run.condition_durations("not_delivering").query("start <= @time <= end").index
-            self._causes = dict.fromkeys(pumps, "it cannot deliver") | self._causes
-        self._shut = pd.Index(graph.links).isin(list(self._causes))
-        ever_empty = run.condition_durations("empty").query("start <= @time <= end").index
-        self._empty = graph.mask(name for name in ever_empty if self._is_empty(name, time))
-        self.fed = graph.fed(~graph.is_junction & ~self._empty, ~self._shut)
+        of_links = events[(events["time"] <= time) & ~events["kind"].isin(["tank", "junction"])]
+        latest = of_links.drop_duplicates("element", keep="last")
+        self._order = sorted(run.shut_at_first.difference(latest["element"]))
+        self._order += list(latest.loc[run.was_commanded(latest) & latest["after"].isin(SHUT), "element"])
+        if last_resort:
+            idle = [name for name, each in run.spans("not_delivering").items() if each.start <= time <= each.end]
+            self._order = [name for name in idle if name not in self._order] + self._order
+        self._shut = pd.Index(graph.links).isin(self._order)
+        self._empty = graph.mask(name for name in run.emptied if run.empty_since(name, time.total_seconds()))
+        dry = (self._empty[graph.start] | self._empty[graph.end]) & last_resort
+        self.fed = graph.fed(~graph.is_junction & ~self._empty, ~self._shut & ~dry)
         self.label = graph.components(~self._shut & ~self.fed[graph.start] & ~self.fed[graph.end])
 
-    def _is_empty(self, tank: str, time: pd.Timedelta) -> bool:
-        times, empty = self._run.is_in(tank, ("empty",), True, tank=True)
-        return bool(empty[np.searchsorted(times, time.total_seconds(), "right") - 1])
-
-    def barriers(self, area: Mask) -> dict[str, str]:
-        """What keeps water out of an area, each with a clause that says so. The latest to shut come first."""
+    def barriers(self, junctions: Iterable[str]) -> _Barriers:
         graph = self._run.graph
+        area = np.isin(self.label, self.label[graph.mask(junctions)]) & ~self.fed
         inward, outward = ~area[graph.start] & area[graph.end], area[graph.start] & ~area[graph.end]
         shut = self._shut & (inward | (outward & ~graph.one_way))
-        beside_water = self.fed[graph.start] | self.fed[graph.end]
-        found = {name: f"tank {name} is empty" for name in graph.nodes[area & self._empty]}
-        chosen = set(graph.links[shut & beside_water if found or (shut & beside_water).any() else shut])
-        found |= {name: self._shut_text(name) for name in reversed(self._causes) if name in chosen}
-        backwards = graph.links[outward & graph.one_way & beside_water]
-        return found or {name: f"{self._run.link(name)} lets water out but not in" for name in backwards}
-
-    def _shut_text(self, name: str) -> str:
-        state, cause = "off" if name in self._run.network.pumps else "closed", self._causes[name]
-        return f"{self._run.link(name)} is {state}" + (f" ({cause})" if cause else "")
+        beside_water: Mask = self.fed[graph.start] | self.fed[graph.end]
+        tanks = list(graph.nodes[area & self._empty])
+        chosen = set(graph.links[shut & beside_water if tanks or (shut & beside_water).any() else shut])
+        backwards = [] if tanks or chosen else list(graph.links[outward & graph.one_way & beside_water])
+        return _Barriers(tanks, [name for name in reversed(self._order) if name in chosen], backwards)
 
 
-def isolated_areas(run: RunHistory) -> list[Finding]:
+def isolated_areas(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """Only junctions with demand are counted as isolated, so a pocket with none raises no alarm."""
-    found = sorted(_areas(run), key=lambda pair: -pair[0])
-    return by_area(finding for _, finding in found)
-
-
-def _areas(run: RunHistory) -> Iterator[tuple[float, Finding]]:
-    left = run.condition_durations("isolated").sort_values("start", kind="stable")
-    if left.empty:
-        return
-    graph, links = run.graph, run.network.links.values()
-    shut_at_first = [link.id for link in links if link.status == "closed" or getattr(link, "speed", 1) == 0]
+    left, graph = run.condition_durations("isolated")["start"].sort_values(kind="stable"), run.graph
     while len(left):
-        time = left["start"].iloc[0]
-        moment, nodes = _Moment(run, time, shut_at_first), [graph.position[name] for name in left.index]
+        time = left.iloc[0]
+        moment, nodes = _Moment(run, time), [graph.position[name] for name in left.index]
         # Those that seem to have a way in, such as behind a valve that holds its inlet's pressure, go together.
         labels = np.where(moment.fed[nodes], -1, moment.label[nodes])
-        beginning = (left["start"] == time).to_numpy()
+        beginning = (left == time).to_numpy()
         taken = beginning | (np.isin(labels, labels[beginning]) & (labels >= 0))
         for label, rows in left[taken].groupby(labels[taken], sort=False):
-            view = moment if label >= 0 else _Moment(run, time, shut_at_first, idle=True)
-            area = np.isin(view.label, view.label[graph.mask(rows.index)]) & ~view.fed
-            yield _finding(run, rows, view.barriers(area))
+            view = moment if label >= 0 else _Moment(run, time, last_resort=True)
+            yield _diagnosis(run, tracer, list(rows.index), view.barriers(rows.index), time)
         left = left[~taken]
 
 
-def _finding(run: RunHistory, rows: pd.DataFrame, barriers: dict[str, str]) -> tuple[float, Finding]:
-    unserved = run.table("extremes.nodes")["unserved"].loc[rows.index].sort_values(ascending=False, kind="stable")
-    interval, names = TimeSpan.across(rows), list(unserved.index)
+def isolation_cause(run: RunHistory, tracer: Tracer, junction: str) -> Cause:
+    """For what follows from a junction being cut off."""
+    if junction not in run.spans("isolated"):
+        return Cause()
+    time = run.spans("isolated")[junction].start
+    barriers = _Moment(run, time, last_resort=True).barriers([junction])
+    return _cause(tracer, barriers, time) or Cause(finding=("isolated", junction))
+
+
+def _cause(tracer: Tracer, barriers: _Barriers, time: pd.Timedelta) -> Cause:
+    causes = [tracer.of_empty_tank(name, time) for name in barriers.tanks]
+    causes += [tracer.of_shut_link(name, time) for name in barriers.shut]
+    return Cause(frozenset().union(*(each.incidents for each in causes)), causes[0].finding if causes else None)
+
+
+def _diagnosis(
+    run: RunHistory, tracer: Tracer, junctions: list[str], barriers: _Barriers, time: pd.Timedelta
+) -> Diagnosis:
+    unserved = run.table("extremes.nodes")["unserved"].loc[junctions].sort_values(ascending=False, kind="stable")
+    names, spans = list(unserved.index), [run.spans("isolated")[name] for name in junctions]
+    interval, cause = TimeSpan.covering(spans), _cause(tracer, barriers, time)
+    clauses = [f"tank {name} is empty" for name in barriers.tanks]
+    clauses += [run.shut_text(name, time) for name in barriers.shut]
+    clauses += [f"{run.link(name)} lets water out but not in" for name in barriers.backwards]
+    is_repeated = interval.seconds < (interval.end - interval.start).total_seconds() - 1
     message = (
-        f"{capital(named('junction', names))} {'is' if len(names) == 1 else 'are'} cut off {run.when(interval)}"
+        f"{capital(named('junction', names))} {'is' if len(names) == 1 else 'are'} cut off {run.when_each(spans)}:"
+        f" {'the first time, ' * is_repeated}{listing(clauses, _MOST_BARRIERS) or 'no water can get there'}."
     )
-    message += f": {listing(barriers.values(), _MOST_BARRIERS)}." if barriers else ": no water can get there."
     if unserved.sum() > 0:
         message += f" {run.amount(unserved.sum(), 'volume')} of demand goes unserved."
-    action = "Open a way in from a source, or supply the area another way."
-    if any(clause.startswith("tank") for clause in barriers.values()):
-        action = "Refill the tank sooner, or supply the area another way."
-    finding = Finding("critical", "isolated", (*names, *barriers), interval.start, interval.end, message, action)
-    return unserved.sum(), finding
+    place = f"junction {names[0]}"
+    if cause:
+        remedy, action = "warn", f"Plan an emergency supply for the customers around {place}."
+    elif barriers.shut:
+        remedy, action = "open", f"Keep {run.link(barriers.shut[0])} in service, or supply {place} another way."
+    elif barriers.backwards:
+        remedy, action = "turn", f"Check whether {run.links(barriers.backwards)} should point the other way."
+    else:
+        remedy, action = "connect", f"Check how {place} is connected to a source."
+    elements = (*names, *barriers.tanks, *barriers.shut, *barriers.backwards)
+    finding = Finding("critical", "isolated", elements, interval.start, interval.end, message, action)
+    hours = sum(max(each.seconds, 1.0) for each in spans) / HOUR
+    figure = f"with {len(names) - 1:,} nearby" if len(names) > 1 else ""
+    return Diagnosis(finding, place, cause, remedy, unserved.sum(), hours, figure=figure)

@@ -1,103 +1,206 @@
-"""Areas with too little pressure, or too much."""
+"""Areas with too little pressure or too much, and water that low pressure draws in."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from eps.results.findings.finding import Finding, Severity, by_area
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
+from eps.results.findings.finding import Finding, Severity
 from eps.results.findings.history import RunHistory, TimeSpan
-from steady.common.formatting import capital, counted, named
+from eps.results.findings.pressure_causes import Explanation, explain_pressure, is_too_high
+from eps.simulation.core.condition_durations import LOW_PRESSURE_HEAD
+from steady.common.formatting import capital, counted, named, number
+from steady.common.units import HOUR
 
 # Metres of head, for junctions that the scenario gives no limit of their own.
-LOW, _HIGH = 14.0, 80.0
+LOW, _HIGH = LOW_PRESSURE_HEAD, 80.0
 _NEGATIVE = -1e-3
+_SMALL_BACKFLOW = 1.0  # % of the supply
+_CONDITIONS = {"unserved": "short", "negative_pressure": "negative_pressure", "low_pressure": "low_pressure"}
 
 
-def _unlimited(run: RunHistory, kind: str) -> list[str]:
-    limits = [limit for limit in run.scenario.limits if limit.kind == kind]
-    if any(not limit.elements for limit in limits):
-        return []
-    limited = {name for limit in limits for name in limit.elements}
-    return [name for name in run.customers if name not in limited]
-
-
-def low_pressure_areas(run: RunHistory) -> list[Finding]:
-    """Unserved demand, negative pressure and low pressure in one area are one finding, named for the worst."""
-    junctions = run.table("extremes.nodes").iloc[: len(run.network.junctions)]
-    short, below_zero, lowest = (
-        run.condition_durations("short"),
-        run.condition_durations("negative_pressure"),
-        junctions["min_pressure"],
+def low_pressure_areas(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
+    """Neighbours with one cause are one finding, named for the worst that a customer there suffers."""
+    nodes = (
+        run.table("extremes.nodes").iloc[: len(run.network.junctions)].sort_values("min_pressure", kind="stable")
     )
-    flags = {
-        "customer": junctions.index.isin(run.customers),
-        "short": junctions.index.isin(short.index),
-        "negative": lowest < run.metres(_NEGATIVE, "pressure"),
-        "low": junctions.index.isin(_unlimited(run, "min_pressure")) & (lowest < run.metres(LOW, "pressure")),
-    }
-    weak = junctions.assign(**flags).query("short or negative or low").sort_values("min_pressure", kind="stable")
-    if weak.empty:
-        return []
-    areas = [weak.loc[names] for names in run.graph.areas(weak.index)]
-    areas.sort(key=lambda area: -area["unserved"][area["short"]].sum())
-    return by_area(
-        _unserved(run, area, short) if area["short"].any() else _low(run, area, below_zero) for area in areas
-    )
+    kinds = pd.Series("", nodes.index)
+    unlimited = nodes.index.isin(run.without_limit("min_pressure", run.customers))
+    kinds[unlimited & (nodes["min_pressure"] < run.metres(LOW, "pressure"))] = "low_pressure"
+    kinds[nodes["min_pressure"] < run.metres(_NEGATIVE, "pressure")] = "negative_pressure"
+    kinds[nodes.index.isin(list(run.spans("short")))] = "unserved"
+    weak = nodes.assign(kind=kinds, customer=nodes.index.isin(run.customers))[kinds != ""]
+
+    groups: dict[tuple[Cause, str], list[str]] = {}
+    for name, kind, time in zip(weak.index, weak["kind"], weak["min_time"], strict=True):
+        cause = cause_of(run, tracer, name, kind, time)
+        groups.setdefault((cause, "" if cause else run.accepted(kind, name)), []).append(name)
+    for (cause, _), names in groups.items():
+        for members in [names] if cause else run.graph.areas(names):
+            area = weak.loc[members]
+            if (area["kind"] == "unserved").any():
+                yield _unserved(run, tracer, area, cause)
+            elif (area["customer"] & (area["kind"] == "negative_pressure")).any():
+                yield _negative_at_customers(run, tracer, area, cause)
+            else:
+                for is_customer, part in area.groupby("customer"):
+                    yield (_low if is_customer else _negative_in_mains)(run, tracer, part, cause)
 
 
-def _lowest(run: RunHistory, area: pd.DataFrame) -> str:
-    pressure, time = area["min_pressure"].iloc[0], area["min_time"].iloc[0]
-    return f"Pressure falls to {run.amount(pressure, 'pressure')} at junction {area.index[0]} at {run.clock(time)}"
+def cause_of(run: RunHistory, tracer: Tracer, junction: str, kind: str, time: pd.Timedelta) -> Cause:
+    """A junction that is too high for its tank has that problem whatever else happens."""
+    cause = tracer.of_junction(junction, _span(run, junction, kind, time), time)
+    needed = 0.0 if kind == "negative_pressure" else run.metres(LOW, "pressure")
+    return NO_CAUSE if cause and kind != "unserved" and is_too_high(run, junction, needed) else cause
 
 
-def _unserved(run: RunHistory, area: pd.DataFrame, short: pd.DataFrame) -> Finding:
-    lacking = area["unserved"][area["short"]].sort_values(ascending=False, kind="stable")
-    interval = TimeSpan.across(short.loc[lacking.index])
+def _span(run: RunHistory, junction: str, kind: str, time: pd.Timedelta) -> TimeSpan:
+    """A pressure that is passed only at the very end of a step has no duration."""
+    return run.spans(_CONDITIONS[kind]).get(junction) or TimeSpan.at(time)
+
+
+def _spans(run: RunHistory, rows: pd.DataFrame) -> list[TimeSpan]:
+    return [_span(run, *row) for row in zip(rows.index, rows["kind"], rows["min_time"], strict=True)]
+
+
+def _lowest(run: RunHistory, rows: pd.DataFrame) -> str:
+    pressure, time = rows["min_pressure"].iloc[0], rows["min_time"].iloc[0]
+    return f"Pressure falls to {run.amount(pressure, 'pressure')} at junction {rows.index[0]} at {run.clock(time)}"
+
+
+def _extent(run: RunHistory, rows: pd.DataFrame, state: str, noun: str = "junction") -> str:
+    interval = TimeSpan.covering(_spans(run, rows))
+    if len(rows) == 1:
+        return f" It is {state} {run.when(interval)}." if interval.seconds else ""
+    when = f", {run.when_each(_spans(run, rows))}" if interval.seconds else ""
+    return f" It is {state} at {counted(len(rows), noun)}{when}."
+
+
+def _explained(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, cause: Cause, needed: float) -> Explanation:
+    name, time = rows.index[0], rows["min_time"].iloc[0]
+    if cause:
+        return Explanation("warn", "", f"Warn the customers around junction {name}, or supply them another way.")
+    why = explain_pressure(run, name, needed, _spans(run, rows.iloc[:1])[0].start)
+    return why if why.remedy == "elevation" else why._replace(text=why.text + tracer.meanwhile(name, time))
+
+
+def _diagnosis(
+    run: RunHistory, finding: Finding, rows: pd.DataFrame, cause: Cause, why: Explanation, volume: float = 0.0
+) -> Diagnosis:
+    """`rows` are the junctions that the finding is named for, worst first."""
+    hours = sum(max(each.seconds, 1.0) for each in _spans(run, rows[rows["customer"]])) / HOUR
+    figure = run.amount(rows["min_pressure"].iloc[0], "pressure")
+    figure += f", with {len(finding.elements) - 1:,} nearby" if len(finding.elements) > 1 else ""
+    lowest = 0.0 if finding.kind == "unserved" else rows["min_pressure"].iloc[0]
+    return Diagnosis(finding, f"junction {rows.index[0]}", cause, why.remedy, volume, hours, lowest, figure)
+
+
+def _unserved(run: RunHistory, tracer: Tracer, area: pd.DataFrame, cause: Cause) -> Diagnosis:
+    short = area[area["kind"] == "unserved"]
+    lacking = short["unserved"].sort_values(ascending=False, kind="stable")
+    spans, options = _spans(run, short), run.network.options
+    is_driven = options.demand_model == "PDA"
+    required = options.required_pressure or options.minimum_pressure + 0.1
+    needed = run.given(required, "pressure") if is_driven else run.metres(LOW, "pressure")
+    why = _explained(run, tracer, short, cause, max(needed, short["min_pressure"].iloc[0]))
     verb = "gets less than its" if len(lacking) == 1 else "get less than their"
-    message = f"{capital(named('junction', lacking.index))} {verb} demand {run.when(interval)}"
-    message += f": {run.amount(lacking.sum(), 'volume')} goes unserved" if lacking.sum() > 0 else ""
-    message += f". {_lowest(run, area)}." if pd.notna(area["min_time"].iloc[0]) else "."
-    elements = tuple(dict.fromkeys([*lacking.index, *area.index]))
-    action = "Bring more water or more head to the area at those times."
-    return Finding("critical", "unserved", elements, interval.start, interval.end, message, action)
+    message = f"{capital(named('junction', lacking.index))} {verb} demand {run.when_each(spans)}"
+    # A junction's unserved volume is not split between the times when it was short and when it was cut off.
+    only_short = lacking[~lacking.index.isin(list(run.spans("isolated")))]
+    if (volume := only_short.sum()) > 0:
+        others = " at those that are never cut off" if len(only_short) < len(lacking) else ""
+        message += f": {run.amount(volume, 'volume')} goes unserved{others}"
+    message += f". {_lowest(run, short)}.{why.text}"
+    elements, (start, end, _) = tuple(dict.fromkeys([*lacking.index, *area.index])), TimeSpan.covering(spans)
+    finding = Finding("critical", "unserved", elements, start, end, message, why.action, short["min_time"].iloc[0])
+    return _diagnosis(run, finding, short, cause, why, volume)
 
 
-def _low(run: RunHistory, area: pd.DataFrame, below_zero: pd.DataFrame) -> Finding:
+def _negative_at_customers(run: RunHistory, tracer: Tracer, area: pd.DataFrame, cause: Cause) -> Diagnosis:
+    worst = area[area["customer"] & (area["kind"] == "negative_pressure")]
+    why = _explained(run, tracer, worst, cause, run.metres(LOW, "pressure"))
+    volume = worst["at_risk"].sum() if run.has_all_statistics else 0.0
+    risk = f"{run.amount(volume, 'volume')} of demand is at risk" if volume else "The demand there is at risk"
+    message = (
+        f"{_lowest(run, worst)}.{_extent(run, worst, 'negative', 'customer junction')}{why.text}"
+        f" {risk}: the run counts it as delivered, but it could not be."
+    )
+    action = why.action if cause else f"{why.action} Pressure-driven demand shows what customers would get."
+    elements, (start, end, _) = (
+        tuple(dict.fromkeys([*worst.index, *area.index])),
+        TimeSpan.covering(_spans(run, worst)),
+    )
+    time = worst["min_time"].iloc[0]
+    finding = Finding("critical", "negative_pressure", elements, start, end, message, action, time)
+    return _diagnosis(run, finding, worst, cause, why, volume)
+
+
+def _low(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, cause: Cause) -> Diagnosis:
+    needed = run.metres(LOW, "pressure")
+    why, (start, end, _) = _explained(run, tracer, rows, cause, needed), TimeSpan.covering(_spans(run, rows))
+    extent = _extent(run, rows, f"below {run.amount(needed, 'pressure')}", "customer junction")
+    message, time = f"{_lowest(run, rows)}.{extent}{why.text}", rows["min_time"].iloc[0]
+    finding = Finding("warning", "low_pressure", tuple(rows.index), start, end, message, why.action, time)
+    return _diagnosis(run, finding, rows, cause, why)
+
+
+def _negative_in_mains(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, cause: Cause) -> Diagnosis:
     severity: Severity = "warning"
-    action = "Keep more head in the area at that time: a fuller tank, another pump or a higher valve setting."
-    customers, negative = area[area["customer"]], area[area["negative"]]
-    if negative.empty:
-        times, low = customers["min_time"], run.amount(run.metres(LOW, "pressure"), "pressure")
-        extent = f", and below {low} at {counted(len(area), 'junction')} in that area" if len(area) > 1 else ""
-        message = f"{_lowest(run, area)}{extent}."
-        return Finding(severity, "low_pressure", tuple(area.index), times.min(), times.max(), message, action)
-
-    timed = below_zero[below_zero.index.isin(negative.index)]
-    interval = TimeSpan.across(timed) if len(timed) else TimeSpan.at(negative["min_time"].iloc[0])
-    extent = f" at {counted(len(negative), 'junction')} in that area" if len(negative) > 1 else ""
-    message = f"{_lowest(run, area)}."
-    extent += f" {run.when(interval)}" if interval.seconds > 0 else ""
-    message += f" It is negative{extent}." if extent else ""
-    if negative["customer"].any():
-        severity, message = "critical", f"{message} The demand there could not really be met."
-        action += " Pressure-driven demand shows what customers would get."
-    elif customers.empty and any(pump.start in area.index for pump in run.network.pumps.values()):
-        severity, message = "note", f"{message} This is a pump's suction, with no customers."
-        action = "Check that the pump can lift this far, and that the elevation is right."
+    message, name = f"{_lowest(run, rows)}.{_extent(run, rows, 'negative')}", rows.index[0]
+    if cause:
+        why = Explanation("flush", "", f"Flush and sample the mains around junction {name} afterwards.")
+    elif pumps := [pump.id for pump in run.network.pumps.values() if pump.start in rows.index]:
+        action = f"Check that {run.links(pumps)} can lift this far, and that the elevation is right."
+        severity, why = "note", Explanation("lift", f" This is the suction of {run.links(pumps)}.", action)
     else:
-        message += " No customer's pressure is negative, but the main could draw in air or dirt."
-    return Finding(severity, "negative_pressure", tuple(area.index), interval.start, interval.end, message, action)
+        why = _explained(run, tracer, rows, cause, 0.0)
+        why = why._replace(remedy="mains")
+    message += why.text + (
+        " Nothing is drawn there, but the main could take in air or dirt." * (severity != "note")
+    )
+    (start, end, _), time = TimeSpan.covering(_spans(run, rows)), rows["min_time"].iloc[0]
+    finding = Finding(severity, "negative_pressure", tuple(rows.index), start, end, message, why.action, time)
+    return _diagnosis(run, finding, rows, cause, why)
 
 
-def excess(run: RunHistory) -> list[Finding]:
+def emitter_backflow(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
+    """An emitter at a negative pressure is a source of water to the equations, but not in the ground."""
+    spans = run.spans("drawing_in")
+    if not spans:
+        return
+    nodes = run.table("extremes.nodes").loc[list(spans)].sort_values("drawn_in", ascending=False, kind="stable")
+    volume, percent, name = nodes["drawn_in"].sum(), run.table("totals")["drawn_in_percent"], nodes.index[0]
+    size = f" ({run.amount(volume, 'volume')})" if volume else ""
+    message = (
+        f"{number(percent, 2)} % of the supply{size} is drawn in"
+        f" through the emitter{'s' * (len(nodes) > 1)} at {named('junction', nodes.index)}, where the pressure is"
+        " negative. That water does not exist, so pressures are too high and leakage is too low."
+    )
+    action = "Set emitter_backflow = false under [options], and run it again."
+    severity: Severity = "warning" if percent >= _SMALL_BACKFLOW else "note"
+    (start, end, _), time = TimeSpan.covering(spans.values()), nodes["min_time"].iloc[0]
+    finding = Finding(severity, "emitter_backflow", tuple(nodes.index), start, end, message, action, time)
+    yield Diagnosis(finding, f"junction {name}", tracer.of_junction(name, spans[name], time), volume=volume)
+
+
+def excess(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     threshold = run.metres(_HIGH, "pressure")
-    nodes = run.table("extremes.nodes").loc[_unlimited(run, "max_pressure")]
-    high = nodes[nodes["max_pressure"] > threshold].sort_values("max_pressure", ascending=False, kind="stable")
-    if high.empty:
-        return []
-    times, peak = high["max_time"], run.amount(high["max_pressure"].iloc[0], "pressure")
-    extent = f", and passes {run.amount(threshold, 'pressure')} at {counted(len(high), 'junction')} with demand"
-    message = f"Pressure reaches {peak} at junction {high.index[0]} at {run.clock(times.iloc[0])}"
-    message += f"{extent}." if len(high) > 1 else "."
-    action = "Consider reducing it there: high pressure adds to leaks and bursts."
-    return [Finding("note", "high_pressure", tuple(high.index), times.min(), times.max(), message, action)]
+    nodes = run.table("extremes.nodes").loc[run.without_limit("max_pressure", run.customers)]
+    above = nodes[nodes["max_pressure"] > threshold].sort_values("max_pressure", ascending=False, kind="stable")
+    for high in run.split_by_acceptance("high_pressure", above):
+        name, times, peak = high.index[0], high["max_time"], run.amount(high["max_pressure"].iloc[0], "pressure")
+        extent = f", and passes {run.amount(threshold, 'pressure')} at {counted(len(high), 'customer junction')}"
+        message = f"Pressure reaches {peak} at junction {name} at {run.clock(times.iloc[0])}"
+        message += f"{extent}." if len(high) > 1 else "."
+        nearest = [
+            run.store(each) if is_store else run.link(each) for each, is_store in run.nearest_supplies(name)[:1]
+        ]
+        source = f" between {nearest[0]} and" if nearest else " at"
+        action = f"Consider reducing the pressure{source} junction {name}: high pressure adds to leaks and bursts."
+        finding = Finding(
+            "note", "high_pressure", tuple(high.index), times.min(), times.max(), message, action, times.iloc[0]
+        )
+        yield Diagnosis(finding, f"junction {name}")

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from eps.results.costs import DEMAND_CHARGE, FIXED_CHARGE
-from eps.results.findings.finding import Finding, by_element
-from eps.results.findings.history import History, RunHistory, TimeSpan, history
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
+from eps.results.findings.finding import Finding
+from eps.results.findings.history import RunHistory, TimeSpan
+from eps.results.findings.recirculation import bypass_of
 from eps.results.limits import ROUND_OFF
 from eps.simulation.arrays.meters import metering
 from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of
-from eps.simulation.core.condition_durations import BEST_FLOW_TEXT
+from eps.simulation.core.condition_durations import BEST_FLOW_TEXT, RUN_OUT_HEAD
 from steady.common.formatting import amount, capital, named, number
 from steady.common.units import HOUR
 
@@ -23,27 +24,82 @@ _OFF_BEST = 0.25  # of the time running
 _DEAR, _DEAR_SHARE, _SPARE = 1.25, 0.25, 1 / 3  # of the lowest price; of the energy; of the tanks' capacity
 
 
-def operating_faults(run: RunHistory) -> list[Finding]:
-    found = []
+def at_run_out(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
+    """Pumps at or beyond the far end of their curves, and those whose water comes straight back to them."""
+    flows, beyond, run_out = (
+        run.table("extremes.links"),
+        dict(run.lasting("beyond_curve")),
+        dict(run.lasting("run_out")),
+    )
+    for name in run.network.pumps:
+        flow, time, cause = run.amount(flows.at[name, "max_flow"], "flow"), flows.at[name, "max_time"], NO_CAUSE
+        if bypass := bypass_of(run, name):
+            gates = [each for each in bypass.links if each in run.switched]
+            message = (
+                f"Pump {name} recirculates {run.when(bypass.interval)}: up to {run.amount(bypass.flow, 'flow')} runs"
+                f" straight back to its inlet through {run.links(bypass.links)}."
+            )
+            if name in run_out:
+                message += f" That takes it to run-out, at {flow} with almost no head."
+            action = f"Check whether a closed valve or a check valve is missing from the loop round pump {name}."
+            if gates:
+                action = f"Keep {run.link(gates[0])} closed while pump {name} runs, or fit a check valve there."
+            finding = Finding(
+                "warning", "pump_recirculating", (name, *bypass.links), *bypass.interval[:2], message, action
+            )
+            yield Diagnosis(finding, f"pump {name}")
+            cause = Cause(finding=("pump_recirculating", name))
+        if interval := beyond.get(name):
+            message = f"Pump {name} runs beyond the end of its curve {run.when(interval)}, at up to {flow}."
+            action = "Throttle it or slow it, or extend its curve: its head and power there are extrapolated."
+            finding = Finding("warning", "pump_beyond_curve", (name,), *interval[:2], message, action, time)
+        elif (interval := run_out.get(name)) and not bypass:
+            message = (
+                f"Pump {name} is at run-out {run.when(interval)}: it passes up to {flow}, with less than"
+                f" {100 * RUN_OUT_HEAD:.0f} % of its shut-off head."
+            )
+            action = "Throttle it or slow it. A real pump would cavitate there, and draw more power than is shown."
+            finding = Finding("warning", "pump_run_out", (name,), *interval[:2], message, action, time)
+        else:
+            continue
+        cause = cause or _traced(run, tracer, name, interval, run.network.pumps[name].end)
+        yield Diagnosis(finding, f"pump {name}", cause, figure=flow)
+
+
+def _traced(run: RunHistory, tracer: Tracer, pump: str, interval: TimeSpan, node: str) -> Cause:
+    """An incident, or else an empty tank at this end of the pump."""
+    if cause := tracer.of_sudden_change(pump, interval.start):
+        return cause
+    if node in run.network.junctions:
+        return tracer.of_junction(node, interval, interval.start)
+    is_empty = run.empty_since(node, interval.start.total_seconds())
+    return tracer.of_empty_tank(node, interval.start) if is_empty else NO_CAUSE
+
+
+def operating_faults(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     for name, interval in run.lasting("not_delivering"):
-        message = f"Pump {name} is switched on but delivers nothing {run.when(interval)}."
+        events = run.events_of(name)
+        last = events[events["time"] <= interval.start].tail(1)
+        physical = last.loc[(last["after"] == "off") & ~run.was_commanded(last), "cause"]
+        why = "".join(f": {cause.rpartition(', but ')[2]}" for cause in physical)
+        message = f"Pump {name} is switched on but delivers nothing {run.when(interval)}{why}."
         action = "Switch it off then, or look for a shut valve, an empty source or more head than it can lift."
-        found.append(Finding("warning", "pump_not_delivering", (name,), *interval[:2], message, action))
+        finding = Finding("warning", "pump_not_delivering", (name,), *interval[:2], message, action)
+        yield Diagnosis(
+            finding, f"pump {name}", _traced(run, tracer, name, interval, run.network.pumps[name].start)
+        )
     for name, interval in run.lasting("cavitating"):
-        lack = run.amount(-run.table("energy").at[name, "npsh_margin"], "length")
-        need = "what it needs (NPSH)" if run.network.pumps[name].npsh_curve else "what keeps water from boiling"
+        pump, lack = run.network.pumps[name], run.amount(-run.table("energy").at[name, "npsh_margin"], "length")
+        need = "what it needs (NPSH)" if pump.npsh_curve else "what keeps water from boiling"
         message = f"Pump {name} cavitates {run.when(interval)}: its suction head is up to {lack} short of {need}."
-        action = "Raise the level or pressure at its inlet, or run it at a lower flow."
-        found.append(Finding("warning", "cavitation", (name,), *interval[:2], message, action))
-    for name, interval in run.lasting("beyond_curve"):
-        flow = run.amount(run.table("extremes.links").at[name, "max_flow"], "flow")
-        message = f"Pump {name} runs beyond the end of its curve {run.when(interval)}, at up to {flow}."
-        action = "Throttle it or slow it, or extend its curve: its head and power there are extrapolated."
-        found.append(Finding("warning", "pump_beyond_curve", (name,), *interval[:2], message, action))
-    return by_element(found, "pump")
+        action = (
+            f"Check the elevation of its inlet {pump.start}. Then raise the head there, or run it at a lower flow."
+        )
+        finding = Finding("warning", "cavitation", (name,), *interval[:2], message, action)
+        yield Diagnosis(finding, f"pump {name}", _traced(run, tracer, name, interval, pump.start))
 
 
-def against_full_tanks(run: RunHistory) -> list[Finding]:
+def against_full_tanks(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     """A pump that is on while every tank that it can fill is full."""
     highest, intervals = run.table("extremes.tanks")["max_level"], dict(run.lasting("against_full_tank"))
     tops = {name: run.given(tank.max_level, "length") for name, tank in run.network.tanks.items()}
@@ -57,45 +113,24 @@ def against_full_tanks(run: RunHistory) -> list[Finding]:
             and (interval := _while_full(run, name, tanks))
         ):
             intervals[name] = interval
-    found = []
     for name, interval in sorted(intervals.items(), key=lambda item: -item[1].seconds):
         tanks = [tank for tank in run.graph.stores_filled_by(name) if tank in full]
         message = (
             f"Pump {name} works against {named('full tank', tanks)} {run.when(interval)}, which wastes energy."
         )
-        action = "Add a control that stops it before the tank is full."
-        found.append(Finding("warning", "pump_against_full_tank", (name, *tanks), *interval[:2], message, action))
-    return by_element(found, "pump")
+        action = f"Add a control that stops pump {name} before the tank is full."
+        yield Diagnosis(
+            Finding("warning", "pump_against_full_tank", (name, *tanks), *interval[:2], message, action),
+            f"pump {name}",
+        )
 
 
 def _while_full(run: RunHistory, pump: str, tanks: list[str]) -> TimeSpan | None:
     changes, off = run.is_in(pump, ("off",), False)
-    starts, held = _combined([(changes, ~off), *(_fullness(run, tank) for tank in tanks)], np.all)
-    ends = np.append(starts[1:], run.whole.seconds)
-    seconds = float((ends - starts)[held].sum())
-    if not held.any() or not run.is_lasting(seconds):
-        return None
-    return TimeSpan(pd.Timedelta(seconds=starts[held][0]), pd.Timedelta(seconds=ends[held][-1]), seconds)
+    return run.while_all([(changes, ~off), *map(run.fullness, tanks)])
 
 
-def _fullness(run: RunHistory, tank: str) -> History:
-    """In the epanet method a tank drains as soon as its inlet shuts, so a shut inlet counts as being full."""
-    graph, histories = (
-        run.graph,
-        [run.is_in(tank, ("full",), tank in run.condition_durations("full").index, tank=True)],
-    )
-    for link in graph.links[(graph.start == graph.position[tank]) | (graph.end == graph.position[tank])]:
-        events = run.events_of(link)
-        histories.append(history(events, False, events["cause"].str.endswith(f"tank {tank} is full")))
-    return _combined(histories, np.any)
-
-
-def _combined(histories: list[History], rule: Callable[..., Any]) -> History:
-    times = np.unique(np.concatenate([own for own, _ in histories]))
-    return times, rule([flags[np.searchsorted(own, times, "right") - 1] for own, flags in histories], axis=0)
-
-
-def short_cycling(run: RunHistory) -> list[Finding]:
+def short_cycling(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     starts, chattering, found = run.table("energy")["starts"], run.condition_durations("chattering").index, []
     for name in starts.index[starts > _MOST_STARTS].difference(chattering, sort=False):
         events = run.events_of(name)
@@ -111,11 +146,12 @@ def short_cycling(run: RunHistory) -> list[Finding]:
             action = "Widen the band between start and stop, or give it a minimum run and rest."
             interval = times.iloc[busy[0]], times.iloc[last]
             found.append((most, Finding("warning", "short_cycling", (name,), *interval, message, action)))
-    return by_element((finding for _, finding in sorted(found, key=lambda pair: -pair[0])), "pump")
+    for _most, finding in sorted(found, key=lambda pair: -pair[0]):
+        yield Diagnosis(finding, f"pump {finding.elements[0]}")
 
 
-def off_best_flow(run: RunHistory) -> list[Finding]:
-    pumps, found = run.table("energy"), []
+def off_best_flow(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    pumps = run.table("energy")
     for name, interval in run.lasting("off_best_flow"):
         if interval.seconds >= _OFF_BEST * pumps.at[name, "hours"] * HOUR:
             efficiency = pumps.at[name, "efficiency"]
@@ -124,11 +160,12 @@ def off_best_flow(run: RunHistory) -> list[Finding]:
             )
             message += f" Its efficiency averages {number(efficiency, 2)} %." if efficiency > 0 else ""
             action = "Change its speed or the pumps that run with it, or fit one that suits the duty."
-            found.append(Finding("note", "pump_off_best_flow", (name,), *interval[:2], message, action))
-    return by_element(found, "pump")
+            yield Diagnosis(
+                Finding("note", "pump_off_best_flow", (name,), *interval[:2], message, action), f"pump {name}"
+            )
 
 
-def peak_price(run: RunHistory) -> Iterator[Finding]:
+def peak_price(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     if not run.covers_whole_run or run.days < 1:
         return
     bill, pumps, tanks = run.table("bill"), run.table("energy"), run.table("extremes.tanks")
@@ -152,7 +189,8 @@ def peak_price(run: RunHistory) -> Iterator[Finding]:
                 f" {unused} in {named('tank', spare.index)} is never used."
             )
             action = "Try filling the tanks in the cheap hours, and letting them fall further in the dear ones."
-            yield Finding("note", "peak_price", (*names, *spare.index), *run.whole[:2], message, action)
+            finding = Finding("note", "peak_price", (*names, *spare.index), *run.whole[:2], message, action)
+            yield Diagnosis(finding, named("pump", names))
 
 
 def _listed_prices(run: RunHistory, meter: str, pumps: list[str], periods: set[str]) -> Iterator[float]:

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import Diagnosis
 from eps.results.findings.finding import Finding
-from eps.results.findings.history import RunHistory, TimeSpan
-from eps.results.limits import outcomes_of
-from scenarios.limits import LIMIT_KINDS
-from steady.common.formatting import capital, counted, named, span
+from eps.results.findings.history import RunHistory
+from steady.common.formatting import counted, named, span
 from steady.network.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
 
 _IMBALANCE = 0.01  # of the water that moved
 _UNCHECKED_SHARE = 0.001  # of the duration, beyond which the energy of those steps could matter
 
 
-def unfinished(run: RunHistory) -> Iterator[Finding]:
+def unfinished(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     if not run.results.complete:
         part = (
             f", after {span(run.end.total_seconds())} of {span(run.scenario.times.duration)}"
@@ -25,12 +25,13 @@ def unfinished(run: RunHistory) -> Iterator[Finding]:
             else ""
         )
         message = f"The run stopped at {run.clock(run.end)}{part}. Its figures say nothing of the rest."
-        yield Finding(
+        finding = Finding(
             "critical", "unfinished", (), run.end, run.end, message, "Run it to its end before using it."
         )
+        yield Diagnosis(finding)
 
 
-def implausible(run: RunHistory) -> Iterator[Finding]:
+def implausible(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     """The equations have an answer for a pipe of 1 mm that was meant to be 1 m, but it is of no use."""
     nodes, links = run.table("extremes.nodes"), run.table("extremes.links")
     for table, column, time, noun, quantity, bound in (
@@ -42,38 +43,30 @@ def implausible(run: RunHistory) -> Iterator[Finding]:
         beyond = table.loc[excess.index[excess > 1]]
         if len(beyond):
             limit, times = run.amount(run.metres(bound, quantity), quantity), beyond[time]
-            yield Finding(
+            finding = Finding(
                 "critical", "implausible", tuple(beyond.index), times.min(), times.max(),
                 f"The {quantity} goes beyond {limit} at {named(noun, beyond.index)}, as in no real network.",
                 "Check the diameters, demands, curves and units there before using any figure of this run.",
             )  # fmt: skip
+            yield Diagnosis(finding, f"the {quantity} at {noun} {beyond.index[0]}")
 
 
-def broken_limits(run: RunHistory) -> Iterator[Finding]:
-    for outcome in outcomes_of(run):
-        if not outcome.holds:
-            start, end, _ = run.whole if pd.isna(outcome.time) else TimeSpan.at(outcome.time)
-            message = f"{capital(outcome.text)}."
-            yield Finding(
-                "critical", "limit", outcome.offenders, start, end, message, LIMIT_KINDS[outcome.limit].advice
-            )
-
-
-def imbalance(run: RunHistory) -> Iterator[Finding]:
+def imbalance(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     """EPANET's steps round a tank off to its limit, which adds up when it gets there every few seconds."""
     balance = run.table("balance")
     error, moved = abs(balance["error"]), max(balance.drop(["error", "unserved"]).abs())
     if error > _IMBALANCE * moved and error > run.metres(1.0, "volume"):
         start, end, _ = run.whole
-        yield Finding(
+        finding = Finding(
             "warning", "imbalance", (), start, end,
             f"The water balance is out by {run.amount(error, 'volume')}, because tanks keep reaching their limits"
             " between steps. Volumes, energy and cost may be out likewise.",
             "Use the adaptive method, which neither makes nor loses water.",
         )  # fmt: skip
+        yield Diagnosis(finding)
 
 
-def unchecked_steps(run: RunHistory) -> Iterator[Finding]:
+def unchecked_steps(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     """Steps that escaped error control, if they lasted long or may have moved a level beyond the tolerance."""
     totals = run.table("totals")
     seconds, metres = totals.get("unchecked_seconds", 0.0), totals.get("unchecked_metres", 0.0)
@@ -90,21 +83,23 @@ def unchecked_steps(run: RunHistory) -> Iterator[Finding]:
         if totals[key]
     ]
     error = run.amount(run.metres(metres, "length"), "length")
-    yield Finding(
+    finding = Finding(
         "warning", "unchecked_steps", (), start, end,
         f"Between {run.clock(start)} and {run.clock(end)}, {span(seconds)} of the run had no error control:"
         f" {', and '.join(ways)}. Tank levels may be out by up to {error}.",
         "Look in the event log at those times for a valve, pump or tank that keeps changing its status.",
     )  # fmt: skip
+    yield Diagnosis(finding)
 
 
-def missed_incidents(run: RunHistory) -> Iterator[Finding]:
+def missed_incidents(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     """A test of an incident that never happens would pass."""
     for incident in run.scenario.incidents:
         if incident.at > 0 and incident.at >= run.scenario.times.duration:
             name = f"The incident {incident.name!r}" if incident.name else f"The {incident.kind}"
-            yield Finding(
+            finding = Finding(
                 "warning", "incident_missed", incident.elements, run.end, run.end,
                 f"{name} is due at {run.clock(pd.Timedelta(seconds=incident.at))}, when the run is over.",
                 "Lengthen the run, or bring the incident forward.",
             )  # fmt: skip
+            yield Diagnosis(finding, f"the {incident.kind} at {incident.elements[0]}")

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import Diagnosis
 from eps.results.findings.finding import Finding
 from eps.results.findings.history import RunHistory
 from eps.simulation.tank_chatter import REMEDY, chattering, describe
 
 
-def at_limits(run: RunHistory) -> Iterator[Finding]:
+def at_limits(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     if run.results.method != "epanet":
         return
     events = run.table("events")
@@ -21,4 +23,4 @@ def at_limits(run: RunHistory) -> Iterator[Finding]:
     if len(closures):
         links, start, end = tuple(closures["element"].unique()), closures["time"].min(), closures["time"].max()
         message = describe(run.network, links, f"between {run.clock(start)} and {run.clock(end)}")
-        yield Finding("warning", "method_chatter", links, start, end, message, REMEDY)
+        yield Diagnosis(Finding("warning", "method_chatter", links, start, end, message, REMEDY))

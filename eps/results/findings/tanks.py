@@ -1,69 +1,127 @@
-"""Tanks that reach their limits, are drawn down, or hold their water too long."""
+"""Tanks that reach their limits, run low, are drawn down, or hold their water too long."""
 
 from __future__ import annotations
 
-from eps.results.findings.finding import Finding, Severity, by_element
+from collections.abc import Iterator
+
+import pandas as pd
+
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import Cause, Diagnosis
+from eps.results.findings.finding import Finding, Severity
 from eps.results.findings.history import RunHistory
+from eps.results.findings.pressure_causes import Explanation
+from eps.results.findings.tank_causes import explain_fall
 from steady.common.formatting import number
+from steady.common.units import DAY
 
 _DRAWN_DOWN = 0.1  # of the range between the limits
 _LOW_TURNOVER = 0.1  # of the capacity, leaving in a day
+_LOW, _VERY_LOW = 0.2, 0.1  # of the capacity
 
 
-def at_limits(run: RunHistory) -> list[Finding]:
-    tanks, found = run.table("extremes.tanks"), []
-    losses = run.condition_durations("isolated", "short")
+def why_low(run: RunHistory, tracer: Tracer, tank: str, time: pd.Timedelta) -> tuple[Cause, Explanation]:
+    """For a tank at its lowest level. Timed controls that have ended are a cause with a finding of its own."""
+    cause = tracer.of_lowest_level(tank)
+    if cause:
+        return cause, Explanation("reserve", "", f"Keep tank {tank} fuller beforehand, so that it lasts longer.")
+    if time == pd.Timedelta(0):
+        return cause, Explanation("start", " It starts the run so.", f"Check the starting level of tank {tank}.")
+    why = explain_fall(run, tank, time)
+    for link in run.paths.supply(tank).feeders:
+        if link in run.outlasted and run.outlasted[link] < time and run.is_ordered_shut(link, time):
+            cause = Cause(finding=("outlasted", link))
+    return cause, why._replace(text=why.text + tracer.meanwhile(tank, time))
+
+
+def empty(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     for name, interval in run.lasting("empty"):
-        harmful = ((losses["start"] >= interval.start) & (losses["start"] <= interval.end)).any()
-        severity: Severity = "critical" if harmful else "warning"
-        message = f"Tank {name} is empty {run.when(interval)}."
-        action = "Start refilling it sooner, or with more pumps."
-        found.append(Finding(severity, "tank_empty", (name,), interval.start, interval.end, message, action))
+        cause, why = why_low(run, tracer, name, interval.start)
+        message = f"Tank {name} is empty {run.when(interval)}.{why.text}"
+        finding = Finding("warning", "tank_empty", (name,), *interval[:2], message, why.action)
+        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, figure=f"from {run.clock(interval.start)}")
+
+
+def low_storage(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
+    tanks = (
+        run.table("extremes.tanks").loc[run.without_limit("min_level", run.network.tanks)].query("capacity > 0")
+    )
+    shares = (tanks["min_reserve"] / tanks["capacity"]).sort_values(kind="stable")
+    emptied = dict(run.lasting("empty"))
+    for name, share in shares[(shares < _LOW) & ~shares.index.isin(list(emptied))].items():
+        time, level = tanks.at[name, "min_time"], run.amount(tanks.at[name, "min_level"], "length")
+        tank, row = run.network.tanks[name], tanks.loc[name]
+        fall = (row["max_level"] if row["max_time"] < time else row["start_level"]) - row["min_level"]
+        if fall < _DRAWN_DOWN * run.given(tank.max_level - tank.min_level, "length"):
+            continue  # it was given a low level to start with
+        (cause, why), percent = why_low(run, tracer, name, time), f"{100 * share:.0f} %"
+        message = f"Tank {name} falls to {percent} of its capacity (a level of {level}) at {run.clock(time)}.{why.text}"
+        severity: Severity = "warning" if share < _VERY_LOW else "note"
+        finding = Finding(severity, "low_storage", (name,), time, time, message, why.action)
+        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, figure=percent)
+
+
+def full(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     spilling = dict(run.lasting("spilling"))
     for name, interval in spilling.items():
-        spilled = tanks.at[name, "spilled"]
+        spilled, feeders = run.table("extremes.tanks").at[name, "spilled"], run.feeders(name)
         lost = f", and loses {run.amount(spilled, 'volume')}" if spilled > 0 else ""
         message = f"Tank {name} overflows {run.when(interval)}{lost}."
-        action = "Stop its inflow at a lower level."
-        found.append(Finding("warning", "tank_spilling", (name,), interval.start, interval.end, message, action))
+        working = [each for each in feeders if not run.is_shut(each, interval.start)]
+        action = f"Shut off {run.links(working) if working else 'the inflow'} before tank {name} is full."
+        finding = Finding("warning", "tank_spilling", (name,), *interval[:2], message, action)
+        yield Diagnosis(finding, f"tank {name}")
     for name, interval in run.lasting("full"):
         if name not in spilling:
             message = f"Tank {name} is full {run.when(interval)}."
             action = (
                 "Check that it has a valve to shut its inlet, as the model assumes; otherwise it would overflow."
             )
-            found.append(Finding("note", "tank_full", (name,), interval.start, interval.end, message, action))
-    return by_element(found, "tank")
+            yield Diagnosis(Finding("note", "tank_full", (name,), *interval[:2], message, action), f"tank {name}")
 
 
-def drawn_down(run: RunHistory) -> list[Finding]:
+def drawn_down(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """Within a day, a fall may be only part of the daily cycle."""
     if not run.covers_whole_run or run.days < 1:
-        return []
-    tanks, emptied, falls = run.table("extremes.tanks"), run.condition_durations("empty").index, {}
+        return
+    tanks, falls = run.table("extremes.tanks"), {}
     for name, tank in run.network.tanks.items():
         fall = tanks.at[name, "start_level"] - tanks.at[name, "end_level"]
         depth = run.given(tank.max_level - tank.min_level, "length")
-        if fall > _DRAWN_DOWN * depth > 0 and name not in emptied:
+        if fall > _DRAWN_DOWN * depth > 0 and name not in run.emptied and not _is_cycling(run, name, depth):
             falls[name] = fall / depth
     action = "Run for longer to see whether it recovers, and compare costs after the correction for storage."
-    found = []
     for name in sorted(falls, key=lambda name: -falls[name]):
         end, start = (run.amount(tanks.at[name, column], "length") for column in ("end_level", "start_level"))
         message = f"Tank {name} ends at {end}, lower than the {start} it began with."
-        found.append(Finding("note", "tank_drawn_down", (name,), *run.whole[:2], message, action))
-    return by_element(found, "tank")
+        finding = Finding("note", "tank_drawn_down", (name,), *run.whole[:2], message, action, run.end)
+        cause = Cause(tracer.of_lowest_level(name).incidents)
+        yield Diagnosis(finding, f"tank {name}", cause, figure=f"{start} to {end}")
 
 
-def low_turnover(run: RunHistory) -> list[Finding]:
+def _is_cycling(run: RunHistory, tank: str, depth: float) -> bool:
+    """Whether it ends within the band of level controls that have lately both stopped and started its supply."""
+    end_level = run.table("extremes.tanks").at[tank, "end_level"]
+    for link in run.switched:
+        levels = run.start_levels(link, tank)
+        if levels and end_level >= run.given(max(levels), "length") - _DRAWN_DOWN * depth:
+            events = run.events_of(link)
+            recent = events[
+                run.was_commanded(events) & (events["time"] >= run.end - pd.Timedelta(seconds=2 * DAY))
+            ]
+            is_above = end_level >= run.given(max(levels), "length")
+            if (is_above and run.is_ordered_shut(link, run.end)) or (recent["time"] > pd.Timedelta(0)).sum() > 1:
+                return True
+    return False
+
+
+def low_turnover(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     if not run.covers_whole_run or run.days < 1:
-        return []
+        return
     tanks = run.table("extremes.tanks").query("capacity > 0")
     turnover = (tanks["volume_out"] / tanks["capacity"] / run.days).sort_values(kind="stable")
     action = "Unless water flows through it, let its level fall further each day to keep the water fresh."
-    found = []
     for name, share in turnover[turnover < _LOW_TURNOVER].items():
         fall = f"falls by only {number(100 * share, 2)} % of its range a day" if share > 1e-4 else "never falls"
         message = f"Tank {name} barely turns over: its level {fall}."
-        found.append(Finding("note", "low_turnover", (name,), *run.whole[:2], message, action))
-    return by_element(found, "tank")
+        yield Diagnosis(Finding("note", "low_turnover", (name,), *run.whole[:2], message, action), f"tank {name}")

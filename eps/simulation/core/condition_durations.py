@@ -3,16 +3,32 @@
 from __future__ import annotations
 
 from controls.core.commands import CHATTER_SWITCHES
+from controls.core.model import NOBODY
 from eps.simulation.core import model
 from eps.simulation.core.event_log import shown_state, shown_tank
 from eps.simulation.core.model import Run
 from steady.core.linalg.schur import target_head
-from steady.core.model import ACTIVE, CLOSED, FCV, FLOW_TOLERANCE, OPEN, OPEN_UNREGULATED, PBV, PRV
-from steady.core.physics.pump_power import is_running, suction_heads
+from steady.core.model import (
+    ACTIVE,
+    CLOSED,
+    CLOSED_REVERSE_FLOW,
+    FCV,
+    FLOW_TOLERANCE,
+    OPEN,
+    OPEN_UNREGULATED,
+    PBV,
+    PRV,
+    PSV,
+)
+from steady.core.physics.pump_power import is_running, pump_head, suction_heads
+from steady.core.readings import orifice_flow
 from steady.jit.decorators import kernel
 
 _SLIGHT = 1e-3  # m of pressure, or a share of a flow; less than this may be the solver's own error
-_CHUNK = 64  # nodes that are tested at once, by a vector loop; few have a negative pressure
+_REVERSE_FLOW = 1e-5  # m³/s; a valve may let less than this back before it shuts
+_CHUNK = 64  # nodes that are tested at once, by a vector loop; few have a low pressure
+LOW_PRESSURE_HEAD = 14.0  # m, or 20 psi: a common least service pressure
+RUN_OUT_HEAD = 0.1  # of the shut-off head; with less, a pump is at the far end of its curve
 # Shares of the flow at best efficiency: the usual preferred operating region. Outside it a pump wears faster.
 BEST_FLOW_RANGE = (0.7, 1.2)
 BEST_FLOW_TEXT = f"{100 * BEST_FLOW_RANGE[0]:.0f} to {100 * BEST_FLOW_RANGE[1]:.0f} %"
@@ -28,16 +44,39 @@ def _mark(run: Run, condition: int, index: int) -> None:
 
 
 @kernel
-def _mark_negative_pressures(run: Run) -> None:
+def _mark_pressure(run: Run, node: int) -> None:
+    statistics, nodes = run.statistics, run.hydraulics.nodes
+    _mark(run, model.LOW_PRESSURE, node)
+    if statistics.pressure[node] < -_SLIGHT:
+        _mark(run, model.NEGATIVE_PRESSURE, node)
+        statistics.at_risk_rate[node] = max(nodes.demand[node], 0.0) * nodes.share[node]
+
+
+@kernel
+def _mark_low_pressures(run: Run) -> None:
     pressure = run.statistics.pressure
     for first in range(0, len(pressure), _CHUNK):
-        chunk, negatives = pressure[first : first + _CHUNK], 0
+        chunk, low = pressure[first : first + _CHUNK], 0
         for i in range(len(chunk)):
-            negatives += chunk[i] < -_SLIGHT
-        if negatives:
+            low += chunk[i] < LOW_PRESSURE_HEAD
+        if low:
             for i in range(len(chunk)):
-                if chunk[i] < -_SLIGHT:
-                    _mark(run, model.NEGATIVE_PRESSURE, first + i)
+                if chunk[i] < LOW_PRESSURE_HEAD:
+                    _mark_pressure(run, first + i)
+
+
+@kernel
+def _mark_backflows(run: Run) -> None:
+    """Emitters that take water in. A node may have several orifices, and is marked once."""
+    hyd, rate = run.hydraulics, run.statistics.drawn_in_rate
+    for orifice in range(len(hyd.outlets.node)):
+        rate[hyd.outlets.node[orifice]] = 0.0
+    for orifice in range(len(hyd.outlets.node)):
+        node, flow = hyd.outlets.node[orifice], orifice_flow(hyd, orifice)
+        if hyd.outlets.two_way[orifice] and flow < -FLOW_TOLERANCE:
+            if rate[node] == 0:
+                _mark(run, model.DRAWING_IN, node)
+            rate[node] -= flow
 
 
 @kernel
@@ -68,6 +107,9 @@ def _mark_pump(run: Run, pump: int) -> None:
     _mark(run, model.RUNNING, pump)
     if flow > hyd.pumps.runout[pump] * (1 + _SLIGHT):
         _mark(run, model.BEYOND_CURVE, pump)
+    elif flow > max(hyd.pumps.runout[pump] / 2, FLOW_TOLERANCE) and not hyd.pumps.turbine[pump]:  # noqa: SIM102
+        if pump_head(hyd, pump) < RUN_OUT_HEAD * hyd.pumps.shutoff[pump] * hyd.links.setting[k] ** 2:
+            _mark(run, model.RUN_OUT, pump)
     if (
         flow < BEST_FLOW_RANGE[0] * hyd.pumps.best_flow[pump]
         or flow > BEST_FLOW_RANGE[1] * hyd.pumps.best_flow[pump]
@@ -83,6 +125,11 @@ def _mark_pump(run: Run, pump: int) -> None:
 def _mark_valve(run: Run, i: int) -> None:
     hyd, links = run.hydraulics, run.hydraulics.links
     k = links.automatic[i]
+    kind = links.kind[k]
+    if kind in (PRV, PSV, FCV, PBV) and links.flow[k] < -_REVERSE_FLOW:
+        _mark(run, model.REVERSED, k)
+    if kind == PBV and links.command[k] == ACTIVE and links.state[k] == CLOSED_REVERSE_FLOW:
+        _mark(run, model.BREAKER_SHUT, k)
     if links.command[k] != ACTIVE or links.kind[k] == PBV or hyd.nodes.cut[links.start[k]]:
         return
     if links.state[k] == ACTIVE:
@@ -103,7 +150,8 @@ def mark_conditions(run: Run) -> None:
     _mark_unmet_demands(run)
     if run.statistics.limits_only:
         return
-    _mark_negative_pressures(run)
+    _mark_low_pressures(run)
+    _mark_backflows(run)
     for store in range(hyd.stores.first_tank, hyd.stores.count):
         shown = shown_tank(hyd, store)
         if shown != model.BETWEEN_LIMITS:
@@ -118,6 +166,8 @@ def mark_conditions(run: Run) -> None:
             and commands.locked_until[commands.link[i]] > run.controls.now
         ):
             _mark(run, model.CHATTERING, commands.link[i])
+        if commands.incident[commands.link[i]] != NOBODY and commands.command[commands.link[i]] != CLOSED:
+            _mark(run, model.HELD_SHUT, commands.link[i])  # its controls want it open
 
 
 @kernel
@@ -125,8 +175,17 @@ def extend_conditions(run: Run, seconds: float, unserved: float) -> None:
     """The conditions held for a step, in which this volume went unserved."""
     statistics, total_shortfall = run.statistics, 0.0
     for i in range(statistics.active_count):
-        statistics.seconds[statistics.active[i]] += seconds
-        statistics.ended[statistics.active[i]] = run.controls.now + seconds
+        slot = statistics.active[i]
+        statistics.seconds[slot] += seconds
+        statistics.ended[slot] = run.controls.now + seconds
+        negative, drawing = (
+            slot - statistics.first[model.NEGATIVE_PRESSURE],
+            slot - statistics.first[model.DRAWING_IN],
+        )
+        if 0 <= negative < len(statistics.at_risk):
+            statistics.at_risk[negative] += seconds * statistics.at_risk_rate[negative]
+        elif 0 <= drawing < len(statistics.drawn_in):
+            statistics.drawn_in[drawing] += seconds * statistics.drawn_in_rate[drawing]
     for i in range(statistics.short_count):
         total_shortfall += statistics.shortfall[i]
     if total_shortfall > 0:

@@ -15,7 +15,7 @@ from eps.simulation.core.model import (
     TO_VALVES,
     Run,
 )
-from steady.core.model import THROTTLED, Nodes
+from steady.core.model import FLOW_TOLERANCE, THROTTLED, Nodes
 from steady.core.readings import orifice_flow
 from steady.jit.blocks import Reals
 from steady.jit.decorators import kernel, summing
@@ -34,6 +34,20 @@ def _keep_greatest(values: Reals, sign: float, greatest: Reals, when: Reals, now
 
 
 @kernel
+def _note_directions(run: Run) -> None:
+    """The greatest flow each way in each link, and when each tank began the fall to its lowest level."""
+    statistics, stores, now = run.statistics, run.hydraulics.stores, run.controls.now
+    flow, forward, reverse = run.hydraulics.links.flow, statistics.forward_flow, statistics.reverse_flow
+    for k in range(len(flow)):
+        forward[k], reverse[k] = max(forward[k], flow[k]), max(reverse[k], -flow[k])
+    for store in range(stores.first_tank, stores.count):
+        if statistics.lowest_at[stores.node[store]] == now:
+            statistics.fell_from[store] = statistics.filled_at[store]
+        elif stores.inflow[store] >= -FLOW_TOLERANCE:
+            statistics.filled_at[store] = now
+
+
+@kernel
 def note_extremes(run: Run) -> None:
     hyd, statistics, now = run.hydraulics, run.statistics, run.controls.now
     nodes = hyd.nodes
@@ -46,6 +60,8 @@ def note_extremes(run: Run) -> None:
     _keep_greatest(pressure, -1.0, statistics.negated_lowest, statistics.lowest_at, now)
     _keep_greatest(pressure, 1.0, statistics.highest, statistics.highest_at, now)
     _keep_greatest(hyd.links.flow, _MAGNITUDE, statistics.peak_flow, statistics.peak_flow_at, now)
+    if not statistics.limits_only:
+        _note_directions(run)
     statistics.extremes_current = True
 
 

@@ -15,19 +15,21 @@ DELIVERED, UNSERVED, LEAKED, OFFERED, SYSTEM_RATES = range(5)
 # Where the water's energy comes from and goes. Friction takes the rest.
 FROM_SOURCES, FROM_PUMPS, TO_CUSTOMERS, TO_LEAKS, TO_VALVES, TO_TANKS, AUDIT_TERMS = range(7)
 
-# Conditions whose durations are summed, for the findings. CHATTERING applies to any link.
+# Conditions whose durations are summed, for the findings. CHATTERING and those after it apply to any link.
 (
     ISOLATED, SHORT, NEGATIVE_PRESSURE,
     FULL, EMPTY, OVERFLOWING,
     RUNNING, BEYOND_CURVE, NOT_DELIVERING, AGAINST_FULL_TANK, OFF_BEST_FLOW, CAVITATING,
     REGULATING, UNABLE_TO_REGULATE, UNDERSUPPLIED,
-    CHATTERING,
+    LOW_PRESSURE, DRAWING_IN, RUN_OUT,
+    CHATTERING, HELD_SHUT, REVERSED, BREAKER_SHUT,
     CONDITIONS,
-) = range(17)  # fmt: skip
-NODE_CONDITIONS = ISOLATED, SHORT, NEGATIVE_PRESSURE
+) = range(23)  # fmt: skip
+NODE_CONDITIONS = ISOLATED, SHORT, NEGATIVE_PRESSURE, LOW_PRESSURE, DRAWING_IN
 TANK_CONDITIONS = FULL, EMPTY, OVERFLOWING
-PUMP_CONDITIONS = RUNNING, BEYOND_CURVE, NOT_DELIVERING, AGAINST_FULL_TANK, OFF_BEST_FLOW, CAVITATING
+PUMP_CONDITIONS = RUNNING, BEYOND_CURVE, NOT_DELIVERING, AGAINST_FULL_TANK, OFF_BEST_FLOW, CAVITATING, RUN_OUT
 VALVE_CONDITIONS = REGULATING, UNABLE_TO_REGULATE, UNDERSUPPLIED
+LINK_CONDITIONS = CHATTERING, HELD_SHUT, REVERSED, BREAKER_SHUT
 
 # The log shows a link's state, or else that a tank at its limit is restraining it.
 SHUT_BY_FULL, SHUT_BY_EMPTY, THROTTLED_BY_FULL, THROTTLED_BY_EMPTY = range(6, 10)
@@ -128,7 +130,17 @@ class RunStatistics(Block):
     highest_at: Reals = state("nodes")
     peak_flow: Reals = state("links")  # flow
     peak_flow_at: Reals = state("links")
+    forward_flow: Reals = state("links")  # the greatest from start to end
+    reverse_flow: Reals = state("links")  # and from end to start
+    filled_at: Reals = state("stores")  # when it was last filling or full
+    fell_from: Reals = state("stores")  # when the fall to its lowest level began
     unserved: Reals = state("nodes")
+    at_risk: Reals = state("nodes")  # demand that was served at a negative pressure
+    at_risk_rate: Reals = scratch("nodes")
+    drawn_in: Reals = state("nodes")  # through emitters
+    drawn_in_rate: Reals = scratch("nodes")
+    instant_at: float  # the time of the latest instant
+    overruled_until: Reals = state("causes")  # the first instant after a control was last overruled
     npsh_margin: Reals = state("pumps", math.inf)
     seen: Flags = state("slots")  # the condition has held at some time
     began: Reals = state("slots")

@@ -56,6 +56,7 @@ def _left_out(scenario: ScenarioData) -> Iterator[str]:
         },
         "incident": [incident.name or incident.kind for incident in scenario.incidents],
         "limit": [limit.kind for limit in scenario.limits],
+        "accepted exception": [each.kind for each in scenario.accepted],
     }
     for kind, names in unknown_to_epanet.items():
         if names:

@@ -16,6 +16,7 @@ from scenarios.data import ScenarioData
 from scenarios.io.files import DecodedText, FilePath, read_text
 from scenarios.io.formats import read_network_file
 from scenarios.io.toml import (
+    accepted,
     controllers,
     demand,
     elements,
@@ -60,6 +61,7 @@ _STEPS: dict[str, Callable[[Any, Draft], None]] = {
     "rules": controllers.apply_rules,
     "incidents": incidents.apply_incidents,
     "measurements": measurements.apply_measurements,
+    "accepted": accepted.apply_accepted,
     "kept": settings.apply_kept,
     "quality": quality.apply_quality,
     "limits": incidents.apply_limits,

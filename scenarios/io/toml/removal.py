@@ -15,6 +15,7 @@ from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.fields import as_list, as_text, existing, known_keys
 from scenarios.io.toml.quality import remove_quality_of
+from scenarios.left_behind import left_behind_notes
 
 # The scenario's lists, and the field that names an entry of each.
 _NAMED_BY = {
@@ -23,6 +24,7 @@ _NAMED_BY = {
     "incidents": "name",
     "tariffs": "name",
     "limits": "kind",
+    "accepted": "kind",
 }
 _NETWORK_PARTS = (*(f"{kind}s" for kind in KINDS), "curves")
 
@@ -83,6 +85,7 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
             f"The new control on {kind} {{}} replaces the base's {_listing(what)}.",
             f"The new controls on {kind}s {{}} replace the base's {_listing(what)}.",
         )
+    draft.note(*left_behind_notes(now, draft.scenario))
     driven = {pump for station in draft.scenario.stations for pump in station.pumps} | running
     for pump in sorted((joined(SpeedLoop) & taken.keys()) - driven):
         if now.network.pumps[pump].status == "closed" and not _has_rule_or_control(pump, draft.scenario):

@@ -90,6 +90,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "tariffs": named(scenario.tariffs, "name", "price"),
         "limits": _limits(scenario.limits),
         "measurements": measurements_table(scenario.measurements),
+        "accepted": [table(each) for each in scenario.accepted],
         "coordinates": network.coordinates,
         "vertices": network.vertices,
         "quality": _quality(scenario.quality, network),

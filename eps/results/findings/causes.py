@@ -1,0 +1,239 @@
+"""Traces a problem back to an empty tank or an incident.
+
+There is only one run to go by, so a cause must pass two tests. It must lie on the way by which water reaches the
+place, and it must hold when the problem begins. An incident that passes only the first is named as happening
+meanwhile, and is not blamed.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import pandas as pd
+
+from eps.results.findings.diagnosis import NO_CAUSE, Cause
+from eps.results.findings.history import SAME_TIME, RunHistory, TimeSpan
+from eps.results.findings.supply import SupplyPaths
+from scenarios.data import Incident
+from steady.common.formatting import listing, named
+
+_SMALL_FIRE = 0.05  # of a tank's capacity; a fire that draws less is not why the tank is low
+
+
+class _Active(NamedTuple):
+    """An incident that took place, with its times in seconds."""
+
+    number: int
+    incident: Incident
+    start: float
+    end: float
+
+    def holds(self, time: float) -> bool:
+        return self.start - SAME_TIME <= time <= self.end + SAME_TIME
+
+    @property
+    def shuts_links(self) -> bool:
+        return self.incident.kind in ("outage", "closure")
+
+
+def incident_text(run: RunHistory, incident: Incident) -> str:
+    """A clause like "pumps P1 and P2 are out of service"."""
+    names = incident.elements
+    if incident.kind == "fire":
+        flow = run.amount(run.given(incident.flow, "flow"), "flow")
+        return f"a fire draws {flow} at {'each of ' * (len(names) > 1)}{named('junction', names)}"
+    if incident.kind == "burst":
+        return f"there is a burst at {named('junction', names)}"
+    state = "out of service" if incident.kind == "outage" else "closed"
+    return f"{run.links(names)} {'is' if len(names) == 1 else 'are'} {state}"
+
+
+class Tracer:
+    def __init__(self, run: RunHistory) -> None:
+        self._run = run
+        self._without: dict[int, SupplyPaths] = {}
+        self._cut: dict[tuple[int, int, int], bool] = {}
+        self._emptied: dict[tuple[str, float], Cause] = {}
+
+    @cached_property
+    def _incidents(self) -> list[_Active]:
+        return [
+            _Active(number, each, each.at, math.inf if each.duration is None else each.at + each.duration)
+            for number, each in enumerate(self._run.scenario.incidents)
+            if each.at <= self._run.whole.seconds
+        ]
+
+    def of_shut_link(self, link: str, time: pd.Timedelta) -> Cause:
+        """The incidents that hold a link shut."""
+        now = time.total_seconds() + SAME_TIME
+        holding = (each for each in self._incidents if each.shuts_links and each.start <= now < each.end)
+        return Cause(frozenset(each.number for each in holding if link in each.incident.elements))
+
+    def of_junction(self, node: str, interval: TimeSpan, worst: pd.Timedelta) -> Cause:
+        """Why a junction lacks pressure or water from the start of this interval."""
+        incidents = frozenset(each.number for each in self._incidents if self._lowers(each, node, interval, worst))
+        return self._with_empty_tank(incidents, node, interval.start.total_seconds())
+
+    def _with_empty_tank(self, incidents: frozenset[int], node: str, now: float) -> Cause:
+        tank = self._empty_supply(node, now)
+        if incidents and not tank.incidents:
+            return Cause(incidents)
+        return Cause(incidents | tank.incidents, tank.finding)
+
+    def of_lowest_pressure(self, node: str, time: pd.Timedelta) -> Cause:
+        """Why a junction has its lowest pressure just then. It may be in the last moment of an incident."""
+        now, found = time.total_seconds(), set()
+        for each in self._incidents:
+            if each.holds(now) and self._touches(each, node):
+                is_edge = each.start > 0 and min(abs(now - each.start), abs(now - each.end)) <= SAME_TIME
+                if not each.shuts_links or self._cuts(each, node) or (is_edge and self._narrows(each, node)):
+                    found.add(each.number)
+        return self._with_empty_tank(frozenset(found), node, now)
+
+    def of_sudden_change(self, link: str, time: pd.Timedelta) -> Cause:
+        """The incidents near a link that begin just when its trouble does, or that draw water through it then."""
+        ends, now = self._run.network.links[link], time.total_seconds()
+        found = set()
+        for each in self._incidents:
+            if each.shuts_links:
+                near = any(self._touches(each, node) for node in (ends.start, ends.end))
+                blamed = near and each.start > 0 and abs(now - each.start) <= SAME_TIME and self._wanted(each)
+            else:
+                place = self._run.graph.position[ends.end]
+                blamed = each.holds(now) and any(self._run.paths.reach(n)[place] for n in each.incident.elements)
+            if blamed:
+                found.add(each.number)
+        return Cause(frozenset(found))
+
+    def of_empty_tank(self, tank: str, time: pd.Timedelta) -> Cause:
+        """For what follows from this tank being empty at this time: the tank, and what emptied it."""
+        since, earlier = self._run.empty_since(tank, time.total_seconds()) or (time.total_seconds(), None)
+        if (tank, since) not in self._emptied:
+            self._emptied[tank, since] = NO_CAUSE  # two tanks may each supply the other
+            fall = self._run.fall_time(tank).total_seconds() if earlier is None else earlier
+            incidents = self.of_falling_tank(tank, fall, since).incidents
+            is_new_story = earlier is not None and incidents
+            self._emptied[tank, since] = Cause(incidents, None if is_new_story else ("tank_empty", tank))
+        return self._emptied[tank, since]
+
+    def of_lowest_level(self, tank: str) -> Cause:
+        lowest = self._run.table("extremes.tanks").at[tank, "min_time"]
+        return self.of_falling_tank(tank, self._run.fall_time(tank).total_seconds(), lowest.total_seconds())
+
+    def of_falling_tank(self, tank: str, start: float, end: float) -> Cause:
+        """Why a tank fell between these times, in seconds."""
+        during = (each for each in self._incidents if each.start < end and each.end > start)
+        incidents = frozenset(each.number for each in during if self._drains(each, tank, start))
+        paths = self._run.paths
+        for name in paths.origins(tank)[0]:
+            # Tanks that float on one zone fall together. Neither is the cause of the other.
+            is_above = name in self._run.network.tanks and tank not in paths.supply(name).stores
+            if is_above and (empty := self._run.empty_since(name, end)) and empty[0] < end:
+                above = self.of_empty_tank(name, pd.Timedelta(seconds=end))
+                if above.incidents or not incidents:
+                    return Cause(incidents | above.incidents, above.finding)
+        return Cause(incidents)
+
+    def meanwhile(self, node: str, time: pd.Timedelta) -> str:
+        """A sentence on incidents that may have a part in a problem, though the run cannot show it."""
+        now = time.total_seconds()
+        near = [each.incident for each in self._incidents if each.holds(now) and self._touches(each, node)]
+        texts = (f"{incident_text(self._run, each)} (incident: {each.name or each.kind})" for each in near)
+        return f" At that time {listing(texts)}." if near else ""
+
+    def _empty_supply(self, node: str, now: float) -> Cause:
+        run = self._run
+        if not run.emptied:
+            return NO_CAUSE
+        own = run.paths.supply(node).stores
+        for tank in run.paths.origins(node)[0]:
+            empty = run.empty_since(tank, now)
+            if empty and (not own or tank in own or abs(empty[0] - now) <= SAME_TIME):
+                return self.of_empty_tank(tank, pd.Timedelta(seconds=now))
+        return NO_CAUSE
+
+    def _lowers(self, each: _Active, node: str, interval: TimeSpan, worst: pd.Timedelta) -> bool:
+        start, end = interval.start.total_seconds(), interval.end.total_seconds()
+        if not each.holds(start) or start >= each.end - SAME_TIME or not self._touches(each, node):
+            return False
+        if not each.shuts_links:
+            return each.holds(worst.total_seconds())
+        begins = each.start > 0 and abs(start - each.start) <= SAME_TIME
+        ends = each.end < self._run.whole.seconds and abs(end - each.end) <= SAME_TIME
+        if not self._cuts(each, node):
+            return (begins or ends) and each.holds(worst.total_seconds()) and self._narrows(each, node)
+        stores = self._paths_during(each).supply(node).stores
+        if begins or ends or not stores or start == 0:
+            return True
+        # A tank takes over, and the pressure falls with its level.
+        tanks = self._run.table("extremes.tanks")
+        return any(
+            interval.start <= tanks.at[name, "min_time"] <= interval.end
+            and each.number in self.of_lowest_level(name).incidents
+            for name in stores
+            if name in tanks.index
+        )
+
+    def _drains(self, each: _Active, tank: str, fall: float) -> bool:
+        run = self._run
+        if each.shuts_links:
+            begins = each.start > 0 and abs(fall - each.start) <= SAME_TIME
+            return self._cuts(each, tank) or (begins and self._narrows(each, tank))
+        if each.incident.kind == "fire":
+            seconds = min(each.end, run.whole.seconds) - each.start
+            volume = each.incident.flow * run.network.si("flow") * seconds * len(each.incident.elements)
+            if run.metres(volume, "volume") < _SMALL_FIRE * run.table("extremes.tanks").at[tank, "capacity"]:
+                return False
+        return any(tank in run.paths.origins(name)[0] for name in each.incident.elements)
+
+    def _touches(self, each: _Active, node: str) -> bool:
+        """Whether the incident lies on a way to this node, or draws water along one."""
+        run = self._run
+        reach, position, links = run.paths.reach(node), run.graph.position, run.network.links
+        if each.shuts_links:
+            ends = (end for name in each.incident.elements for end in (links[name].start, links[name].end))
+            return any(reach[position[end]] for end in ends)
+        return any((reach & run.paths.reach(name)).any() for name in each.incident.elements)
+
+    def _wanted(self, each: _Active) -> list[str]:
+        """The links that would have been open. Taking out a standby pump changes nothing."""
+        run, names = self._run, each.incident.elements
+        if not run.has_all_statistics:
+            return list(names)
+        held = run.spans("held_shut")
+        # A station never calls for a pump that is out of service.
+        short = [s for s in run.scenario.stations if len(set(s.pumps) - set(names)) < len(s.start_below)]
+        return [name for name in names if name in held or any(name in station.pumps for station in short)]
+
+    def _paths_during(self, each: _Active) -> SupplyPaths:
+        if each.number not in self._without:
+            run = self._run
+            self._without[each.number] = SupplyPaths(
+                run.network, run.graph, {*run.never_open, *self._wanted(each)}
+            )
+        return self._without[each.number]
+
+    def _cuts(self, each: _Active, node: str) -> bool:
+        """Whether the incident takes from this node a store, or a pump or valve that would have supplied it."""
+        run, during = self._run, self._paths_during(each)
+        key = each.number, run.paths.area(node), during.area(node)
+        if key not in self._cut:
+            (stores, feeders), (stores_left, feeders_left) = run.paths.origins(node), during.origins(node)
+            used = [*self._wanted(each), *(name for name in feeders if each.start == 0 or run.passes_water(name))]
+            lost = set(feeders).difference(feeders_left).intersection(used)
+            self._cut[key] = bool(lost or set(stores).difference(stores_left))
+        return self._cut[key]
+
+    def _narrows(self, each: _Active, node: str) -> bool:
+        """Whether it shuts a link upstream. Shutting off a dead end can only raise the pressure elsewhere."""
+        run = self._run
+        before, during, position = run.paths.reach(node), self._paths_during(each).reach(node), run.graph.position
+        for name in self._wanted(each):
+            start, end = (
+                position[place] for place in (run.network.links[name].start, run.network.links[name].end)
+            )
+            if (during[start] and during[end]) or (name in run.network.pumps and before[end]):
+                return True
+        return False

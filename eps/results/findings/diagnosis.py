@@ -1,0 +1,37 @@
+"""A finding with what is needed to rank it and to place it in a story."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from eps.results.findings.finding import Finding
+
+
+class Cause(NamedTuple):
+    """What a problem follows from. With neither part, the problem is the start of its own story."""
+
+    incidents: frozenset[int] = frozenset()  # by their place in the scenario's list
+    finding: tuple[str, str] | None = None  # the kind and the first element of another finding
+
+    def __bool__(self) -> bool:
+        return bool(self.incidents or self.finding)
+
+
+NO_CAUSE = Cause()
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    finding: Finding
+    subject: str = ""  # how another finding refers to it, like "tank T1"
+    cause: Cause = NO_CAUSE
+    remedy: str = ""  # findings of one kind with the same remedy share their advice
+    volume: float = 0.0  # of demand that is unserved or at risk
+    customer_hours: float = 0.0
+    pressure: float = 0.0  # the lowest, which decides the lead when low pressures are told together
+    figure: str = ""  # its worst value, for when it is only listed
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.finding.kind, self.finding.elements[0] if self.finding.elements else ""

@@ -1,0 +1,83 @@
+"""An incident as the head of the story of its consequences."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from eps.results.findings.causes import incident_text
+from eps.results.findings.diagnosis import Diagnosis
+from eps.results.findings.finding import Finding, Severity
+from eps.results.findings.history import SAME_TIME, RunHistory
+from scenarios.data import Incident
+from steady.common.formatting import capital, counted, listing, named, span
+
+_CUSTOMER_KINDS = ("isolated", "unserved", "negative_pressure", "low_pressure")
+
+
+def incident_diagnosis(
+    run: RunHistory, numbers: list[int], consequences: list[Diagnosis], severity: Severity
+) -> Diagnosis:
+    incidents = sorted((run.scenario.incidents[number] for number in numbers), key=lambda each: each.at)
+    start, end = pd.Timedelta(seconds=incidents[0].at), max(_end(run, each) for each in incidents)
+    effects = sorted((each.finding for each in consequences), key=lambda f: (f.start, f.kind != "tank_empty"))
+    message = " ".join(_sentence(run, each) for each in incidents) + _outcome(run, consequences)
+    elements = tuple(dict.fromkeys(name for each in incidents for name in each.elements))
+    worst = max(
+        consequences, key=lambda each: (each.volume, each.customer_hours, each.finding.severity == severity)
+    )
+    action = _advice(run, incidents[0], effects)
+    finding = Finding(severity, "incident", elements, start, end, message, action, worst.finding.worst_time)
+    return Diagnosis(finding, f"the {incidents[0].kind} at {run.clock(start)}")
+
+
+def _end(run: RunHistory, incident: Incident) -> pd.Timedelta:
+    return min(pd.Timedelta(seconds=min(incident.at + (incident.duration or run.whole.seconds), 9e9)), run.end)
+
+
+def _sentence(run: RunHistory, incident: Incident) -> str:
+    start, end = pd.Timedelta(seconds=incident.at), _end(run, incident)
+    when = f" from {run.clock(start)} to {'the end of the run' if end == run.end else run.clock(end)}"
+    name = f"incident: {incident.name or incident.kind}"
+    return f"{capital(incident_text(run, incident))}{when if run.days else ''} ({name})."
+
+
+def _outcome(run: RunHistory, consequences: list[Diagnosis]) -> str:
+    """The whole story in one sentence, for where only the first finding is shown."""
+
+    def elements(*kinds: str) -> list[str]:
+        findings = sorted((each.finding for each in consequences if each.key[0] in kinds), key=lambda f: f.start)
+        return list(dict.fromkeys(name for finding in findings for name in finding.elements))
+
+    parts = []
+    for kind, state in (("tank_empty", "empty"), ("low_storage", "low")):
+        if tanks := elements(kind):
+            parts.append(f"{named('tank', tanks)} {'runs' if len(tanks) == 1 else 'run'} {state}")
+    if count := len(set(run.customers).intersection(elements(*_CUSTOMER_KINDS))):
+        lack = "water or pressure" if elements("isolated", "unserved") else "pressure"
+        parts.append(f"{counted(count, 'junction')} with demand {'lacks' if count == 1 else 'lack'} {lack}")
+    if count := sum(each.key[0] == "limit" for each in consequences):
+        parts.append(f"{counted(count, 'limit')} {'is' if count == 1 else 'are'} broken")
+    return f" As a result, {listing(parts)}." if parts else ""
+
+
+def _advice(run: RunHistory, incident: Incident, effects: list[Finding]) -> str:
+    if incident.kind in ("fire", "burst"):
+        place = named("junction", incident.elements)
+        if incident.kind == "burst":
+            return f"Find and isolate the burst at {place} sooner."
+        if tanks := [each.elements[0] for each in effects if each.kind in ("tank_empty", "low_storage")]:
+            return f"Keep a larger fire reserve in {named('tank', tanks)}, or pump more while {place} draws."
+        return (
+            f"Draw less at {place}, or strengthen the supply to it. `eps design fire-flow` finds what it can give."
+        )
+    links = run.links(incident.elements)
+    is_pumped = all(name in run.network.pumps for name in incident.elements)
+    backup = "standby power or a standby pump" if is_pumped else "a second supply"
+    for effect in effects:
+        if effect.kind == "tank_empty" or (effect.kind in _CUSTOMER_KINDS and effect.severity == "critical"):
+            seconds = effect.start.total_seconds() - incident.at
+            if seconds <= SAME_TIME:
+                return f"No storage covers the loss of {links}: some customers need {backup} from the start."
+            first = f"tank {effect.elements[0]} empties" if effect.kind == "tank_empty" else "the supply fails"
+            return f"Restore {links} within {span(seconds)}, before {first}, or provide {backup}."
+    return f"Shorten the loss of {links}, or provide {backup}."

@@ -1,0 +1,46 @@
+"""Pipes in which water moves too fast."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import Cause, Diagnosis
+from eps.results.findings.finding import Finding, Severity
+from eps.results.findings.history import RunHistory
+from steady.common.formatting import counted
+from steady.network.network import IMPLAUSIBLE_VELOCITY
+
+_FAST, _VERY_FAST = 3.0, 5.0  # m/s; the first is a common design limit for mains
+
+
+def high_velocity(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
+    """Valves are left out, because many models give them a nominal diameter."""
+    limit, absurd = (run.metres(value, "velocity") for value in (_FAST, IMPLAUSIBLE_VELOCITY))
+    pipes = run.table("extremes.links").loc[run.without_limit("max_velocity", run.network.pipes)]
+    pipes = pipes[(pipes["max_velocity"] > limit) & (pipes["max_velocity"] <= absurd)]
+    groups: dict[Cause, list[str]] = {}
+    for name, time in pipes.sort_values("max_velocity", ascending=False, kind="stable")["max_time"].items():
+        groups.setdefault(tracer.of_sudden_change(name, time), []).append(name)
+    for cause, names in groups.items():
+        for fast in run.split_by_acceptance("high_velocity", pipes.loc[names]):
+            name, peak, times = fast.index[0], fast["max_velocity"].iloc[0], fast["max_time"]
+            speed, flow = run.amount(peak, "velocity"), run.amount(fast["max_flow"].iloc[0], "flow")
+            message = (
+                f"Velocity reaches {speed} in pipe {name} at {run.clock(times.iloc[0])}, with a flow of {flow}."
+            )
+            if len(fast) > 1:
+                message += f" It passes {run.amount(limit, 'velocity')} in {counted(len(fast), 'pipe')}."
+            action = f"Check the diameter of pipe {name}. If it is right, expect high losses and a risk of surge."
+            severity: Severity = "warning" if peak > run.metres(_VERY_FAST, "velocity") else "note"
+            finding = Finding(
+                severity,
+                "high_velocity",
+                tuple(fast.index),
+                times.min(),
+                times.max(),
+                message,
+                action,
+                times.iloc[0],
+            )
+            yield Diagnosis(finding, f"pipe {name}", cause, figure=speed)
