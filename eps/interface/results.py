@@ -367,8 +367,8 @@ class Results:
 
         Example:
             >>> worst = eps.simulate(eps.read("outage-fire.toml")).findings[0]
-            >>> worst.severity, worst.elements
-            ('critical', ('T1',))
+            >>> worst.severity, worst.kind, [each.elements for each in worst.consequences]
+            ('critical', 'incident', [('T1',)])
         """
         from eps.results.findings import findings_of
 

@@ -51,7 +51,8 @@ QUANTITY_OF = {
     for quantity, names in {
         "length": "head headloss level mean_head npsh_margin start_level end_level min_level max_level",
         "pressure": "pressure min_pressure max_pressure",
-        "flow": "flow demand delivered shortfall leakage inflow overflow max_flow max_forward_flow max_reverse_flow",
+        "flow": "flow demand delivered shortfall leakage inflow overflow max_flow"
+        " max_forward_flow max_reverse_flow",
         "velocity": "velocity max_velocity",
         "volume": "volume balance unserved capacity min_reserve volume_in volume_out spilled at_risk drawn_in",
     }.items()

@@ -74,7 +74,7 @@ def overall(run: Run, run_index: RunIndex) -> pd.Series:
 
 
 def _shares(run: Run, run_index: RunIndex) -> dict[str, float]:
-    """Percentages of the demand that was at risk, and of the supply that was drawn in. One instant goes by flow."""
+    """Percentages of the demand at risk, and of the supply that was drawn in. One instant goes by flow."""
     statistics, accounts = run.statistics, run.accounts
     if run.steps:
         system, at_risk, drawn_in = (

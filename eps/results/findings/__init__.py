@@ -69,7 +69,7 @@ _found: WeakKeyDictionary[ResultsData, tuple[Finding, ...]] = WeakKeyDictionary(
 
 
 def findings_of(results: ResultsData) -> tuple[Finding, ...]:
-    """Every finding of a run, worst first. A fault in finding them becomes a finding, and costs no other output."""
+    """Every finding of a run, worst first. A fault in a check becomes a finding, and costs no other output."""
     if results not in _found:
         history = RunHistory(results)
         tracer, diagnoses = Tracer(history), []

@@ -69,7 +69,7 @@ class Tracer:
         """The incidents that hold a link shut."""
         now = time.total_seconds() + SAME_TIME
         holding = (each for each in self._incidents if each.shuts_links and each.start <= now < each.end)
-        return Cause(frozenset(each.number for each in holding if link in each.incident.elements))
+        return Cause(frozenset(each.number for each in holding if link in self._wanted(each)))
 
     def of_junction(self, node: str, interval: TimeSpan, worst: pd.Timedelta) -> Cause:
         """Why a junction lacks pressure or water from the start of this interval."""
@@ -107,6 +107,12 @@ class Tracer:
                 found.add(each.number)
         return Cause(frozenset(found))
 
+    def of_flow(self, link: str, time: pd.Timedelta) -> Cause:
+        """Why a link carries an unusual flow: an incident, or a tank beside it that an incident has emptied."""
+        ends = self._run.network.links[link]
+        tanks = (self._empty_supply(node, time.total_seconds()) for node in (ends.start, ends.end))
+        return self.of_sudden_change(link, time) or next((each for each in tanks if each.incidents), NO_CAUSE)
+
     def of_empty_tank(self, tank: str, time: pd.Timedelta) -> Cause:
         """For what follows from this tank being empty at this time: the tank, and what emptied it."""
         since, earlier = self._run.empty_since(tank, time.total_seconds()) or (time.total_seconds(), None)
@@ -128,12 +134,12 @@ class Tracer:
         incidents = frozenset(each.number for each in during if self._drains(each, tank, start))
         paths = self._run.paths
         for name in paths.origins(tank)[0]:
-            # Tanks that float on one zone fall together. Neither is the cause of the other.
-            is_above = name in self._run.network.tanks and tank not in paths.supply(name).stores
-            if is_above and (empty := self._run.empty_since(name, end)) and empty[0] < end:
+            if (empty := self._run.empty_since(name, end)) and empty[0] < end:
                 above = self.of_empty_tank(name, pd.Timedelta(seconds=end))
-                if above.incidents or not incidents:
-                    return Cause(incidents | above.incidents, above.finding)
+                # Tanks that float on one zone fall together. Neither is the cause of the other.
+                is_beside = name in paths.supply(tank).stores and tank in paths.supply(name).stores
+                if above.incidents or not (incidents or is_beside):
+                    return Cause(incidents | above.incidents, None if is_beside else above.finding)
         return Cause(incidents)
 
     def meanwhile(self, node: str, time: pd.Timedelta) -> str:

@@ -118,8 +118,8 @@ def _no_effect(run: RunHistory, rule: Rule, action: Action, why: str, advice: st
 def _two_orders(run: RunHistory, rule: Rule, followed: Action, dropped: Action) -> Diagnosis:
     texts = [action_text(each, run.network) for each in (followed, dropped)]
     message = (
-        f'Rule {rule.name} gives {run.link(dropped.link)} two orders at once. Only the first, "{texts[0]}", counts;'
-        f' "{texts[1]}" is dropped.'
+        f'Rule {rule.name} gives {run.link(dropped.link)} two orders at once. Only the first, "{texts[0]}",'
+        f' counts; "{texts[1]}" is dropped.'
     )
     events = run.events_of(dropped.link)
     times = events.loc[events["cause"].str.startswith(cause_text(rule, run.network)), "time"]

@@ -29,7 +29,7 @@ class Diagnosis:
     remedy: str = ""  # findings of one kind with the same remedy share their advice
     volume: float = 0.0  # of demand that is unserved or at risk
     customer_hours: float = 0.0
-    pressure: float = 0.0  # the lowest, which decides the lead when low pressures are told together
+    order: float = 0.0  # of those told together, the least leads: the lowest pressure, or the first tank to empty
     figure: str = ""  # its worst value, for when it is only listed
 
     @property

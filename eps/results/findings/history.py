@@ -248,7 +248,7 @@ class RunHistory(RunReader):
         return not self.holds(self.openness(link), time.total_seconds())
 
     def last_order(self, link: str, time: pd.Timedelta) -> tuple[str, str] | None:
-        """The state and the cause in the latest row of the log, up to this time, that the hydraulics did not make."""
+        """The state and the cause of the latest command in the log, up to this time."""
         events = self.events_of(link)
         orders = events[
             (events["time"] <= time) & (self.was_commanded(events) | events["cause"].str.contains(", but "))
@@ -258,6 +258,11 @@ class RunHistory(RunReader):
     def is_ordered_shut(self, link: str, time: pd.Timedelta) -> bool:
         order = self.last_order(link, time)
         return order[0] in SHUT and ", but " not in order[1] if order else link in self.shut_at_first
+
+    def is_ordered_open(self, valve: str, time: pd.Timedelta) -> bool:
+        """Whether a control has opened it fully, so that it serves as a plain stop valve."""
+        order = self.last_order(valve, time)
+        return order is not None and order[0] == "open" and ", but " not in order[1]
 
     def shut_text(self, link: str, time: pd.Timedelta) -> str:
         """Like "pump P1 is off (station North)"."""
@@ -278,7 +283,7 @@ class RunHistory(RunReader):
             return f"set to {self.amount(self.given(valve.setting, quantity), quantity)}"
         controllers = (*self.scenario.modulations, *self.scenario.schedules)
         if any(name in each.links for each in controllers) or not order[0].startswith("active at "):
-            return f"under the command of {order[1]}"
+            return f"{'fully open' if self.is_ordered_open(name, time) else 'controlled'} ({order[1]})"
         return f"set to {self.amount(self.given(float(order[0].split()[2]), quantity), quantity)} ({order[1]})"
 
     def start_levels(self, link: str, tank: str) -> list[float]:
@@ -323,7 +328,7 @@ class RunHistory(RunReader):
         return self.table("extremes.tanks").at[tank, "fall_time" if self.has_all_statistics else "min_time"]
 
     def empty_since(self, tank: str, seconds: float) -> tuple[float, float | None] | None:
-        """If a tank is empty then: since when, and when it had last begun to refill (None if this is the first time)."""
+        """If a tank is empty then: since when, and when it had last begun to refill, if ever."""
         if tank not in self.emptied:
             return None
         if tank not in self._emptiness:

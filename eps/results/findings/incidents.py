@@ -11,6 +11,7 @@ from eps.results.findings.history import SAME_TIME, RunHistory
 from scenarios.data import Incident
 from steady.common.formatting import capital, counted, listing, named, span
 
+_MOST_NAMED = 4  # links, in the advice
 _CUSTOMER_KINDS = ("isolated", "unserved", "negative_pressure", "low_pressure")
 
 
@@ -26,6 +27,8 @@ def incident_diagnosis(
         consequences, key=lambda each: (each.volume, each.customer_hours, each.finding.severity == severity)
     )
     action = _advice(run, incidents[0], effects)
+    if any(each.kind == "implausible" for each in effects) and run.network.options.demand_model == "DDA":
+        action += " Use pressure-driven demand to see what customers would get."
     finding = Finding(severity, "incident", elements, start, end, message, action, worst.finding.worst_time)
     return Diagnosis(finding, f"the {incidents[0].kind} at {run.clock(start)}")
 
@@ -72,6 +75,8 @@ def _advice(run: RunHistory, incident: Incident, effects: list[Finding]) -> str:
         )
     links = run.links(incident.elements)
     is_pumped = all(name in run.network.pumps for name in incident.elements)
+    if len(incident.elements) > _MOST_NAMED:
+        links = f"the {counted(len(incident.elements), 'pump' if is_pumped else 'link')}"
     backup = "standby power or a standby pump" if is_pumped else "a second supply"
     for effect in effects:
         if effect.kind == "tank_empty" or (effect.kind in _CUSTOMER_KINDS and effect.severity == "critical"):

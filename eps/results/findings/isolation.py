@@ -98,7 +98,9 @@ def _diagnosis(
     unserved = run.table("extremes.nodes")["unserved"].loc[junctions].sort_values(ascending=False, kind="stable")
     names, spans = list(unserved.index), [run.spans("isolated")[name] for name in junctions]
     interval, cause = TimeSpan.covering(spans), _cause(tracer, barriers, time)
-    clauses = [f"tank {name} is empty" for name in barriers.tanks]
+    clauses = [f"{named('tank', barriers.tanks)} {'are' if barriers.tanks[1:] else 'is'} empty"] * bool(
+        barriers.tanks
+    )
     clauses += [run.shut_text(name, time) for name in barriers.shut]
     clauses += [f"{run.link(name)} lets water out but not in" for name in barriers.backwards]
     is_repeated = interval.seconds < (interval.end - interval.start).total_seconds() - 1

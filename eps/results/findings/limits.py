@@ -51,7 +51,7 @@ def _traced(run: RunHistory, tracer: Tracer, outcome: Outcome) -> tuple[Cause, E
         is_lowest = run.table("extremes.tanks").at[name, "min_time"] == time
         return cause, explain_fall(run, name, time) if is_lowest and run.days and not cause else None
     if outcome.limit == "max_velocity":
-        return tracer.of_sudden_change(name, time), None
+        return tracer.of_flow(name, time), None
     return NO_CAUSE, None
 
 

@@ -21,7 +21,7 @@ def high_velocity(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     pipes = pipes[(pipes["max_velocity"] > limit) & (pipes["max_velocity"] <= absurd)]
     groups: dict[Cause, list[str]] = {}
     for name, time in pipes.sort_values("max_velocity", ascending=False, kind="stable")["max_time"].items():
-        groups.setdefault(tracer.of_sudden_change(name, time), []).append(name)
+        groups.setdefault(tracer.of_flow(name, time), []).append(name)
     for cause, names in groups.items():
         for fast in run.split_by_acceptance("high_velocity", pipes.loc[names]):
             name, peak, times = fast.index[0], fast["max_velocity"].iloc[0], fast["max_time"]

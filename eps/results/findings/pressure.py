@@ -83,8 +83,9 @@ def _explained(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, cause: Cause
     name, time = rows.index[0], rows["min_time"].iloc[0]
     if cause:
         return Explanation("warn", "", f"Warn the customers around junction {name}, or supply them another way.")
-    why = explain_pressure(run, name, needed, _spans(run, rows.iloc[:1])[0].start)
-    return why if why.remedy == "elevation" else why._replace(text=why.text + tracer.meanwhile(name, time))
+    meanwhile = tracer.meanwhile(name, time)  # then the lowest pressure says little of the usual cause
+    why = explain_pressure(run, name, needed, _spans(run, rows.iloc[:1])[0].start, at_worst=not meanwhile)
+    return why._replace(text=why.text + meanwhile.replace("At that time", "When it is lowest,", 1))
 
 
 def _diagnosis(

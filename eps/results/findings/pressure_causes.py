@@ -17,9 +17,14 @@ class Explanation(NamedTuple):
     action: str
 
 
-def explain_pressure(run: RunHistory, junction: str, needed: float, onset: pd.Timedelta) -> Explanation:
-    """Why a junction falls below the pressure `needed`, which it first does at `onset`."""
-    place = _Place(run, junction, needed)
+def explain_pressure(
+    run: RunHistory, junction: str, needed: float, onset: pd.Timedelta, at_worst: bool = True
+) -> Explanation:
+    """Why a junction falls below the pressure `needed`, which it first does at `onset`.
+
+    It goes by the time of the lowest pressure, or without `at_worst` by the onset.
+    """
+    place = _Place(run, junction, needed, None if at_worst else onset + pd.Timedelta(seconds=2 * SAME_TIME))
     return place.too_high() or place.switched(onset) or place.governed()
 
 
@@ -31,12 +36,13 @@ def is_too_high(run: RunHistory, junction: str, needed: float) -> bool:
 class _Place:
     """Heads are in the network's unit of length, and pressures in the results' unit."""
 
-    def __init__(self, run: RunHistory, junction: str, needed: float) -> None:
+    def __init__(self, run: RunHistory, junction: str, needed: float, time: pd.Timedelta | None = None) -> None:
         self._run, self._name, self._needed = run, junction, needed
         self._elevation = run.network.junctions[junction].elevation
         self._extremes = run.table("extremes.nodes").loc[junction]
-        self._time = self._extremes["min_time"]
+        self._time, self._is_at_worst = self._extremes["min_time"] if time is None else time, time is None
         self._target = run.amount(needed, "pressure") if needed else "a positive pressure"
+        self._cure = "a booster" if junction in run.customer_set else "an air valve or a lower route"
         self._supply = run.paths.supply(junction)
 
     def _at_rest(self, head: float) -> float:
@@ -59,13 +65,12 @@ class _Place:
             return None
         is_tank = store in run.network.tanks
         text = (
-            f" Junction {self._name} lies too high for {run.store(store)}, which gives it {self._pressure(most)} at rest"
-            f"{' when full' if is_tank else ''}."
+            f" Junction {self._name} lies too high for {run.store(store)}, which gives it"
+            f" {self._pressure(most)} at rest{' when full' if is_tank else ''}."
         )
-        cure = "a booster or a higher zone" if self._name in run.customer_set else "an air valve or a lower route"
         action = (
-            f"No level in {run.store(store)} gives junction {self._name} {self._target}. Check its elevation; if that"
-            f" is right, it needs {cure}, or can be listed under [[accepted]]."
+            f"No level in {run.store(store)} gives junction {self._name} {self._target}. Check its elevation;"
+            f" if that is right, it needs {self._cure}, or can be listed under [[accepted]]."
         )
         return Explanation("elevation", text, action)
 
@@ -110,9 +115,9 @@ class _Place:
             why, pump = self._by_store(stores[0]), nearest[0][0]
             if nearest[0][1] or pump not in run.network.pumps or not run.is_ordered_shut(pump, self._before):
                 return why
-            text = f" {capital(run.shut_text(pump, self._before))}, so it depends on {run.store(stores[0])}."
+            text = f" It depends on {run.store(stores[0])} while {run.shut_text(pump, self._before)}."
             if why.remedy == "friction":
-                action = f"Run pump {pump} at that time, or keep {run.store(stores[0])} fuller."
+                action = f"Run pump {pump} for longer, or keep {run.store(stores[0])} fuller."
                 return Explanation("pump off", text, action)
             return why._replace(text=text + why.text)
         if not working:
@@ -147,14 +152,19 @@ class _Place:
                 f" It is fed through valve {name}, which cannot hold its setting.",
                 f"A new setting of valve {name} will not help. Raise the pressure that reaches it{source}.",
             )
-        text = f" It is fed through valve {name}, a {valve.type} {run.setting_text(name, self._time)}."
+        text = f" It is fed through valve {name}, which is {run.setting_text(name, self._time)}."
+        if run.is_ordered_open(name, self._time) or name not in run.spans("regulating"):
+            return Explanation(
+                "upstream", text, f"Raise the pressure upstream of valve {name}: it is not throttling."
+            )
         if valve.type != "PRV":
             change = "Raise" if valve.type == "FCV" else "Lower"
             return Explanation(
                 "flow", text, f"{change} the setting of valve {name}, so that it lets more through."
             )
         lack = self._pressure(self._needed - self._extremes["min_pressure"])
-        action = f"Raise the setting of valve {name} by {lack}, if the pressure upstream of it allows."
+        more = f" by {lack}" if self._is_at_worst else ""
+        action = f"Raise the setting of valve {name}{more}, if the pressure upstream of it allows."
         return Explanation("setting", text, action)
 
     def _by_store(self, name: str) -> Explanation:
@@ -163,8 +173,12 @@ class _Place:
         if self._at_rest(highest) < self._needed:
             pumps = [each for each in run.feeders(self._name) if each in run.network.pumps]
             text = f" {capital(store)} alone gives it at most {self._pressure(self._at_rest(highest))}."
-            more = f"Keep {run.links(pumps)} running" if pumps else "Keep a higher source connected"
-            return Explanation("head", text, f"{more}, or give junction {self._name} a booster of its own.")
+            more = (
+                f"Keep {'one of ' * (len(pumps) > 1)}{run.links(pumps)} running"
+                if pumps
+                else "Keep a higher source connected"
+            )
+            return Explanation("head", text, f"{more}, or give junction {self._name} {self._cure}.")
         lack = self._needed - self._extremes["min_pressure"]
         if tank:
             level = run.table("extremes.tanks").at[name, "min_level"] / run.given(1.0, "length")

@@ -36,8 +36,9 @@ def at_run_out(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
         if bypass := bypass_of(run, name):
             gates = [each for each in bypass.links if each in run.switched]
             message = (
-                f"Pump {name} recirculates {run.when(bypass.interval)}: up to {run.amount(bypass.flow, 'flow')} runs"
-                f" straight back to its inlet through {run.links(bypass.links)}."
+                f"Pump {name} recirculates {run.when(bypass.interval)}: up to"
+                f" {run.amount(bypass.flow, 'flow')} runs straight back to its inlet"
+                f" through {run.links(bypass.links)}."
             )
             if name in run_out:
                 message += f" That takes it to run-out, at {flow} with almost no head."

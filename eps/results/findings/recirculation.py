@@ -20,7 +20,7 @@ class Bypass(NamedTuple):
 
 
 def bypass_of(run: RunHistory, name: str) -> Bypass | None:
-    """The shortest loop of pipes and open valves that each carried much of the pump's flow back towards its inlet."""
+    """The shortest loop of open links that each carried much of the pump's flow back towards its inlet."""
     if not run.has_all_statistics or not run.passes_water(name):
         return None
     graph, pump, flows = run.graph, run.network.pumps[name], run.table("extremes.links")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from eps.results.findings.causes import Tracer
-from eps.results.findings.diagnosis import Diagnosis
+from eps.results.findings.diagnosis import NO_CAUSE, Diagnosis
 from eps.results.findings.finding import Finding
 from eps.results.findings.history import RunHistory
 from steady.common.formatting import counted, named, span
@@ -31,7 +31,7 @@ def unfinished(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
         yield Diagnosis(finding)
 
 
-def implausible(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
+def implausible(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """The equations have an answer for a pipe of 1 mm that was meant to be 1 m, but it is of no use."""
     nodes, links = run.table("extremes.nodes"), run.table("extremes.links")
     for table, column, time, noun, quantity, bound in (
@@ -43,12 +43,18 @@ def implausible(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
         beyond = table.loc[excess.index[excess > 1]]
         if len(beyond):
             limit, times = run.amount(run.metres(bound, quantity), quantity), beyond[time]
+            name, worst = beyond.index[0], times.iloc[0]
+            trace = tracer.of_flow if noun == "link" else tracer.of_lowest_pressure
+            cause = trace(name, worst) if column != "max_pressure" else NO_CAUSE
+            message = f"The {quantity} goes beyond {limit} at {named(noun, beyond.index)}, as in no real network."
+            action = "Check the diameters, demands, curves and units there before using any figure of this run."
+            if cause and run.network.options.demand_model == "DDA":
+                message += " The run forces the whole demand through whatever way is left."
+                action = "Run it with pressure-driven demand before using any figure of this run."
             finding = Finding(
-                "critical", "implausible", tuple(beyond.index), times.min(), times.max(),
-                f"The {quantity} goes beyond {limit} at {named(noun, beyond.index)}, as in no real network.",
-                "Check the diameters, demands, curves and units there before using any figure of this run.",
-            )  # fmt: skip
-            yield Diagnosis(finding, f"the {quantity} at {noun} {beyond.index[0]}")
+                "critical", "implausible", tuple(beyond.index), times.min(), times.max(), message, action, worst
+            )
+            yield Diagnosis(finding, f"the {quantity} at {noun} {name}", cause)
 
 
 def imbalance(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:

@@ -98,13 +98,15 @@ class SupplyPaths:
         return self._matrix(self._open, self._open & ~self._one_way)
 
     def _matrix(self, forward: Mask, reverse: Mask) -> Any:
-        """Edges lead against the flow. Those that leave a store start from a copy of it, so none passes through."""
+        """Edges lead against the flow. Those that leave a store start from a copy of it, so paths end there."""
         graph, size = self._graph, len(self._graph.nodes)
         lengths = self._lengths
         heads = np.concatenate([graph.end[forward], graph.start[reverse]])
         tails = np.concatenate([graph.start[forward], graph.end[reverse]])
         edges = heads + size * ~graph.is_junction[heads], tails
-        return coo_array((np.concatenate([lengths[forward], lengths[reverse]]), edges), (2 * size, 2 * size)).tocsr()
+        return coo_array(
+            (np.concatenate([lengths[forward], lengths[reverse]]), edges), (2 * size, 2 * size)
+        ).tocsr()
 
     def _upstream(self, matrix: Any, node: str) -> tuple[Mask, Mask]:
         graph, size, place = self._graph, len(self._graph.nodes), self._graph.position[node]

@@ -41,10 +41,19 @@ def explain_fall(run: RunHistory, tank: str, time: pd.Timedelta) -> Explanation:
         text = f" {capital(run.links(stalled))} {_are(stalled)} switched on, but cannot deliver."
         return Explanation("stalled", text, f"Find out why {run.links(stalled)} cannot deliver to tank {tank}.")
     if working:
-        valves = [name for name in working if name in network.valves]
-        text = f" More is drawn from its zone than {run.links(working)} can supply."
+        regulating = run.spans("regulating")
+        valves = [
+            name
+            for name in working
+            if name in regulating and regulating[name].start <= before <= regulating[name].end
+        ]
+        text = f" More is drawn from its zone than comes through {run.links(working)}."
         text += f" Valve {valves[0]} is {run.setting_text(valves[0], before)}." if valves else ""
-        more = f"Let more through valve {valves[0]}" if valves else f"Add capacity to {run.links(working)}"
+        more = (
+            f"Let more through valve {valves[0]}"
+            if valves
+            else f"Increase the supply through {run.links(working)}"
+        )
         return Explanation("capacity", text, f"{more}, or fill tank {tank} further before the demand rises.")
     return _by_gravity(run, tank, supply.stores)
 

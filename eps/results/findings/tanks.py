@@ -39,7 +39,8 @@ def empty(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
         cause, why = why_low(run, tracer, name, interval.start)
         message = f"Tank {name} is empty {run.when(interval)}.{why.text}"
         finding = Finding("warning", "tank_empty", (name,), *interval[:2], message, why.action)
-        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, figure=f"from {run.clock(interval.start)}")
+        order, figure = interval.start.total_seconds(), f"from {run.clock(interval.start)}"
+        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, order=order, figure=figure)
 
 
 def low_storage(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
@@ -55,7 +56,9 @@ def low_storage(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
         if fall < _DRAWN_DOWN * run.given(tank.max_level - tank.min_level, "length"):
             continue  # it was given a low level to start with
         (cause, why), percent = why_low(run, tracer, name, time), f"{100 * share:.0f} %"
-        message = f"Tank {name} falls to {percent} of its capacity (a level of {level}) at {run.clock(time)}.{why.text}"
+        message = (
+            f"Tank {name} falls to {percent} of its capacity (a level of {level}) at {run.clock(time)}.{why.text}"
+        )
         severity: Severity = "warning" if share < _VERY_LOW else "note"
         finding = Finding(severity, "low_storage", (name,), time, time, message, why.action)
         yield Diagnosis(finding, f"tank {name}", cause, why.remedy, figure=percent)

@@ -118,7 +118,7 @@ def _combined(stories: list[_Story], separate: int) -> list[_Story]:
     for group in _groups(stories, alike):
         first = group[0].head.finding
         apart = max(separate - 1, 0) if first.kind in _OF_AREAS and first.severity != "note" else 0
-        group.sort(key=lambda story: story.head.pressure)
+        group.sort(key=lambda story: story.head.order)
         kept += group[:apart]
         if rest := group[apart:]:
             kept.append(_Story(_merged([s.head for s in rest]), [c for s in rest for c in s.consequences]))
@@ -137,7 +137,10 @@ def _one_of_each_kind(consequences: list[Diagnosis]) -> list[Diagnosis]:
 
 def _merged(group: list[Diagnosis]) -> Diagnosis:
     """The first is told in full, and the others are listed."""
-    group = sorted(group, key=lambda each: (SEVERITIES.index(each.finding.severity), each.pressure))
+    severity = _worst(group)
+    group = sorted(
+        group, key=lambda each: (each.finding.severity != severity and each.key[0] != "tank_empty", each.order)
+    )
     first, findings = group[0], [each.finding for each in group]
     others = dict.fromkeys(
         f"{each.subject} ({each.figure})" if each.figure else each.subject
@@ -146,6 +149,7 @@ def _merged(group: list[Diagnosis]) -> Diagnosis:
     )
     finding = replace(
         first.finding,
+        severity=severity,
         elements=tuple(dict.fromkeys(name for each in findings for name in each.elements)),
         start=min(each.start for each in findings),
         end=max(each.end for each in findings),

@@ -52,7 +52,7 @@ def outlasted_links(scenario: Scenario, end: float) -> dict[str, float]:
 
 
 def outlasted_series(scenario: Scenario, end: float) -> Iterator[tuple[str, float]]:
-    """The patterns in use and the prices whose last value is held for longer than any other, each with its time."""
+    """The patterns and prices whose last value is held for longer than any other, each with its time."""
     network = scenario.network
     used = {
         demand.pattern or scenario.default_pattern

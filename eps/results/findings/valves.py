@@ -44,7 +44,7 @@ def not_holding(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
         action = "Change the setting or add another supply. Pressure-driven demand shows what customers would get."
         yield diagnosis(name, interval, why, action)
     for name, interval in run.lasting("breaker_shut"):
-        why = "it lies in a loop with no head loss, round which it would drive an endless flow, so it is taken as shut"
+        why = "it lies in a loop with no head loss, where it would drive an endless flow, so it is shut"
         yield diagnosis(name, interval, why, f"Close the other way round valve {name}, or give that way a loss.")
     for name, interval in run.lasting("undersupplied"):
         valve = run.network.valves[name]
@@ -90,8 +90,9 @@ def reversed_flow(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
             f" {run.when(interval)}, at up to {run.amount(flow, 'flow')}. {effect}."
         )
         action = f"Check which way valve {name} points. If the real valve stops reverse flow, add a check valve."
-        finding = Finding("warning", "valve_reversed", (name,), *interval[:2], message, action)
-        yield Diagnosis(finding, f"valve {name}", tracer.of_sudden_change(name, interval.start))
+        severity: Severity = "note" if run.is_ordered_open(name, interval.start) else "warning"
+        finding = Finding(severity, "valve_reversed", (name,), *interval[:2], message, action)
+        yield Diagnosis(finding, f"valve {name}", tracer.of_flow(name, interval.start))
 
 
 def idle(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
