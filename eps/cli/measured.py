@@ -153,7 +153,7 @@ def read_both(
     """Reads a model and its measurements, and tells their notes."""
     model = eps.read(file)
     common.tell_notes(model.notes)
-    keys = {"dates": dates, "timezone": timezone} | _pairs(layout, "layout", "sheet=May")
+    keys: dict[str, Any] = {"dates": dates, "timezone": timezone} | _pairs(layout, "layout", "sheet=May")
     for key in keys.keys() & {"source", "columns", "model", "quantity", "keep_suspect"}:
         raise argument_error("layout", f"{key} is not about a file's layout", "See eps validate --help.")
     keys |= {key: keys[key].split(",") for key in ("good", "missing") if key in keys}
