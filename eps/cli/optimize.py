@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from datetime import timedelta
 from pathlib import Path
@@ -31,6 +32,11 @@ def _option(metavar: str, text: str, default: str | bool = False, *names: str) -
 def optimize(
     file: common.File,
     out: Annotated[Path | None, _option("DIR", "Write the plan, its EPANET controls and a report here.")] = None,
+    repeat: Annotated[bool, typer.Option("--repeat", help="Find start and stop levels to use every day.")] = False,
+    demand_margin: Annotated[
+        str | None,
+        _option("SHARE", "With --repeat, keep the limits with demand this much higher and lower, like 5%."),
+    ] = None,
     step: Annotated[str | None, _option("TIME", "How often a pump may switch.", "1h")] = None,
     pump: Annotated[list[str] | None, _option("ID", "A pump to schedule. Repeat for more.", "all")] = None,
     speed: Annotated[
@@ -40,7 +46,9 @@ def optimize(
         bool, typer.Option("--triggers", help="Set stations' levels by tariff period, in place of a schedule.")
     ] = False,
     station: Annotated[list[str] | None, _option("NAME", "Like --triggers, for this station only.")] = None,
-    max_starts: Annotated[int | None, _option("N", "For each pump, counted around midnight.")] = None,
+    max_starts: Annotated[
+        int | None, _option("N", "For each pump: in a day with --repeat, or else over the run.")
+    ] = None,
     min_pressure: Annotated[
         list[str] | None, _option("[ID=]20m", "For every customer, or for one junction. Repeat for more.")
     ] = None,
@@ -69,10 +77,11 @@ def optimize(
     allowed: dict[Any, Any] = {name: _numbers(text) for name, text in speeds.items()}
     with common.progress("Searching", 1.0) as update:
         plan = eps.optimize(
-            scenario, method, step=step, pumps=pump or None, speeds=allowed.get(None, allowed or None),  # type: ignore[arg-type]
+            scenario, method, repeat=repeat, demand_margin=_share(demand_margin),
+            step=step, pumps=pump or None, speeds=allowed.get(None, allowed or None),  # type: ignore[arg-type]
             triggers=station or triggers, max_starts=max_starts, min_pressure=pressures.get(None, pressures),
             may_fill=may_fill or fill or False, duration=duration, budget=budget, evaluations=evaluations,
-            seed=seed, workers=workers, progress=lambda done, cost: update(done, _standing(cost)),
+            seed=seed, workers=workers, progress=lambda done, cost: update(done, _standing(cost, repeat)),
         )  # fmt: skip
     if plan.interrupted:
         common.warn("Interrupted: this is the best plan so far.")
@@ -80,17 +89,17 @@ def optimize(
     if as_json:
         common.print_json(_summary(plan))
     else:
-        _show(plan)
+        (_show_every_day if repeat else _show)(plan)
     if out is not None:
         for difference in plan.write(out):
             common.warn(f"Note on plan.inp: {difference}")
         common.warn(f"Wrote the plan and its report to {out}")
 
 
-def _standing(cost: float | None) -> str:
+def _standing(cost: float | None, daily: bool) -> str:
     from steady.common.formatting import number
 
-    return "No safe plan yet" if cost is None else f"Best energy cost {number(cost, 5)}"
+    return "No safe plan yet" if cost is None else f"Best energy cost {number(cost, 5)}{' a day' * daily}"
 
 
 def _make_folder(out: Path) -> None:
@@ -118,6 +127,13 @@ def _numbers(text: str) -> list[float]:
         raise argument_error("speeds", f"{text!r} is not a list of numbers", "Write it like 0.8,0.9,1.") from None
 
 
+def _share(text: str | None) -> float:
+    try:
+        return 0.0 if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise argument_error("demand_margin", f"{text!r} is not a share", "Write it like 5% or 0.05.") from None
+
+
 def _summary(plan: Plan) -> dict[str, Any]:
     return {
         "format": 1,
@@ -130,8 +146,20 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "seconds": plan.schedule.index.total_seconds().tolist(),
         "schedule": plan.schedule.to_dict("list"),
         "triggers": None if plan.triggers is None else plan.triggers.to_dict("records"),
+        "savings": None
+        if plan.savings is None
+        else json.loads(plan.savings.reset_index().to_json(orient="records")),
+        "tradeoffs": None if plan.tradeoffs is None else json.loads(plan.tradeoffs.to_json()),
         "notes": list(plan.notes),
     }
+
+
+def _show_every_day(plan: Plan) -> None:
+    for section in plan._sections():
+        common.say(section.title, "bold")
+        if section.rows:
+            common.print_table(section.headings, section.rows, section.numeric)
+        common.say(f"{section.text}\n" if section.text else "")
 
 
 def _show(plan: Plan) -> None:

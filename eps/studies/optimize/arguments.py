@@ -5,24 +5,77 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from controls.text.values import find_element
-from eps.simulation.settings import Duration, seconds
+from eps.simulation.settings import Duration, RunSettings, seconds
 from eps.studies.optimize.schedules import Schedules
-from eps.studies.optimize.search import Budget
+from eps.studies.optimize.search import Budget, Progress
 from eps.studies.optimize.triggers import Triggers, level_stations
 from scenarios.bounds import MAX_SPEED
 from scenarios.scenario import Scenario
 from steady.common.arguments import argument_error, checking_argument, whole_number
 from steady.common.errors import did_you_mean
-from steady.common.units import HOUR
+from steady.common.units import DAY, HOUR, MINUTE
 
 Names = str | Collection[str]
 Speeds = Collection[float] | Mapping[str, Collection[float]]
 
 _DEFAULT_SECONDS = 60.0  # the budget at which the manual's published problems are measured
 _MOST_STEPS = 10_000  # more than a year of hours, so more is likely a mistake in the step's unit
+_MOST_MARGIN = 0.5
+_SHORTEST_REPEATED_STEP = 15 * MINUTE
+
+
+class Request(NamedTuple):
+    """The arguments of `optimize`. `changes` are the tables that give the scenario its duration and prices."""
+
+    given: Scenario
+    changes: dict[str, Any]
+    notes: list[str]
+    settings: RunSettings
+    step: Duration | None
+    pumps: Names | None
+    speeds: Speeds | None
+    triggers: bool | Names
+    max_starts: int | None
+    min_pressure: Any
+    may_fill: list[str]
+    demand_margin: float
+    budget: Budget
+    seed: int
+    workers: int
+    progress: Progress
+
+    @property
+    def name(self) -> str:
+        """Of the plan's scenario."""
+        return f"{self.given.name}, optimised" if self.given.name else "Optimised"
+
+
+def prices(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    """The tables that give a price to a scenario that has none, and a note."""
+    energy, pumps = scenario.energy, scenario.network.pumps.values()
+    if scenario.tariffs or energy.price or energy.demand_charge or any(pump.price for pump in pumps):
+        return {}, []
+    return {"energy": {"price": 1.0}}, ["The scenario has no prices, so a price of 1 per kWh is used."]
+
+
+def tanks_that_may_fill(scenario: Scenario, may_fill: bool | Names) -> list[str]:
+    if isinstance(may_fill, bool | np.bool_):
+        return list(scenario.network.tanks) if may_fill else []
+    return elements(scenario, "tank", may_fill, "may_fill")
+
+
+def demand_margin(margin: Any, repeat: bool) -> float:
+    if isinstance(margin, bool) or not isinstance(margin, numbers.Real) or not 0 <= float(margin) <= _MOST_MARGIN:
+        remedy = f"Give a share from 0 to {_MOST_MARGIN:g}, such as 0.05 for 5 %."
+        raise argument_error("demand_margin", f"{margin!r} cannot be used", remedy)
+    if margin and not repeat:
+        raise argument_error("demand_margin", "this is for plans that repeat", "Add repeat=True (--repeat).")
+    return float(margin)
 
 
 def budget_of(budget: Duration | None, evaluations: int | None) -> Budget:
@@ -42,8 +95,10 @@ def elements(scenario: Scenario, kind: str, names: Any, key: str) -> list[str]:
         return list(dict.fromkeys(find_element(kind, str(name), scenario.network).id for name in given))
 
 
-def given_limits(scenario: Scenario, min_pressure: Any, max_starts: Any, pumps: list[str]) -> list[dict[str, Any]]:
-    """As entries of [[limits.at]]."""
+def given_limits(
+    scenario: Scenario, min_pressure: Any, starts: Mapping[str, Any], pumps: list[str]
+) -> list[dict[str, Any]]:
+    """As entries of [[limits.at]]. `starts` has `max_starts` under the kind of limit that it stands for."""
     entries: list[dict[str, Any]] = []
     if isinstance(min_pressure, Mapping):
         for name, value in min_pressure.items():
@@ -54,8 +109,9 @@ def given_limits(scenario: Scenario, min_pressure: Any, max_starts: Any, pumps: 
         entries.append({"min_pressure": min_pressure})
     with checking_argument("min_pressure"):
         scenario.edit(limits={"at": entries})
-    if max_starts is not None:
-        entries.append({"elements": pumps, "max_starts": whole_number(max_starts, "max_starts", 0)})
+    for kind, most in starts.items():
+        if most is not None:
+            entries.append({"elements": pumps, kind: whole_number(most, "max_starts", 0)})
     return entries
 
 
@@ -113,3 +169,18 @@ def trigger_space(scenario: Scenario, triggers: bool | Names) -> Triggers:
                 "triggers", f"the level of tank {tank.id} cannot change", f"Leave out station {name}."
             )
     return Triggers(scenario, [stations[name] for name in names])
+
+
+def repeat_choices(scenario: Scenario, request: Request) -> tuple[float | None, list[str] | None]:
+    """For a plan that repeats: the step of its timetable if it has one, and the pumps if any are named."""
+    if request.speeds is not None:
+        remedy = "Give the pump's speed in the scenario, or leave out repeat."
+        raise argument_error("speeds", "a plan that repeats runs each pump at its present speed", remedy)
+    step = None if request.step is None else seconds(request.step, "step")
+    if step is not None and (step < _SHORTEST_REPEATED_STEP or step % MINUTE or DAY % step):
+        remedy = "Give whole minutes that divide the day, and at least 15 min."
+        raise argument_error("step", f"{step:g} s cannot be used in a daily timetable", remedy)
+    if request.triggers and not isinstance(request.triggers, bool | np.bool_):
+        return step, trigger_space(scenario, request.triggers).pumps
+    pumps = list(pump_speeds(scenario, request.pumps, None))
+    return step, None if request.pumps is None else pumps

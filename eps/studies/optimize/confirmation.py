@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from eps.interface.results import Results
@@ -9,6 +10,7 @@ from eps.interface.simulation import simulate
 from eps.results.limits import Outcome, outcomes_of
 from eps.results.reader import RunReader
 from eps.studies.optimize.limits import bounds_by_element
+from eps.studies.optimize.pump_range import beyond_range
 from eps.studies.optimize.search import SearchResult
 from scenarios.scenario import Scenario
 from steady.common.errors import SolveError
@@ -23,14 +25,14 @@ def simulate_until_failure(scenario: Scenario, method: Any, record: list[str] | 
         return error.results
 
 
-def violations(results: Results) -> list[str]:
+def violations(results: Results, greatest_flows: Mapping[str, float] | None = None) -> list[str]:
     """A run's own check leaves out the start that a pump makes when the plan begins again."""
     faults, speeds = list(results.check()._faults), results.pumps["speed"]
     for name, most in bounds_by_element(results.scenario, "max_starts").items() if results.complete else ():
         again = speeds[name].iloc[0] > 0 and speeds[name].iloc[-2] == 0
         if again and results.energy["starts"][name] <= most < results.energy["starts"][name] + 1:
             faults.append(f"pump {name} starts once too often, counting the beginning (max_starts is {most:g})")
-    return faults
+    return faults + list(beyond_range(results, greatest_flows or {}).values())
 
 
 def violations_by_method(scenario: Scenario, method: str) -> str:
@@ -38,7 +40,7 @@ def violations_by_method(scenario: Scenario, method: str) -> str:
     return "; ".join(violations(simulate_until_failure(scenario, method, ["pumps.speed"])))
 
 
-def infeasible(nearest: Results, found: SearchResult) -> SolveError:
+def infeasible(nearest: Results, found: SearchResult, greatest_flows: Mapping[str, float]) -> SolveError:
     """A limit that no plan kept is the one that binds. The others may be broken only in the effort to keep it."""
 
     def never_kept(outcome: Outcome) -> bool:
@@ -50,7 +52,7 @@ def infeasible(nearest: Results, found: SearchResult) -> SolveError:
     text += ", when the search was interrupted." if found.interrupted else "."
     if binding:
         text += f" None kept {' or '.join(dict.fromkeys(outcome.limit for outcome in binding))}."
-    faults = [outcome.text for outcome in binding] or violations(nearest)
+    faults = [outcome.text for outcome in binding] or violations(nearest, greatest_flows)
     text += f" In the nearest, {'; '.join(faults)}. Relax {'that limit' if len(faults) == 1 else 'those limits'},"
     text += " or allow more starts, shorter steps or a longer search."
     blamed, tanks = binding or broken, nearest.scenario.network.tanks

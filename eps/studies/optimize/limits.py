@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,10 +20,10 @@ from eps.simulation.core import model
 from eps.simulation.core.model import Run
 from eps.studies.optimize.core import model as search
 from eps.studies.optimize.core.model import NO_CONDITION, Bounds
-from scenarios.limits import LIMIT_KINDS, LimitKind
-from scenarios.scenario import Scenario
+from scenarios.limits import LIMIT_KINDS
+from scenarios.scenario import Limit, Scenario
 from steady.common.formatting import amount, named
-from steady.common.units import HOUR
+from steady.common.units import DAY, HOUR
 from steady.core.physics.stores import volume_at
 from steady.network.network import Network
 
@@ -32,6 +32,7 @@ _MARGIN = 0.001  # m, kept from each limit on level or pressure
 # Excesses are divided by a large one of their kind, so that their penalties start out comparable.
 _LARGE_PRESSURE = 20.0  # m
 _MANY_STARTS = 10.0
+PUMP_CURVE = "pump curve"  # a bound that is not among a scenario's limits
 # What the compiled search measures for a limit, by the limit's statistic and by whether it is a minimum.
 _MEASURES = {
     ("lowest", True): search.LOWEST,
@@ -55,17 +56,41 @@ def bounds_by_element(scenario: Scenario, kind: str) -> dict[str, float]:
     }
 
 
+def holds_at_any_time(limit: Limit) -> bool:
+    """False for a limit on the end of the run or on a total over it, which depends on the run's length."""
+    kind = LIMIT_KINDS[limit.kind]
+    if kind.is_total or kind.statistic == "starts":
+        return kind.per_day or limit.value == 0
+    return kind.statistic != "final"
+
+
+def filled(results: Results | None) -> list[str]:
+    """The tanks that reach their top in a run."""
+    if results is None:
+        return []
+    network, reached = results.scenario.network, results.extremes["tanks"]["max_level"]
+    clearance = _CLEARANCE / network.si("length")
+    return [name for name, tank in network.tanks.items() if reached[name] > tank.max_level - clearance]
+
+
 def safety_limits(
-    scenario: Scenario, may_fill: Collection[str], today: Results | None
+    scenario: Scenario, may_fill: Collection[str], today: Results | None, *, repeat: bool = False
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """The entries of [[limits.at]] for what the scenario leaves unsaid, and notes on any exceptions."""
+    """The entries of [[limits.at]] for what the scenario leaves unsaid, and notes on any exceptions.
+
+    A plan that repeats has no end, and so no end levels. It may fill the tanks that fill today.
+    """
     network, notes = scenario.network, []
     clearance = round(_CLEARANCE / network.si("length"), 3)
     low, high, end = (bounds_by_element(scenario, kind) for kind in ("min_level", "max_level", "end_level"))
+    if repeat and (full := [name for name in filled(today) if name not in may_fill and name not in high]):
+        notes.append(f"The plan may fill {named('tank', full)}, as today's operation does.")
+        may_fill = [*may_fill, *full]
     entries: list[dict[str, Any]] = []
     for name, tank in network.tanks.items():
-        entry: dict[str, Any] = {} if name in end else {"end_level": "start"}
-        if low.get(name, -math.inf) < (floor := round(tank.min_level + clearance, 9)):
+        entry: dict[str, Any] = {} if name in end or repeat else {"end_level": "start"}
+        floor = min(round(tank.min_level + clearance, 9), tank.level if repeat else math.inf)
+        if low.get(name, -math.inf) < floor:
             entry["min_level"] = floor
         if name not in may_fill and high.get(name, math.inf) > (top := round(tank.max_level - clearance, 9)):
             entry["max_level"] = top
@@ -96,7 +121,7 @@ def unmet_at_start(scenario: Scenario) -> str:
             return f"{starts}, and min_level is {low[name]:g}. Start it higher"
         if tank.level > high.get(name, math.inf):
             return f"{starts}, and max_level is {high[name]:g}. Start it lower, or if it is full, use may_fill"
-        if end[name] > min(high.get(name, math.inf), tank.max_level):
+        if end.get(name, -math.inf) > min(high.get(name, math.inf), tank.max_level):
             return f"tank {name} may not rise to its end_level of {end[name]:g}"
     return ""
 
@@ -105,10 +130,13 @@ class _Bound(NamedTuple):
     name: tuple[str, str]  # the kind of limit, and its element if it has only one
     scale: float
     items: list[tuple[int, float, float, int]]  # each is its place, limit, margin and condition
+    measure: int | None = None  # by default, that of the kind of limit
 
 
-def build_bounds(run: Run, run_index: RunIndex, today: Results | None) -> tuple[Bounds, list[tuple[str, str]]]:
-    """The scenario's limits as arrays for the compiled search, and the name of each bound."""
+def build_bounds(
+    run: Run, run_index: RunIndex, today: Results | None, greatest_flows: Mapping[str, float]
+) -> tuple[Bounds, list[tuple[str, str]]]:
+    """The scenario's limits and the pumps' ranges as arrays for the compiled search, and each bound's name."""
     bounds: list[_Bound] = []
     builders: dict[str, Callable[[Run, RunIndex, str], Iterator[_Bound]]] = {
         "tank": _level_bounds,
@@ -121,10 +149,11 @@ def build_bounds(run: Run, run_index: RunIndex, today: Results | None) -> tuple[
             if kind.element == element and not kind.is_total:
                 bounds += build(run, run_index, name)
     bounds += _total_bounds(run, run_index)
+    bounds += _curve_bounds(run, run_index, greatest_flows)
     bounds = [bound for bound in bounds if bound.items]
     arrays = Bounds(
         count=len(bounds), scale=[bound.scale for bound in bounds],
-        kind=[_measure(LIMIT_KINDS[bound.name[0]]) for bound in bounds],
+        kind=[_measure(bound) for bound in bounds],
         first_item=offsets(len(bound.items) for bound in bounds),
         demand_charge=[tariff.demand_charge_over(run.duration) for tariff in run_index.metering.tariffs],
         **columns([item for bound in bounds for item in bound.items], "item limit margin condition"),
@@ -150,7 +179,10 @@ def extend_tank_ranges(run: Run, run_index: RunIndex) -> None:
             stores.lowest[store], stores.highest[store] = floor, top
 
 
-def _measure(kind: LimitKind) -> int:
+def _measure(bound: _Bound) -> int:
+    if bound.measure is not None:
+        return bound.measure
+    kind = LIMIT_KINDS[bound.name[0]]
     return _MEASURES[kind.statistic, kind.is_lower]
 
 
@@ -217,8 +249,20 @@ def _velocity_bounds(run: Run, run_index: RunIndex, name: str) -> Iterator[_Boun
 def _start_bounds(run: Run, run_index: RunIndex, name: str) -> Iterator[_Bound]:
     """A count has no round-off, and so needs no slack."""
     pumps = list(run_index.scenario.network.pumps)
+    measure = search.DAILY_STARTS if LIMIT_KINDS[name].per_day and run.duration > DAY else search.STARTS
     for element, most in bounds_by_element(run_index.scenario, name).items():
-        yield _Bound((name, element), _MANY_STARTS, [(pumps.index(element), most, 0.0, NO_CONDITION)])
+        yield _Bound((name, element), _MANY_STARTS, [(pumps.index(element), most, 0.0, NO_CONDITION)], measure)
+
+
+def _curve_bounds(run: Run, run_index: RunIndex, greatest_flows: Mapping[str, float]) -> Iterator[_Bound]:
+    """The flow is that of the highest speed. At a lower one, the run's own test for the curve's end applies."""
+    network = run_index.scenario.network
+    for pump, name in enumerate(network.pumps):
+        if name in greatest_flows:
+            flow, slot = greatest_flows[name] * network.si("flow"), run.statistics.first[model.BEYOND_CURVE] + pump
+            yield _Bound(
+                (PUMP_CURVE, name), flow, [(run_index.arrays.link(name), flow, 0.0, slot)], search.FASTEST
+            )
 
 
 def _total_bounds(run: Run, run_index: RunIndex) -> Iterator[_Bound]:

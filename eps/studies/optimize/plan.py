@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,21 @@ from eps.interface.results import Results
 from eps.results.export.files import write_csv
 from eps.studies.compare import Comparison
 from eps.studies.optimize.confirmation import violations_by_method
+from eps.studies.optimize.limits import holds_at_any_time
+from eps.studies.optimize.sheet import Section, sections, sheet_html
 from eps.studies.optimize.spaces import schedule_tables
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
-from scenarios.io.inp import schedule_controls
+from scenarios.io.inp.station_rules import with_stations_as_rules
+from scenarios.io.inp.write_logic import logic_lines
 from scenarios.io.toml.writer import plain_tables, write_changes
 from scenarios.scenario import Scenario, read
 from steady.common.errors import InputError
 from steady.common.formatting import amount, counted
+from steady.common.units import WEEK
 
 _FINE_STEP = 10.0  # s; with steps this short, EPANET agrees with the adaptive method
-_INSTRUCTION = "; Use these in place of the same pumps' other controls, rules and speed patterns."
+_INSTRUCTION = "; Use these in place of the same links' other controls, rules and speed patterns."
 
 
 def cost_of(results: Results) -> float:
@@ -39,6 +44,9 @@ class Plan:
         triggers: The start and stop levels by station, band and tariff period, or None for a schedule.
         results: The full run which has shown that the plan keeps every limit.
         today: The run of the scenario as given, or None if that has no solution.
+        savings: With `repeat`, the settled bill per day under today's controls and under the plan, and the saving
+            per day and per year, with a row for each level of demand. Otherwise None.
+        tradeoffs: With `repeat`, the bill, peak power, reserve and starts, today and under the plan.
         evaluations: The number of plans that were tried.
         interrupted: Whether Ctrl-C ended the search.
         notes: Sentences on anything that affects how the plan should be read.
@@ -52,10 +60,12 @@ class Plan:
     def __init__(
         self, results: Results, today: Results | None, schedule: pd.DataFrame, triggers: pd.DataFrame | None, *,
         given: Scenario, changes: dict[str, Any], evaluations: int, interrupted: bool, notes: list[str],
+        savings: pd.DataFrame | None = None, tradeoffs: pd.DataFrame | None = None, tested: str = "",
     ) -> None:  # fmt: skip
         self.results, self.today, self.schedule, self.triggers = results, today, schedule, triggers
         self.evaluations, self.interrupted, self.notes = evaluations, interrupted, tuple(notes)
-        self._given, self._changes = given, changes
+        self.savings, self.tradeoffs = savings, tradeoffs
+        self._given, self._changes, self._tested = given, changes, tested  # only a plan that repeats is `tested`
 
     @property
     def scenario(self) -> Scenario:
@@ -124,6 +134,8 @@ class Plan:
     def write(self, folder: FilePath) -> list[str]:
         """Writes plan.toml, plan.inp, controls.txt, schedule.csv, report.html and, if any, triggers.csv.
 
+        A plan that repeats also gets set-points.html, the sheet for the control room.
+
         Args:
             folder: Where to write them. It is made if it does not exist.
 
@@ -137,12 +149,13 @@ class Plan:
         """
         inputs, base = self._given.sources, _file_of(self._given)
         timed, differences = self._for_epanet()
-        own = tuple(schedule for schedule in timed.schedules if schedule.link in self.schedule)
-        lines = ["[CONTROLS]", _INSTRUCTION, *schedule_controls(replace(timed, schedules=own)), ""]
 
-        def write_controls(path: Path) -> None:
-            with atomic_output(path, inputs) as temporary:
-                temporary.write_text("\n".join(lines), encoding="utf-8", errors="replace")
+        def text(content: str) -> Callable[[Path], None]:
+            def write(path: Path) -> None:
+                with atomic_output(path, inputs) as temporary:
+                    temporary.write_text(content, encoding="utf-8", errors="replace")
+
+            return write
 
         with file_set(folder, "plan", inputs) as files:
             if base:
@@ -150,11 +163,13 @@ class Plan:
             else:
                 files.write("plan.toml", self.scenario.write)
             files.write("plan.inp", lambda path: differences.extend(timed.write(path)))
-            files.write("controls.txt", write_controls)
+            files.write("controls.txt", text(self._controls_text(timed)))
             files.write("schedule.csv", lambda path: write_csv(self.schedule, path, inputs))
             if self.triggers is not None:
                 files.write("triggers.csv", lambda path: write_csv(self.triggers, path, inputs))
-            files.remove_earlier(["triggers.csv"])
+            if self._tested:
+                files.write("set-points.html", text(sheet_html(self.scenario.name, self._sections(), self.notes)))
+            files.remove_earlier(["triggers.csv", "set-points.html"])
             files.write("report.html", self.report)
         return differences
 
@@ -163,9 +178,28 @@ class Plan:
         today = "" if self.today is None else f", against {amount(cost_of(self.today), currency, 5)} today"
         return f"<Plan for {counted(len(self.schedule.columns), 'pump')}: {amount(self.cost, currency, 5)}{today}>"
 
+    def _controls_text(self, timed: Scenario) -> str:
+        """The plan's own controls and rules, as plan.inp has them."""
+        planned = {*self.schedule.columns, *self._changes.get("remove", {}).get("controls", ())}
+        own = replace(
+            timed, schedules=tuple(each for each in timed.schedules if each.link in planned),
+            rules=tuple(each for each in timed.rules if any(action.link in planned for action in each.then)),
+            controls=tuple(each for each in timed.controls if each.then.link in planned),
+        )  # fmt: skip
+        controls, rules = logic_lines(own)
+        return "\n".join(["[CONTROLS]", _INSTRUCTION, *controls, "", *(["[RULES]", *rules] if rules else [])])
+
+    def _sections(self) -> list[Section]:
+        """Of the set-point sheet."""
+        return sections(self.results, self.triggers, self.savings, self.tradeoffs, self._tested)
+
     def _for_epanet(self) -> tuple[Scenario, list[str]]:
         scenario, differences = self.scenario, []
-        if self.triggers is not None:
+        if self._tested:
+            times = replace(scenario.times, duration=max(scenario.times.duration, WEEK))
+            scenario = replace(scenario, times=times, limits=tuple(filter(holds_at_any_time, scenario.limits)))
+            scenario = with_stations_as_rules(scenario, differences)
+        elif self.triggers is not None:
             scenario = scenario.edit(**plain_tables({"schedules": schedule_tables(self.schedule)}))
             differences.append(
                 "EPANET has no stations, so it is given the times at which they switched the pumps."
@@ -173,7 +207,9 @@ class Plan:
         if self.results.method == "adaptive" and scenario.times.hydraulic_step > _FINE_STEP:
             scenario = replace(scenario, times=replace(scenario.times, hydraulic_step=_FINE_STEP))
             differences.append(f"The hydraulic step is {_FINE_STEP:g} s, which EPANET needs to follow the plan.")
-        if differences and (faults := violations_by_method(scenario, "epanet")):
+        if scenario.rules and (self._tested or self.results.method == "adaptive"):
+            scenario = replace(scenario, times=replace(scenario.times, rule_step=_FINE_STEP))
+        if (differences or self._tested) and (faults := violations_by_method(scenario, "epanet")):
             differences.append(f"Run in this way, the plan is not confirmed: {faults}.")
         return replace(scenario, limits=()), differences
 

@@ -19,6 +19,7 @@ from eps.studies.optimize.limits import bounds_by_element
 from eps.studies.optimize.spaces import SearchSpace, schedule_table, schedule_tables
 from scenarios.io.toml.writer import plain_tables
 from scenarios.scenario import Scenario
+from steady.common.units import DAY
 from steady.core.model import PUMP
 from steady.jit.blocks import Ints
 
@@ -27,7 +28,10 @@ class Schedules(SearchSpace):
     def __init__(self, scenario: Scenario, speeds: Mapping[str, Sequence[float]], step: float) -> None:
         self.pumps, self.values = list(speeds), [np.array([0.0, *each]) for each in speeds.values()]
         self._times, self._duration = np.arange(0.0, scenario.times.duration, step), scenario.times.duration
+        self.top_speeds = {name: max(each) for name, each in speeds.items()}
         allowed = bounds_by_element(scenario, "max_starts")
+        for name, daily in bounds_by_element(scenario, "max_starts_per_day").items():
+            allowed[name] = min(allowed.get(name, np.inf), daily * np.ceil(self._duration / DAY))
         self._most_starts = [int(min(allowed.get(name, np.inf), len(self._times))) for name in self.pumps]
 
     def changes(self, decisions: Ints) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -16,10 +16,10 @@ from eps.simulation.arrays.recording import select
 from eps.simulation.arrays.run import build_run
 from eps.simulation.core.advance import advance
 from eps.simulation.settings import RunSettings
-from eps.studies.optimize.core.anneal import anneal
+from eps.studies.optimize.core.anneal import MOST_WEIGHT, anneal
 from eps.studies.optimize.core.model import Chain, TrialRunner
 from eps.studies.optimize.core.moves import MODULUS
-from eps.studies.optimize.limits import build_bounds, extend_tank_ranges
+from eps.studies.optimize.limits import build_bounds, extend_tank_ranges, filled
 from eps.studies.optimize.spaces import SearchSpace
 from scenarios.scenario import Scenario
 from steady.jit.blocks import Ints
@@ -40,6 +40,9 @@ _RESTARTS, _FIRST_RESTART = (
     0.4,
 )  # the worst chains restart at each tenth of the budget, once this share is used
 
+_DESCENT, _DESCENT_TEMPERATURE = 0.9, 2e-5  # from this share of the budget, chains stay within the bounds
+_FIRST_LOOK, _LEAST_TRIED = 0.05, 1000  # the share of the budget, and the evaluations, before a search may give up
+_START_COST = 5e-5  # of the typical cost: enough to choose between plans that cost the same, and little more
 _FAILURE_WEIGHT = 1e4  # times the typical cost: far above any bound's weight
 _ROUND = 0.1  # s; progress and Ctrl-C are attended to between rounds
 _ROUND_WORK = 50_000  # evaluations times links: the size of a round in a repeatable search, which has no clock
@@ -69,19 +72,22 @@ class SearchResult(NamedTuple):
 
 class Search:
     def __init__(
-        self, scenario: Scenario, settings: RunSettings, space: SearchSpace, today: Results | None, seed: int
-    ) -> None:
+        self, scenario: Scenario, settings: RunSettings, space: SearchSpace, today: Results | None, seed: int,
+        greatest_flows: Mapping[str, float] | None = None,
+    ) -> None:  # fmt: skip
         self._run, run_index = build_run(
             space.with_most_switches(scenario), settings, select(scenario.network, [])
         )
         self._choices = space.choices(self._run, run_index)
-        self._bounds, self._names = build_bounds(self._run, run_index, today)
+        self._bounds, self._names = build_bounds(self._run, run_index, today, greatest_flows or {})
         extend_tank_ranges(self._run, run_index)
         steps = 0 if today is None else RunReader(today._data).table("totals")["steps"]
         steps = max(steps, self._run.duration / min(self._run.hydraulic_step, self._run.report_step))
         self._most_steps = int(_CHATTER * max(steps + self._choices.width, _FEW_STEPS))
         self._guesses, self._random = space.first_guesses(today), np.random.default_rng(seed)
         self._chains: list[Chain] = []
+        self._descending = False
+        self._tops_reached_today = {("max_level", name) for name in filled(today)}
 
     @property
     def _evaluations(self) -> int:
@@ -99,6 +105,7 @@ class Search:
         for chain in self._chains:
             chain.typical_cost, chain.trial.weight[:-1] = self._typical_cost, self._typical_cost
             chain.trial.weight[-1] = _FAILURE_WEIGHT * self._typical_cost
+            chain.trial.start_cost = _START_COST * self._typical_cost
         with ThreadPoolExecutor(workers) as pool:
             try:
                 if math.isinf(budget.seconds):
@@ -110,14 +117,22 @@ class Search:
                 for chain in self._chains:
                     chain.halted = True
         candidates = [chain.best.reshape(self._guesses[0].shape) for chain in self._ranked()]
-        kept = np.any([chain.kept[1:-1] for chain in self._chains], axis=0)
-        never_kept = {name for name, ever in zip(self._names, kept, strict=True) if not ever}
+        never_kept = self._never_kept()
         return SearchResult(candidates, self._evaluations, interrupted, self._best_cost() is not None, never_kept)
+
+    def _never_kept(self) -> set[tuple[str, str]]:
+        kept = np.any([chain.kept[1:-1] for chain in self._chains], axis=0)
+        return {name for name, ever in zip(self._names, kept, strict=True) if not ever}
+
+    def _is_hopeless(self, done: float) -> bool:
+        """Whether a tank that fills today has filled under every plan so far, as one fed by gravity does."""
+        has_tried = done >= _FIRST_LOOK and self._evaluations >= _LEAST_TRIED
+        return has_tried and bool(self._tops_reached_today) and bool(self._tops_reached_today & self._never_kept())
 
     def _run_for_evaluations(self, pool: ThreadPoolExecutor, total: int, progress: Progress) -> None:
         links, count = self._run.hydraulics.links.count, len(self._chains)
         size = max(min(total // 100, _ROUND_WORK // links) // count, 1) * count
-        while (done := self._evaluations) < total:
+        while (done := self._evaluations) < total and not self._is_hopeless(done / total):
             step = min(size, total - done)
             self._round(pool, [(step + i) // count for i in range(count)][::-1], done / total)
             self._restart_worst(done / total, (done + step) / total)
@@ -127,7 +142,7 @@ class Search:
         self, pool: ThreadPoolExecutor, started: float, seconds: float, progress: Progress
     ) -> None:
         done, each = 0.0, 1
-        while done < 1:
+        while done < 1 and not self._is_hopeless(done):
             began = time.monotonic()
             self._round(pool, [each] * len(self._chains), done)
             now = time.monotonic()
@@ -138,11 +153,19 @@ class Search:
 
     def _round(self, pool: ThreadPoolExecutor, evaluations: list[int], done: float) -> None:
         temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** done
-        list(
-            pool.map(
-                lambda chain, count: anneal(chain, count, temperature, _WEIGHT_GROWTH), self._chains, evaluations
-            )
-        )
+        growth = _WEIGHT_GROWTH
+        if done >= _DESCENT and self._best_cost() is not None:
+            temperature, growth = _DESCENT_TEMPERATURE, 0.0
+            self._begin_descent()
+        list(pool.map(lambda chain, count: anneal(chain, count, temperature, growth), self._chains, evaluations))
+
+    def _begin_descent(self) -> None:
+        """Chains spend much of their time just outside the bounds, so a best plan's neighbours may be untried."""
+        if not self._descending:
+            best, self._descending = self._ranked()[0].best, True
+            for chain in self._chains:
+                chain.decisions[:], chain.moved = chain.best if chain.least_excess == 0 else best, True
+                chain.trial.weight[1:-1] = MOST_WEIGHT * self._typical_cost
 
     def _restart_worst(self, before: float, done: float) -> None:
         """At times, the chains that have fared worst go on from the best plans of the others."""

@@ -23,6 +23,7 @@ class SearchSpace(ABC):
     """The plans that a search may try. A plan is a table of decisions, as `Choices` describes."""
 
     pumps: list[str]
+    top_speeds: dict[str, float]
     values: list[Reals]  # for each row
 
     @abstractmethod
@@ -62,6 +63,14 @@ class SearchSpace(ABC):
 def schedule_table(seconds: Any, speeds: dict[str, Any]) -> pd.DataFrame:
     table = pd.DataFrame(speeds, pd.to_timedelta(seconds, unit="s").rename("time"), dtype=float)
     return table.rename_axis(columns="pump")
+
+
+def switches_table(results: Results, pumps: list[str]) -> pd.DataFrame:
+    """What pumps did in a run: a row for the start, and for each second in which one switched."""
+    speeds = results.pumps["speed"][pumps]
+    speeds = speeds.groupby(np.round(speeds.index.total_seconds())).last()
+    speeds = speeds[speeds.diff().ne(0).any(axis=1) & (speeds.index < results.scenario.times.duration)]
+    return schedule_table(speeds.index, {name: speeds[name].to_numpy() for name in pumps})
 
 
 def schedule_tables(schedule: pd.DataFrame) -> dict[str, Any]:

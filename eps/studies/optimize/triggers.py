@@ -5,48 +5,43 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from controls.controllers import SetPoint, Station
-from controls.profiles import Timetable, Window
+from controls.profiles import Timetable
 from controls.rules import Measure
 from eps.interface.results import Results
-from eps.simulation.arrays.meters import metering
 from eps.simulation.arrays.run import RunIndex
-from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of
+from eps.simulation.arrays.signals import pieces_of
 from eps.simulation.core.model import Run
 from eps.studies.optimize.core.model import Choices
-from eps.studies.optimize.spaces import SearchSpace, schedule_table
+from eps.studies.optimize.limits import bounds_by_element
+from eps.studies.optimize.periods import tariff_periods
+from eps.studies.optimize.spaces import SearchSpace, switches_table
 from scenarios import timeline
 from scenarios.io.toml.writer import plain_tables
 from scenarios.scenario import Scenario
-from steady.common.units import DAY
 from steady.jit.blocks import Ints, Reals
 
 _GAP = 5  # the narrowest band, in steps of level; a narrower one would start the pump too often
 _LEAST_LEVELS = 60  # in a tank's range, so that a step of level is under 2 % of it
-_MOST_PRICES = 4  # with more than this, a day is divided into low, middle and high prices
-
-
-class Periods(NamedTuple):
-    """`numbered` gives the place in `names` of the period in force."""
-
-    names: list[str]
-    numbered: Timetable
 
 
 class Triggers(SearchSpace):
     def __init__(self, scenario: Scenario, stations: Sequence[Station]) -> None:
         self.pumps = [pump for station in stations for pump in station.pumps]
+        self.top_speeds = {pump: station.speed for station in stations for pump in station.pumps}
         self._stations, self._times = stations, scenario.times
         self._bands = [(station, band) for station in stations for band in range(len(station.start_below))]
-        self._periods = [_periods(scenario, station.pumps[0]) for station, _ in self._bands for _ in range(2)]
+        self._periods = [
+            tariff_periods(scenario, station.pumps[0]) for station, _ in self._bands for _ in range(2)
+        ]
         self._width = max(len(periods.names) for periods in self._periods)
-        self.values = [_levels(scenario, station) for station, _ in self._bands for _ in range(2)]
+        tanks = [str(station.measure.element) for station, _ in self._bands]
+        self.values = [trigger_levels(scenario, tank) for tank in tanks for _ in range(2)]
 
     def changes(self, decisions: Ints) -> dict[str, Any]:
         def simplest(point: Timetable) -> SetPoint:
@@ -95,11 +90,7 @@ class Triggers(SearchSpace):
         return [given, high]
 
     def schedule(self, decisions: Ints, results: Results) -> pd.DataFrame:
-        """What the stations did: a row for the start, and for each second in which a pump switched."""
-        speeds = results.pumps["speed"][self.pumps]
-        speeds = speeds.groupby(np.round(speeds.index.total_seconds())).last()
-        speeds = speeds[speeds.diff().ne(0).any(axis=1) & (speeds.index < self._times.duration)]
-        return schedule_table(speeds.index, {name: speeds[name].to_numpy() for name in self.pumps})
+        return switches_table(results, self.pumps)
 
     def triggers(self, decisions: Ints) -> pd.DataFrame:
         rows = [
@@ -151,49 +142,14 @@ def level_stations(scenario: Scenario) -> list[Station]:
     return found
 
 
-def _levels(scenario: Scenario, station: Station) -> Reals:
-    """Round numbers within the tank."""
-    tank = scenario.network.tanks[str(station.measure.element)]
-    coarsest = (tank.max_level - tank.min_level) / _LEAST_LEVELS
+def trigger_levels(scenario: Scenario, name: str) -> Reals:
+    """Round numbers within the tank, and within its limits. A standby pump must start before a limit is broken."""
+    tank = scenario.network.tanks[name]
+    low = max(bounds_by_element(scenario, "min_level").get(name, -math.inf), tank.min_level)
+    high = min(bounds_by_element(scenario, "max_level").get(name, math.inf), tank.max_level)
+    low, high = (low, high) if low < high else (tank.min_level, tank.max_level)
+    coarsest = (high - low) / _LEAST_LEVELS
     decade = 10.0 ** math.floor(math.log10(coarsest))
     step = max(size * decade for size in (1, 2, 5) if size * decade <= coarsest * (1 + 1e-9))
-    levels = (step * np.arange(tank.min_level // step, tank.max_level // step + 2)).round(9).astype(np.float64)
-    return levels[(levels > tank.min_level) & (levels < tank.max_level)]
-
-
-def _periods(scenario: Scenario, pump: str) -> Periods:
-    """Those of the pump's tariff that the run meets. Prices with no names are grouped by size and time of day."""
-    plan = metering(scenario)
-    rate = plan.rates[list(scenario.network.pumps).index(pump)]
-    tariff = plan.tariffs[rate.meter]
-    entries = [(period.window, period.name) for period in tariff.periods]
-    if not entries:
-        profile = scenario.patterns[rate.pattern] if rate.pattern else tariff.price
-        entries = _price_windows(scenario, profile)
-    names = list(dict.fromkeys([STANDARD_PERIOD, *(name for _, name in entries)]))
-    numbered = Timetable(tuple((window, names.index(name)) for window, name in entries))
-    met = sorted({int(number) for _, number in timeline.steps(numbered, scenario.times)})
-    kept = tuple((window, float(met.index(int(number)))) for window, number in numbered.entries if number in met)
-    return Periods([names[number] for number in met], Timetable(kept))
-
-
-def _price_windows(scenario: Scenario, profile: Any) -> list[tuple[Window, str]]:
-    times = scenario.times
-    pieces = pieces_of(profile, times)
-    edges = np.union1d([0.0], (pieces.start + times.clock_start) % DAY)
-    days = DAY * np.arange(max(times.duration // DAY, 1))
-    prices = np.array([pieces.at((edge - times.clock_start) % DAY + days).level.mean() for edge in edges])
-    distinct = np.unique(prices)
-    if len(distinct) == 1:
-        return []
-    if len(distinct) > _MOST_PRICES:
-        ranks, names = np.minimum(3 * (prices - distinct[0]) // np.ptp(prices), 2), ["low", "middle", "high"]
-    else:
-        ranks = np.searchsorted(distinct, prices)
-        names = ["low", *([], ["middle"], ["lower middle", "upper middle"])[len(distinct) - 2], "high"]
-    blocks = [(next(group)[0], rank) for rank, group in groupby(zip(edges, ranks, strict=True), lambda e: e[1])]
-    ends = [*(start for start, _ in blocks[1:]), DAY]
-    return [
-        (Window(float(start), float(end)), f"{names[int(rank)]} price")
-        for (start, rank), end in zip(blocks, ends, strict=True)
-    ]
+    levels = (step * np.arange(low // step, high // step + 2)).round(9).astype(np.float64)
+    return levels[(levels > low + step / 2) & (levels < high - step / 2)]

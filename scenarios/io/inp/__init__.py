@@ -1,5 +1,5 @@
 """EPANET's .inp format."""
 
-from scenarios.io.inp.writer import schedule_controls, write_inp
+from scenarios.io.inp.writer import write_inp
 
-__all__ = ["schedule_controls", "write_inp"]
+__all__ = ["write_inp"]

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from controls.rules import Action, Compare, Rule, SimpleControl
+from scenarios.data import ScenarioData
 from scenarios.io.inp.logic import QUANTITIES
-from scenarios.io.inp.simplify_logic import clauses
+from scenarios.io.inp.simplify_logic import clauses, simplify_logic
 from scenarios.io.inp.spelling import Spelling, cell_text
 from steady.common.units import HOUR
 from steady.network.network import Network
 
 # Where a quantity has two keywords, the first is written.
 _KEYWORDS = {name: (scope, word) for scope, words in QUANTITIES.items() for word, name in reversed(words.items())}
+
+
+def logic_lines(scenario: ScenarioData) -> tuple[list[str], list[str]]:
+    """The lines of [CONTROLS] and of [RULES] alone, with IDs as `write_inp` gives them."""
+    plain = simplify_logic(scenario, [])
+    spell = Spelling(plain, [])
+    rules = [line for rule in plain.rules for line in (*rule_lines(rule, plain.network, spell), "")]
+    return [control_line(control, spell) for control in plain.controls], rules
 
 
 def control_line(control: SimpleControl, spell: Spelling) -> str:

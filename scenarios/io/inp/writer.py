@@ -10,7 +10,7 @@ from controls.controllers import CONTROLLERS, Schedule
 from scenarios.data import ScenarioData
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.inp.document import SECTIONS, split_fields
-from scenarios.io.inp.simplify_logic import simplify_logic, time_controls
+from scenarios.io.inp.simplify_logic import simplify_logic
 from scenarios.io.inp.simplify_network import listed, simplify_network
 from scenarios.io.inp.simplify_profiles import simplify_profiles
 from scenarios.io.inp.spelling import Spelling
@@ -39,12 +39,6 @@ def write_inp(scenario: ScenarioData, path: FilePath) -> list[str]:
     with atomic_output(path, scenario.sources) as temporary:
         temporary.write_text("\n".join([*lines, "[END]", ""]), encoding="utf-8", errors="replace")
     return losses
-
-
-def schedule_controls(scenario: ScenarioData) -> list[str]:
-    """The lines for [CONTROLS] that do what the scenario's schedules do, with IDs as `write_inp` gives them."""
-    spell = Spelling(ensure_valid(scenario), [])
-    return [control_line(control, spell) for control in time_controls(scenario)]
 
 
 def _left_out(scenario: ScenarioData) -> Iterator[str]:

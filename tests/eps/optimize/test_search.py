@@ -77,14 +77,15 @@ def test_a_trial_that_resumes_costs_what_a_whole_run_does(monkeypatch, method, t
         resumed.append(trial.resumed > 0)
         cut_short.append(trial.run.controls.now < trial.run.duration)
         if not trial.present[1:].any():
-            safe[trial.present[0]] = chain.decisions.reshape(trial.choices.rows, -1).copy()
+            safe[trial.present[0], trial.start_cost] = chain.decisions.reshape(trial.choices.rows, -1).copy()
 
     monkeypatch.setattr(search.Search, "__init__", note_space)
     spy(monkeypatch, note_trial)
     eps.optimize(town(), method, triggers=triggers, evaluations=800, workers=1)
     assert sum(resumed) > 100 and sum(cut_short) > 100 and len(safe) > 10
-    for cost, decisions in list(safe.items())[-10:]:
+    for (cost, start_cost), decisions in list(safe.items())[-10:]:
         results = eps.simulate(town().edit(**spaces[0].changes(decisions)), method)
+        cost -= start_cost * results.summary["starts"]
         assert results.summary["cost"] == pytest.approx(cost, rel=1e-6 if method == "epanet" else 1e-3)
         assert results.check()
 

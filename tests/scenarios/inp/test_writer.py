@@ -10,8 +10,8 @@ import pytest
 from controls.controllers import Modulation, Schedule, SpeedLoop, Station
 from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Action, AllOf, AnyOf, Compare, During, Held, Measure, Not, Rule, SimpleControl
-from scenarios.io.inp import schedule_controls
 from scenarios.io.inp.simplify_logic import clauses
+from scenarios.io.inp.write_logic import logic_lines
 from scenarios.scenario import Incident, Limit, Times, read
 from scenarios.tariffs import Period, Tariff
 from steady.common.errors import InputError
@@ -109,7 +109,7 @@ def test_schedules_become_time_controls(town):
         Schedule("P2", Series((0.0, 1800.0, 3600.0, 5430.0, 1e6), (0.0, 0.0, 0.85, 1.0, 0.0))),
         Schedule("PRV1", Series((0.0,), (1.0,))),
     )
-    assert schedule_controls(replace(town, schedules=schedules)) == [
+    assert logic_lines(replace(town, schedules=schedules, controls=()))[0] == [
         "LINK P1 OPEN AT TIME 0:00",
         "LINK P1 CLOSED AT CLOCKTIME 7:00",
         "LINK P1 OPEN AT CLOCKTIME 23:00",

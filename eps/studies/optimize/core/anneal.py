@@ -17,7 +17,7 @@ from eps.studies.optimize.core.trials import adopt, attempt, run_perturbed, scor
 from steady.jit.blocks import Ints, Reals
 from steady.jit.decorators import entry, kernel
 
-_LEAST_WEIGHT, _MOST_WEIGHT = 0.003, 300.0  # times the typical cost; bounded, so that a weight can recover quickly
+_LEAST_WEIGHT, MOST_WEIGHT = 0.003, 300.0  # times the typical cost; bounded, so that a weight can recover quickly
 _DEMAND_ERROR = 5e-5  # relative: what rounding in another program's input or units might change
 _TIGHTER = 0.01  # times the accuracy, to show whether a plan relies on a loosely converged solution
 _COST_DRIFT = 0.002  # of the typical cost; a plan whose cost rises by more when perturbed is not robust
@@ -69,7 +69,7 @@ def _adapt_weights(chain: Chain, rate: float) -> None:
     trial = chain.trial
     for i in range(1, trial.size - 1):
         weight = trial.weight[i] * (1 + rate if trial.present[i] > 0 else 1 - rate * chain.weight_decay)
-        trial.weight[i] = min(max(weight, _LEAST_WEIGHT * chain.typical_cost), _MOST_WEIGHT * chain.typical_cost)
+        trial.weight[i] = min(max(weight, _LEAST_WEIGHT * chain.typical_cost), MOST_WEIGHT * chain.typical_cost)
 
 
 @kernel

@@ -9,7 +9,7 @@ from steady.jit.blocks import Block, Flags, Ints, Reals, state
 from steady.jit.snapshots import Snapshots
 
 # What a bound measures. These are labels only: their order has no meaning.
-LOWEST, HIGHEST, FASTEST, END_LEVEL, STARTS, UNSERVED_VOLUME, PUMP_COST = range(7)
+LOWEST, HIGHEST, FASTEST, END_LEVEL, STARTS, DAILY_STARTS, UNSERVED_VOLUME, PUMP_COST = range(8)
 NO_CONDITION = -1
 
 
@@ -63,6 +63,7 @@ class TrialRunner(Block):
     steps: int  # that the present plan takes
     size: int  # the number of terms
     resumed: int  # the checkpoint from which the latest trial began
+    start_cost: float  # added to the cost for each start, so that of two equal plans the calmer one wins
     checkpoints: Reals  # the first is at 0
     base: Reals  # demands
     more_base: Reals

@@ -102,6 +102,15 @@ def _slide(chain: Chain, row: int, length: int) -> None:
 
 
 @kernel
+def _split(chain: Chain, row: int) -> None:
+    """The steps on each side of a start or a stop change places. This divides a block and keeps the hours run."""
+    decisions = _row(chain, row)
+    after = _edge(chain, decisions)
+    before = (after + len(decisions) - 1) % len(decisions)
+    decisions[before], decisions[after] = decisions[after], decisions[before]
+
+
+@kernel
 def _partner(chain: Chain, row: int) -> int:
     """Most often a pump that feeds the same part of the network."""
     choices = chain.trial.choices
@@ -153,9 +162,11 @@ def _move_schedule(chain: Chain) -> None:
         _switch(chain, row, False, length)
         other = row if draw < 0.4 else _partner(chain, row)
         _switch(chain, other, True, length if uniform(chain) < 0.7 else _length(chain, choices.width / 4))
-    elif draw < 0.75:
+    elif draw < 0.65:
+        _split(chain, row)
+    elif draw < 0.78:
         _slide(chain, row, length)
-    elif draw < 0.88:  # a whole block goes, and is made up for elsewhere
+    elif draw < 0.89:  # a whole block goes, and is made up for elsewhere
         first = _edge(chain, decisions)
         length, was_on = _block_length(decisions, first), decisions[first] > 0
         _fill(decisions, first, length, 0 if was_on else decisions[(first - 1) % len(decisions)])

@@ -9,6 +9,7 @@ from eps.simulation.core.advance import APPROACH, CLOSE, CUT, FULL_LOG, NEAR, RE
 from eps.simulation.core.model import RUNNING
 from eps.simulation.core.next_times import find_next_times
 from eps.studies.optimize.core.model import (
+    DAILY_STARTS,
     END_LEVEL,
     FASTEST,
     HIGHEST,
@@ -23,7 +24,7 @@ from steady.common.units import HOUR
 from steady.core.model import CLOSED
 from steady.core.topology.connectivity import is_shut
 from steady.jit.blocks import Ints, Reals
-from steady.jit.decorators import call_entry, kernel
+from steady.jit.decorators import call_entry, entry, kernel
 from steady.jit.snapshots import transfer
 
 _ANY_EXCESS = 0.002  # added to every excess, so that a slight one is not worth having
@@ -121,7 +122,7 @@ def _reach(trial: TrialRunner, until: float, repeating: bool) -> bool:
 def _cost(trial: TrialRunner) -> float:
     run, cost = trial.run, 0.0
     for pump in range(len(run.accounts.cost)):
-        cost += run.accounts.cost[pump]
+        cost += run.accounts.cost[pump] + trial.start_cost * run.accounts.starts[pump]
     for meter in range(run.meters.count):
         cost += run.meters.peak[meter] * trial.bounds.demand_charge[meter]
     return cost
@@ -155,6 +156,16 @@ def _interval_excess(trial: TrialRunner, bound: int, margin_share: float) -> flo
 
 
 @kernel
+def _daily_start_excess(trial: TrialRunner, bound: int) -> float:
+    """The excess on the worst of the days in which the pump has started since the last checkpoint."""
+    bounds, most = trial.bounds, trial.run.accounts.most_daily_starts
+    first = bounds.first_item[bound]
+    excess = (most[bounds.item[first]] - bounds.limit[first]) / bounds.scale[bound]
+    most[bounds.item[first]] = 0
+    return excess
+
+
+@kernel
 def _final_excess(trial: TrialRunner, bound: int, margin_share: float) -> float:
     bounds, run, kind = trial.bounds, trial.run, trial.bounds.kind[bound]
     first, nodes, total = bounds.first_item[bound], run.hydraulics.nodes, 0.0
@@ -184,6 +195,9 @@ def _update_terms(trial: TrialRunner, last: bool, margin_share: float) -> None:
         if _holds_at_every_step(bounds.kind[bound]):
             excess = _interval_excess(trial, bound, margin_share)
             terms[bound + 1] += excess + _ANY_EXCESS if excess > 0 else 0.0
+        elif bounds.kind[bound] == DAILY_STARTS:
+            excess = _daily_start_excess(trial, bound)
+            terms[bound + 1] += excess + _ANY_EXCESS if excess > 0 else 0.0
         elif last or bounds.kind[bound] == UNSERVED_VOLUME:
             excess = _final_excess(trial, bound, margin_share)
             terms[bound + 1] = excess + _ANY_EXCESS if excess > 0 else 0.0
@@ -202,6 +216,17 @@ def _fail(trial: TrialRunner) -> None:
     run = trial.run
     trial.terms[trial.size - 1] = 2 - run.controls.now / run.duration
     run.hydraulics.matrix.work[:] = 0.0
+
+
+@entry
+def run_until(trial: TrialRunner, until: float, last: bool, margin_share: float) -> bool:
+    """Goes on to a time, and brings the terms up to date. False if the solver fails or runs out of patience."""
+    solved = _advance(trial, until, CUT) == REACHED and (not last or _advance(trial, until, CLOSE) == REACHED)
+    if solved:
+        _update_terms(trial, last, margin_share)
+    else:
+        _fail(trial)
+    return solved
 
 
 @kernel

@@ -1,0 +1,158 @@
+"""First guesses at one tank's start and stop levels, and small random changes to them.
+
+The numbers here only tune the search. They affect how cheap a plan is found, never whether it is safe.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from controls.profiles import Timetable
+from eps.studies.optimize.repeat.set_points import GAP, START, STOP, TankControl
+from steady.jit.blocks import Ints, Reals
+
+
+def as_today(control: TankControl) -> Ints:
+    """Today's levels, as nearly as the limits allow. A pump with none keeps the tank well filled."""
+    places = kept_full(control)
+    for i, (duty, band) in enumerate(control.bands):
+        for end, points in enumerate((duty.station.start_below, duty.station.stop_above)):
+            for j, part in enumerate(control.parts if points else ()):
+                level = points[band]
+                if isinstance(level, Timetable):
+                    middle = part.window.start + 1
+                    level = level.default if not (held := _held_at(level, middle)) else held[-1]
+                places[i, j, end] = np.abs(control.levels[: control.top + 1] - level).argmin()
+    return _in_order(control, places)
+
+
+def _held_at(timetable: Timetable, clock: float) -> list[float]:
+    """The values whose hours include a time of day."""
+    return [
+        value
+        for window, value in timetable.entries
+        if (
+            window.start <= clock < window.end
+            if window.start < window.end
+            else not window.end <= clock < window.start
+        )
+    ]
+
+
+def kept_full(control: TankControl) -> Ints:
+    """The most reserve: each further pump joins in as the level falls."""
+    starts = 0.7 - 0.4 * np.arange(len(control.bands)) / len(control.bands)
+    return _from_shares(control, np.repeat(starts[:, None], len(control.parts), axis=1), 0.27)
+
+
+def by_price(control: TankControl, reserve: float, width: float, pumps: int) -> Ints:
+    """Fills the tank with so many `pumps` when the price is lowest, and keeps only a `reserve` when it is highest.
+
+    `reserve` and the `width` of each band are shares of the range of levels.
+    """
+    prices = np.array([part.price for part in control.parts])
+    ranks = np.arange(len(control.bands))
+    starts, widths = np.zeros((2, len(ranks), len(prices)))
+    for j, part in enumerate(control.parts):
+        lead = reserve + 0.04 * len(ranks)
+        if prices.min() < part.price < part.next_price:
+            lead += (1 - lead) * (0.35 if part.tops_up else 0.15)
+        starts[:, j], widths[:, j] = lead * (1 - ranks / len(ranks)), width
+        if part.price == prices.min() < prices.max():
+            widths[:pumps, j] = 0.05 if part.tops_up else 0.12
+            starts[:pumps, j] = 1 - widths[:pumps, j] - 0.03 * ranks[:pumps]
+    return _from_shares(control, starts, widths)
+
+
+def at_random(control: TankControl, random: np.random.Generator) -> Ints:
+    pumps = int(random.integers(1, len(control.bands) + 1))
+    return by_price(control, 0.7 * random.random() ** 1.5, 0.05 + 0.4 * random.random() ** 1.5, pumps)
+
+
+def _from_shares(control: TankControl, starts: Reals, widths: Reals | float) -> Ints:
+    shares = np.stack([starts, starts + widths], axis=-1).clip(0, 1)
+    return _in_order(control, np.round(shares * control.top).astype(np.int32))
+
+
+def _in_order(control: TankControl, places: Ints) -> Ints:
+    """Keeps each band open and within the levels. Of identical pumps, the same one always leads."""
+    places[..., STOP] = places[..., STOP].clip(GAP, len(control.levels) - 1)
+    places[..., START] = np.minimum(places[..., START].clip(0), places[..., STOP] - GAP)
+    for group in control.alike:
+        places[group] = -np.sort(-places[group], axis=0)
+    return places
+
+
+def _shift(control: TankControl, random: np.random.Generator) -> int:
+    """In steps of level, up or down: from 1 to most of the range, and evenly spread in its logarithm."""
+    return int((0.7 * control.top) ** random.random() + 0.5) * (1 if random.random() < 0.5 else -1)
+
+
+def _move(pairs: Ints, shift: int, draw: float) -> None:
+    """Moves the start levels, the stop levels or both. A start level pushes its stop level before it."""
+    if draw < 0.7:
+        pairs[..., START] += shift
+    if draw > 0.3:
+        pairs[..., STOP] += shift
+    else:
+        pairs[..., STOP] = np.maximum(pairs[..., STOP], pairs[..., START] + GAP)
+
+
+def changed_levels(control: TankControl, places: Ints, random: np.random.Generator) -> Ints:
+    """Changes one band or all, in one part of the day, in two that follow each other, or all day."""
+    places, (bands, parts) = places.copy(), places.shape[:2]
+    while True:
+        band, part, kind = int(random.integers(bands)), int(random.integers(parts)), random.random()
+        rows = slice(None) if random.random() < 0.2 else slice(band, band + 1)
+        extent = random.random()
+        pairs = places[rows, slice(None) if extent < 0.08 else slice(part, part + 1 + (extent < 0.3))]
+        if kind < 0.7:
+            _move(pairs, _shift(control, random), random.random())
+        elif kind < 0.78:  # runs, unless the tank is full
+            pairs[..., STOP] = control.top if random.random() < 0.7 else len(control.levels) - 1
+            pairs[..., START] = pairs[..., STOP] - GAP - abs(_shift(control, random)) // 2
+        elif kind < 0.86:  # rests, unless the tank is low
+            pairs[..., START] = abs(_shift(control, random)) // 2
+            pairs[..., STOP] = pairs[..., START] + GAP + abs(_shift(control, random)) // 2
+        elif kind < 0.93:
+            pairs[:] = places[rows, (part + random.choice((-1, 1))) % parts, None].copy()
+        elif kind < 0.97:
+            other = int(random.integers(bands))
+            places[[band, other]] = places[[other, band]]
+        else:
+            places = at_random(control, random)
+        if random.random() > 0.25:
+            return _in_order(control, places)
+
+
+def as_timetable(control: TankControl, places: Ints) -> Ints:
+    """The nearest plan in which each band has only two pairs of levels: one to run, and one to rest."""
+    middles, timetable = places.sum(axis=2), places.copy()
+    for band, own in enumerate(middles):
+        runs = own > (own.min() + own.max()) / 2
+        timetable[band] = np.where(runs[:, None], places[band, own.argmax()], places[band, own.argmin()])
+    return timetable
+
+
+def changed_timetable(control: TankControl, places: Ints, random: np.random.Generator) -> Ints:
+    """Changes when one band runs, mostly by moving a start or a stop, or changes one of its pairs of levels."""
+    places = places.copy()
+    own = places[random.integers(len(places))]
+    part = int(random.integers(len(own)))
+    same = (own == own[part]).all(axis=1)
+    if same.all() and random.random() < 0.5:
+        low = own[part].mean() < control.top / 2
+        own[part] = (control.top - 2 * GAP, control.top) if low else (GAP, 4 * GAP)
+    elif same.all() or random.random() < 0.4:
+        pair = own[part].copy()
+        _move(pair, _shift(control, random), random.random())
+        own[same] = pair
+    else:
+        for _ in range(random.integers(1, 3)):
+            edges = np.flatnonzero((own != np.roll(own, 1, axis=0)).any(axis=1))
+            if not len(edges):
+                break
+            edge, back = random.choice(edges), int(random.integers(2))
+            target = edge - back if random.random() < 0.8 else random.integers(len(own))
+            own[target] = own[edge - 1 + back]
+    return _in_order(control._replace(alike=[]), places)

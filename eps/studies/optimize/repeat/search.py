@@ -1,0 +1,240 @@
+"""Searches for start and stop levels, tank by tank, and tests the best in every case from time to time.
+
+Most trials are one quick run at the highest demand. A change that does well there must also pass the cases that
+an earlier plan failed. Only a plan that has passed every case is kept.
+
+In a network with many tanks, a trial changes several at once. Each tank's pumps and limits are accounted for
+apart, which shows the changes that helped; those are then tried again without the others.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from eps.studies.optimize.repeat import moves
+from eps.studies.optimize.repeat.cases import Case
+from eps.studies.optimize.repeat.set_points import Decisions
+from eps.studies.optimize.repeat.trials import GiveUp, Outcome, Problem, Trial
+from eps.studies.optimize.search import Budget, Progress
+from steady.common.units import DAY
+from steady.jit.blocks import Ints, Reals
+
+# These tune the search. They affect how cheap a plan is found, never whether it is safe.
+_BATCH = 4  # trials side by side. With a number of evaluations, the workers must not change it.
+_WEIGHT = 1.0  # an excess of 1, such as a tank's whole range, counts as this many times the run's typical cost
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 3e-3, 1e-4  # shares of the typical cost
+_DAILY_NOISE = 0.03  # of a day's cost: how far a trial may fall behind in a day, and still catch up
+_TESTING_SHARE = 0.2  # of the days run, for testing in every case
+_CHANGED_SHARE = 0.4  # of the tanks, in one trial
+_MOST_WATCHED = 6  # failed cases that every accepted change must pass
+_LAST_TESTS = (0.7, 0.85, 0.94)  # shares of the budget at which a plan is tested, however long that takes
+
+Change = dict[int, Ints]  # new decisions, by the place of their tank
+
+
+class Candidate(NamedTuple):
+    decisions: Decisions
+    quick: Outcome
+    watched: dict[Case, float]  # the excess in each case that an earlier plan failed
+
+    @property
+    def watched_excess(self) -> float:
+        return sum(self.watched.values())
+
+
+class Found(NamedTuple):
+    """`safe` has the plans that passed every case, cheapest first. `nearest` is where the search ended."""
+
+    safe: list[Decisions]
+    nearest: Decisions
+    evaluations: int
+    interrupted: bool
+
+
+class LevelSearch:
+    def __init__(self, problem: Problem, cases: list[Case], quick: Case, seed: int) -> None:
+        """The first of `cases` is the one in which plans are priced."""
+        self._problem, self._cases, self._quick = problem, cases, quick
+        self._tanks, self._random = problem.set_points.tanks, np.random.default_rng(seed)
+        self._scale = problem.daily_cost * quick.duration / DAY
+        self._local = threading.local()
+        self._watched: dict[Case, set[int]] = {}  # each with the tanks on which it failed
+        self._queue: list[Change] = []
+        self._safe: list[tuple[float, Decisions]] = []
+        self._evaluations = self._days_searched = self._days_tested = 0
+        self._tested: Decisions | None = None
+
+    def run(self, budget: Budget, workers: int, progress: Progress) -> Found:
+        guesses = self._guesses()
+        first = guesses[0]
+        self._present = self._best = Candidate(first, self._run(first, self._quick, quick=True), {})  # compiles
+        self._queue = [dict(enumerate(guess)) for guess in guesses[1:]]
+        self._evaluations, started, done, interrupted = 1, time.monotonic(), 0.0, False
+        batch = _BATCH if math.isinf(budget.seconds) else max(_BATCH, 3 * workers)
+        with ThreadPoolExecutor(workers) as self._pool:
+            try:
+                while done < 1:
+                    self._step(int(min(batch, budget.evaluations - self._evaluations)), done)
+                    elapsed, before = time.monotonic() - started, done
+                    done = min(max(self._evaluations / budget.evaluations, elapsed / budget.seconds), 1.0)
+                    due = self._days_tested < _TESTING_SHARE * self._days_searched and done > 0.03
+                    if due or done == 1 or any(before < share <= done for share in _LAST_TESTS):
+                        self._test_best()
+                    progress(done, self._daily_cost())
+            except KeyboardInterrupt:
+                interrupted = True
+            if not self._safe:
+                for decisions in (self._best.decisions, *guesses[:2]):
+                    self._test(decisions)
+        safe = [decisions for _, decisions in sorted(self._safe, key=lambda each: each[0])]
+        return Found(safe, self._best.decisions, self._evaluations, interrupted)
+
+    def _daily_cost(self) -> float | None:
+        return min(cost for cost, _ in self._safe) * DAY / self._cases[0].duration if self._safe else None
+
+    def _guesses(self) -> list[Decisions]:
+        guesses = [tuple(map(guess, self._tanks)) for guess in (moves.as_today, moves.kept_full)]
+        for reserve, width, pumps in ((0.5, 0.25, 1), (0.3, 0.2, 2), (0.1, 0.15, 9), (0.1, 0.3, 1), (0.5, 0.3, 9)):
+            guesses.append(tuple(moves.by_price(control, reserve, width, pumps) for control in self._tanks))
+        guesses += [tuple(moves.at_random(control, self._random) for control in self._tanks) for _ in range(10)]
+        if self._problem.set_points.is_timetable:
+            return [tuple(map(moves.as_timetable, self._tanks, guess)) for guess in guesses]
+        return guesses
+
+    def _run(
+        self, decisions: Decisions, case: Case, give_up: GiveUp | None = None, *, quick: bool = False
+    ) -> Outcome:
+        trials = vars(self._local)
+        kind = f"{quick} {case.pump_out is None} {case.as_given}"
+        if kind not in trials:
+            longest = case if quick or case.as_given or case.pump_out else self._cases[0]
+            trials[kind] = Trial(self._problem, longest, quick=quick)
+        return trials[kind].run(decisions, case, give_up)
+
+    def _score(self, candidate: Candidate) -> float:
+        """The cost as a share of the typical one, plus the weighted excesses."""
+        quick = candidate.quick
+        return float(
+            quick.cost[-1].sum() / self._scale + _WEIGHT * (quick.excess[-1].sum() + candidate.watched_excess)
+        )
+
+    def _propose(self) -> Change:
+        """The tanks that cost most, or break a limit, are changed most often."""
+        quick, count = self._present.quick, len(self._tanks)
+        weights = (
+            np.sqrt(np.abs(quick.cost[-1, :count]) / self._scale + 0.02 / count)
+            + (quick.excess[-1, :count] > 0) / 2
+        )
+        chosen = self._random.choice(
+            count, max(round(count * _CHANGED_SHARE), 1), replace=False, p=weights / weights.sum()
+        )
+        move = moves.changed_timetable if self._problem.set_points.is_timetable else moves.changed_levels
+        change = {}
+        for tank in chosen.tolist():
+            own = self._present.decisions[tank]
+            tries = (move(self._tanks[tank], own, self._random) for _ in range(20))
+            change[tank] = next((new for new in tries if (new != own).any()), own)
+        return change
+
+    def _step(self, count: int, done: float) -> None:
+        """Tries some changes side by side, and takes the best. Others that helped are tried again on top of it."""
+        temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** done
+        score = self._score(self._present)
+        changes = [self._queue.pop(0) if self._queue else self._propose() for _ in range(count)]
+        ceilings = score - temperature * np.log(1 - self._random.random(count))
+        tried = list(self._pool.map(self._try, changes, ceilings))
+        self._evaluations += count
+        self._days_searched += sum(days for _, _, days in tried)
+        passed = [(self._score(each), i, each) for i, (each, _, _) in enumerate(tried) if each]
+        self._queue += [helpful for _, helpful, _ in tried if helpful]
+        if passed:
+            (least, _, self._present), *others = sorted(passed, key=lambda each: each[:2])
+            self._queue += [
+                changes[i] for each, i, _ in others if each < score and len(changes[i]) < len(self._tanks)
+            ]
+            if least < self._score(self._best):
+                self._best = self._present
+
+    def _try(self, change: Change, ceiling: float) -> tuple[Candidate | None, Change, int]:
+        """The changed plan if it is accepted; the part of the change that helped, if not all did; the days run."""
+        present, tanks = self._present, list(change)
+        decisions = tuple(change.get(tank, own) for tank, own in enumerate(present.decisions))
+        days, allowance = len(present.quick.cost), ceiling - self._score(present)
+
+        def losses(day: int, cost: Reals, excess: Reals) -> Reals:
+            return (cost - present.quick.cost[day]) / self._scale + _WEIGHT * (excess - present.quick.excess[day])
+
+        def give_up(day: int, cost: Reals, excess: Reals) -> bool:
+            own = losses(day, cost, excess)
+            later = _WEIGHT * (
+                present.quick.excess[-1].sum() - present.quick.excess[day].sum() + present.watched_excess
+            )
+            noise = _DAILY_NOISE * math.sqrt(days - day - 1) / days
+            return bool(
+                own.sum() > allowance + later + noise and (len(tanks) == 1 or own[tanks].min() > -noise / 10)
+            )
+
+        quick = self._run(decisions, self._quick, give_up, quick=True)
+        run = len(quick.cost)
+        own = losses(run - 1, quick.cost[-1], quick.excess[-1])
+        helpful = {tank: change[tank] for tank in tanks if own[tank] < -1e-5}
+        helpful = helpful if len(helpful) < len(change) else {}
+        candidate = Candidate(decisions, quick, {})
+        unchanged = abs(own.sum()) < 1e-9 and not present.watched_excess
+        if run < days or unchanged or self._score(candidate) > ceiling:
+            return None, helpful, run
+        for case, blamed in self._watched.items():
+            if blamed.isdisjoint([*tanks, len(self._tanks)]) and not present.watched.get(case):
+                continue
+            room = (ceiling - self._score(candidate)) / _WEIGHT
+            outcome = self._run(decisions, case, lambda day, cost, excess, room=room: excess.sum() > room)  # type: ignore[misc]
+            run += len(outcome.cost)
+            candidate.watched[case] = _excess(outcome)
+            if self._score(candidate) > ceiling or not outcome.finished:
+                return None, helpful, run
+        return candidate, helpful, run
+
+    def _test_best(self) -> None:
+        """The cases that the best plan fails are watched from now on, so the scores must be found again."""
+        if self._best.decisions is self._tested:
+            return
+        self._tested = self._best.decisions
+        if failed := self._test(self._best.decisions):
+            new = {case: set(np.flatnonzero(outcome.excess[-1]).tolist()) for case, outcome in failed}
+            kept = [each for each in self._watched.items() if each[0] not in new]
+            self._watched = dict([*new.items(), *kept][:_MOST_WATCHED])
+            excesses = {case: _excess(outcome) for case, outcome in failed}
+            self._present = self._best = self._best._replace(watched=excesses)
+
+    def _test(self, decisions: Decisions) -> list[tuple[Case, Outcome]]:
+        """Keeps a plan that passes every case. Otherwise returns cases that it fails, as far as it fails them."""
+        outcomes: list[tuple[Case, Outcome]] = []
+        for outages in (False, True):
+            cases = [case for case in self._cases if (case.pump_out is not None) == outages]
+            if outages and self._best.quick.broken and not all(each.is_safe for _, each in outcomes):
+                break
+            outcomes += zip(cases, self._pool.map(lambda case: self._run(decisions, case), cases), strict=True)
+        self._days_tested += sum(len(outcome.cost) for _, outcome in outcomes)
+        failed = sorted((each for each in outcomes if not each[1].is_safe), key=lambda each: -_excess(each[1]))
+        if not failed:
+            self._safe.append((float(outcomes[0][1].cost[-1].sum()), decisions))
+        distinct = {(case.pump_out, *outcome.broken): _shortened(case, outcome) for case, outcome in failed[::-1]}
+        return list(distinct.values())[::-1][:3]
+
+
+def _excess(outcome: Outcome) -> float:
+    return float(outcome.excess[-1].sum())
+
+
+def _shortened(case: Case, outcome: Outcome) -> tuple[Case, Outcome]:
+    """To the end of the week in which it first breaks a bound."""
+    if case.pump_out is not None or case.as_given:
+        return case, outcome
+    days = 7 * (outcome.first_broken // 7 + 1)
+    return case._replace(duration=days * DAY), outcome._replace(excess=outcome.excess[:days])

@@ -1,0 +1,198 @@
+"""Runs one set of start and stop levels through one case, a day at a time, without building a scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eps.interface.results import Results
+from eps.results.costs import value_of_storage
+from eps.simulation.arrays.recording import select
+from eps.simulation.arrays.run import build_run
+from eps.simulation.core.advance import advance
+from eps.simulation.engine import Engine
+from eps.simulation.settings import RunSettings
+from eps.studies.optimize.core.model import LOWEST, Choices, TrialRunner
+from eps.studies.optimize.core.trials import run_until
+from eps.studies.optimize.limits import build_bounds, extend_tank_ranges
+from eps.studies.optimize.repeat.cases import OUTAGE, Case
+from eps.studies.optimize.repeat.set_points import Decisions, SetPoints
+from scenarios.scenario import Scenario
+from steady.common.units import DAY
+from steady.core.model import CLOSED
+from steady.jit.blocks import Reals
+from steady.jit.decorators import address_of
+from steady.jit.snapshots import snapshots_of, transfer_state
+
+_FIRST_MARK = 1e9  # a run is built with levels of -(this + n), which shows where each decision n must be written
+_SPARE_LEVEL = 0.01  # of a tank's range, kept above its limit in a quick run, for the days that it does not see
+_QUICK_TOLERANCE = 0.01  # m
+_WORK_PER_DAY = 20_000  # steps and iterations; a day that needs more has something that chatters
+_START_COST = 3e-4  # of a day's bill, for each start: so that a plan does not buy a tiny saving with many starts
+
+
+class Problem(NamedTuple):
+    """What the trials of one search share. `scenario` has the limits, and some plan in place of the controls."""
+
+    scenario: Scenario
+    settings: RunSettings
+    set_points: SetPoints
+    today: Results | None
+    greatest_flows: Mapping[str, float]
+    excused: set[tuple[str, str]]  # bounds that today's operation breaks, and a plan keeps only if it can
+    daily_cost: float  # typical
+
+
+class Outcome(NamedTuple):
+    """Running totals, with a row for the end of each day that was run.
+
+    There is a column for each planned tank, which has its own pumps and limits, and one for the rest.
+    """
+
+    cost: Reals  # less the value of the water gained
+    excess: Reals  # over the bounds
+    broken: list[tuple[str, str]]  # the names of the bounds, at the end
+    finished: bool
+    first_broken: int  # the day, from 0
+
+    @property
+    def is_safe(self) -> bool:
+        return self.finished and not self.broken
+
+
+GiveUp = Callable[[int, Reals, Reals], bool]  # of the day from 0, and the cost and excess so far
+
+
+class Trial:
+    """One thread's run for one kind of case. A `quick` one has longer steps, and keeps a wider margin."""
+
+    def __init__(self, problem: Problem, case: Case, *, quick: bool) -> None:
+        scenario, settings = _marked(problem, case._replace(demand=1.0)), problem.settings
+        if case.pump_out is not None:
+            scenario = replace(scenario, incidents=problem.scenario.incidents)
+        if quick and settings.method == "adaptive":
+            scenario = replace(scenario, times=replace(scenario.times, report_step=DAY, report_start=0.0))
+            settings = settings._replace(tolerance=_QUICK_TOLERANCE)
+        run, index = build_run(scenario, settings, select(scenario.network, []))
+        in_outage = case.pump_out is not None
+        bounds, self._names = build_bounds(run, index, problem.today, {} if in_outage else problem.greatest_flows)
+        extend_tank_ranges(run, index)
+        for bound, (kind, name) in enumerate(self._names):
+            if quick and kind == "min_level" and bounds.kind[bound] == LOWEST:
+                item, metre = bounds.first_item[bound], scenario.network.si("length")
+                room = scenario.network.tanks[name].level * metre + bounds.limit[item]
+                bounds.margin[item] = max(
+                    min(_SPARE_LEVEL * bounds.scale[bound], room - 1e-6), bounds.margin[item]
+                )
+        period = problem.scenario.times.duration
+        self._daily_charge = np.array(
+            [each.demand_charge_over(period) * DAY / period for each in index.metering.tariffs]
+        )
+        self._runner = TrialRunner(
+            advance=address_of(advance), patience=_WORK_PER_DAY, size=bounds.count + 2, marks=0, slots=0,
+            saved_size=0, checkpoints=(), base=run.inputs.base.copy(), more_base=run.inputs.more_base.copy(),
+            run=run, snapshots=snapshots_of(run, 1), choices=_NO_CHOICES, bounds=bounds,
+        )  # fmt: skip
+        transfer_state(self._runner.snapshots, 0, False)
+        self._run, self._index, self._problem = run, index, problem
+        self._excused = np.array([name in problem.excused for name in self._names] + [False])
+        self._places = [
+            _marks_in(run.controls.signals.level, 1.0),
+            _marks_in(run.controls.comparisons.threshold, scenario.network.si("length")),
+        ]
+        tanks = problem.set_points.tanks
+        self._columns = len(tanks) + 1
+        of_link = {link: i for i, control in enumerate(tanks) for link in control.links}
+        of_tank = {control.tank: i for i, control in enumerate(tanks)}
+        self._pump_column = np.array([of_link.get(name, len(tanks)) for name in scenario.network.pumps])
+        self._stores = [index.arrays.store(control.tank) for control in tanks]
+        self._first_volume = np.array(index.first_volume)
+        self._bound_column = np.array(
+            [(of_tank if kind.endswith("level") else of_link).get(name, len(tanks)) for kind, name in self._names]
+            + [len(tanks)]
+        )
+
+    def run(self, decisions: Decisions, case: Case, give_up: GiveUp | None = None) -> Outcome:
+        self._begin(decisions, case.demand)
+        days, terms = math.ceil(case.duration / DAY), self._runner.terms[1:]
+        cost, excess = np.zeros((2, days, self._columns))
+        switches = [] if case.pump_out is None else [case.out_at, case.out_at + OUTAGE]
+        first_broken = 0
+        for day in range(days):
+            end, solved = min((day + 1) * DAY, case.duration), True
+            while solved and switches and switches[0] < end:
+                solved = run_until(self._runner, switches.pop(0), False, 1.0)
+                self._set_outage(str(case.pump_out), is_out=bool(switches))
+            solved = solved and run_until(self._runner, end, day + 1 == days, 1.0)
+            cost[day] = self._cost(end)
+            weighted = np.where(self._excused, 0.02 * (terms > 0) + 0.002 * np.log1p(terms), terms)
+            excess[day] = np.bincount(self._bound_column, weighted, self._columns)
+            if not solved:
+                excess[day, -1] += days
+                cost[day:], excess[day:] = cost[day], excess[day]
+                return Outcome(cost, excess, [("solution", "")], False, first_broken)
+            first_broken += not terms[~self._excused].any()
+            if give_up and day + 1 < days and give_up(day, cost[day], excess[day]):
+                break
+        broken = [self._names[bound] for bound in np.flatnonzero((terms > 0) & ~self._excused)]
+        return Outcome(cost[: day + 1], excess[: day + 1], broken, day + 1 == days, first_broken)
+
+    def _begin(self, decisions: Decisions, demand: float) -> None:
+        runner, inputs = self._runner, self._run.inputs
+        transfer_state(runner.snapshots, 0, True)
+        runner.terms[:] = 0.0
+        inputs.base[:], inputs.more_base[:] = demand * runner.base, runner.more_base
+        inputs.more_base[: inputs.first_fire] *= demand
+        levels = np.concatenate([own.ravel() for own in self._problem.set_points.levels(decisions)])
+        for array, places, chosen, unit in self._places:
+            array[places] = unit * levels[chosen]
+
+    def _set_outage(self, pump: str, *, is_out: bool) -> None:
+        engine, link = Engine(self._run, self._index), self._index.arrays.link(pump)
+        if is_out:
+            engine.command(link, CLOSED)
+        else:
+            engine.command(link)
+
+    def _cost(self, seconds: float) -> Reals:
+        accounts = self._run.accounts
+        by_pump = accounts.cost + _START_COST * self._problem.daily_cost * accounts.starts
+        cost = np.bincount(self._pump_column, by_pump, self._columns)
+        cost[-1] += self._run.meters.peak @ self._daily_charge * seconds / DAY
+        gained = accounts.volume - self._first_volume
+        value, total = float(value_of_storage(self._run, self._index)), gained.sum()
+        shares = gained[self._stores] * (value / total if total else 0.0)
+        cost[:-1] -= shares
+        cost[-1] -= value - shares.sum()
+        return cost
+
+
+def _marks_in(array: Reals, unit: float) -> tuple[Reals, Any, Any, float]:
+    """The array, the places in it that hold a mark, the decision that each stands for, and their unit."""
+    places = np.flatnonzero(array <= -0.99 * _FIRST_MARK * unit)
+    return array, places, np.round(-array[places] / unit - _FIRST_MARK).astype(int), unit
+
+
+def _marked(problem: Problem, case: Case) -> Scenario:
+    """The case's scenario, with a mark in place of each level."""
+    scenario, marks, count = case.applied_to(problem.scenario), [], 0
+    for control in problem.set_points.tanks:
+        shape = len(control.bands), len(control.parts), 2
+        marks.append(-(_FIRST_MARK + count + np.arange(math.prod(shape), dtype=float).reshape(shape)))
+        count += math.prod(shape)
+    stations, rules = problem.set_points.controllers(marks)
+    planned = set(problem.set_points.links)
+    kept_stations = (each for each in scenario.stations if not planned & set(each.pumps))
+    valves = {rule.then[0].link for rule in rules}
+    kept_rules = (rule for rule in scenario.rules if not any(action.link in valves for action in rule.then))
+    return replace(scenario, stations=(*kept_stations, *stations), rules=(*kept_rules, *rules))
+
+
+_NO_CHOICES = Choices(
+    used=(), most_starts=(), link=(), district=(), signal=(), first_value=(), value=(), first_piece=(),
+    piece_start=(), piece_decision=(),
+)  # fmt: skip
