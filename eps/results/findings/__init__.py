@@ -72,7 +72,7 @@ def findings_of(results: ResultsData) -> tuple[Finding, ...]:
     """Every finding of a run, worst first. A fault in a check becomes a finding, and costs no other output."""
     if results not in _found:
         history = RunHistory(results)
-        tracer, diagnoses = Tracer(history), []
+        tracer, diagnoses = Tracer(history), list[Diagnosis]()
         for check in _CHECKS:
             try:
                 diagnoses += check(history, tracer)

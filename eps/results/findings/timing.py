@@ -59,7 +59,8 @@ def outlasted_series(scenario: Scenario, end: float) -> Iterator[tuple[str, floa
         for each in network.junctions.values()
         for demand in each.demands
     }
-    used |= {each.pattern for each in (*network.reservoirs.values(), *network.pumps.values(), scenario.energy)}
+    used |= {each.pattern for each in network.reservoirs.values()} | {scenario.energy.pattern}
+    used |= {pump.pattern for pump in network.pumps.values()}
     used |= {pump.price_pattern for pump in network.pumps.values()}
     profiles: dict[str, object] = {
         f"pattern {name}": each for name, each in scenario.patterns.items() if name in used
