@@ -88,6 +88,7 @@ ACCEPTABLE_KINDS = {
         " pump_against_full_tank short_cycling pump_off_best_flow",
         "valve": "valve_not_holding valve_reversed valve_idle",
         "pipe": "high_velocity",
+        "node": "old_water low_residual",
         "link": "conflict action_ignored outlasted control_left_behind control_unused",
     }.items()
     for kind in kinds.split()

@@ -12,6 +12,7 @@ from eps.results.findings.finding import Finding
 from eps.results.findings.history import RunHistory, TimeSpan
 from eps.results.findings.isolation import isolation_cause
 from eps.results.findings.pressure_causes import Explanation, explain_pressure, is_too_high
+from eps.results.findings.quality import cause_of_limit
 from eps.results.findings.tank_causes import explain_fall
 from eps.results.findings.tanks import why_low
 from eps.results.limits import Outcome, outcomes_of
@@ -33,6 +34,9 @@ def broken_limits(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 
 def _traced(run: RunHistory, tracer: Tracer, outcome: Outcome) -> tuple[Cause, Explanation | None]:
     name, time = outcome.offenders[0] if outcome.offenders else "", outcome.time
+    if LIMIT_KINDS[outcome.limit].series:
+        turned_off = Explanation("", "", "Turn water quality on, or remove the limit.")
+        return (cause_of_limit(run, tracer, outcome), None) if name else (NO_CAUSE, turned_off)
     if outcome.limit in ("min_pressure", "max_unserved") and name:
         if outcome.isolated or (outcome.limit == "max_unserved" and name in run.spans("isolated")):
             action = f"Only a way in from a source can meet {outcome.limit} at junction {name}."

@@ -1,0 +1,220 @@
+"""Old water and low residuals, each told by the place where it arises; and quality that has not settled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from eps.results.findings.causes import Tracer
+from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
+from eps.results.findings.finding import Finding, Severity
+from eps.results.findings.history import RunHistory
+from eps.results.findings.quality_origins import Origin, StaleWater
+from eps.results.limits import Outcome, covered, quality_slack
+from eps.results.quality_figures import is_stagnant, quality_extremes, served_nodes, unsettled_ages
+from steady.common.formatting import amount, capital, counted, named, number, span
+
+OLD, VERY_OLD = 72.0, 168.0  # h; where no limit is set, these earn a note and a warning
+LOW_RESIDUAL = 0.2  # mg/L; the usual least for free chlorine at the tap
+_GONE = 1e-3  # of the highest concentration; anything less counts as equally stale
+_UNTIL_SETTLED = "add --until-settled, or in Python use eps.settled_quality"
+
+
+class _Reading(NamedTuple):
+    """The lowest value of each node, when it was reached, and words for that if it is not one moment."""
+
+    values: pd.Series
+    times: pd.Series
+    period: str = ""
+
+
+def old_water(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    if (ages := quality_extremes(run, "age")) is None:
+        return
+    (bounds, is_limited), worst, times = _bounds(run, "max_age", OLD), ages["max"], ages["max_time"]
+    is_over = worst[bounds.index] > bounds + quality_slack(run.results.settings, bounds)
+    water = StaleWater(run, worst.to_numpy(), ages["last_day_min"].fillna(ages["min"]).to_numpy())
+    for origin, nodes in _by_origin(water, worst[bounds.index[is_over]].sort_values(ascending=False)):
+        first, bound = nodes[0], "max_age" if is_limited else _age(OLD)
+        message = f"Water is up to {_age(worst[first])} old at {_node(run, first)}, at {run.clock(times[first])}"
+        message += f", and over {bound} at {counted(len(nodes) - 1, 'other node')}." if nodes[1:] else "."
+        if origin is None:
+            cause = "No one tank or dead end accounts for most of that age."
+            action = "Follow the age on the map to find where it builds up. Look for large mains with little flow."
+        elif origin.kind == "dead end":
+            cause = f"It is at most {_age(worst[origin.branches_at])} old {_dead_end(run, origin)}."
+            action = (
+                f"Flush the dead end at {_node(run, first)} regularly, join it into a loop, or make it smaller."
+            )
+        elif origin.kind == "tank":
+            cause = f"It comes from tank {origin.name}, where it reaches {_age(worst[origin.name])}."
+            action = _turn_over(run, origin.name)
+        else:
+            cause = f"Reservoir {origin.name} supplies it at {_age(worst[origin.name])} old."
+            action = f"Check the initial age of reservoir {origin.name}, which it keeps throughout the run."
+        severity: Severity = "warning" if is_limited or worst[first] > VERY_OLD else "note"
+        text = message if origin and origin.kind == "tank" and origin.name == first else f"{message} {cause}"
+        finding = Finding(severity, "old_water", (), *_when(times, nodes), text, action, times[first])
+        yield _diagnosis(run, finding, origin, nodes, _age(worst[first]))
+
+
+def low_residual(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    """With no limit, a chemical is taken for a disinfectant if it decays and is measured in mg/L."""
+    quality, table = run.scenario.quality, quality_extremes(run, "concentration")
+    if table is None or not run.days:
+        return
+    (bounds, is_limited), highest = _bounds(run, "min_concentration", LOW_RESIDUAL), table["max"].max()
+    is_disinfectant = quality.decays and quality.unit.lower() == "mg/l" and highest > LOW_RESIDUAL
+    if not (is_limited or is_disinfectant) or not highest > 0:
+        return
+
+    def staleness(values: pd.Series) -> np.ndarray:
+        return -np.log((values / highest).clip(lower=_GONE).to_numpy())
+
+    def level(node: str) -> str:
+        return amount(lowest[node], quality.unit, 2)
+
+    lowest, times, period = _after_the_start(run, table, bounds)
+    is_under = lowest[bounds.index] < bounds - quality_slack(run.results.settings, bounds)
+    water = StaleWater(run, staleness(lowest), staleness(table["last_day_max"].fillna(table["max"])))
+    name = "The concentration" if quality.chemical in ("", "Chemical") else capital(quality.chemical)
+    for origin, nodes in _by_origin(water, lowest[bounds.index[is_under]].sort_values()):
+        first, bound = nodes[0], "min_concentration" if is_limited else amount(LOW_RESIDUAL, quality.unit)
+        message = f"{name} is down to {level(first)} at {_node(run, first)}"
+        message += f" {period}" if period else f", at {run.clock(times[first])}"
+        message += f", and below {bound} at {counted(len(nodes) - 1, 'other node')}." if nodes[1:] else "."
+        if origin is None:
+            cause = "No one tank or dead end accounts for most of the loss."
+            action = "Follow the concentration on the map to find where it is lost, and dose again there."
+        elif origin.kind == "dead end":
+            cause = f"It is at least {level(origin.branches_at)} {_dead_end(run, origin)}."
+            action = f"Flush the dead end at {_node(run, first)} regularly, or join it into a loop."
+        elif origin.kind == "tank":
+            cause = f"The water comes from tank {origin.name}, where it falls to {level(origin.name)}."
+            action = f"{_turn_over(run, origin.name)} Or dose again at its outlet."
+        else:
+            cause = f"Reservoir {origin.name} supplies as little as {level(origin.name)}."
+            action = f"Check the dose at reservoir {origin.name}: its source, or its initial concentration."
+        if period and (origin is None or origin.kind != "reservoir"):
+            action = f"This may be left over from the low values at the start. To find out, {_UNTIL_SETTLED}."
+        text = message if origin and origin.kind == "tank" and origin.name == first else f"{message} {cause}"
+        finding = Finding("warning", "low_residual", (), *_when(times, nodes), text, action, times[first])
+        yield _diagnosis(run, finding, origin, nodes, level(first))
+
+
+def unsettled(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    """A limit on age that holds only because the run is short proves nothing, so with one this is a warning."""
+    ages, gains = quality_extremes(run, "age"), unsettled_ages(run)
+    if ages is None or not run.results.complete or (run.days and gains.empty):
+        return
+    action = f"Do not rely on these ages. To run until they settle, {_UNTIL_SETTLED}."
+    if not run.days:
+        message = "The run has no duration, so every age is only its initial value."
+    else:
+        where, gain, length = _node(run, gains.index[0]), gains.iloc[0], span(run.end.total_seconds())
+        if np.isnan(gain):
+            age = _age(ages.at[gains.index[0], "end"])
+            message = f"Water ages may still be rising: after only {length}, the water at {where} is {age} old."
+        else:
+            way, verb = ("rising", "gained") if gain > 0 else ("falling", "lost")
+            message = f"Water ages are still {way} after {length}: the oldest water at {where} {verb}"
+            message += f" {_age(abs(gain))} in the last day."
+        if is_stagnant(run)[gains.index].all():
+            message += " It is hardly ever renewed."
+            action = f"Check that {where} is meant to be in service. Its age may never settle."
+    is_limited = any(limit.kind == "max_age" for limit in run.scenario.limits)
+    message += " So this run may understate the age that max_age limits." * is_limited
+    severity: Severity = "warning" if is_limited else "note"
+    yield Diagnosis(Finding(severity, "ages_unsettled", tuple(gains.index), run.end, run.end, message, action))
+
+
+def low_at_start(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+    """Nodes start at zero unless the model says otherwise, which breaks any minimum at once."""
+    bounds, is_limited = _bounds(run, "min_concentration", LOW_RESIDUAL)
+    if is_limited and quality_extremes(run, "concentration") is not None and (low := _starting_low(run, bounds)):
+        start = pd.Timedelta(0)
+        message = f"The initial concentration is already below min_concentration at {named('node', low)}."
+        action = f"Give initial_concentration under [quality]. Or, to judge the settled state, {_UNTIL_SETTLED}."
+        yield Diagnosis(Finding("warning", "low_at_start", tuple(low), start, start, message, action))
+
+
+def cause_of_limit(run: RunHistory, tracer: Tracer, outcome: Outcome) -> Cause:
+    """The finding that explains the worst element of a broken limit on quality."""
+    checks = {"max_age": (old_water,), "min_concentration": (low_at_start, low_residual)}.get(outcome.limit, ())
+    found = (each for check in checks for each in check(run, tracer))
+    return next((Cause(finding=each.key) for each in found if outcome.element in each.finding.elements), NO_CAUSE)
+
+
+def _bounds(run: RunHistory, kind: str, usual: float) -> tuple[pd.Series, bool]:
+    """The scenario's bound on each node; or if it has no such limit, the usual one on each customer."""
+    limits = [limit for limit in run.scenario.limits if limit.kind == kind]
+    bounds = {node: limit.value for limit in limits for node in covered(run.scenario, limit, run.customers)}
+    return pd.Series(bounds if limits else dict.fromkeys(served_nodes(run), usual), dtype=float), bool(limits)
+
+
+def _starting_low(run: RunHistory, bounds: pd.Series) -> list[str]:
+    """There are none if the start is not reported."""
+    initial = run.scenario.quality.initial_concentration
+    low = [str(node) for node, bound in bounds.items() if initial.get(str(node), 0.0) < bound]
+    return [] if run.scenario.times.report_start else low
+
+
+def _after_the_start(run: RunHistory, table: pd.DataFrame, bounds: pd.Series) -> _Reading:
+    """If nodes start too low, their lowest values say nothing of the network. Later ones are used instead."""
+    others = pd.Series(bounds.min(), [*run.network.junctions, *run.network.tanks], float)
+    if not _starting_low(run, bounds.combine_first(others)):
+        return _Reading(table["min"], table["min_time"])
+    end = pd.Series(run.end, table.index)
+    if table["day_before_min"].isna().all():
+        return _Reading(table["end"], end, "at the end of the run")
+    return _Reading(table["last_day_min"], end, "on the last day")
+
+
+def _by_origin(water: StaleWater, worst_first: pd.Series) -> list[tuple[Origin | None, list[str]]]:
+    groups: dict[Origin | None, list[str]] = {}
+    for node in worst_first.index:
+        groups.setdefault(water.origin(node), []).append(node)
+    return list(groups.items())
+
+
+def _when(times: pd.Series, nodes: list[str]) -> tuple[pd.Timedelta, pd.Timedelta]:
+    moments = [times[node] for node in nodes]
+    return min(moments), max(moments)
+
+
+def _diagnosis(
+    run: RunHistory, finding: Finding, origin: Origin | None, nodes: list[str], figure: str
+) -> Diagnosis:
+    """The elements are the store that is responsible, if one is, and then the nodes that are affected."""
+    if origin is None or origin.kind == "dead end":
+        elements, subject = nodes, f"{'the dead end at ' * bool(origin)}{_node(run, nodes[0])}"
+    else:
+        elements, subject = [origin.name, *nodes], f"water from {origin.kind} {origin.name}"
+    finding = replace(finding, elements=tuple(dict.fromkeys(elements)))
+    return Diagnosis(finding, subject, remedy=origin.kind if origin else "", figure=figure)
+
+
+def _dead_end(run: RunHistory, origin: Origin) -> str:
+    return f"at {_node(run, origin.branches_at)}, where {run.link(origin.name)} leads into that dead end"
+
+
+def _turn_over(run: RunHistory, tank: str) -> str:
+    figures = run.table("extremes.tanks").loc[tank]
+    advice = f"Keep less water in tank {tank}, or let its level fall further before it refills"
+    if figures["capacity"] > 0 and run.days >= 1:
+        share = 100 * figures["volume_out"] / figures["capacity"] / run.days
+        fall = f"falls by {number(share, 2)} % of its range a day" if share >= 0.01 else "never falls"
+        return f"{advice}: it now {fall}."
+    return f"{advice}."
+
+
+def _node(run: RunHistory, name: str) -> str:
+    return f"{run.network.nodes[name].kind} {name}"
+
+
+def _age(hours: float) -> str:
+    return amount(hours, "h")
