@@ -94,7 +94,8 @@ def _quality_figures(reader: RunReader, figures: dict[str, Any]) -> Iterator[tup
             value = amount(figures[figure], reader.results.units[series])
             time = reader.clock(pd.Timedelta(seconds=figures[f"{figure}_seconds"]))
             rising = " (not settled)" if series == "age" and not figures["ages_settled"] else ""
-            yield label, f"{value} at junction {figures[f'{figure}_node']}, {time}{rising}"
+            initial = " (its initial value)" if figures[f"{figure}_seconds"] == 0 and not rising else ""
+            yield label, f"{value} at junction {figures[f'{figure}_node']}, {time}{rising}{initial}"
     if (trace := quality_extremes(reader, "trace")) is not None:
         shares = trace.loc[served_nodes(reader), "max"]
         reached = f"{(shares > 1).sum():,} of {counted(len(shares), 'junction')}"

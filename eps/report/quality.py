@@ -72,6 +72,7 @@ def quality_tiles(view: View) -> list[Tile]:
         if figures.get(figure) is None:
             continue
         detail = f"junction {figures[f'{figure}_node']}\n{view.clock(figures[f'{figure}_seconds'])}"
+        detail += "\nits initial value" * (figures[f"{figure}_seconds"] == pd.Timedelta(0))
         is_rising = each.series == "age" and not figures["ages_settled"]
         tone: Tone = "critical" if figure in broken else "warning" if is_rising else ""
         label = QUALITY_FIGURES[figure][2]

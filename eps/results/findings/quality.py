@@ -51,7 +51,7 @@ def old_water(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
                 f"Flush the dead end at {_node(run, first)} regularly, join it into a loop, or make it smaller."
             )
         elif origin.kind == "tank":
-            cause = f"It comes from tank {origin.name}, where it reaches {_age(worst[origin.name])}."
+            cause = f"Water comes there from tank {origin.name}, where it is up to {_age(worst[origin.name])} old."
             action = _turn_over(run, origin.name)
         else:
             cause = f"Reservoir {origin.name} supplies it at {_age(worst[origin.name])} old."
@@ -94,8 +94,10 @@ def low_residual(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
             cause = f"It is at least {level(origin.branches_at)} {_dead_end(run, origin)}."
             action = f"Flush the dead end at {_node(run, first)} regularly, or join it into a loop."
         elif origin.kind == "tank":
-            cause = f"The water comes from tank {origin.name}, where it falls to {level(origin.name)}."
-            action = f"{_turn_over(run, origin.name)} Or dose again at its outlet."
+            cause = f"Water comes there from tank {origin.name}, where it falls to {level(origin.name)}."
+            action = (
+                f"Dose again at the outlet of tank {origin.name}, or shorten the time that water spends in it."
+            )
         else:
             cause = f"Reservoir {origin.name} supplies as little as {level(origin.name)}."
             action = f"Check the dose at reservoir {origin.name}: its source, or its initial concentration."
