@@ -50,6 +50,7 @@ def command_link(hyd: Hydraulics, k: int, command: int, setting: float) -> None:
     if k >= links.core:
         links.conducts[k] = 0.0 if links.state[k] == CLOSED else 1.0
         hyd.loads_stale = hyd.shares_stale = True
+        hyd.zones_stale |= hyd.outlets.driven_count > 0  # the branch may join or leave those that are rationed
     elif closing and not hyd.connectivity.switchable[k]:
         hyd.connectivity.switchable[k] = hyd.zones_stale = True
     hyd.connections_stale = hyd.unsolved = True

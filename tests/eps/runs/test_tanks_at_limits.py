@@ -97,6 +97,16 @@ def test_a_branched_town_behind_an_empty_tank_takes_its_inflow_in_long_steps(tmp
     assert steps(results) < 40
 
 
+def test_a_dead_end_that_opens_during_a_shortage_shares_it():
+    scenario = empty_tank({"A": {"elevation": 20, "demand": 10}}).edit(
+        junctions={"B": {"elevation": 0, "demand": 2}},
+        pipes={"branch": {"start": "A", "end": "B", **PIPE}},
+        incidents=[{"kind": "closure", "element": "branch", "at": 0, "duration": "2 h"}],
+    )
+    delivered = eps.simulate(scenario).nodes["demand"][["A", "B"]].to_numpy()
+    assert delivered[[1, 3]] == pytest.approx(np.array([[6, 0], [4, 2]]), abs=1e-3)
+
+
 def test_a_tank_with_no_range_and_a_constant_flow_pump_runs():
     tank = {"elevation": 40, "level": 2, "min_level": 2, "max_level": 2, "diameter": 3}
     scenario = empty_tank(
@@ -111,7 +121,7 @@ def test_a_tank_with_no_range_and_a_constant_flow_pump_runs():
 # Each once had no solution, or a wrong one: valves in loops with pumps, FCVs in series, lossless PBV loops.
 @pytest.mark.parametrize("method", ["adaptive", "epanet"])
 @pytest.mark.parametrize(
-    "seed", [41, 263, 411, 463, 691, 805, 1029, 1254, 1608, 1910, 2196, 2332, 2567, 2657, 3270, 3409]
+    "seed", [41, 263, 411, 463, 691, 805, 1029, 1254, 1608, 1910, 2196, 2332, 2567, 2657, 2847, 3270, 3409]
 )
 def test_networks_whose_statuses_cycle_satisfy_the_equations(tmp_path, seed, method):
     (path := tmp_path / "model.inp").write_text(generate(seed, wild=True))
