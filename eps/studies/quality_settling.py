@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from controls.rules import Compare, walk
+from controls.rules import Compare, Condition, walk
 from eps.interface.simulation import simulate
 from eps.results.quality_figures import is_stagnant, unsettled_ages
 from eps.results.reader import RunReader
 from eps.simulation.settings import Duration, Method, QualityRequest, resolve_arguments
+from eps.studies.optimize.existing import repeated_timers
 from scenarios.scenario import Limit, Scenario
 from scenarios.validation.quality import analyses, with_quality
 from steady.common.errors import SolveError
@@ -32,7 +33,7 @@ def settled_quality(
 
     A run starts with ages and concentrations that are only a guess, usually zero. Warm-ups of 1, 2, 4 and up to
     32 weeks are tried, until ages at tanks and customers have stopped rising. Water that is never renewed is not
-    waited for. Incidents happen after the warm-up.
+    waited for. Timed controls that switch a link on and off are repeated, and incidents happen after the warm-up.
 
     Args:
         scenario: The scenario to settle.
@@ -71,8 +72,9 @@ def _warm_up(scenario: Scenario, method: Method) -> tuple[float, list[str]]:
     """The seconds that ages take to settle, and the nodes at which they have not, even then."""
     undisturbed = replace(scenario, incidents=(), limits=(), times=replace(scenario.times, report_start=0.0))
     for seconds in _WARM_UPS:
+        continued = _continued(undisturbed, seconds)
         try:
-            run = RunReader(simulate(undisturbed, method, duration=seconds, quality="age", record=())._data)
+            run = RunReader(simulate(continued, method, duration=seconds, quality="age", record=())._data)
         except SolveError as error:
             raise SolveError(f"In a warm-up of {span(seconds)}: {error}", error.time, error.elements) from None
         unsettled = unsettled_ages(run).index
@@ -84,11 +86,11 @@ def _warm_up(scenario: Scenario, method: Method) -> tuple[float, list[str]]:
 def _after(scenario: Scenario, seconds: float, unsettled: list[str]) -> Scenario:
     times = scenario.times
     reported = times.duration or DAY
-    notes = []
-    if _follows_elapsed_time(scenario):
+    scenario, notes = _continued(scenario, seconds + reported), []
+    if timed := [rule.name for rule in scenario.rules if rule.enabled and _tests_elapsed_time(rule.when)]:
         notes.append(
-            "Controls that are timed from the start of the run act in the warm-up, and do not repeat. If they are"
-            " meant to act every day, time them by the clock: otherwise these ages are of a different operation."
+            f"The warm-up counts as time since the start in {named('rule', timed)}. What is meant to happen every"
+            " day must go by the clock, or these ages are those of a different operation."
         )
     stretch = (seconds + reported) / reported
     if stretched := dict.fromkeys(limit.kind for limit in scenario.limits if limit.kind in _GROW_WITH_TIME):
@@ -116,7 +118,11 @@ def _stretched(limit: Limit, stretch: float) -> Limit:
     )
 
 
-def _follows_elapsed_time(scenario: Scenario) -> bool:
-    conditions = [each.when for each in (*scenario.controls, *scenario.rules) if each.enabled]
-    parts = (part for condition in conditions for part in walk(condition))
-    return any(isinstance(part, Compare) and part.measure.quantity == "time" for part in parts)
+def _continued(scenario: Scenario, until: float) -> Scenario:
+    """Timed controls and schedules would otherwise leave their links in one state for weeks."""
+    tables, notes = repeated_timers(scenario, until)
+    return replace(scenario.edit(**tables), notes=(*scenario.notes, *notes)) if tables else scenario
+
+
+def _tests_elapsed_time(condition: Condition) -> bool:
+    return any(isinstance(part, Compare) and part.measure.quantity == "time" for part in walk(condition))

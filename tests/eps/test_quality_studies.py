@@ -90,6 +90,15 @@ def test_limits_on_totals_grow_with_the_warm_up():
     assert {limit.kind: limit.value for limit in settled.limits} == limits | {"max_cost": 800, "max_starts": 24}
 
 
+def test_timed_controls_go_on_through_a_warm_up():
+    """The main is shut for half of each day, so its oldest water is 12 h older."""
+    timers = [
+        {"when": f"time = {hour} h", "then": f"pipe AB {state}"} for hour, state in ((6, "closed"), (18, "open"))
+    ]
+    settled = eps.settled_quality(main().edit(controls=timers), duration="24 h")
+    assert eps.simulate(settled).summary["max_age"] == pytest.approx(12 + 2 * PIPE_HOURS, rel=1e-3)
+
+
 def test_a_warm_up_does_not_wait_for_water_that_is_never_renewed():
     tank = {"elevation": 0, "level": 1, "max_level": 2, "diameter": 5}
     pipe = {"start": "A", "end": "T", "length": 10, "diameter": 100, "roughness": 100, "status": "closed"}
