@@ -61,11 +61,14 @@ def optimize(
     seed: Annotated[int, _option("N", "Another seed makes another search.", True)] = 0,
     workers: Annotated[int | None, _option("N", "Threads to use.", "one per core")] = None,
     as_json: common.Json = False,
+    quality: common.QualityOption = None,
 ) -> None:
     """Find the cheapest safe way to run the pumps. Ctrl-C ends the search with the best so far."""
     if out is not None:
         _make_folder(out)
-    scenario = eps.read(file)
+    from scenarios.validation.quality import with_quality
+
+    scenario = with_quality(eps.read(file), common.quality_request(quality))
     common.tell_notes(scenario.notes)
     pressures, speeds = _by_element(min_pressure), _by_element(speed)
     if None in pressures and len(pressures) > 1:

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import eps
 from eps.cli.app import app
 from tests.eps.quality_cases import FLOW, PIPE_HOURS, main, through_tank
+from tests.scenarios.inp.models import TOWN
 
 METHODS = ["adaptive", "epanet"]
 
@@ -141,6 +142,14 @@ def test_saved_results_keep_their_verdict_on_quality(tmp_path):
     loaded = eps.load(results.save(tmp_path / "run.eps"))
     assert loaded.summary == results.summary and list(loaded.check().table["holds"]) == [False, True]
     assert loaded.to_units("US").summary["max_age"] == results.summary["max_age"]
+
+
+def test_the_optimiser_confirms_a_plan_by_its_water_quality():
+    town, search = eps.read(TOWN), {"duration": "6 h", "evaluations": 100, "workers": 1}
+    plan = eps.optimize(town.edit(limits={"max_age": 7}), **search)
+    assert plan.results.summary["max_age"] <= 6.001 and any("may be too short" in note for note in plan.notes)
+    with pytest.raises(eps.SolveError, match=r"max_age is 3 h.*does not steer by water quality"):
+        eps.optimize(town.edit(limits={"max_age": 3}), **search)
 
 
 def test_the_commands_take_quality(tmp_path):

@@ -11,6 +11,7 @@ from eps.results.limits import Outcome, outcomes_of
 from eps.results.reader import RunReader
 from eps.studies.optimize.limits import bounds_by_element
 from eps.studies.optimize.pump_range import beyond_range
+from eps.studies.optimize.quality import quality_advice
 from eps.studies.optimize.search import SearchResult
 from scenarios.scenario import Scenario
 from steady.common.errors import SolveError
@@ -54,7 +55,7 @@ def infeasible(nearest: Results, found: SearchResult, greatest_flows: Mapping[st
         text += f" None kept {' or '.join(dict.fromkeys(outcome.limit for outcome in binding))}."
     faults = [outcome.text for outcome in binding] or violations(nearest, greatest_flows)
     text += f" In the nearest, {'; '.join(faults)}. Relax {'that limit' if len(faults) == 1 else 'those limits'},"
-    text += " or allow more starts, shorter steps or a longer search."
+    text += " or allow more starts, shorter steps or a longer search." + quality_advice(nearest)
     blamed, tanks = binding or broken, nearest.scenario.network.tanks
     topped = [name for outcome in blamed if outcome.limit == "max_level" for name in outcome.offenders]
     highest = nearest.extremes["tanks"]["max_level"]

@@ -22,6 +22,7 @@ from eps.studies.optimize.existing import (
 from eps.studies.optimize.limits import holds_at_any_time, safety_limits, unmet_at_start
 from eps.studies.optimize.plan import Plan, cost_of
 from eps.studies.optimize.pump_range import beyond_range, greatest_flows
+from eps.studies.optimize.quality import quality_notes
 from eps.studies.optimize.schedules import Schedules
 from eps.studies.optimize.search import Search, SearchResult
 from eps.studies.optimize.spaces import SearchSpace
@@ -92,6 +93,7 @@ def _confirmed(
         if not found.safe:
             notes.append("The plan keeps its limits with nothing to spare, and may be far from the cheapest.")
         notes.append(_afterwards(results, space))
+        notes += quality_notes(results, "A repeating plan is tested for weeks.")
         if today.method == "epanet" and (faults := violations_by_method(results.scenario, "adaptive")):
             notes.append(f"The plan relies on the file's hydraulic step. By the adaptive method, {faults}.")
         return Plan(

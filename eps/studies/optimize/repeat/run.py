@@ -16,6 +16,7 @@ from eps.studies.optimize.existing import Tables, companion_notes, companion_rul
 from eps.studies.optimize.limits import PUMP_CURVE, bounds_by_element, safety_limits, unmet_at_start
 from eps.studies.optimize.plan import Plan
 from eps.studies.optimize.pump_range import beyond_range, greatest_flows
+from eps.studies.optimize.quality import quality_advice, quality_notes
 from eps.studies.optimize.repeat import savings
 from eps.studies.optimize.repeat.cases import Case, demand_cases, outage_cases, own_cases, rides_out, tested_time
 from eps.studies.optimize.repeat.confirmation import Fault, Runner, Runs, first_fault, tests_text
@@ -146,6 +147,7 @@ class _Study:
         else:
             notes.append("Today's operation has no solution, so there is nothing to compare with.")
         notes += [] if chosen is today else savings.drift_notes(chosen.runs[usual], "the plan")
+        notes += quality_notes(chosen.runs[usual], "Check it with --until-settled.")
         results, before = (
             simulate_until_failure(request.given.edit(**each.tables), request.settings.method)
             for each in (chosen, today)
@@ -183,5 +185,5 @@ def _infeasible(found: Found, fault: Fault, today: Fault) -> SolveError:
     text = f"No plan that keeps the limits was found in {counted(found.evaluations, 'evaluation')}"
     text += ", when the search was interrupted." if found.interrupted else "."
     text += f" In the nearest, {fault.text}. Today's operation does not keep them either: {today.text}."
-    text += " Relax those limits or the demand margin, or allow a longer search."
+    text += " Relax those limits or the demand margin, or allow a longer search." + quality_advice(fault.results)
     return SolveError(text, results=fault.results)
