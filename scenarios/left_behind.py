@@ -15,7 +15,7 @@ _SHARED = " shared its triggers with the replaced controls of "
 
 
 def _triggers(scenario: ScenarioData) -> dict[str, set[Condition]]:
-    triggers = defaultdict(set)
+    triggers: dict[str, set[Condition]] = defaultdict(set)
     for control in scenario.controls:
         if control.enabled:
             triggers[control.then.link].add(control.when)

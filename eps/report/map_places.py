@@ -73,7 +73,7 @@ def _frame_of_quality(view: View, frames: Frames, finding: Finding, constituent:
     """Of the report times in the day up to the finding's worst time, the one that shows it best."""
     shows = Symptom((), f"nodes.{constituent.series}", 1 if constituent.worst == "max" else -1)
     before = finding.worst_time.total_seconds() - frames.times
-    row = _worst_row(view, shows, finding.elements, (before >= 0) & (before <= DAY))
+    row = _worst_row(view, shows, finding.elements, (before >= 0) & (before <= DAY), cut_off_first=False)
     return frames.holding(row or 0)
 
 

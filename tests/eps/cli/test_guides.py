@@ -52,7 +52,7 @@ def test_every_option_key_and_kind_is_documented():
     options = {flag for each in commands for parameter in each.params for flag in parameter.opts if "--" in flag}
     source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("eps/results/findings/*.py"))
     kinds = set(re.findall(r'Finding\(\s*\S+,\s+"(\w+)"', source))
-    assert len(options) == 14 and len(kinds) == 40
+    assert len(options) >= 14 and len(kinds) >= 40  # or the search has gone blind
     assert options | kinds | set(eps.simulate(tap_rig()).summary) <= set(
         re.findall("`(.*?)`", page("commands.md") + page("findings.md"))
     )
