@@ -24,6 +24,7 @@ from steady.network.declarations import declared_fields
 
 AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)
 
+_NOT_SIMULATED = "Water quality is not simulated."  # a note that saved results may carry
 _CHEMICAL = QualityAnalysis("chemical")
 _RECORDS = {"sources": QualitySource, "mixing": TankMixing}
 _CHOICES = 'Write "age", "chemical", "trace" and a node, or "model" for what the file names.'
@@ -55,7 +56,7 @@ def with_quality(scenario: AnyScenario, asked: object = None) -> AnyScenario:
     """The scenario as a run with this request has it: `quality.run` says what is asked for."""
     chosen, notes = tuple(map(str, analyses(scenario, asked))), scenario.notes
     if chosen:
-        notes = tuple(note for note in notes if not note.startswith(HOW_TO_RUN))
+        notes = tuple(note for note in notes if not note.startswith((HOW_TO_RUN, _NOT_SIMULATED)))
     run = scenario.quality.run if asked is None else chosen or (("none",) if _needed_by_limits(scenario) else ())
     if (run, notes) == (scenario.quality.run, scenario.notes):
         return scenario

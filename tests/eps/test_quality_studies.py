@@ -2,6 +2,9 @@
 
 import json
 import math
+import re
+import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -10,7 +13,8 @@ from typer.testing import CliRunner
 import eps
 from eps.cli.app import app
 from tests.eps.quality_cases import FLOW, PIPE_HOURS, main, through_tank
-from tests.scenarios.inp.models import TOWN
+from tests.scenarios.inp.models import SMALL, TOWN, read_model
+from tests.support import ROOT
 
 METHODS = ["adaptive", "epanet"]
 
@@ -150,6 +154,23 @@ def test_the_optimiser_confirms_a_plan_by_its_water_quality():
     assert plan.results.summary["max_age"] <= 6.001 and any("may be too short" in note for note in plan.notes)
     with pytest.raises(eps.SolveError, match=r"max_age is 3 h.*does not steer by water quality"):
         eps.optimize(town.edit(limits={"max_age": 3}), **search)
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs" / "quality.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(shutil.copytree(TOWN.parent, tmp_path / "examples"))
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {})
+    assert "Check passed" in capsys.readouterr().out
+    limits = tomllib.loads(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
+    assert eps.read("town.inp").edit(**limits).limits[-1].value == 120
+
+
+def test_a_batch_stored_by_the_first_release_can_be_resumed_for_a_model_with_quality_input(tmp_path):
+    """The digest is what the first release stored for this model, whose quality lines it kept as text."""
+    model = read_model(tmp_path, SMALL + "QUALITY AGE\n[QUALITY]\nT1  5 ;old\n")
+    assert (
+        eps.batch(model, folder=tmp_path / "batch")._header["inputs"]["scenarios"].startswith("ddfae4df16aad085")
+    )
 
 
 def test_the_commands_take_quality(tmp_path):

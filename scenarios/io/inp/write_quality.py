@@ -54,12 +54,12 @@ def quality_sections(scenario: ScenarioData, spell: Spelling) -> dict[str, list[
 
 
 def _one_analysis(scenario: ScenarioData, losses: list[str]) -> QualityAnalysis | None:
-    """EPANET runs one at a time: the model's own if the scenario runs that or nothing, and otherwise its first."""
+    """EPANET runs one at a time: the model's own, unless the scenario runs others. A chemical has most to lose."""
     quality, own = scenario.quality, None
     if quality.analysis != "none":
         own = QualityAnalysis(quality.analysis, quality.trace_node if quality.analysis == "trace" else None)
     asked = requested(scenario, quality.run)
-    chosen = own if own in asked or not asked else asked[0]
+    chosen = own if own in asked or not asked else max(asked, key=lambda each: each.kind == "chemical")
     if others := [str(each) for each in asked if each != chosen]:
         losses.append(f"EPANET runs one quality analysis, so {chosen} was written, and not {' or '.join(others)}.")
     return chosen

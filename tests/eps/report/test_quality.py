@@ -7,6 +7,7 @@ import pytest
 
 import eps
 from eps.report.map_layers import layers_of
+from eps.report.map_places import best_moment
 from eps.report.view import View
 from tests.eps.quality_cases import PIPE_HOURS, main, through_tank
 from tests.eps.report.browsing import needs_browser, point_at, section, value
@@ -41,6 +42,12 @@ def test_the_page_has_a_section_and_the_map_shows_a_broken_limit(visit, results)
     page.get_by_text("Show on map").first.click()
     point_at(page, "B")
     assert value(page.inner_text(".tip").split()[-2]) == pytest.approx(24 + 2 * PIPE_HOURS, rel=0.01)
+
+
+def test_a_finding_on_rising_ages_opens_the_map_at_the_oldest_water():
+    results = eps.simulate(through_tank(100), quality="age")
+    (finding,) = [each for each in results.findings if each.kind == "ages_unsettled"]
+    assert best_moment(View(results._data), finding)[:2] == ("Water age", len(results.nodes["age"]) - 1)
 
 
 def test_a_comparison_calls_older_water_worse(tmp_path):

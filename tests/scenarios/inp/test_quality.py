@@ -170,7 +170,7 @@ def test_a_later_line_corrects_a_faulty_one(tmp_path):
 
 
 def test_one_analysis_is_written_and_the_rest_is_reported(tmp_path):
-    quality = {"run": ["chemical", "age"], "chemical": "Agent X", "initial_age": {"T1": 5}}
+    quality = {"run": ["age", "chemical"], "chemical": "Agent X", "initial_age": {"T1": 5}}
     losses = read(TOWN).edit(quality=quality).write(tmp_path / "out.inp")
     assert read(tmp_path / "out.inp").quality.analysis == "chemical"
     for part in ("and not age", "initial ages were left out", "cannot name a chemical 'Agent_X'"):
