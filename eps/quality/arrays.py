@@ -34,6 +34,8 @@ _SOURCES = {
 }
 _AGE_FLOOR = 1.0  # h; for younger water the tolerance is absolute
 _FIRST_ROOM = 8 * model.PARCEL  # of each queue
+# Compiled code cannot ask for memory within a step, so there is always far more to spare than steps have needed.
+_SPARE, _MOST_SPARE = 10, 2**26  # parcels for each queue, times √tolerance; and numbers in all
 _SMALL = 2**26  # bytes; not worth asking the system about
 
 
@@ -127,8 +129,8 @@ def _routes(arrays: NetworkArrays, volume: Reals) -> Routes:
 
 def _queues(volume: Reals, value: Reals, tolerance: float) -> Queues:
     base, used = np.arange(len(volume)) * _FIRST_ROOM, len(volume) * _FIRST_ROOM
-    spare = int(model.PARCEL * (len(volume) + 1000) * 16 / math.sqrt(tolerance))
-    parcels, size = np.empty(2 * (used + spare)), model.PARCEL * (volume > 0)
+    spare = min(int(model.PARCEL * (len(volume) + 2000) * _SPARE / math.sqrt(tolerance)), _MOST_SPARE)
+    parcels, size = np.empty(2 * used + spare + spare // 2), model.PARCEL * (volume > 0)
     parcels[base + model.VOLUME], parcels[base + model.ERROR] = volume, 0.0
     parcels[base + model.FIRST] = parcels[base + model.LAST] = value
     return Queues(

@@ -83,7 +83,7 @@ class Engine:
         log = self.run.flow_log
         if self.follower is not None and not self._on_trial:
             self.follower.follow(log)
-            log.rows, log.earlier_steps = 0, self.run.steps
+            log.rows = 0
         return not self._on_trial
 
     @property

@@ -14,6 +14,7 @@ ends sooner at a hydraulic event, such as a tank that fills, or to keep its erro
 if they change anything the instant is processed again.
 
 A controller that only reads does not end a step, so it cannot alter the results: see `Engine`.
+Water quality needs no process. It has no effect on the flows, and follows their log afterwards (`eps/quality`).
 """
 
 from __future__ import annotations

@@ -143,7 +143,6 @@ class Observations(Block):
 class Transport(Block):
     """One constituent in one network."""
 
-    steps: int  # hydraulic steps that have been followed
     now: float  # the start of the quality step
     seconds: float  # its length
     begin: float  # the part of the step for which a node is being visited: its start, counted from `now`,

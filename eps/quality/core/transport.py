@@ -54,14 +54,11 @@ _FLOOR_SHARE = 0.5  # of the typical concentration; below about this, the tolera
 @entry
 def follow_flows(transport: Transport, log: FlowLog) -> bool:
     """Follows the steps in the log that are new. Returns False if it must first be given more room for parcels."""
-    seen, queues = transport.observations, transport.queues
-    while True:
-        if transport.now + MOMENT >= seen.next_time:
-            record(transport)
-            seen.next_time = next_multiple(transport.now, log.report_step, log.report_start)
-        row = transport.steps - log.earlier_steps
-        if row >= log.rows:
-            return True
+    queues = transport.queues
+    _report_if_due(transport, log)
+    for row in range(log.rows):
+        if log.end[row] <= transport.now:
+            continue
         if transport.now == log.start[row]:
             _find_tank_losses(transport, log, row)
         longest = _longest_step(transport, log, row)
@@ -70,7 +67,15 @@ def follow_flows(transport: Transport, log: FlowLog) -> bool:
                 return False
             end = log.end[row] if transport.now + longest > log.end[row] - MOMENT else transport.now + longest
             _take_step(transport, log, row, follow_strengths(transport.sources, transport.now, end))
-        transport.steps += 1
+        _report_if_due(transport, log)
+    return True
+
+
+@kernel
+def _report_if_due(transport: Transport, log: FlowLog) -> None:
+    if transport.now + MOMENT >= transport.observations.next_time:
+        record(transport)
+        transport.observations.next_time = next_multiple(transport.now, log.report_step, log.report_start)
 
 
 @inlined

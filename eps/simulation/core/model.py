@@ -240,7 +240,6 @@ class FlowLog(Block):
     """A row for each step that water quality has yet to follow. Without quality it has no room."""
 
     rows: int
-    earlier_steps: int  # those that came before its first row
     duration: float  # these three are the run's
     report_step: float
     report_start: float
