@@ -57,6 +57,6 @@ def test_node_concentrations(tmp_path, variant):
     theirs = tool.run(path, case, step=15, tolerance=1e-4)[0]
     results = eps.simulate(eps.read(path), "epanet", accuracy=1e-5, quality="model")
     ours, tank = results.nodes["concentration"], results.extremes["tanks"].loc["T"]
-    assert 2 < tank["min_level"] and tank["max_level"] < 60 and min(tank["volume_in"], tank["volume_out"]) > 5000
+    assert tank["min_level"] > 2 and tank["max_level"] < 60 and min(tank["volume_in"], tank["volume_out"]) > 5000
     error = np.abs(ours.to_numpy()[1:] - theirs) / np.ptp(theirs)
     assert error.mean() < 3e-4 and np.percentile(error, 95) < 1e-3
