@@ -81,6 +81,13 @@ def test_a_dose_that_stops_is_blamed_on_the_reservoir_and_not_on_the_tank():
     assert finding.elements == ("R", "B")
 
 
+def test_water_that_stands_behind_a_closure_follows_from_that_incident():
+    closed = main().edit(incidents=[{"kind": "closure", "elements": "AB", "at": "3 h"}], limits={"max_age": 24})
+    (incident,) = found(closed, "incident", duration="2 d")
+    (old,) = [each for each in incident.consequences if each.kind == "old_water"]
+    assert "46.7 h old" in old.message and "cut off" in old.message and "dead end" not in old.action
+
+
 def test_a_chemical_that_does_not_decay_is_no_disinfectant():
     fluoride = main().edit(quality={"initial_concentration": {"B": 1}})
     assert found(fluoride, "low_residual", quality="chemical") == []

@@ -13,14 +13,18 @@ from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
 from eps.results.findings.finding import Finding, Severity
 from eps.results.findings.history import RunHistory
+from eps.results.findings.isolation import isolation_cause
 from eps.results.findings.quality_origins import Origin, StaleWater
 from eps.results.limits import Outcome, covered, quality_slack
 from eps.results.quality_figures import is_stagnant, quality_extremes, served_nodes, unsettled_ages
 from steady.common.formatting import amount, capital, counted, named, number, span
+from steady.common.units import HOUR
 
 OLD, VERY_OLD = 72.0, 168.0  # h; where no limit is set, these earn a note and a warning
 LOW_RESIDUAL = 0.2  # mg/L; the usual least for free chlorine at the tap
 _GONE = 1e-3  # of the highest concentration; anything less counts as equally stale
+_LONG_CUT = 12 * HOUR  # a junction that is cut off for less has some other reason for stale water
+_RESTORE = "Restore its supply, and flush the main before the water is used."
 _UNTIL_SETTLED = "add --until-settled, or in Python use eps.settled_quality"
 
 
@@ -32,19 +36,21 @@ class _Reading(NamedTuple):
     period: str = ""
 
 
-def old_water(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+def old_water(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     if (ages := quality_extremes(run, "age")) is None:
         return
     (bounds, is_limited), worst, times = _bounds(run, "max_age", OLD), ages["max"], ages["max_time"]
     is_over = worst[bounds.index] > bounds + quality_slack(run.results.settings, bounds)
     water = StaleWater(run, worst.to_numpy(), ages["last_day_min"].fillna(ages["min"]).to_numpy())
-    for origin, nodes in _by_origin(water, worst[bounds.index[is_over]].sort_values(ascending=False)):
+    for origin, nodes in _by_origin(run, water, worst[bounds.index[is_over]].sort_values(ascending=False), times):
         first, bound = nodes[0], "max_age" if is_limited else _age(OLD)
         message = f"Water is up to {_age(worst[first])} old at {_node(run, first)}, at {run.clock(times[first])}"
         message += f", and over {bound} at {counted(len(nodes) - 1, 'other node')}." if nodes[1:] else "."
         if origin is None:
             cause = "No one tank or dead end accounts for most of that age."
             action = "Follow the age on the map to find where it builds up. Look for large mains with little flow."
+        elif origin.kind == "cut off":
+            cause, action = "The water stands still while it is cut off.", _RESTORE
         elif origin.kind == "dead end":
             cause = f"It is at most {_age(worst[origin.branches_at])} old {_dead_end(run, origin)}."
             action = (
@@ -59,10 +65,10 @@ def old_water(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         severity: Severity = "warning" if is_limited or worst[first] > VERY_OLD else "note"
         text = message if origin and origin.kind == "tank" and origin.name == first else f"{message} {cause}"
         finding = Finding(severity, "old_water", (), *_when(times, nodes), text, action, times[first])
-        yield _diagnosis(run, finding, origin, nodes, _age(worst[first]))
+        yield _diagnosis(run, tracer, finding, origin, nodes, _age(worst[first]))
 
 
-def low_residual(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+def low_residual(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """With no limit, a chemical is taken for a disinfectant if it decays and is measured in mg/L."""
     quality, table = run.scenario.quality, quality_extremes(run, "concentration")
     if table is None or not run.days:
@@ -82,7 +88,7 @@ def low_residual(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     is_under = lowest[bounds.index] < bounds - quality_slack(run.results.settings, bounds)
     water = StaleWater(run, staleness(lowest), staleness(table["last_day_max"].fillna(table["max"])))
     name = "The concentration" if quality.chemical in ("", "Chemical") else capital(quality.chemical)
-    for origin, nodes in _by_origin(water, lowest[bounds.index[is_under]].sort_values()):
+    for origin, nodes in _by_origin(run, water, lowest[bounds.index[is_under]].sort_values(), times):
         first, bound = nodes[0], "min_concentration" if is_limited else amount(LOW_RESIDUAL, quality.unit)
         message = f"{name} is down to {level(first)} at {_node(run, first)}"
         message += f" {period}" if period else f", at {run.clock(times[first])}"
@@ -90,6 +96,8 @@ def low_residual(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         if origin is None:
             cause = "No one tank or dead end accounts for most of the loss."
             action = "Follow the concentration on the map to find where it is lost, and dose again there."
+        elif origin.kind == "cut off":
+            cause, action = "The water stands still while it is cut off.", _RESTORE
         elif origin.kind == "dead end":
             cause = f"It is at least {level(origin.branches_at)} {_dead_end(run, origin)}."
             action = f"Flush the dead end at {_node(run, first)} regularly, or join it into a loop."
@@ -101,11 +109,11 @@ def low_residual(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         else:
             cause = f"Reservoir {origin.name} supplies as little as {level(origin.name)}."
             action = f"Check the dose at reservoir {origin.name}: its source, or its initial concentration."
-        if period and (origin is None or origin.kind != "reservoir"):
+        if period and (origin is None or origin.kind in ("tank", "dead end")):
             action = f"This may be left over from the low values at the start. To find out, {_UNTIL_SETTLED}."
         text = message if origin and origin.kind == "tank" and origin.name == first else f"{message} {cause}"
         finding = Finding("warning", "low_residual", (), *_when(times, nodes), text, action, times[first])
-        yield _diagnosis(run, finding, origin, nodes, level(first))
+        yield _diagnosis(run, tracer, finding, origin, nodes, level(first))
 
 
 def unsettled(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
@@ -176,10 +184,16 @@ def _after_the_start(run: RunHistory, table: pd.DataFrame, bounds: pd.Series) ->
     return _Reading(table["last_day_min"], end, "on the last day")
 
 
-def _by_origin(water: StaleWater, worst_first: pd.Series) -> list[tuple[Origin | None, list[str]]]:
+def _by_origin(
+    run: RunHistory, water: StaleWater, worst_first: pd.Series, times: pd.Series
+) -> list[tuple[Origin | None, list[str]]]:
     groups: dict[Origin | None, list[str]] = {}
     for node in worst_first.index:
-        groups.setdefault(water.origin(node), []).append(node)
+        cut = run.spans("isolated").get(node)
+        is_cut_off = (
+            cut and cut.seconds >= _LONG_CUT and cut.start < times[node] <= cut.end + pd.Timedelta(hours=1)
+        )
+        groups.setdefault(Origin("cut off", "") if is_cut_off else water.origin(node), []).append(node)
     return list(groups.items())
 
 
@@ -189,15 +203,16 @@ def _when(times: pd.Series, nodes: list[str]) -> tuple[pd.Timedelta, pd.Timedelt
 
 
 def _diagnosis(
-    run: RunHistory, finding: Finding, origin: Origin | None, nodes: list[str], figure: str
+    run: RunHistory, tracer: Tracer, finding: Finding, origin: Origin | None, nodes: list[str], figure: str
 ) -> Diagnosis:
     """The elements are the store that is responsible, if one is, and then the nodes that are affected."""
-    if origin is None or origin.kind == "dead end":
-        elements, subject = nodes, f"{'the dead end at ' * bool(origin)}{_node(run, nodes[0])}"
-    else:
-        elements, subject = [origin.name, *nodes], f"water from {origin.kind} {origin.name}"
-    finding = replace(finding, elements=tuple(dict.fromkeys(elements)))
-    return Diagnosis(finding, subject, remedy=origin.kind if origin else "", figure=figure)
+    kind, subject = origin.kind if origin else "", _node(run, nodes[0])
+    if origin and kind in ("tank", "reservoir"):
+        nodes, subject = list(dict.fromkeys([origin.name, *nodes])), f"water from {kind} {origin.name}"
+    elif kind == "dead end":
+        subject = f"the dead end at {subject}"
+    cause = isolation_cause(run, tracer, nodes[0]) if kind == "cut off" else NO_CAUSE
+    return Diagnosis(replace(finding, elements=tuple(nodes)), subject, cause, remedy=kind, figure=figure)
 
 
 def _dead_end(run: RunHistory, origin: Origin) -> str:

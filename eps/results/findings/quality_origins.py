@@ -21,9 +21,12 @@ _MOST = 0.5  # the share of the staleness that a place must account for, to be n
 
 
 class Origin(NamedTuple):
-    """A tank's or a reservoir's ID; for a dead end, the pipe that leads into it and the node that it leaves."""
+    """A tank's or a reservoir's ID; for a dead end, the pipe that leads into it and the node that it leaves.
 
-    kind: Literal["tank", "reservoir", "dead end"]
+    Junctions that are cut off when their water is at its worst have no name here.
+    """
+
+    kind: Literal["tank", "reservoir", "dead end", "cut off"]
     name: str
     branches_at: str = ""
 

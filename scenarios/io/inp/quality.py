@@ -60,11 +60,12 @@ def read_quality(document: Document, rows: Mapping[str, Sequence[Line]], scenari
 class _QualityReader:
     def __init__(self, document: Document, scenario: ScenarioData) -> None:
         self.document, self.scenario = document, scenario
-        self.values = {
+        self.values: dict[str, Any] = {
             name: dict(value) if name in BY_ELEMENT else value for name, value in vars(scenario.quality).items()
         }
         self.unusable = list(scenario.quality.unusable)
         self.origins: dict[str, Line] = {}  # of the settings that are one value
+        self.start = len(document.problems)  # those after these are of the current line
         self.subject = ("", "")  # the setting and the element that the current line is about
 
     def read(self, rows: Mapping[str, Sequence[Line]]) -> Quality:
@@ -75,7 +76,6 @@ class _QualityReader:
             "REACTIONS": self._reaction,
             "MIXING": self._mixing,
         }
-        self.start = len(self.document.problems)
         for section, read_line in readers.items():
             lines = rows.get(section, ())
             if not (section == "QUALITY" and self._initial_at_once(lines)):
@@ -83,12 +83,12 @@ class _QualityReader:
                     read_line(row)
                     self._set_aside_if_faulty(section, row)
         for order in ("bulk_order", "tank_order"):
-            if row := self.origins.get(order):
-                self.subject = order, ""
+            if order in self.origins:
+                row, self.subject = self.origins[order], (order, "")
                 if self.document.report(row.line, check_kinetics(Quality(**self.values), order)):
                     self.values[order] = 1.0
                     self._set_aside_if_faulty("REACTIONS", row)
-        return Quality(**{**self.values, "unusable": tuple(self.unusable)})
+        return replace(Quality(**self.values), unusable=tuple(self.unusable))
 
     def _set_aside_if_faulty(self, section: str, row: Line) -> None:
         if found := self.document.problems[self.start :]:
@@ -164,7 +164,7 @@ class _QualityReader:
             return
         value = self.document.number(row, 2 if is_range else 1, "", "value")
         if is_range:
-            self._set_each(row, self._range(row, *row.fields[:2], nodes), value)
+            self._set_each(row, self._range(row, row.fields[0], row.fields[1], nodes), value)
         elif self.document.knows(row, "", "node", row.fields[0], nodes):
             self._set_each(row, row.fields[:1], value)
 

@@ -68,7 +68,7 @@ def _one_analysis(scenario: ScenarioData, losses: list[str]) -> QualityAnalysis 
 def _options(quality: Quality, analysis: QualityAnalysis | None, spell: Spelling) -> Iterator[str]:
     if analysis and analysis.kind == "chemical":
         name, unit = (spell.text(text, "label", r'[\s;"]') for text in (quality.chemical, quality.unit))
-        if not name or (match_keyword(name, ANALYSES) and name != "Chemical"):
+        if not name or (match_keyword(name, ANALYSES) is not None and name != "Chemical"):
             spell.losses.append(f"EPANET cannot name a chemical {name!r}, so it was written as 'Chemical'.")
             name = "Chemical"
         yield f" QUALITY {name} {unit}"

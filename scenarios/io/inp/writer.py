@@ -67,8 +67,8 @@ def _sections(scenario: ScenarioData, losses: list[str]) -> dict[str, list[str]]
     sections["TITLE"] = [spell.text(line, "title") for line in scenario.title.split("\n") if line.strip()]
     sections["CONTROLS"] = [control_line(control, spell) for control in scenario.controls]
     sections["RULES"] = [line for rule in scenario.rules for line in (*rule_lines(rule, network, spell), "")][:-1]
-    for name, lines in quality_sections(scenario, spell).items():
-        sections.setdefault(name, []).extend(lines)
+    for name, of_quality in quality_sections(scenario, spell).items():
+        sections.setdefault(name, []).extend(of_quality)
     for name, lines in scenario.kept.items():
         if name not in SECTIONS:
             losses.append(f"The section [{name}] is not one of EPANET's, and was left out.")
