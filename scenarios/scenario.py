@@ -6,6 +6,7 @@ Readers and writers are imported on first use, to keep start-up short: the TOML 
 from __future__ import annotations
 
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,8 @@ class Scenario(ScenarioData):
             **tables: The keys and tables of a scenario file, except `base`; see docs/scenarios.md.
                 An element whose ID exists is changed, and any other is added. A plain number is in the
                 network's units, or in seconds. Text may state its own unit, like "300 mm" or "6 h".
+                A frame from `eps.tables`, or some of its rows and columns, changes the elements that it
+                lists, and adds none; see docs/tables.md.
 
         Returns:
             The new scenario. This one stays as it is.
@@ -80,16 +83,26 @@ class Scenario(ScenarioData):
         """
         if "base" in tables:
             raise InputError(Problem("an edit's base is the scenario itself", "Leave it out.", key="base"))
+        pandas = sys.modules.get("pandas")  # it is slow to load, and without it there can be no frame
+        if pandas and any(isinstance(table, pandas.DataFrame | pandas.Series) for table in tables.values()):
+            from scenarios.io.tables.frames import without_frames
+
+            tables = without_frames(tables, self)
         return define(base=self, **tables)
 
+    def _repr_html_(self) -> str:
+        from scenarios.io.notebook import scenario_html
+
+        return scenario_html(self)
+
     def write(self, path: str | os.PathLike[str]) -> list[str]:
-        """Save the whole scenario as a scenario file, or as a model for EPANET.
+        """Save the whole scenario as a scenario file, a workbook, or a model for EPANET.
 
         Args:
-            path: A name that ends in .toml or .inp. Reading the .toml file gives an equal scenario.
+            path: A name that ends in .toml, .xlsx or .inp. Reading either of the first two gives an equal scenario.
 
         Returns:
-            A sentence for each thing that an .inp file cannot express. For .toml the list is empty.
+            A sentence for each thing that an .inp file cannot express. Otherwise the list is empty.
 
         Raises:
             InputError: If the name has another ending, the file cannot be written, or it is one of `sources`.
@@ -111,14 +124,19 @@ class Scenario(ScenarioData):
 
             write_toml(self, path)
             return []
-        raise InputError(Problem("the name does not tell the format", "End it in .inp or .toml.", os.fspath(path)))
+        if suffix == ".xlsx":
+            from scenarios.io.tables.write_workbook import write_model_workbook
+
+            write_model_workbook(self, path)
+            return []
+        raise InputError(Problem("the name does not tell the format", "End it in .inp or .toml, or in .xlsx for a workbook.", os.fspath(path)))
 
 
 def read(path: str | os.PathLike[str]) -> Scenario:
     """Read and check a model or a scenario file.
 
     Args:
-        path: A scenario file (.toml), an EPANET model (.inp) or a node-arc file.
+        path: A scenario file (.toml), an EPANET model (.inp), a workbook (.xlsx) or a node-arc file.
 
     Returns:
         The scenario. Its `notes` tell of anything in the file that was repaired or is not simulated.
@@ -131,7 +149,7 @@ def read(path: str | os.PathLike[str]) -> Scenario:
         >>> "P1" in town.network.pumps
         True
     """
-    if _suffix(path) == ".toml":
+    if _suffix(path) in (".toml", ".xlsx"):
         from scenarios.io.toml.reader import read_toml
 
         return _with_methods(read_toml(path))

@@ -70,7 +70,7 @@ _NETWORK_TABLES = ("units", "remove", "curves", "patterns", *(f"{kind}s" for kin
 
 
 def read_toml(path: FilePath) -> ScenarioData:
-    """The scenario in a TOML file. Raises `InputError` with all its faults."""
+    """The scenario in a TOML file or a model's workbook. Raises `InputError` with all its faults."""
     return _read(os.fspath(path), ())
 
 
@@ -80,6 +80,8 @@ def read_tables(tables: Mapping[str, Any]) -> ScenarioData:
 
 
 def _read(path: str, chain: tuple[str, ...]) -> ScenarioData:
+    if path.lower().endswith(".xlsx"):
+        return _read_workbook(path)
     file = read_text(path)
     draft = Draft(ScenarioData(Network()), file=path, text=file.text)
     try:
@@ -89,6 +91,19 @@ def _read(path: str, chain: tuple[str, ...]) -> ScenarioData:
             replace(each, remedy=" ".join([each.remedy, *file.notes])) for each in error.problems
         ) from None
     return _build(tables, draft, (*chain, path), file)
+
+
+def _read_workbook(path: str) -> ScenarioData:
+    from scenarios.io.tables.read_workbook import read_workbook  # openpyxl is slow to load
+
+    book = read_workbook(path)
+    draft = Draft(ScenarioData(Network()), file=path, text=book.file.text)
+    try:
+        scenario = _build(book.tables, draft, (path,), book.file)
+        book.check_units(scenario.network)
+    except InputError as error:
+        raise book.located(error) from None
+    return scenario
 
 
 def _build(
@@ -151,7 +166,7 @@ def _start_from_base(tables: Mapping[str, Any], draft: Draft, chain: tuple[str, 
 
 
 def _read_base(path: str, chain: tuple[str, ...]) -> ScenarioData:
-    if not path.lower().endswith(".toml"):
+    if not path.lower().endswith((".toml", ".xlsx")):
         return read_network_file(path)
     if os.path.realpath(path) in map(os.path.realpath, chain):
         circle = " -> ".join(Path(name).name for name in (*chain, path))
