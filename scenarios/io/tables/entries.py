@@ -16,7 +16,6 @@ from steady.common.errors import InputError, Problem, did_you_mean
 Rows = list[tuple[str, Row]]
 
 _PUMP_FORMS = ("curve", "power", "formula", "flow")
-_PATTERN_KEY = "values"
 
 
 def column_problems(table: str, given: Iterable[str]) -> list[Problem]:
@@ -85,7 +84,7 @@ class _EntryBuilder:
                 if key not in row or (key in needed and row[key] is None):
                     return self.refuse("this cell has no value", "Give one.", table, name, index, key)
         if table == "patterns":
-            return self.put(table, name, {_PATTERN_KEY: [row["multiplier"] for row in group]})
+            return self.put(table, name, {"factors": [row["multiplier"] for row in group]})
         if table != "demands":
             return self.put(table, name, [(row["x"], row["y"]) for row in group])
         junction = self.entries.setdefault("junctions", {}).setdefault(name, {})

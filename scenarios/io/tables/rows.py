@@ -76,7 +76,7 @@ def rows_of(table: str, scenario: ScenarioData) -> Iterator[tuple[str, Row]]:
     elif table == "patterns":
         for name, pattern in scenario.patterns.items():
             if isinstance(pattern, Pattern):
-                yield from ((name, {"multiplier": value}) for value in pattern.values)
+                yield from ((name, {"multiplier": value}) for value in pattern.factors)
     elif table in LIST_TABLES:
         for name, points in getattr(network, table).items():
             yield from ((name, {"x": x, "y": y}) for x, y in points)
