@@ -14,6 +14,7 @@ from eps._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from eps import design
+    from eps.interface.model import graph, plot, tables
     from eps.interface.results import Results, load
     from eps.interface.simulation import Simulation, simulate
     from eps.studies.batch.run import batch
@@ -45,15 +46,18 @@ __all__ = [
     "define",
     "design",
     "forecast",
+    "graph",
     "load",
     "measurements",
     "optimize",
+    "plot",
     "read",
     "settled_day",
     "settled_quality",
     "simulate",
     "solve",
     "start_from",
+    "tables",
     "validate",
     "zone_demand",
 ]
@@ -71,15 +75,18 @@ _HOMES = {
     "criticality": "eps.studies.criticality.run",
     "define": "scenarios.scenario",
     "forecast": "eps.studies.forecast.run",
+    "graph": "eps.interface.model",
     "load": "eps.interface.results",
     "measurements": "eps.studies.calibration.records",
     "optimize": "eps.studies.optimize.run",
+    "plot": "eps.interface.model",
     "read": "scenarios.scenario",
     "settled_day": "eps.studies.settling",
     "settled_quality": "eps.studies.quality_settling",
     "simulate": "eps.interface.simulation",
     "solve": "eps.studies.design.solution",
     "start_from": "eps.studies.calibration.starting",
+    "tables": "eps.interface.model",
     "validate": "eps.studies.calibration.validation",
     "zone_demand": "eps.studies.calibration.balance",
 }

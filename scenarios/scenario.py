@@ -99,7 +99,7 @@ class Scenario(ScenarioData):
         """Save the whole scenario as a scenario file, a workbook, or a model for EPANET.
 
         Args:
-            path: A name that ends in .toml, .xlsx or .inp. Reading either of the first two gives an equal scenario.
+            path: A name that ends in .toml, .xlsx or .inp. Reading .toml or .xlsx gives an equal scenario.
 
         Returns:
             A sentence for each thing that an .inp file cannot express. Otherwise the list is empty.
@@ -129,7 +129,13 @@ class Scenario(ScenarioData):
 
             write_model_workbook(self, path)
             return []
-        raise InputError(Problem("the name does not tell the format", "End it in .inp or .toml, or in .xlsx for a workbook.", os.fspath(path)))
+        raise InputError(
+            Problem(
+                "the name does not tell the format",
+                "End it in .inp or .toml, or in .xlsx for a workbook.",
+                os.fspath(path),
+            )
+        )
 
 
 def read(path: str | os.PathLike[str]) -> Scenario:

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 LIMIT_BROKEN, BAD_INPUT, NO_SOLUTION, INTERNAL_ERROR, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 4, 130, 141
 
-File = Annotated[Path, typer.Argument(help="An EPANET model (.inp) or a scenario (.toml).", show_default=False)]
+File = Annotated[
+    Path, typer.Argument(help="An EPANET model (.inp) or a scenario (.toml or .xlsx).", show_default=False)
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Method = Annotated[
     str,

@@ -21,7 +21,9 @@ def register(app: typer.Typer) -> None:
 def diff(
     first: File,
     second: File,
-    everything: Annotated[bool, typer.Option("--all", help=f"List more than {_MOST_SHOWN} for each table.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help=f"List more than {_MOST_SHOWN} for each table.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """List what differs between two models, without running them."""

@@ -214,9 +214,11 @@ def compare(
 
 def convert(
     file: File,
-    to: Annotated[Path, typer.Argument(help="The file to write: .inp for EPANET, or .toml.", show_default=False)],
+    to: Annotated[
+        Path, typer.Argument(help="The file to write: .inp for EPANET, .toml or .xlsx.", show_default=False)
+    ],
 ) -> None:
-    """Write a model or a scenario as one whole .inp or .toml file."""
+    """Write a model or a scenario as one whole .inp, .toml or .xlsx file."""
     scenario = eps.read(file)
     tell_notes(scenario.notes)
     losses = scenario.write(to)

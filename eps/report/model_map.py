@@ -56,7 +56,10 @@ def model_figure(scenario: ScenarioData, nodes: Any, links: Any) -> Figure:
     by_link, by_node = _colouring(links, "links", scenario), _colouring(nodes, "nodes", scenario)
     traces = _traces(by_link, middles, paths, network.links, "coloraxis")
     traces += _traces(by_node, places, None, network.nodes, "coloraxis2")
-    for colouring, axis, scale, y in ((by_link, "coloraxis", "Viridis", 0.75), (by_node, "coloraxis2", "Plasma", 0.25)):
+    for colouring, axis, scale, y in (
+        (by_link, "coloraxis", "Viridis", 0.75),
+        (by_node, "coloraxis2", "Plasma", 0.25),
+    ):
         if colouring.is_numeric:
             bar = {"title": {"text": label(colouring.title)}, "len": 0.48, "y": y, "thickness": 14}
             low, high = _range(colouring)
@@ -123,7 +126,9 @@ def _traces(
         if name not in values:
             groups[None].append(name)
         else:
-            groups[round((values[name] - low) / (high - low) * _SHADES) if numeric else str(values[name])].append(name)
+            groups[round((values[name] - low) / (high - low) * _SHADES) if numeric else str(values[name])].append(
+                name
+            )
     lines, markers = [], []
     for number, (group, names) in enumerate(sorted(groups.items(), key=lambda item: item[0] is not None)):
         palette = qualitative.Dark24
@@ -158,7 +163,9 @@ def _hover(kind: str, name: str, colouring: _Colouring) -> str:
     text, value = label(f"{kind} {name}"), colouring.values.get(name)
     if value is None:
         return text
-    return f"{text}<br>{label(colouring.title)}: {label(f'{value:.6g}' if isinstance(value, float) else str(value))}"
+    return (
+        f"{text}<br>{label(colouring.title)}: {label(f'{value:.6g}' if isinstance(value, float) else str(value))}"
+    )
 
 
 def _xy(points: Iterable[tuple[Any, Any]]) -> dict[str, Any]:

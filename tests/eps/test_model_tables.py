@@ -32,7 +32,9 @@ def model():
         },
         pipes={"1": {"start": "007", "end": "=1+1", **pipe}, "01": {"start": "007", "end": "=1+1", **pipe}},
         pumps={"P": {"start": "#N/A", "end": "007", "formula": [40, 0.01, 2], "efficiency": 70}},
-        valves={"V": {"start": "=1+1", "end": "1E3", "diameter": 100, "type": "PRV", "setting": 0, "status": "open"}},
+        valves={
+            "V": {"start": "=1+1", "end": "1E3", "diameter": 100, "type": "PRV", "setting": 0, "status": "open"}
+        },
         coordinates={"007": [0, 0], "=1+1": [4, 0], "#N/A": [0, 3]},
         vertices={"01": [[2, 1]]},
     )
@@ -56,7 +58,9 @@ def test_changed_frames_come_back_as_they_were_given(model):
     tables["vertices"]["y"] = 8.0
     for name, frame in eps.tables(model.edit(**tables)).items():
         pd.testing.assert_frame_equal(frame, tables[name])
-    doubled = model.edit(demands=tables["demands"].assign(base=[2, 4]), pipes=pd.Series({1: "1 ft"}, name="length"))
+    doubled = model.edit(
+        demands=tables["demands"].assign(base=[2, 4]), pipes=pd.Series({1: "1 ft"}, name="length")
+    )
     assert [each.base for each in doubled.network.junctions["=1+1"].demands] == [2, 4]
     assert doubled.network.pipes["1"].length == pytest.approx(0.3048)
 
@@ -125,7 +129,9 @@ def changed_workbook(model, folder, sheet, cells):
 def test_a_new_row_is_a_new_element(model, tmp_path):
     row = {"A4": 12, "B4": "007", "C4": "1E3", "D4": 10, "E4": "4 in", "F4": 100}
     found = differences(model, eps.read(changed_workbook(model, tmp_path, "pipes", row)))
-    assert [(each.change, each.key, each.second["diameter"]) for each in found] == [("added", "pipes.12", "101.6 mm")]
+    assert [(each.change, each.key, each.second["diameter"]) for each in found] == [
+        ("added", "pipes.12", "101.6 mm")
+    ]
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,9 @@ def _contents(scenario: ScenarioData) -> dict[str, Any]:
                 for key, field in columns(table).items():
                     quantity = setting_quantity(network.valves[name]) if key == "setting" else field and field.unit
                     if quantity in QUANTITIES and row[key] is not None:
-                        row[key] = _Amount(row[key], network.units.label(quantity), row[key] * network.si(quantity))
+                        row[key] = _Amount(
+                            row[key], network.units.label(quantity), row[key] * network.si(quantity)
+                        )
         if table == "patterns":
             lists = {name: [row["multiplier"] for row in rows] for name, rows in groups.items()}
             contents[table] = lists | contents.get(table, {})

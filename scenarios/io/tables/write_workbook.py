@@ -34,7 +34,9 @@ def write_model_workbook(scenario: ScenarioData, path: FilePath) -> None:
         for row in rows:
             if any(isinstance(c, str) and (len(c) > _LONGEST_TEXT or _UNWRITABLE.search(c)) for c in row):
                 message = "a workbook cannot hold this text, which is too long or has a control character"
-                raise InputError(Problem(message, "Change it, or write .toml.", key=key_text((title, row[0][:60]))))
+                raise InputError(
+                    Problem(message, "Change it, or write .toml.", key=key_text((title, row[0][:60])))
+                )
     with atomic_output(path, scenario.sources) as temporary, temporary.open("wb") as stream:
         book = openpyxl.Workbook(write_only=True)
         for title, rows in sheets.items():
