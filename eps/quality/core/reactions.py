@@ -36,8 +36,8 @@ from eps.quality.core.model import (
 from eps.quality.core.parcels import drain, fill
 from eps.quality.core.streams import extend
 from steady.common.units import CUBIC_FOOT
-from steady.jit.blocks import Reals
-from steady.jit.decorators import inlined, kernel
+from steady.jit.blocks import Block, Reals
+from steady.jit.decorators import entry, inlined, kernel
 from steady.jit.powers import power
 
 _STAGNANT_REYNOLDS, _TURBULENT_REYNOLDS = 1.0, 2300.0
@@ -111,6 +111,29 @@ def _rate(kinetics: Kinetics, q: int, c: float) -> float:
         return rate + kinetics.wall_rate[q] * c
     most = 4 * abs(wall) / kinetics.diameter[q]
     return rate + math.copysign(min(most, kinetics.wall_rate[q] * c) if kinetics.diffusivity else most, wall)
+
+
+class PipeRates(Block):
+    """By link: a flow (m³/s) and a concentration, and the dC/dt that they give in the water and at the wall."""
+
+    flow: Reals
+    concentration: Reals
+    bulk: Reals
+    wall: Reals
+
+
+@entry
+def find_pipe_rates(transport: Transport, rates: PipeRates) -> None:
+    """Only for a run that has ended, since it replaces the run's flows."""
+    kinetics = transport.kinetics
+    for k in range(len(rates.flow)):
+        transport.routes.inflow[k] = abs(rates.flow[k])
+    update_wall_rates(transport)
+    for k in range(len(rates.flow)):
+        coefficient, kinetics.wall[k] = kinetics.wall[k], 0.0
+        rates.bulk[k] = _rate(kinetics, k, rates.concentration[k])
+        kinetics.wall[k] = coefficient
+        rates.wall[k] = _rate(kinetics, k, rates.concentration[k]) - rates.bulk[k]
 
 
 @inlined
