@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import eps
-from eps.cli import batch, calibrate, criticality, design, diff, forecast, measured, optimize, runs
+from eps.cli import batch, calibrate, criticality, design, diff, epanet, forecast, measured, optimize, runs
 from eps.cli.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, PIPE_CLOSED, warn
 from steady.common.errors import InputError, SolveError
 
@@ -20,7 +20,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (runs, diff, design, batch, criticality, optimize, forecast, measured, calibrate):
+for module in (runs, diff, design, batch, criticality, optimize, forecast, measured, calibrate, epanet):
     module.register(app)
 
 

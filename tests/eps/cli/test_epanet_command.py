@@ -1,7 +1,6 @@
 """`eps epanet`, against the files that EPANET itself writes."""
 
 import re
-import runpy
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,9 +9,9 @@ import pytest
 from epanet import toolkit
 
 from benchmarks import binary_output
+from tests.eps.cli.terminal import command
 from tests.support import ROOT, SHARED, needs, needs_shared
 
-command = runpy.run_path(str(Path(__file__).with_name("terminal.py")))["command"]
 needs_wntr = needs(find_spec("wntr"), "WNTR")
 
 # The tank comes before the reservoir, and the valve and the pump before the pipes, as EPANET then numbers them.
@@ -47,8 +46,6 @@ LINK P CLOSED AT TIME 3.5
 GLOBAL PRICE 0.2
 DEMAND CHARGE 1
 PUMP P EFFIC eff
-[QUALITY]
-R 1
 [REACTIONS]
 GLOBAL BULK -1
 GLOBAL WALL -0.2
@@ -122,12 +119,16 @@ def test_both_files_are_epanets(more):
 
 @pytest.mark.parametrize("quality", ["Chlorine mg/L", "AGE", "TRACE R"])
 def test_the_files_own_quality_is_run(quality):
-    binary_output.run_both(model(f"[OPTIONS]\nQUALITY {quality}"))
+    path = model(f"[OPTIONS]\nQUALITY {quality}\n[QUALITY]\nR 1\n[TIMES]\nPATTERN TIMESTEP 4")
+    path.write_bytes(path.read_bytes().replace(b" 0 CV", b""))  # EPANET gives a check valve's pipe no volume
+    binary_output.run_both(path)
     ours, theirs = (np.fromfile(name, "<f4")[-7 - 64 : -3] for name in ("ours.out", "epanet.out"))
     assert theirs[18:24].min() >= 0 < theirs[18:24].max()
     assert ours[:64] == pytest.approx(theirs[:64], rel=0.02, abs=0.01)
     assert Path("ours.out").read_bytes()[:60] == Path("epanet.out").read_bytes()[:60]
-    headings = [[line for line in words(name) if line[0] in ("Demand", "Node")] for name in ("ours.rpt", "epanet.rpt")]
+    headings = [
+        [line for line in words(name) if line[0] in ("Demand", "Node")] for name in ("ours.rpt", "epanet.rpt")
+    ]
     assert headings[0][1:] == headings[1][1:]
 
 
@@ -162,7 +163,9 @@ def test_the_adaptive_method_gives_what_epanet_does_with_short_steps(capsys):
     command(capsys, "epanet m.inp coarse.rpt")
     fine, coarse, true = (binary_output.report_tables(Path(f"{n}.rpt")) for n in ("fine", "coarse", "epanet"))
     assert fine["Energy Usage:"]["P"] == pytest.approx(true["Energy Usage:"]["P"], rel=0.005)
-    assert fine["Node Results at 6:00:00 hrs:"]["T"] == pytest.approx(true["Node Results at 6:00:00 hrs:"]["T"], abs=0.011)
+    assert fine["Node Results at 6:00:00 hrs:"]["T"] == pytest.approx(
+        true["Node Results at 6:00:00 hrs:"]["T"], abs=0.011
+    )
     assert fine != coarse and not Path("m.out").exists()
 
 
@@ -192,14 +195,22 @@ def test_faults_have_epanets_numbers(fault, capsys):
         toolkit.runproject(handle, "m.inp", "epanet.rpt", "", None)
     toolkit.deleteproject(handle)
     outcome = command(capsys, "epanet m.inp m.rpt m.out")
-    ours, theirs = (re.findall(r"Error (\d+)", Path(name).read_text("latin-1")) for name in ("m.rpt", "epanet.rpt"))
+    ours, theirs = (
+        re.findall(r"Error (\d+)", Path(name).read_text("latin-1")) for name in ("m.rpt", "epanet.rpt")
+    )
     assert ours[0] in theirs and ours[0] != "200" == ours[-1]
     assert outcome.status == 100 and f"Error {ours[0]}: m.inp" in outcome.err and not Path("m.out").exists()
 
 
 @pytest.mark.parametrize(
     ("arguments", "number"),
-    [("m.inp ./m.inp", 301), ("m.inp a b/../a", 301), ("absent.rpt m.inp", 302), ("m.inp b", 303), ("m.inp a b", 304)],
+    [
+        ("m.inp ./m.inp", 301),
+        ("m.inp a b/../a", 301),
+        ("absent.rpt m.inp", 302),
+        ("m.inp b", 303),
+        ("m.inp a b", 304),
+    ],
 )
 def test_files_that_cannot_be_used_leave_the_model_whole(arguments, number, capsys):
     before = model().read_bytes()

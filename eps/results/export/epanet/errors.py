@@ -26,7 +26,7 @@ _NUMBERS = (
     (r"there is no curve ", 206),
     (r"there is no pump ", 216),
     (r"is not a number|: the (length|diameter|roughness) is ", 202),
-    (r"is not a known (value|statistic)|is not a known keyword|the page size is", 213),
+    (r"is not a known (value|statistic)|the page size is", 213),
     (r"ID is already used", 215),
     (r"is joined to (tank|reservoir)", 219),
     (r"starts and ends at", 222),
@@ -35,7 +35,7 @@ _NUMBERS = (
     (r"X values do not rise", 230),
     (r"the ID is longer than", LONG_ID),
     (r"is not a known section", 299),
-    (r"too few fields|is not a keyword", 201),
+    (r"too few fields|is not a (known )?keyword", 201),
 )
 
 

@@ -1,4 +1,4 @@
-"""What an .inp file asks of EPANET's output: the [REPORT] section, the statistic, and the order of the elements."""
+"""What an .inp file asks of EPANET's output: its [REPORT] section, its statistic and its order of elements."""
 
 from __future__ import annotations
 
@@ -50,7 +50,6 @@ class OutputRequest:
     encoding: str
     nodes: list[str]
     links: list[str]
-    curves: list[str]
     statistic: str = "NONE"
     page: int = 0  # lines; 0 for no page breaks
     status: bool = False
@@ -69,7 +68,7 @@ def read_request(text: DecodedText, file: str, network: Network) -> OutputReques
     document = Document(text.text, file)
     stores = _in_file_order(document, [*network.reservoirs, *network.tanks], "RESERVOIRS", "TANKS")
     links = _in_file_order(document, network.links, "PIPES", "PUMPS", "VALVES")
-    request = OutputRequest(file, _encoding(text), [*network.junctions, *stores], links, list(network.curves))
+    request = OutputRequest(file, _encoding(text), [*network.junctions, *stores], links)
     for row in document.rows("TIMES"):
         if row.fields[0].upper().startswith("STAT") and len(row.fields) > 1:
             request.statistic = document.choice(row, -1, "", "statistic", _STATISTIC_STEMS) or "NONE"

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from eps.results.data import ResultsData
-from eps.simulation.core.model import PUMP_FLOW, PUMP_POWER, PUMP_RATES, Run
+from eps.simulation.core.model import PUMP_POWER, PUMP_RATES, Run
 from steady.common.units import CUBIC_FOOT, DAY, HOUR, US_GALLON
-from steady.core.physics.pump_power import pump_efficiency
+from steady.core.physics.pump_power import pump_efficiency, pump_head
 from steady.jit.blocks import Reals
 
-LEAST_FLOW = 1e-6 * CUBIC_FOOT  # m³/s; EPANET divides by no less
 _STILL = 1e-3 * CUBIC_FOOT  # m³/s; below it, EPANET calls a tank closed
 
 
@@ -33,9 +32,10 @@ class StepLog:
             self._hold(now - self._time)
         self._time = now
         rates = run.accounts.rates[run.accounts.first_pump : run.accounts.first_system].reshape(-1, PUMP_RATES)
-        power, flow = rates[:, PUMP_POWER], np.maximum(np.abs(rates[:, PUMP_FLOW]), LEAST_FLOW)
-        efficiency = np.array([pump_efficiency(hyd, pump) for pump in range(len(power))])
-        self._present = np.array([efficiency > 0, efficiency, power / flow, power])
+        self._present = np.zeros_like(self._present)
+        for pump, power in enumerate(rates[:, PUMP_POWER].tolist()):
+            if efficiency := pump_efficiency(hyd, pump):  # power / flow goes as head / efficiency, even at no flow
+                self._present[:, pump] = 1.0, efficiency, abs(pump_head(hyd, pump)) / efficiency, power
         trends = np.sign(hyd.stores.inflow) * (np.abs(hyd.stores.inflow) >= _STILL)
         for store in np.flatnonzero(trends != self._trends).tolist():
             self.store_changes.append((now, store, int(trends[store]), hyd.nodes.head[hyd.stores.node[store]]))
@@ -62,7 +62,7 @@ class StepLog:
         peaks, total_peak = self._peaks, self._total_peak
         if results.method != "epanet":  # power varies within a step
             peaks, total_peak = run.accounts.pump_peak, run.accounts.peak
-        running, efficiency, per_flow, _ = self._sums
+        running, efficiency, head_over_efficiency, _ = self._sums
         volume = 1.0 if results.unit_system.metric else 1e6 * US_GALLON
 
         def mean(integral: Reals) -> Reals:
@@ -71,7 +71,11 @@ class StepLog:
         figures = {
             "usage": 100 * running / seconds,
             "efficiency": 100 * mean(efficiency),
-            "per_volume": mean(per_flow) * volume / HOUR,
+            "per_volume": 1e-3
+            * results.scenario.network.fluid.weight
+            * mean(head_over_efficiency)
+            * volume
+            / HOUR,
             "mean_kw": mean(kwh * HOUR),
             "peak_kw": peaks,
             "cost": cost * DAY / seconds,

@@ -11,10 +11,10 @@ import pandas as pd
 
 from eps.results.data import ResultsData
 from eps.results.export.epanet.request import OutputRequest
-from eps.results.export.epanet.steps import LEAST_FLOW, StepLog
+from eps.results.export.epanet.steps import StepLog
 from eps.simulation.arrays.recording import QUALITY_SERIES
 from eps.simulation.engine import Engine
-from steady.common.units import DAY, FOOT, GRAVITY, HOUR
+from steady.common.units import CUBIC_FOOT, DAY, FOOT, GRAVITY, HOUR
 from steady.jit.blocks import Reals
 from steady.network.elements import ROUGHNESS_HEIGHT_LAWS, Link, Pipe, Pump, Reservoir, Valve
 
@@ -22,6 +22,7 @@ from steady.network.elements import ROUGHNESS_HEIGHT_LAWS, Link, Pipe, Pump, Res
 NODE_VARIABLES = ("Demand", "Head", "Pressure", "Quality")
 LINK_VARIABLES = ("Flow", "Velocity", "Headloss", "Link quality", "State", "Setting", "Reaction", "F-Factor")
 STATE_CLOSED, STATE_OPEN, STATE_ACTIVE = 2, 3, 4  # EPANET's codes for our 0, 1 and 2
+_LEAST_FLOW = 1e-6 * CUBIC_FOOT  # m³/s; below it, EPANET gives no friction factor
 Period = dict[str, Reals]
 
 
@@ -68,13 +69,13 @@ class EpanetOutput:
         self.energy = energy.loc[[link.id for link in self.links if isinstance(link, Pump)]]
 
     def _own_setting(self, link: Link) -> float:
-        """A pipe's roughness, or the number of a GPV's curve. NaN for a setting that the run records."""
+        """A pipe's roughness, or 0 for a GPV. NaN for a setting that the run records."""
         network = self.results.scenario.network
         if isinstance(link, Pipe):  # EPANET writes a roughness height in feet, whatever the model's units
             is_height = network.options.law in ROUGHNESS_HEIGHT_LAWS
             return link.roughness * (network.si("roughness") / FOOT if is_height else 1.0)
         if isinstance(link, Valve) and link.type == "GPV":
-            return self.request.curves.index(str(link.curve)) + 1
+            return 0.0
         return math.nan
 
     def _row(self, name: str, row: int) -> Reals:
@@ -110,7 +111,7 @@ class EpanetOutput:
         slope = np.divide(loss, fixed["Length"], out=np.zeros(len(loss)), where=has_length)
         friction = np.divide(
             2 * GRAVITY * slope * fixed["Diameter"] * network.si("diameter"), (velocity * metre) ** 2,
-            out=np.zeros(len(loss)), where=has_length & (np.abs(flow) * network.si("flow") > LEAST_FLOW),
+            out=np.zeros(len(loss)), where=has_length & (np.abs(flow) * network.si("flow") > _LEAST_FLOW),
         )  # fmt: skip
         quality = self._row(f"links.{self.quality_series}", row)
         return {
