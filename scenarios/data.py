@@ -152,6 +152,7 @@ class ScenarioData:
     _kept_as_read: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     measurements: TagMapping = field(default_factory=TagMapping)
     accepted: tuple[Accepted, ...] = ()
+    crs: str = ""
 
     def __post_init__(self) -> None:
         freeze_fields(self)

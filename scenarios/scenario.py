@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.data import Incident, Limit, ScenarioData, Source, Times
+from scenarios.io.wntr.lines import is_a
 from steady.common.errors import InputError, Problem
 
 __all__ = ["Incident", "Limit", "Scenario", "Source", "Times", "define", "read"]
@@ -48,6 +49,7 @@ class Scenario(ScenarioData):
         sources: The files that were read, each with its path and SHA-256 checksum.
         quality: The water-quality input: initial values, sources, reactions and tank mixing; see docs/quality.md.
         measurements: What each tag of a SCADA export measures; see docs/measurements.md.
+        crs: The coordinate system of the map, such as "EPSG:27700", or empty; see docs/gis.md.
 
     Example:
         >>> town = eps.read("town.inp")
@@ -96,13 +98,15 @@ class Scenario(ScenarioData):
         return scenario_html(self)
 
     def write(self, path: str | os.PathLike[str]) -> list[str]:
-        """Save the whole scenario as a scenario file, a workbook, or a model for EPANET.
+        """Save the whole scenario as a scenario file, a workbook or a model for EPANET, or its network as a map.
 
         Args:
             path: A name that ends in .toml, .xlsx or .inp. Reading .toml or .xlsx gives an equal scenario.
+                A name that ends in .geojson or .gpkg gives a map for a GIS; see docs/gis.md.
 
         Returns:
-            A sentence for each thing that an .inp file cannot express. Otherwise the list is empty.
+            A sentence for each thing that an .inp file cannot express, or for a map's missing or doubtful
+            positions. Otherwise the list is empty.
 
         Raises:
             InputError: If the name has another ending, the file cannot be written, or it is one of `sources`.
@@ -119,6 +123,11 @@ class Scenario(ScenarioData):
             from scenarios.io.inp.writer import write_inp
 
             return write_inp(self, path)
+        if suffix in (".geojson", ".gpkg"):
+            from scenarios.io.gis.layers import model_layers
+            from scenarios.io.gis.writer import write_map
+
+            return write_map(model_layers(self.network), self, path, self.sources)
         if suffix == ".toml":
             from scenarios.io.toml.writer import write_toml
 
@@ -132,17 +141,18 @@ class Scenario(ScenarioData):
         raise InputError(
             Problem(
                 "the name does not tell the format",
-                "End it in .inp or .toml, or in .xlsx for a workbook.",
+                "End it in .inp or .toml, in .xlsx for a workbook, or in .geojson or .gpkg for a map.",
                 os.fspath(path),
             )
         )
 
 
-def read(path: str | os.PathLike[str]) -> Scenario:
+def read(path: str | os.PathLike[str] | Any) -> Scenario:
     """Read and check a model or a scenario file.
 
     Args:
-        path: A scenario file (.toml), an EPANET model (.inp), a workbook (.xlsx) or a node-arc file.
+        path: A scenario file (.toml), an EPANET model (.inp), a workbook (.xlsx) or a node-arc file. It may also
+            be a WNTR `WaterNetworkModel`, which is left as it is; see docs/from-epanet.md.
 
     Returns:
         The scenario. Its `notes` tell of anything in the file that was repaired or is not simulated.
@@ -155,6 +165,10 @@ def read(path: str | os.PathLike[str]) -> Scenario:
         >>> "P1" in town.network.pumps
         True
     """
+    if is_a(path, "WaterNetworkModel"):
+        from scenarios.io.wntr.reader import read_wntr
+
+        return _with_methods(read_wntr(path))
     if _suffix(path) in (".toml", ".xlsx"):
         from scenarios.io.toml.reader import read_toml
 

@@ -215,13 +215,17 @@ def compare(
 def convert(
     file: File,
     to: Annotated[
-        Path, typer.Argument(help="The file to write: .inp for EPANET, .toml or .xlsx.", show_default=False)
+        Path,
+        typer.Argument(
+            help="The file to write: .inp for EPANET, .toml, .xlsx, .geojson or .gpkg.", show_default=False
+        ),
     ],
 ) -> None:
-    """Write a model or a scenario as one whole .inp, .toml or .xlsx file."""
+    """Write a model or a scenario as one whole .inp, .toml or .xlsx file, or as a map for a GIS."""
     scenario = eps.read(file)
     tell_notes(scenario.notes)
     losses = scenario.write(to)
-    say(f"Wrote {to}" + (". An .inp file cannot express all of it:" if losses else ""))
+    caution = ". An .inp file cannot express all of it:" if to.suffix.lower() == ".inp" else ". Check the map:"
+    say(f"Wrote {to}" + (caution if losses else ""))
     for loss in losses:
         say(f"  - {loss}")

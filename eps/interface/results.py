@@ -6,12 +6,14 @@ Findings and the report are imported when first used, because SciPy and Jinja wo
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
 from eps.results.data import ResultsData
+from eps.results.export.wntr_layout import WntrResults, wntr_layout
 from eps.results.limits import Check, check_limits
 from eps.results.storage import read_results, write_results
 from eps.results.tables import units_named
@@ -458,12 +460,17 @@ class Results:
 
         return figures_of(self._data)
 
-    def export(self, path: FilePath, format: str | None = None) -> list[Path]:
-        """Writes every table, for spreadsheets and other programs.
+    def export(
+        self, path: FilePath, format: str | None = None, *, time: Duration | datetime | None = None
+    ) -> list[Path]:
+        """Writes every table, for spreadsheets and other programs, or a map for a GIS.
 
         Args:
             path: A folder, which gets a file for each table, or an .xlsx workbook, which gets a sheet for each.
-            format: "csv", "parquet" or "xlsx". The default is "xlsx" if `path` ends so, and otherwise "csv".
+                A .geojson or .gpkg file gets a feature for each node and link; see docs/gis.md.
+            format: "csv", "parquet", "xlsx", "geojson" or "gpkg". The default is one of the last three if `path`
+                ends so, and otherwise "csv".
+            time: For a map, the report time to show, such as "7 h". Without it the map has the run's extremes.
 
         Returns:
             The files written.
@@ -472,10 +479,26 @@ class Results:
             >>> results = eps.simulate(eps.read("town.inp"))
             >>> [file.name for file in results.export("tables")[:2]]
             ['summary.csv', 'findings.csv']
+            >>> results.export("morning.geojson", time="7 h")[0].name
+            'morning.geojson'
         """
         from eps.results.export.files import export
 
-        return export(self._data, path, format)
+        return export(self._data, path, format, time=time)
+
+    def to_wntr(self) -> WntrResults:
+        """Lays the series out as WNTR's `EpanetSimulator` does, for WNTR's metrics and plots.
+
+        Returns:
+            An object whose `node` and `link` hold DataFrames by WNTR's names, in SI units, with a row for each
+            report time in seconds. See docs/from-epanet.md.
+
+        Example:
+            >>> layout = eps.simulate(eps.read("town.inp")).to_wntr()
+            >>> print(round(layout.link["flowrate"].at[0, "P1"], 4))
+            0.0917
+        """
+        return wntr_layout(self._data)
 
     def save(self, path: FilePath) -> Path:
         """Writes the results and their scenario as one file, which `eps.load` opens in this and later versions.

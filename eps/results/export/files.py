@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import importlib.util
 import numbers
 import os
@@ -15,18 +16,22 @@ import numpy as np
 import pandas as pd
 
 from eps.results.data import ResultsData
+from eps.results.export.gis import export_map
 from eps.results.export.sheets import NUMBER, flat, is_missing, plain_text, row_texts
 from eps.results.findings import findings_of
 from eps.results.limits import check_limits
 from eps.results.summary import key_figures, verdict_of
 from eps.simulation.arrays.recording import QUALITY_SERIES, QUANTITIES
+from eps.simulation.settings import Duration
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.scenario import Source
 from steady.common.errors import InputError, Problem, did_you_mean
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
-_FORMATS = ("csv", "parquet", "xlsx")
+_MAPS = ("geojson", "gpkg")
+_SINGLE_FILES = ("xlsx", *_MAPS)
+_FORMATS = ("csv", "parquet", *_SINGLE_FILES)
 # Besides the series: each table's name in an export, and its name in the results.
 _TABLES = {
     **{name: name for name in ("energy", "meters", "bill", "balance", "events", "system")},
@@ -40,9 +45,20 @@ _OTHER_UNITS = {
 }
 
 
-def export(results: ResultsData, path: FilePath, format: str | None = None, *, tidy: bool = False) -> list[Path]:
+def export(
+    results: ResultsData,
+    path: FilePath,
+    format: str | None = None,
+    *,
+    tidy: bool = False,
+    time: Duration | datetime.datetime | None = None,
+) -> list[Path]:
     """Series that an earlier export left in the folder are removed if `tidy`, and otherwise warned of."""
     format = _format_of(path, format)
+    if format in _MAPS:
+        return [export_map(results, path, time)]
+    if time is not None:
+        raise InputError(Problem("only a map has a time", "Leave it out, or name a .geojson file.", key="time"))
     if format == "xlsx":
         from eps.results.export.workbook import write_workbook  # openpyxl is slow to load
 
@@ -108,13 +124,14 @@ def _write_parquet(table: pd.DataFrame, path: Path, inputs: Iterable[Source]) ->
 
 def _format_of(path: FilePath, format: str | None) -> str:
     name, suffix = os.fspath(path), Path(path).suffix.lower()[1:]
-    format = ("xlsx" if suffix == "xlsx" else "csv") if format is None else str(format).lower()
+    format = (suffix if suffix in _SINGLE_FILES else "csv") if format is None else str(format).lower()
     if format not in _FORMATS:
-        remedy = did_you_mean(format, _FORMATS, 'Choose "csv", "parquet" or "xlsx".')
+        remedy = did_you_mean(format, _FORMATS, 'Choose "csv", "parquet", "xlsx", "geojson" or "gpkg".')
         raise InputError(Problem(f"there is no format {format!r}", remedy, key="format"))
-    if format == "xlsx":
-        if suffix != "xlsx":
-            raise InputError(Problem("a workbook is one file", "End its name in .xlsx.", name))
+    if format in _SINGLE_FILES:
+        if suffix != format:
+            what = "a map" if format in _MAPS else "a workbook"
+            raise InputError(Problem(f"{what} is one file", f"End its name in .{format}.", name))
     elif os.path.isfile(name) or (suffix in (*_FORMATS, "xls") and not os.path.isdir(name)):
         remedy = "Name a folder, or for a single file an .xlsx workbook."
         raise InputError(Problem(f"a {format} export is a folder, with a file for each table", remedy, name))

@@ -57,6 +57,8 @@ def _left_out(scenario: ScenarioData) -> Iterator[str]:
             yield f"Left out, because EPANET has no {kind}s: {listed(kind, names)}."
     if scenario.measurements.columns:
         yield "What each SCADA tag measures was left out."
+    if scenario.crs:
+        yield f"The coordinate system, {scenario.crs}, was left out."
     if scenario.times.date is not None:
         yield "The date of the start was left out."
 

@@ -42,6 +42,7 @@ FORMAT = 1
 _STEPS: dict[str, Callable[[Any, Draft], None]] = {
     "name": lambda text, draft: draft.update(name=as_text(text)),
     "title": lambda text, draft: draft.update(title=as_text(text)),
+    "crs": settings.apply_crs,
     "units": settings.apply_units,
     "fluid": settings.apply_fluid,
     "options": settings.apply_options,

@@ -45,6 +45,14 @@ class OptionsTable(TomlTable):
     hazen_williams: Numbers = None
 
 
+def apply_crs(value: object, draft: Draft) -> None:
+    """Empty text takes away the base's coordinate system. Whether the code exists is checked by the export."""
+    code = as_text(value).strip().upper()
+    if code and not re.fullmatch(r"[A-Z]+:[A-Z0-9_.]+", code):
+        raise refusal(f"{value!r:.60} is not the code of a coordinate system", 'Write it like "EPSG:27700".')
+    draft.update(crs=code)
+
+
 def as_datetime(value: object) -> datetime.datetime | None:
     """A date with or without a time, or ISO text for one; None for anything else."""
     if isinstance(value, str) and re.match(r"\s*[0-9]{4}-", value):

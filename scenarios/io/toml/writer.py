@@ -73,6 +73,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
     demand = {"multiplier": scenario.demand_multiplier, "default_pattern": scenario.default_pattern}
     tables = {
         "title": scenario.title,
+        "crs": scenario.crs,
         "units": table(network.units, always=("flow", "pressure")),
         "fluid": table(network.fluid),
         "options": table(network.options),

@@ -1,0 +1,1 @@
+"""Writes a network as map layers: GeoJSON and GeoPackage."""
