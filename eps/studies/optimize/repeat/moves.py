@@ -45,28 +45,34 @@ def kept_full(control: TankControl) -> Ints:
     return _from_shares(control, np.repeat(starts[:, None], len(control.parts), axis=1), 0.27)
 
 
-def by_price(control: TankControl, reserve: float, width: float, pumps: int) -> Ints:
+def by_price(control: TankControl, reserve: float, width: float, pumps: int, before_peak: float) -> Ints:
     """Fills the tank with so many `pumps` when the price is lowest, and keeps only a `reserve` when it is highest.
 
-    `reserve` and the `width` of each band are shares of the range of levels.
+    `reserve` and the `width` of each band are shares of the range of levels. `before_peak` is the share of the
+    rest that is filled at a middle price, ahead of a higher one.
     """
     prices = np.array([part.price for part in control.parts])
     ranks = np.arange(len(control.bands))
     starts, widths = np.zeros((2, len(ranks), len(prices)))
     for j, part in enumerate(control.parts):
-        lead = reserve + 0.04 * len(ranks)
-        if prices.min() < part.price < part.next_price:
-            lead += (1 - lead) * (0.35 if part.tops_up else 0.15)
-        starts[:, j], widths[:, j] = lead * (1 - ranks / len(ranks)), width
+        starts[:, j], widths[:, j] = (reserve + 0.04 * len(ranks)) * (1 - ranks / len(ranks)), width
         if part.price == prices.min() < prices.max():
-            widths[:pumps, j] = 0.05 if part.tops_up else 0.12
+            widths[:pumps, j] = width / (3 if part.tops_up else 1)
             starts[:pumps, j] = 1 - widths[:pumps, j] - 0.03 * ranks[:pumps]
+        elif part.price < part.next_price:
+            lead = slice(max(pumps - 1, 1))
+            widths[lead, j] = width / (2 if part.tops_up else 1)
+            room = (1 - widths[lead, j] - starts[lead, j]).clip(0)
+            starts[lead, j] += room * before_peak ** (1 if part.tops_up else 2)
+        elif part.price == prices.max() > prices.min():
+            widths[:, j] = width / 2
     return _from_shares(control, starts, widths)
 
 
 def at_random(control: TankControl, random: np.random.Generator) -> Ints:
+    reserve, width, before_peak = random.random(3)
     pumps = int(random.integers(1, len(control.bands) + 1))
-    return by_price(control, 0.7 * random.random() ** 1.5, 0.05 + 0.4 * random.random() ** 1.5, pumps)
+    return by_price(control, 0.6 * reserve**1.5, 0.08 + 0.6 * width**1.5, pumps, min(1.5 * before_peak, 1.0))
 
 
 def _from_shares(control: TankControl, starts: Reals, widths: Reals | float) -> Ints:

@@ -31,6 +31,14 @@ _WEIGHT = 1.0  # an excess of 1, such as a tank's whole range, counts as this ma
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 3e-3, 1e-4  # shares of the typical cost
 _DAILY_NOISE = 0.03  # of a day's cost: how far a trial may fall behind in a day, and still catch up
 _TESTING_SHARE = 0.2  # of the days run, for testing in every case
+_FIRST_SHAPES = (
+    (0.5, 0.25, 1, 1.0),
+    (0.3, 0.2, 2, 1.0),
+    (0.1, 0.15, 9, 0.3),
+    (0.1, 0.4, 1, 1.0),
+)  # see `by_price`
+_GUESSES = 24  # at random, after those
+_LEAST_GAIN = 1.5e-4  # of the typical cost; less may be only the effect of another tank's change
 _CHANGED_SHARE = 0.4  # of the tanks, in one trial
 _MOST_WATCHED = 6  # failed cases that every accepted change must pass
 _LAST_TESTS = (0.7, 0.85, 0.94)  # shares of the budget at which a plan is tested, however long that takes
@@ -74,7 +82,7 @@ class LevelSearch:
         guesses = self._guesses()
         first = guesses[0]
         self._present = self._best = Candidate(first, self._run(first, self._quick, quick=True), {})  # compiles
-        self._queue = [dict(enumerate(guess)) for guess in guesses[1:]]
+        self._untried = [dict(enumerate(guess)) for guess in guesses[1:]]
         self._evaluations, started, done, interrupted = 1, time.monotonic(), 0.0, False
         batch = _BATCH if math.isinf(budget.seconds) else max(_BATCH, 3 * workers)
         with ThreadPoolExecutor(workers) as self._pool:
@@ -100,9 +108,8 @@ class LevelSearch:
 
     def _guesses(self) -> list[Decisions]:
         guesses = [tuple(map(guess, self._tanks)) for guess in (moves.as_today, moves.kept_full)]
-        for reserve, width, pumps in ((0.5, 0.25, 1), (0.3, 0.2, 2), (0.1, 0.15, 9), (0.1, 0.3, 1), (0.5, 0.3, 9)):
-            guesses.append(tuple(moves.by_price(control, reserve, width, pumps) for control in self._tanks))
-        guesses += [tuple(moves.at_random(control, self._random) for control in self._tanks) for _ in range(10)]
+        guesses += [tuple(moves.by_price(control, *each) for control in self._tanks) for each in _FIRST_SHAPES]
+        guesses += [tuple(moves.at_random(each, self._random) for each in self._tanks) for _ in range(_GUESSES)]
         if self._problem.set_points.is_timetable:
             return [tuple(map(moves.as_timetable, self._tanks, guess)) for guess in guesses]
         return guesses
@@ -123,6 +130,13 @@ class LevelSearch:
         return float(
             quick.cost[-1].sum() / self._scale + _WEIGHT * (quick.excess[-1].sum() + candidate.watched_excess)
         )
+
+    def _next_change(self) -> Change:
+        while waiting := self._queue or self._untried:
+            present = self._present.decisions
+            if change := {tank: new for tank, new in waiting.pop(0).items() if (new != present[tank]).any()}:
+                return change
+        return self._propose()
 
     def _propose(self) -> Change:
         """The tanks that cost most, or break a limit, are changed most often."""
@@ -146,7 +160,7 @@ class LevelSearch:
         """Tries some changes side by side, and takes the best. Others that helped are tried again on top of it."""
         temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** done
         score = self._score(self._present)
-        changes = [self._queue.pop(0) if self._queue else self._propose() for _ in range(count)]
+        changes = [self._next_change() for _ in range(count)]
         ceilings = score - temperature * np.log(1 - self._random.random(count))
         tried = list(self._pool.map(self._try, changes, ceilings))
         self._evaluations += count
@@ -154,7 +168,10 @@ class LevelSearch:
         passed = [(self._score(each), i, each) for i, (each, _, _) in enumerate(tried) if each]
         self._queue += [helpful for _, helpful, _ in tried if helpful]
         if passed:
-            (least, _, self._present), *others = sorted(passed, key=lambda each: each[:2])
+            before = self._present.decisions
+            (least, taken, self._present), *others = sorted(passed, key=lambda each: each[:2])
+            if helpful := tried[taken][1]:
+                self._queue.append({tank: before[tank] for tank in changes[taken] if tank not in helpful})
             self._queue += [
                 changes[i] for each, i, _ in others if each < score and len(changes[i]) < len(self._tanks)
             ]
@@ -183,7 +200,7 @@ class LevelSearch:
         quick = self._run(decisions, self._quick, give_up, quick=True)
         run = len(quick.cost)
         own = losses(run - 1, quick.cost[-1], quick.excess[-1])
-        helpful = {tank: change[tank] for tank in tanks if own[tank] < -1e-5}
+        helpful = {tank: change[tank] for tank in tanks if own[tank] < -_LEAST_GAIN}
         helpful = helpful if len(helpful) < len(change) else {}
         candidate = Candidate(decisions, quick, {})
         unchanged = abs(own.sum()) < 1e-9 and not present.watched_excess

@@ -65,8 +65,9 @@ class SetPoints:
             pump = next((duty.station.pumps[0] for duty in own if not duty.settings), self.pumps[0])
             levels = trigger_levels(scenario, tank)
             top = len(levels) - 1
-            if tank in may_fill and not all(duty.station.start_below for duty in own):
-                # A pump that no level stops today may have other tanks to fill when this one is full.
+            unstopped = [pump for duty in own if not duty.station.start_below for pump in duty.station.pumps]
+            if tank in may_fill and hours_run[unstopped].any():
+                # A pump that runs today, and that no level stops, may have other tanks to fill as well.
                 beyond = scenario.network.tanks[tank].max_level + (levels[1] - levels[0]) * np.arange(GAP + 1)
                 levels = np.append(levels, beyond.round(9))
             parts = day_parts(scenario, pump, top_ups=top_ups, step=step)
