@@ -80,8 +80,8 @@ def optimize(
     allowed: dict[Any, Any] = {name: _numbers(text) for name, text in speeds.items()}
     with common.progress("Searching", 1.0) as update:
         plan = eps.optimize(
-            scenario, method, repeat=repeat, demand_margin=_share(demand_margin),
-            step=step, pumps=pump or None, speeds=allowed.get(None, allowed or None),  # type: ignore[arg-type]
+            scenario, method, repeat=repeat, demand_margin=_share(demand_margin),  # type: ignore[arg-type]
+            step=step, pumps=pump or None, speeds=allowed.get(None, allowed or None),
             triggers=station or triggers, max_starts=max_starts, min_pressure=pressures.get(None, pressures),
             may_fill=may_fill or fill or False, duration=duration, budget=budget, evaluations=evaluations,
             seed=seed, workers=workers, progress=lambda done, cost: update(done, _standing(cost, repeat)),

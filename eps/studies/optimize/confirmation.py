@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -38,7 +39,8 @@ def violations(results: Results, greatest_flows: Mapping[str, float] | None = No
 
 def violations_by_method(scenario: Scenario, method: str) -> str:
     """The limits that a scenario breaks when this method runs it."""
-    return "; ".join(violations(simulate_until_failure(scenario, method, ["pumps.speed"])))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # advice on a method not the user's
+        return "; ".join(violations(simulate_until_failure(scenario, method, ["pumps.speed"])))
 
 
 def infeasible(nearest: Results, found: SearchResult, greatest_flows: Mapping[str, float]) -> SolveError:

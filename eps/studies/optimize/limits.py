@@ -32,7 +32,7 @@ _MARGIN = 0.001  # m, kept from each limit on level or pressure
 # Excesses are divided by a large one of their kind, so that their penalties start out comparable.
 _LARGE_PRESSURE = 20.0  # m
 _MANY_STARTS = 10.0
-PUMP_CURVE = "pump curve"  # a bound that is not among a scenario's limits
+PUMP_CURVE, NO_FLOW = "pump curve", "no flow"  # bounds that are not among a scenario's limits
 # What the compiled search measures for a limit, by the limit's statistic and by whether it is a minimum.
 _MEASURES = {
     ("lowest", True): search.LOWEST,
@@ -134,9 +134,16 @@ class _Bound(NamedTuple):
 
 
 def build_bounds(
-    run: Run, run_index: RunIndex, today: Results | None, greatest_flows: Mapping[str, float]
+    run: Run,
+    run_index: RunIndex,
+    today: Results | None,
+    greatest_flows: Mapping[str, float],
+    flowing: Collection[str] = (),
 ) -> tuple[Bounds, list[tuple[str, str]]]:
-    """The scenario's limits and the pumps' ranges as arrays for the compiled search, and each bound's name."""
+    """The scenario's limits and the pumps' ranges as arrays for the compiled search, and each bound's name.
+
+    The pumps in `flowing` must not be on while they deliver nothing, or while a full tank holds them back.
+    """
     bounds: list[_Bound] = []
     builders: dict[str, Callable[[Run, RunIndex, str], Iterator[_Bound]]] = {
         "tank": _level_bounds,
@@ -150,6 +157,7 @@ def build_bounds(
                 bounds += build(run, run_index, name)
     bounds += _total_bounds(run, run_index)
     bounds += _curve_bounds(run, run_index, greatest_flows)
+    bounds += _flow_bounds(run, run_index, flowing)
     bounds = [bound for bound in bounds if bound.items]
     arrays = Bounds(
         count=len(bounds), scale=[bound.scale for bound in bounds],
@@ -263,6 +271,15 @@ def _curve_bounds(run: Run, run_index: RunIndex, greatest_flows: Mapping[str, fl
             yield _Bound(
                 (PUMP_CURVE, name), flow, [(run_index.arrays.link(name), flow, 0.0, slot)], search.FASTEST
             )
+
+
+def _flow_bounds(run: Run, run_index: RunIndex, pumps: Collection[str]) -> Iterator[_Bound]:
+    """Only the time spent in each condition counts."""
+    for pump, name in enumerate(run_index.scenario.network.pumps):
+        if name in pumps:
+            slots = [run.statistics.first[each] + pump for each in (model.NOT_DELIVERING, model.AGAINST_FULL_TANK)]
+            items = [(run_index.arrays.link(name), math.inf, 0.0, slot) for slot in slots]
+            yield _Bound((NO_FLOW, name), 1.0, items, search.FASTEST)
 
 
 def _total_bounds(run: Run, run_index: RunIndex) -> Iterator[_Bound]:

@@ -194,7 +194,7 @@ class Plan:
         return sections(self.results, self.triggers, self.savings, self.tradeoffs, self._tested)
 
     def _for_epanet(self) -> tuple[Scenario, list[str]]:
-        scenario, differences = self.scenario, []
+        scenario, differences = self.scenario, list[str]()
         if self._tested:
             times = replace(scenario.times, duration=max(scenario.times.duration, WEEK))
             scenario = replace(scenario, times=times, limits=tuple(filter(holds_at_any_time, scenario.limits)))

@@ -63,11 +63,21 @@ def time_controls(scenario: ScenarioData) -> list[SimpleControl]:
         if _is_daily(schedule):
             two_days = steps(schedule.profile, Times(duration=2 * DAY))
             switches[1:] = [("clock", time - DAY, value) for time, value in two_days if DAY <= time < 2 * DAY]
-        controls += [
-            SimpleControl(Compare(Measure(clock), "=", time), _setting(schedule.link, value, scenario.network))
-            for clock, time, value in switches
-        ]
+        for clock, time, value in switches:
+            own = _setting(schedule.link, value, scenario.network)
+            actions = own, *tied_actions(scenario, schedule.link, running=value > 0)
+            controls += [SimpleControl(Compare(Measure(clock), "=", time), action) for action in actions]
     return controls
+
+
+def tied_actions(scenario: ScenarioData, pump: str, *, running: bool) -> tuple[Action, ...]:
+    """What the scenario's own rules do to other links, such as a bypass, as soon as a pump starts or stops.
+
+    EPANET would act a rule step later. In between, a main could be cut off, so they are written with the pump.
+    """
+    stopped = Compare(Measure("status", pump), "=", "closed")
+    rules = [rule for rule in scenario.rules if rule.enabled and rule.dialect == "text" and rule.when == stopped]
+    return tuple(action for rule in rules for action in (rule.otherwise if running else rule.then))
 
 
 def clauses(condition: Condition, holds: bool = True) -> list[list[Compare]] | None:

@@ -11,6 +11,7 @@ from controls.controllers import SetPoint, Station
 from controls.profiles import Timetable, Window
 from controls.rules import Action, AllOf, Compare, Condition, During, Measure, Relation, Rule, walk
 from scenarios.data import ScenarioData, Times
+from scenarios.io.inp.simplify_logic import tied_actions
 from scenarios.io.inp.simplify_network import listed
 from scenarios.timeline import steps
 from steady.common.units import DAY
@@ -25,7 +26,7 @@ def with_stations_as_rules(scenario: AnyScenario, losses: list[str]) -> AnyScena
     start, for the length of the run.
     """
     stations, times = scenario.stations, scenario.times
-    rules = [rule for station in stations for rule in _station_rules(station, times)]
+    rules = [rule for station in stations for rule in _station_rules(station, scenario)]
     rules += [timed for rule in scenario.rules for timed in _by_elapsed_time(rule, times)]
     if simplified := [station.name for station in stations if _needs_more_than_levels(station)]:
         losses.append(
@@ -49,16 +50,19 @@ def _windows(station: Station) -> list[Window]:
     return [window for point in points if isinstance(point, Timetable) for window, _ in point.entries]
 
 
-def _station_rules(station: Station, times: Times) -> Iterator[Rule]:
+def _station_rules(station: Station, scenario: ScenarioData) -> Iterator[Rule]:
     for pump, start, stop in zip(station.pumps, station.start_below, station.stop_above, strict=False):
         ends: list[tuple[str, Relation, SetPoint, float | str]] = [
             ("start", "<=", start, "open" if station.speed == 1 else station.speed),
             ("stop", ">=", stop, "closed"),
         ]
         for verb, relation, point, value in ends:
-            for number, (during, level) in enumerate(_spells(point, times), 1):
+            tied = tied_actions(scenario, pump, running=verb == "start")
+            for number, (during, level) in enumerate(_spells(point, scenario.times), 1):
                 when = AllOf((*during, Compare(station.measure, relation, level)))
-                yield Rule(f"{pump}-{verb}-{number}", when, (Action(pump, value),))
+                yield Rule(
+                    f"{pump}-{verb}-{number}", when, (Action(pump, value), *tied), priority=1.0 if tied else 0.0
+                )
     for pump in station.pumps[len(station.start_below) :]:
         yield Rule(f"{pump}-standby", Compare(Measure("time"), ">=", 0.0), (Action(pump, "closed"),))
 

@@ -211,7 +211,7 @@ def test_the_files_hold_the_plan_for_a_week(tmp_path, days):
 
     assert run.hours[-1] == 168 and run.pressure["T"].min() >= 2
     assert run.cost(price) == pytest.approx(ours.summary["cost"], rel=0.01)
-    assert "RULE P-start-1" in (tmp_path / "controls.txt").read_text()
+    assert "THEN PUMP P STATUS IS OPEN\nAND PIPE round STATUS IS CLOSED" in (tmp_path / "controls.txt").read_text()
     sheet = (tmp_path / "set-points.html").read_text()
     assert "<b>" not in sheet and all(f">{level:g}<" in sheet for level in plan.triggers["start_below"])
 

@@ -75,6 +75,18 @@ def at_random(control: TankControl, random: np.random.Generator) -> Ints:
     return by_price(control, 0.6 * reserve**1.5, 0.08 + 0.6 * width**1.5, pumps, min(1.5 * before_peak, 1.0))
 
 
+def safer(control: TankControl, places: Ints) -> list[Ints]:
+    """Changes that may mend a plan that has failed a test: more reserve, wider bands, or today's levels."""
+    today, raised, widened = as_today(control), [], places.copy()
+    for share in (0.08, 0.25):
+        raised.append(places + (share * (control.top - places).clip(0)).astype(np.int32))
+    widened[..., STOP] = np.maximum(
+        places[..., STOP], np.minimum(places[..., START] + control.top // 3, control.top)
+    )
+    widened[..., START] = np.minimum(places[..., START], widened[..., STOP] - control.top // 3)
+    return [_in_order(control, each) for each in (*raised, widened, np.maximum(places, today), today)]
+
+
 def _from_shares(control: TankControl, starts: Reals, widths: Reals | float) -> Ints:
     shares = np.stack([starts, starts + widths], axis=-1).clip(0, 1)
     return _in_order(control, np.round(shares * control.top).astype(np.int32))
@@ -112,12 +124,12 @@ def changed_levels(control: TankControl, places: Ints, random: np.random.Generat
         rows = slice(None) if random.random() < 0.2 else slice(band, band + 1)
         extent = random.random()
         pairs = places[rows, slice(None) if extent < 0.08 else slice(part, part + 1 + (extent < 0.3))]
-        if kind < 0.7:
+        if kind < 0.64:
             _move(pairs, _shift(control, random), random.random())
-        elif kind < 0.78:  # runs, unless the tank is full
+        elif kind < 0.72:  # runs, unless the tank is full
             pairs[..., STOP] = control.top if random.random() < 0.7 else len(control.levels) - 1
             pairs[..., START] = pairs[..., STOP] - GAP - abs(_shift(control, random)) // 2
-        elif kind < 0.86:  # rests, unless the tank is low
+        elif kind < 0.8:  # rests, unless the tank is low
             pairs[..., START] = abs(_shift(control, random)) // 2
             pairs[..., STOP] = pairs[..., START] + GAP + abs(_shift(control, random)) // 2
         elif kind < 0.93:

@@ -13,7 +13,7 @@ from eps.studies.optimize import arguments
 from eps.studies.optimize.arguments import Request
 from eps.studies.optimize.confirmation import simulate_until_failure
 from eps.studies.optimize.existing import Tables, companion_notes, companion_rules, merged_tables, repeated_timers
-from eps.studies.optimize.limits import PUMP_CURVE, bounds_by_element, safety_limits, unmet_at_start
+from eps.studies.optimize.limits import NO_FLOW, PUMP_CURVE, bounds_by_element, safety_limits, unmet_at_start
 from eps.studies.optimize.plan import Plan
 from eps.studies.optimize.pump_range import beyond_range, greatest_flows
 from eps.studies.optimize.quality import quality_advice, quality_notes
@@ -101,9 +101,11 @@ class _Study:
     def problem(self) -> Problem:
         some_plan = self._tables(tuple(map(kept_full, self._set_points.tanks)))
         usual = self._today.runs[self._weeks[0]]
+        excused = {(PUMP_CURVE, name) for name in self._beyond_today}
+        excused |= {(NO_FLOW, name) for name in self._set_points.pumps}
         return Problem(
             self._request.given.edit(**some_plan), self._request.settings, self._set_points, self._busiest,
-            self._greatest, {(PUMP_CURVE, name) for name in self._beyond_today},
+            self._greatest, excused,
             abs(_per_day(usual, float(usual.meters["cost"].sum()))) or 1.0,
         )  # fmt: skip
 

@@ -39,9 +39,12 @@ _FIRST_SHAPES = (
 )  # see `by_price`
 _GUESSES = 24  # at random, after those
 _LEAST_GAIN = 1.5e-4  # of the typical cost; less may be only the effect of another tank's change
+_SET_POINT_COST = 1e-4  # of the typical cost, for each change of levels in the day: the simpler sheet wins a tie
 _CHANGED_SHARE = 0.4  # of the tanks, in one trial
+_FIRST_TEST = 0.06  # share of the budget
+_MANY_OUTAGES = 30  # more are tried only for a plan that has passed the other cases
 _MOST_WATCHED = 6  # failed cases that every accepted change must pass
-_LAST_TESTS = (0.7, 0.85, 0.94)  # shares of the budget at which a plan is tested, however long that takes
+_LAST_TESTS = (0.65, 0.85, 0.94)  # shares of the budget with a further test; only the first, if tests are slow
 
 Change = dict[int, Ints]  # new decisions, by the place of their tank
 
@@ -91,8 +94,7 @@ class LevelSearch:
                     self._step(int(min(batch, budget.evaluations - self._evaluations)), done)
                     elapsed, before = time.monotonic() - started, done
                     done = min(max(self._evaluations / budget.evaluations, elapsed / budget.seconds), 1.0)
-                    due = self._days_tested < _TESTING_SHARE * self._days_searched and done > 0.03
-                    if due or done == 1 or any(before < share <= done for share in _LAST_TESTS):
+                    if self._is_test_due(before, done):
                         self._test_best()
                     progress(done, self._daily_cost())
             except KeyboardInterrupt:
@@ -103,6 +105,12 @@ class LevelSearch:
         safe = [decisions for _, decisions in sorted(self._safe, key=lambda each: each[0])]
         return Found(safe, self._best.decisions, self._evaluations, interrupted)
 
+    def _is_test_due(self, before: float, done: float) -> bool:
+        days, allowed = sum(case.duration for case in self._cases) / DAY, _TESTING_SHARE * self._days_searched
+        last_tests = _LAST_TESTS if 2 * days < allowed else _LAST_TESTS[:1]
+        is_regular = done > _FIRST_TEST and self._days_tested < allowed
+        return is_regular or done == 1 or any(before < share <= done for share in last_tests)
+
     def _daily_cost(self) -> float | None:
         return min(cost for cost, _ in self._safe) * DAY / self._cases[0].duration if self._safe else None
 
@@ -110,9 +118,7 @@ class LevelSearch:
         guesses = [tuple(map(guess, self._tanks)) for guess in (moves.as_today, moves.kept_full)]
         guesses += [tuple(moves.by_price(control, *each) for control in self._tanks) for each in _FIRST_SHAPES]
         guesses += [tuple(moves.at_random(each, self._random) for each in self._tanks) for _ in range(_GUESSES)]
-        if self._problem.set_points.is_timetable:
-            return [tuple(map(moves.as_timetable, self._tanks, guess)) for guess in guesses]
-        return guesses
+        return [tuple(map(self._in_form, range(len(guess)), guess)) for guess in guesses]
 
     def _run(
         self, decisions: Decisions, case: Case, give_up: GiveUp | None = None, *, quick: bool = False
@@ -127,9 +133,9 @@ class LevelSearch:
     def _score(self, candidate: Candidate) -> float:
         """The cost as a share of the typical one, plus the weighted excesses."""
         quick = candidate.quick
-        return float(
-            quick.cost[-1].sum() / self._scale + _WEIGHT * (quick.excess[-1].sum() + candidate.watched_excess)
-        )
+        excess = quick.excess[-1].sum() + candidate.watched_excess
+        changes = _level_changes(candidate.decisions)
+        return float(quick.cost[-1].sum() / self._scale + _WEIGHT * excess + _SET_POINT_COST * changes)
 
     def _next_change(self) -> Change:
         while waiting := self._queue or self._untried:
@@ -145,6 +151,8 @@ class LevelSearch:
             np.sqrt(np.abs(quick.cost[-1, :count]) / self._scale + 0.02 / count)
             + (quick.excess[-1, :count] > 0) / 2
         )
+        for case in (case for case, excess in self._present.watched.items() if excess):
+            weights[sorted(self._watched.get(case, set()) - {count})] += 1
         chosen = self._random.choice(
             count, max(round(count * _CHANGED_SHARE), 1), replace=False, p=weights / weights.sum()
         )
@@ -203,7 +211,8 @@ class LevelSearch:
         helpful = {tank: change[tank] for tank in tanks if own[tank] < -_LEAST_GAIN}
         helpful = helpful if len(helpful) < len(change) else {}
         candidate = Candidate(decisions, quick, {})
-        unchanged = abs(own.sum()) < 1e-9 and not present.watched_excess
+        is_simpler = _level_changes(decisions) < _level_changes(present.decisions)
+        unchanged = abs(own.sum()) < 1e-9 and not present.watched_excess and not is_simpler
         if run < days or unchanged or self._score(candidate) > ceiling:
             return None, helpful, run
         for case, blamed in self._watched.items():
@@ -223,18 +232,30 @@ class LevelSearch:
             return
         self._tested = self._best.decisions
         if failed := self._test(self._best.decisions):
-            new = {case: set(np.flatnonzero(outcome.excess[-1]).tolist()) for case, outcome in failed}
+            new = {case: self._blamed(case, outcome) for case, outcome in failed}
             kept = [each for each in self._watched.items() if each[0] not in new]
             self._watched = dict([*new.items(), *kept][:_MOST_WATCHED])
             excesses = {case: _excess(outcome) for case, outcome in failed}
             self._present = self._best = self._best._replace(watched=excesses)
+            for tank in sorted(set().union(*new.values()) - {len(self._tanks)}):
+                mended = moves.safer(self._tanks[tank], self._best.decisions[tank])
+                self._queue += [{tank: self._in_form(tank, places)} for places in mended]
+
+    def _blamed(self, case: Case, outcome: Outcome) -> set[int]:
+        """The places of the tanks whose limits or pumps a failed case concerns. The last is for all else."""
+        with_outage = {i for i, control in enumerate(self._tanks) if case.pump_out in control.links}
+        return set(np.flatnonzero(outcome.excess[-1]).tolist()) | with_outage
+
+    def _in_form(self, tank: int, places: Ints) -> Ints:
+        return moves.as_timetable(self._tanks[tank], places) if self._problem.set_points.is_timetable else places
 
     def _test(self, decisions: Decisions) -> list[tuple[Case, Outcome]]:
         """Keeps a plan that passes every case. Otherwise returns cases that it fails, as far as it fails them."""
         outcomes: list[tuple[Case, Outcome]] = []
         for outages in (False, True):
             cases = [case for case in self._cases if (case.pump_out is not None) == outages]
-            if outages and self._best.quick.broken and not all(each.is_safe for _, each in outcomes):
+            can_wait = self._best.quick.broken or len(cases) > _MANY_OUTAGES
+            if outages and can_wait and not all(each.is_safe for _, each in outcomes):
                 break
             outcomes += zip(cases, self._pool.map(lambda case: self._run(decisions, case), cases), strict=True)
         self._days_tested += sum(len(outcome.cost) for _, outcome in outcomes)
@@ -243,6 +264,10 @@ class LevelSearch:
             self._safe.append((float(outcomes[0][1].cost[-1].sum()), decisions))
         distinct = {(case.pump_out, *outcome.broken): _shortened(case, outcome) for case, outcome in failed[::-1]}
         return list(distinct.values())[::-1][:3]
+
+
+def _level_changes(decisions: Decisions) -> int:
+    return sum(int((own != np.roll(own, 1, axis=1)).any(axis=2).sum()) for own in decisions)
 
 
 def _excess(outcome: Outcome) -> float:

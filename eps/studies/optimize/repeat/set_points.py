@@ -88,7 +88,7 @@ class SetPoints:
 
     def controllers(self, levels: Sequence[Reals]) -> tuple[list[Station], list[Rule]]:
         """Stations for the pumps, and rules for the valves and pipes."""
-        stations, rules = [], []
+        stations, rules = list[Station](), list[Rule]()
         for control, own in zip(self.tanks, levels, strict=True):
             for duty in dict.fromkeys(duty for duty, _ in control.bands):
                 bands = [own[i] for i, (owner, _) in enumerate(control.bands) if owner == duty]

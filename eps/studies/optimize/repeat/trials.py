@@ -31,7 +31,14 @@ from steady.jit.snapshots import snapshots_of, transfer_state
 _FIRST_MARK = 1e9  # a run is built with levels of -(this + n), which shows where each decision n must be written
 _SPARE_LEVEL = 0.01  # of a tank's range, kept above its limit in a quick run, for the days that it does not see
 _QUICK_TOLERANCE = 0.01  # m
-_WORK_PER_DAY = 20_000  # steps and iterations; a day that needs more has something that chatters
+_WORK_PER_DAY, _WORK_PER_STEP = (
+    20_000,
+    10,
+)  # steps and iterations; a day that needs more has something that chatters
+_EXCUSED, _EXCUSED_GROWTH = (
+    0.02,
+    0.002,
+)  # the excess counted for an excused bound, and how it grows with its logarithm
 _START_COST = 3e-4  # of a day's bill, for each start: so that a plan does not buy a tiny saving with many starts
 
 
@@ -43,7 +50,7 @@ class Problem(NamedTuple):
     set_points: SetPoints
     today: Results | None
     greatest_flows: Mapping[str, float]
-    excused: set[tuple[str, str]]  # bounds that today's operation breaks, and a plan keeps only if it can
+    excused: set[tuple[str, str]]  # bounds that a plan keeps only if that costs little
     daily_cost: float  # typical
 
 
@@ -78,8 +85,10 @@ class Trial:
             scenario = replace(scenario, times=replace(scenario.times, report_step=DAY, report_start=0.0))
             settings = settings._replace(tolerance=_QUICK_TOLERANCE)
         run, index = build_run(scenario, settings, select(scenario.network, []))
-        in_outage = case.pump_out is not None
-        bounds, self._names = build_bounds(run, index, problem.today, {} if in_outage else problem.greatest_flows)
+        greatest, flowing = (
+            (problem.greatest_flows, problem.set_points.pumps) if case.pump_out is None else ({}, [])
+        )
+        bounds, self._names = build_bounds(run, index, problem.today, greatest, flowing)
         extend_tank_ranges(run, index)
         for bound, (kind, name) in enumerate(self._names):
             if quick and kind == "min_level" and bounds.kind[bound] == LOWEST:
@@ -92,13 +101,14 @@ class Trial:
         self._daily_charge = np.array(
             [each.demand_charge_over(period) * DAY / period for each in index.metering.tariffs]
         )
+        patience = int(_WORK_PER_DAY + _WORK_PER_STEP * DAY / min(run.hydraulic_step, run.report_step))
         self._runner = TrialRunner(
-            advance=address_of(advance), patience=_WORK_PER_DAY, size=bounds.count + 2, marks=0, slots=0,
+            advance=address_of(advance), patience=patience, size=bounds.count + 2, marks=0, slots=0,
             saved_size=0, checkpoints=(), base=run.inputs.base.copy(), more_base=run.inputs.more_base.copy(),
             run=run, snapshots=snapshots_of(run, 1), choices=_NO_CHOICES, bounds=bounds,
         )  # fmt: skip
         transfer_state(self._runner.snapshots, 0, False)
-        self._run, self._index, self._problem = run, index, problem
+        self._run, self._index, self._problem, self._quick = run, index, problem, quick
         self._excused = np.array([name in problem.excused for name in self._names] + [False])
         self._places = [
             _marks_in(run.controls.signals.level, 1.0),
@@ -129,7 +139,8 @@ class Trial:
                 self._set_outage(str(case.pump_out), is_out=bool(switches))
             solved = solved and run_until(self._runner, end, day + 1 == days, 1.0)
             cost[day] = self._cost(end)
-            weighted = np.where(self._excused, 0.02 * (terms > 0) + 0.002 * np.log1p(terms), terms)
+            excused = _EXCUSED * (terms > 0) + _EXCUSED_GROWTH * np.log1p(terms) if self._quick else 0.0
+            weighted = np.where(self._excused, excused, terms)
             excess[day] = np.bincount(self._bound_column, weighted, self._columns)
             if not solved:
                 excess[day, -1] += days
@@ -161,7 +172,7 @@ class Trial:
     def _cost(self, seconds: float) -> Reals:
         accounts = self._run.accounts
         by_pump = accounts.cost + _START_COST * self._problem.daily_cost * accounts.starts
-        cost = np.bincount(self._pump_column, by_pump, self._columns)
+        cost = np.bincount(self._pump_column, by_pump, self._columns).astype(np.float64)
         cost[-1] += self._run.meters.peak @ self._daily_charge * seconds / DAY
         gained = accounts.volume - self._first_volume
         value, total = float(value_of_storage(self._run, self._index)), gained.sum()
