@@ -64,7 +64,7 @@ def forecast(
     except InputError as error:
         expected, *limits = tables([None])  # raises again, unless it is only the band that cannot be given
         notes += [f"No band is given. {problem.element}: {problem.message}." for problem in error.problems]
-    expected.attrs["notes"] = notes = list(dict.fromkeys([*notes, *expected.attrs["notes"]]))
+    expected.attrs["notes"] = notes = list(dict.fromkeys([*expected.attrs["notes"], *notes]))
     common.tell_notes(notes)
     named = dict(zip(("forecast", "low", "high"), (expected, *limits), strict=False))
     if as_json:

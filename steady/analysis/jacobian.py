@@ -41,15 +41,18 @@ def sensitivities(hyd: Hydraulics, derivative: ResidualDerivative) -> tuple[Real
     return heads, change[:links]
 
 
-def loss_sensitivities(hyd: Hydraulics, by_head: Reals, by_flow: Reals) -> Reals:
-    """The derivatives of a few readings with respect to an extra head loss in each link, by reading and link.
+def adjoint_sensitivities(hyd: Hydraulics, heads: Reals, flows: Reals) -> tuple[Reals, Reals]:
+    """The derivatives of a few readings by an extra head loss in each link, and by an extra outflow at each node.
 
-    Each reading is a weighted sum c·x of heads and flows, with its weights in a row of `by_head` and of `by_flow`.
-    This is the adjoint form, Jᵀ·λ = c and d(c·x)/dp = -λ·∂F/∂p, which takes one solution for each reading.
+    Each reading is a weighted sum c·x, with its weights in a row of `heads` and of `flows`, and it has a row in
+    each result. The adjoint form, Jᵀ·λ = c and d(c·x)/dp = -λ·∂F/∂p, takes one solution for each reading.
     """
-    matrix, links = _jacobian(hyd), hyd.links.count
-    weights = np.hstack([by_flow, by_head, np.zeros((len(by_head), hyd.stores.count))])
-    return np.asarray(-splu(matrix).solve(weights.T, "T")[:links].T * _follows_law(hyd))
+    links, nodes = hyd.links.count, hyd.nodes.count
+    weights = np.hstack([flows, heads, np.zeros((len(heads), hyd.stores.count))])
+    change = -splu(_jacobian(hyd)).solve(weights.T, "T").T
+    balances = ~hyd.nodes.cut
+    balances[hyd.stores.node] = False
+    return change[:, :links] * _follows_law(hyd), change[:, links : links + nodes] * balances
 
 
 def derivative_by_head(hyd: Hydraulics, nodes: Ints) -> ResidualDerivative:

@@ -35,7 +35,8 @@ def forecast_page(
     if band:
         caption += " The band is for each step by itself, and comes from the errors of recent trial forecasts."
     means = daily_means(expected)
-    top: list[blocks.Block] = [blocks.Text(note, "note") for note in expected.attrs["notes"]]
+    notes = [blocks.Alert("note", note) for note in expected.attrs["notes"]]
+    top: list[blocks.Block] = [blocks.Alerts(notes, shown=3)] if notes else []
     top.append(blocks.table({"Zone": means.index, **means}, "Mean demand forecast, in the units of the history"))
     top.append(blocks.Chart("forecast", "The last week and the forecast", panels, caption))
     period = f"{expected.index[0]:%a %d %b %Y %H:%M} to {expected.index[-1]:%a %d %b %Y %H:%M}"

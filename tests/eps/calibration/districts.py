@@ -63,3 +63,17 @@ def record(real, sensors, seed, offset=0.1):
         }[quantity]
     frame = pd.DataFrame(columns)
     return frame.set_axis(START + frame.index)
+
+
+def uneven(real, seed):
+    """With a scatter of 8 % in each pipe's roughness, and of 20 % in each demand."""
+    rng, network = np.random.default_rng(seed), real.network
+    return real.edit(
+        pipes={
+            name: {"roughness": pipe.roughness * rng.lognormal(0, 0.08)} for name, pipe in network.pipes.items()
+        },
+        junctions={
+            name: {"demand": each.demands[0].base * rng.lognormal(0, 0.2)}
+            for name, each in network.junctions.items()
+        },
+    )

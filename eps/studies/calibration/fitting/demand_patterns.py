@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from controls.profiles import Series
+from controls.text.clock import clock_text
 from eps.simulation.arrays.signals import pieces_of
 from eps.studies.calibration.balance import MeteredZone
 from eps.studies.calibration.fitting.estimate import Estimate
@@ -118,7 +119,7 @@ class DemandPatterns:
         factors = pieces_of(profile, replace(self.model.times, duration=WEEK)).at(moments).level
         return np.asarray(factors.reshape(7, round(DAY / step), -1).mean(axis=2))
 
-    def _assign(self, zone: MeteredZone, old: str | None, series: Series) -> None:
+    def _assign(self, zone: MeteredZone, old: str | None, series: Any) -> None:
         """A pattern that only this zone's customers use keeps its name. Otherwise they are moved to a new one."""
         model, users = self.model, self._users[old]
         if old is not None and users <= set(zone.junctions) and old not in _other_uses(model):
@@ -179,7 +180,11 @@ def _weekends_differ(rows: pd.DataFrame, steps: int) -> bool:
     return bool((error(is_weekend) - error(np.zeros(len(rows)))).mean() < 0)
 
 
-def _series(week: Reals, step: float) -> Series:
+def _series(week: Reals, step: float) -> Any:
+    """In the shortest form that a scenario file has for it."""
     week = week.round(3 - min(int(np.floor(np.log10(week.max() or 1.0))), 0))
+    if (week[:_SATURDAY] == week[0]).all() and (week[_SATURDAY] == week[-1]).all() and (week != week[0]).any():
+        times = [clock_text(step * count) for count in range(week.shape[1])]
+        return {key: dict(zip(times, week[day], strict=True)) for key, day in (("weekday", 0), ("weekend", -1))}
     values, period = (week[0], DAY) if (week == week[0]).all() else (week.ravel(), WEEK)
     return Series(tuple((np.arange(len(values)) * step).tolist()), tuple(values.tolist()), "clock", period)

@@ -1,22 +1,26 @@
 """Robust least squares for the parameters, their uncertainty, and the choice of those to leave alone.
 
-The unknowns z are the parameters x, then an offset b for each pressure sensor. They minimise
+The unknowns z are the parameters x, an offset b for each pressure sensor, and the size u of each mode M of the
+scatter among pipes and customers (`scatter.py`). They minimise
 
-    Σ ρ(r²) + Σ x² + Σ (b/σ_b)²,    r = (model + b - measured)/σ,
+    Σ ρ(r²) + Σ x² + Σ (b/σ_b)² + Σ (u/s)²,    r = (model + b + M·u - measured)/σ,
 
 where ρ is the soft L1 loss, and each sensor's σ is estimated from its own residuals. The offsets stand for errors
-in loggers and ground levels, which no number of readings averages away. They are never put into the model.
+in loggers and ground levels. Neither they nor the modes are put into the model. The size s of the scatter is
+the likeliest of a few values.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from eps.studies.calibration.fitting.parameters import Parameter, changed, changes_of
+from eps.studies.calibration.fitting.scatter import scatter_modes
 from eps.studies.calibration.fitting.snapshots import SteadyStates
 from steady.common.units import HOUR
 from steady.jit.blocks import Reals
@@ -25,12 +29,13 @@ OFFSET = 0.2  # m, the standard deviation of a pressure sensor's offset
 METER_ERROR = 0.02  # the standard deviation of an error that all flow meters share
 DETERMINED = 0.6  # the records determine a parameter if they cut its standard deviation to this share
 
-_FIRST_SCATTER = {"head": 1.0, "flow": 0.05, "inflow": 0.2}  # m, or a share of the typical flow
-_LEAST_SCATTER = {"head": 0.03, "flow": 0.005, "inflow": 0.02}
+_FIRST_NOISE = {"head": 1.0, "flow": 0.05, "inflow": 0.2}  # m, or a share of the typical flow
+_LEAST_NOISE = {"head": 0.03, "flow": 0.005, "inflow": 0.02}
 _LINEAR_BEYOND = 2.0  # standard deviations; the loss is quadratic within about this
 _UNSOLVED = 20.0  # the residual where the model has no value
 _STEP = 1e-3  # of x, for finite differences
 _MOST_BLOCKS = 40
+_SCATTER_SIZES = (0.15, 0.3, 0.6, 1.0, 2.0)  # as multiples of the typical scatter
 
 
 class Linearised(NamedTuple):
@@ -53,7 +58,9 @@ class Estimator:
         self.pressures = np.flatnonzero(self.kinds == "head")
         self.offset_spreads = np.full(len(self.pressures), OFFSET)
         self.typical = np.where(self.kinds == "head", 1.0, np.sqrt(np.nanmean(seen.measured**2, axis=0)) + 1e-4)
-        self.scatter = self.typical * [_FIRST_SCATTER[kind] for kind in self.kinds]
+        self.noise = self.typical * [_FIRST_NOISE[kind] for kind in self.kinds]
+        self.modes = np.zeros((*seen.measured.shape, 0))
+        self.scatter_size, self.scatter_is_fitted = 1.0, False
         self._places = {name: snapshots.arrays.node(name) for name in snapshots.network.junctions}
         z = np.zeros(len(parameters) + len(self.pressures))
         self.known = np.isfinite(self.errors(tuple(parameters), z))
@@ -71,8 +78,24 @@ class Estimator:
                 factors[[self._places[name] for name in parameter.elements]] *= parameter.value(position) / 100
         self.snapshots.set(changed(network, changes_of(network, parameters, x)), factors)
         errors = self.snapshots.solve() - self.snapshots.observations.measured
-        errors[:, self.pressures] += z[len(parameters) :]
-        return errors
+        offsets, sizes = np.split(z[len(parameters) :], [len(self.pressures)])
+        errors[:, self.pressures] += offsets
+        return errors + self.modes @ sizes
+
+    def offsets(self, z: Reals) -> Reals:
+        return z[: len(z) - self.modes.shape[2]][-len(self.pressures) :] if len(self.pressures) else z[:0]
+
+    def find_modes(self) -> None:
+        """Finds the modes of the scatter afresh, at the best fit so far."""
+        fit = self.best
+        count = len(fit.z) - self.modes.shape[2]
+        z = np.append(fit.z[:count], np.zeros(self.modes.shape[2]))
+        errors = self.errors(fit.parameters, z)
+        groups = [parameter.elements for parameter in fit.parameters if parameter.kind == "roughness"]
+        modes = scatter_modes(self.snapshots, groups, (self.known & np.isfinite(errors)) / self.noise, self._tick)
+        z, slopes = np.append(z[:count], np.zeros(modes.shape[2])), np.dstack([fit.slopes[..., :count], modes])
+        self.modes, self.best = modes, fit._replace(z=z, errors=errors, slopes=slopes)
+        self.scatter_is_fitted = True
 
     def linearise(self, parameters: tuple[Parameter, ...], z: Reals, only: Any = None) -> Linearised:
         """By finite differences: from a snapshot's last solution, they cost less than its Jacobian does."""
@@ -83,30 +106,64 @@ class Estimator:
                 step = _STEP if z[i] + _STEP < parameter.bounds[1] else -_STEP
                 slopes[..., i] = (self.errors(parameters, z + step * (np.arange(len(z)) == i)) - errors) / step
         slopes[:, self.pressures, count + np.arange(len(self.pressures))] = 1.0
+        slopes[..., count + len(self.pressures) :] = self.modes
         scaled = self.errors(parameters, z, 1 + METER_ERROR) - errors
         scaled -= METER_ERROR * self.snapshots.observations.measured * (self.kinds == "flow")
         return Linearised(parameters, z.copy(), errors, np.nan_to_num(slopes), np.nan_to_num(scaled))
 
     def residuals(self, errors: Reals) -> Reals:
-        return np.asarray(np.nan_to_num((errors / self.scatter)[self.known], nan=_UNSOLVED))
+        return np.asarray(np.nan_to_num((errors / self.noise)[self.known], nan=_UNSOLVED))
 
     def jacobian(self, fit: Linearised) -> Reals:
-        return np.asarray((fit.slopes / self.scatter[:, None])[self.known])
+        return np.asarray((fit.slopes / self.noise[:, None])[self.known])
 
-    def pull(self, fit: Linearised) -> Reals:
+    def pull(self, fit: Linearised, scatter_size: float | None = None) -> Reals:
         """One over each unknown's standard deviation before the records are seen."""
-        return np.concatenate([np.ones(len(fit.parameters)), 1 / self.offset_spreads])
+        sizes = np.full(self.modes.shape[2], scatter_size or self.scatter_size)
+        return 1 / np.concatenate([np.ones(len(fit.parameters)), self.offset_spreads, sizes])
+
+    @contextlib.contextmanager
+    def scatter_held_at(self, size: float) -> Iterator[None]:
+        likeliest, self.scatter_size = self.scatter_size, size
+        try:
+            yield
+        finally:
+            self.scatter_size = likeliest
+
+    def surprise(self, fit: Linearised) -> tuple[float, float]:
+        """-2·ln(probability of the records), less a constant, and the size of scatter that makes it least.
+
+        This is Laplace's approximation. Unlike the cost, it charges a model for each unknown that it has to tune.
+        """
+        residuals, jacobian, found = self.residuals(fit.errors), self.jacobian(fit), []
+        weighted = jacobian.T * weights(residuals)
+        normal, gradient = weighted @ jacobian, weighted @ residuals
+        for size in _SCATTER_SIZES:
+            prior = self.pull(fit, size) ** 2
+            step = -np.linalg.solve(normal + np.diag(prior), gradient + prior * fit.z)
+            cost = loss(residuals + jacobian @ step).sum() + prior @ (fit.z + step) ** 2
+            found.append((float(cost + np.linalg.slogdet(normal + np.diag(prior))[1] - np.log(prior).sum()), size))
+        return min(found)
 
     def cost(self, fit: Linearised) -> float:
         return float(loss(self.residuals(fit.errors)).sum() + np.square(fit.z * self.pull(fit)).sum())
 
-    def minimise(self, start: Linearised, fixed: Any = None, steps: int = 10, keep: bool = True) -> Linearised:
-        """From `start`, with the `fixed` unknowns as they are. With `keep`, each iterate becomes `best`."""
+    def minimise(
+        self, start: Linearised, fixed: Any = None, *, keep: bool = True, within: Any = None
+    ) -> Linearised:
+        """From `start`, with the `fixed` unknowns as they are, and the others `within` these lows and highs.
+
+        With `keep`, each iterate becomes `best`.
+        """
         parameters, pull, count = start.parameters, self.pull(start), int(self.known.sum())
         free = np.ones(len(start.z), bool) if fixed is None else ~fixed
         if not free.any():
             return start
-        low, high = np.array([p.bounds for p in parameters] + [(-np.inf, np.inf)] * len(self.pressures))[free].T
+        low, high = np.array(
+            [p.bounds for p in parameters] + [(-np.inf, np.inf)] * (len(start.z) - len(parameters))
+        )[free].T
+        if within is not None:
+            low, high = np.maximum(low, within[0][free]), np.minimum(high, within[1][free])
         latest = start
 
         def whole(part: Reals) -> Reals:
@@ -133,14 +190,14 @@ class Estimator:
 
         # scipy takes its first trust radius from the size of the starting point, so that is moved to all ones.
         shift = 1 - start.z[free]
-        bounds = np.minimum(low + shift, 1), np.maximum(high + shift, 1)
+        bounds = np.minimum(low + shift, 1 - 1e-9), np.maximum(high + shift, 1 + 1e-9)
         least_squares(
-            residuals, np.ones(free.sum()), jacobian, bounds, loss=robust, ftol=2e-3, xtol=1e-4, max_nfev=steps
+            residuals, np.ones(free.sum()), jacobian, bounds, loss=robust, ftol=2e-3, xtol=1e-4, max_nfev=10
         )
         return latest
 
     def rescale(self) -> float:
-        """Estimates each sensor's σ afresh, and returns the largest factor by which one has changed.
+        """Estimates each sensor's σ and the scatter afresh. Returns the largest factor by which one changes.
 
         Half of each variance is that of the median sensor of its kind. Otherwise a sensor that the model does not
         fit yet would lose its weight, and never be fitted.
@@ -152,11 +209,13 @@ class Estimator:
             for size, known in zip(sizes.T, self.known.T, strict=True)
         ]
         own = np.sqrt((np.minimum(sizes, 3 * np.array(typical)) ** 2).sum(axis=0) / counts)
-        for kind, least in _LEAST_SCATTER.items():
+        for kind, least in _LEAST_NOISE.items():
             if (alike := self.kinds == kind).any():
                 own[alike] = np.maximum(np.sqrt((own[alike] ** 2 + np.median(own[alike]) ** 2) / 2), least)
-        old, self.scatter = self.scatter, own * self.typical
-        return float(np.exp(np.abs(np.log(old / self.scatter)).max()))
+        old = np.append(self.noise, self.scatter_size)
+        self.noise = own * self.typical
+        self.scatter_size = self.surprise(self.best)[1] if self.modes.size else self.scatter_size
+        return float(np.exp(np.abs(np.log(old / np.append(self.noise, self.scatter_size))).max()))
 
     def covariances(self, fit: Linearised) -> tuple[Reals, Reals]:
         """The covariance of z if the residuals are independent, and each variance allowing that they are not.
@@ -182,16 +241,18 @@ class Estimator:
         shift = weights(self.residuals(fit.errors)) * self.residuals(fit.by_meter_error)
         return np.sqrt(variances + (inverse @ self.jacobian(fit).T @ shift) ** 2)
 
-    def leave_alone(self, fit: Linearised) -> tuple[Any, Reals]:
+    def leave_alone(self, fit: Linearised, among: Any = None, first: Any = None) -> tuple[Any, Reals]:
         """Which unknowns can go back to the model's values, and where the others then lie, to first order.
 
         The parameter whose change is least significant goes back, the rest take up its effect, and so on. Of
-        several that the records cannot tell apart, this keeps as few as explain them.
+        several that the records cannot tell apart, this keeps as few as explain them. Only those `among` a mask
+        may go back, and the `first` have gone back already.
         """
         covariance, variances = self.covariances(fit)
         inflation, z, fixed = variances / np.diag(covariance), fit.z.copy(), np.zeros(len(fit.z), bool)
-        needed = np.where(variances < DETERMINED**2, 2.0, 3.0) ** 2  # squared standard deviations
+        needed = np.where(variances < DETERMINED**2, 1.5, 2.0) ** 2  # squared standard deviations
         candidates = [i for i, parameter in enumerate(fit.parameters) if parameter.kind != "level"]
+        candidates = [i for i in candidates if among is None or among[i]]
         while candidates:
             significance = z[candidates] ** 2 / (np.diag(covariance) * inflation * needed)[candidates]
             if significance.min() >= 1:
@@ -208,7 +269,7 @@ class Estimator:
         snapshots, fit = self.snapshots, self.best
 
         def costs() -> Reals:
-            scaled = np.nan_to_num(self.errors(fit.parameters, fit.z) / self.scatter, nan=_UNSOLVED)
+            scaled = np.nan_to_num(self.errors(fit.parameters, fit.z) / self.noise, nan=_UNSOLVED)
             return np.asarray((loss(scaled) * self.known).sum(axis=1))
 
         for pump in snapshots.unknown_statuses * 2:  # twice, since one pump's status bears on another's

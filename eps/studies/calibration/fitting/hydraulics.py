@@ -12,12 +12,13 @@ from eps.studies.calibration.fitting.estimate import Estimate, Outcome
 from eps.studies.calibration.fitting.estimation import DETERMINED, OFFSET, Estimator
 from eps.studies.calibration.fitting.parameters import Parameter
 from eps.studies.calibration.fitting.snapshots import SteadyStates
-from eps.studies.calibration.fitting.throttles import add_throttle, other_places
+from eps.studies.calibration.fitting.throttles import add_throttle, drop_if_needless, other_places
 from steady.common.formatting import amount, capital, listing, named
 from steady.jit.blocks import Reals
 
 _MOST_THROTTLES = 3
 _FREE_OFFSET = 30.0  # m, the standard deviation of an offset that has proved to be out of the ordinary
+_FINAL_SCATTER = 0.03
 _NO_EFFECT = 0.05  # the norm of a column of the Jacobian; below it, the records say nothing of the parameter
 
 _AT_LIMIT = "It is at the limit of what is plausible."
@@ -44,17 +45,23 @@ def fit_hydraulics(
         estimator = Estimator(snapshots, parameters, stage.tick)
         _converge(estimator)
         for _ in range(_MOST_THROTTLES * ("throttles" in adjust)):
-            stage.begin(0.7, "Looking for throttled valves")
+            stage.begin(0.6, "Looking for throttled valves")
             if not add_throttle(estimator):
                 break
+            _converge(estimator)
+        stage.begin(0.9, "Allowing for uneven pipes and demands")
+        estimator.find_modes()
+        _converge(estimator)
+        added = range(len(parameters), len(estimator.best.parameters))
+        if sum(drop_if_needless(estimator, index) for index in reversed(added)):
+            estimator.find_modes()
             _converge(estimator)
         for index in range(len(parameters), len(estimator.best.parameters)):
             places = other_places(estimator, index)
             alternatives[estimator.best.parameters[index].name] = places
         stage.begin(1.0, "Finding the uncertainties")
         estimator.best = estimator.linearise(estimator.best.parameters, estimator.best.z)
-        fixed, z = estimator.leave_alone(estimator.best)
-        final = estimator.minimise(estimator.best._replace(z=z), fixed, keep=False).z
+        final = _final_values(estimator)
     except KeyboardInterrupt:
         interrupted = True
     if estimator is None:
@@ -68,7 +75,7 @@ def fit_hydraulics(
         if parameter.kind != "level":
             estimates.append(_estimate(parameter, best, kept, deviation, alternatives.get(parameter.name, [])))
     kept_parameters = [i for i, parameter in enumerate(fit.parameters) if parameter.kind != "level"]
-    warnings = _warnings(estimator, final[len(fit.parameters) :], estimates)
+    warnings = _warnings(estimator, estimator.offsets(final), estimates)
     return HydraulicFit(
         tuple(fit.parameters[i] for i in kept_parameters),
         final[kept_parameters].tolist(),
@@ -85,7 +92,7 @@ class _Stages:
 
     def __init__(self, tell: Tell) -> None:
         self._tell, self._done = tell, 0.0
-        self.begin(0.4, "Fitting")
+        self.begin(0.3, "Fitting")
 
     def begin(self, end: float, label: str) -> None:
         self._end, self._label = end, label
@@ -103,12 +110,26 @@ def _converge(estimator: Estimator) -> None:
             estimator.infer_statuses()
         idle = np.linalg.norm(estimator.jacobian(estimator.best), axis=0) < _NO_EFFECT
         fit = estimator.minimise(estimator.best, idle & (estimator.best.z == 0))
-        excess = np.abs(fit.z[len(fit.parameters) :]) / estimator.offset_spreads
+        excess = np.abs(estimator.offsets(fit.z)) / estimator.offset_spreads
         is_settled = estimator.rescale() < 1.5
-        if is_settled and excess.max(initial=0.0) > 3:
+        if is_settled and estimator.scatter_is_fitted and excess.max(initial=0.0) > 3:
             estimator.offset_spreads[excess.argmax()] = _FREE_OFFSET
         elif is_settled:
             return
+
+
+def _final_values(estimator: Estimator) -> Reals:
+    """The model will not have the scatter. So within their ranges, the parameters do what they can in its
+    place."""
+    fit, deviations = estimator.best, estimator.deviations(estimator.best)
+    needless, z = estimator.leave_alone(fit)
+    fixed, reach = needless & (deviations >= DETERMINED), 2 * deviations
+    reach[len(fit.parameters) :] = np.inf
+    within = fit.z - reach, fit.z + reach
+    with estimator.scatter_held_at(_FINAL_SCATTER):
+        fit = estimator.minimise(fit._replace(z=z), fixed, keep=False, within=within)
+        fixed = estimator.leave_alone(fit, among=needless, first=fixed)[0]
+        return estimator.minimise(fit._replace(z=fit.z * ~fixed), fixed, keep=False, within=within).z
 
 
 def _estimate(
@@ -163,8 +184,8 @@ def _warnings(estimator: Estimator, offsets: Reals, estimates: list[Estimate]) -
                 f"The {estimate.parameter} is at the limit of what is plausible."
                 " Look for another fault in the model or the records."
             )
-    for column, offset in zip(estimator.pressures, offsets, strict=True):
-        if abs(offset) > 3 * OFFSET:
+    for column, offset, spread in zip(estimator.pressures, offsets, estimator.offset_spreads, strict=True):
+        if abs(offset) > 3 * OFFSET and spread > OFFSET:
             size = amount(abs(offset) / network.si("length"), unit, 2)
             notes.append(
                 f"{capital(seen.targets[column].name)} reads {size} of head"

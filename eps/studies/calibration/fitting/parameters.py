@@ -124,7 +124,7 @@ def pipe_groups(network: Network) -> dict[str, list[str]]:
     diameter = _classes([pipe.diameter for pipe in pipes], [edge / metre for edge in _DIAMETER_CLASSES])
     traits = [
         [f"tagged {pipe.tag}" if pipe.tag else "untagged" for pipe in pipes],
-        [f"of roughness {text}" for text in roughness],
+        [f"modelled as {text}" for text in roughness],
         [f"of {text} {unit}" for text in diameter],
         [
             f"in {zones.of(pipe.end).name}"

@@ -48,7 +48,7 @@ def calibrate(
 ) -> Calibration:
     """Adjusts a model to fit its measurements, and tests it on some that it has not been fitted to.
 
-    A value is changed only if the records show that it is wrong. Ctrl-C ends the search with the best fit so far.
+    A value that the records cannot determine is left alone. Ctrl-C ends the search with the best fit so far.
 
     Args:
         model: The scenario to adjust.

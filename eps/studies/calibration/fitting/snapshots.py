@@ -22,7 +22,7 @@ from eps.studies.calibration.links import controlled_links, open_state
 from eps.studies.calibration.replay import state_when_on
 from scenarios.data import Times
 from scenarios.scenario import Scenario
-from steady.analysis.jacobian import loss_sensitivities
+from steady.analysis.jacobian import adjoint_sensitivities
 from steady.arrays.build import build_arrays, command_and_setting
 from steady.common.errors import SolveError
 from steady.core.model import CLOSED, OPEN
@@ -183,7 +183,12 @@ class SteadyStates:
         return np.array([flow for _, _, flow, _ in self._reads])
 
     def by_loss_coefficient(self, row: int) -> Reals:
-        """∂(target)/∂K at the last solution, for a loss K·V²/2g in each link, by target and place of the link."""
+        """∂(target)/∂K, for a loss K·V²/2g in each link."""
+        links = self.engines[row].run.hydraulics.links
+        return self.sensitivities(row)[0] * links.unit_minor * links.flow * np.abs(links.flow)
+
+    def sensitivities(self, row: int) -> tuple[Reals, Reals]:
+        """At the last solution, a row for each target: ∂/∂(a link's head loss), and ∂/∂(a node's demand)."""
         hyd, stores = self.engines[row].run.hydraulics, self._shared.stores
         by_head, by_flow = (
             np.zeros((len(self.observations.targets), hyd.nodes.count)),
@@ -195,8 +200,10 @@ class SteadyStates:
             by_flow[column, stores.port_link[stores.port_store == store]] = stores.port_sign[
                 stores.port_store == store
             ]
-        flow = hyd.links.flow
-        return loss_sensitivities(hyd, by_head, by_flow) * hyd.links.unit_minor * flow * np.abs(flow)
+        try:
+            return adjoint_sensitivities(hyd, by_head, by_flow)
+        except RuntimeError:  # the Jacobian is singular, as where two valves hold the same head
+            return np.zeros_like(by_flow), np.zeros_like(by_head)
 
 
 def has_shares(demand: Any, usual: float) -> Any:

@@ -17,13 +17,13 @@ from steady.jit.blocks import Reals
 from steady.network.elements import Pipe, Valve
 
 _SCREENED_TIMES = 40
-_TRIED_LINKS = 10
+_TRIED_LINKS = 14
 _SPACING = 15.0
 _COEFFICIENTS = 20 * _SPACING ** np.arange(5)  # of the first trials
-_LEAST_GAIN = 0.2  # of the whole cost: a smaller gain may only make up for pipes that differ within their group
-_LEAST_SIGNIFICANCE = 3.0  # standard errors of the gain, over the blocks of time
-_AS_GOOD = 10.0  # in cost. The records cannot choose between links whose costs are closer than this,
-_AS_GOOD_SHARE = 0.05  # or than this share of the cost
+_ODDS = 10.0  # against there being any throttled link, before the records are seen
+_LEAST_GAIN = 0.12  # of the whole cost
+_AS_GOOD = 8.0  # in cost. The records cannot choose between links whose costs are closer than this,
+_AS_GOOD_SHARE = 0.005  # or than this share of the cost
 
 
 class _Trial(NamedTuple):
@@ -33,22 +33,35 @@ class _Trial(NamedTuple):
 
 
 def add_throttle(estimator: Estimator) -> bool:
-    """Adds the best throttled link to the fit, if there is good evidence of one."""
-    before, found = estimator.best, []
-    limit = (1 - _LEAST_GAIN) * estimator.cost(before)
-    trials = _trials(estimator, before, before)
-    for trial in trials[:2]:
-        if trial.cost < (limit + estimator.cost(before)) / 2:  # the other parameters have not moved in full yet
-            found.append(estimator.minimise(_with(before, trial), keep=False))
+    """Adds the best throttled link to the fit, if it explains much. The scatter would hide it, so that comes
+    later."""
+    before, cost = estimator.best, estimator.cost(estimator.best)
+    limit = min((1 - _LEAST_GAIN) * cost, cost - 3 * _AS_GOOD)
+    # Until they are fitted in full, the other parameters follow a trial only to first order.
+    trials = [trial for trial in _trials(estimator, before, before)[:2] if trial.cost < (limit + cost) / 2]
+    found = [estimator.minimise(_with(before, trial), keep=False) for trial in trials]
     if not found or estimator.cost(after := min(found, key=estimator.cost)) > limit:
-        return False
-    gains = loss(estimator.residuals(before.errors)) - loss(estimator.residuals(after.errors))
-    by_block = np.bincount(np.unique(estimator.blocks, return_inverse=True)[1], gains)
-    noise = by_block.std() * np.sqrt(len(by_block))
-    if estimator.cost(before) - estimator.cost(after) < max(_LEAST_SIGNIFICANCE * noise, 3 * _AS_GOOD):
         return False
     estimator.best = after
     return True
+
+
+def drop_if_needless(estimator: Estimator, index: int) -> bool:
+    """Removes a throttle if the scatter among pipes and customers explains the records nearly as well."""
+    fit = estimator.best
+    without = estimator.minimise(_without(estimator, fit, index), keep=False)
+    needed = max(
+        2 * np.log(_ODDS * len(estimator.snapshots.network.links)), 2 * _AS_GOOD_SHARE * estimator.cost(fit)
+    )
+    if estimator.surprise(without)[0] - estimator.surprise(fit)[0] > needed:
+        return False
+    estimator.best = without
+    return True
+
+
+def _without(estimator: Estimator, fit: Linearised, index: int) -> Linearised:
+    others, z = fit.parameters[:index] + fit.parameters[index + 1 :], np.delete(fit.z, index)
+    return Linearised(others, z, estimator.errors(others, z), np.delete(fit.slopes, index, -1), fit.by_meter_error)
 
 
 def other_places(estimator: Estimator, index: int) -> list[Parameter]:
@@ -56,11 +69,7 @@ def other_places(estimator: Estimator, index: int) -> list[Parameter]:
     there."""
     for attempt in range(3):
         fit = estimator.best
-        own, others = fit.parameters[index], fit.parameters[:index] + fit.parameters[index + 1 :]
-        z = np.delete(fit.z, index)
-        without = Linearised(
-            others, z, estimator.errors(others, z), np.delete(fit.slopes, index, -1), fit.by_meter_error
-        )
+        own, without = fit.parameters[index], _without(estimator, fit, index)
         trials = [trial for trial in _trials(estimator, without, fit, own) if trial.parameter != own]
         if attempt == 2 or not trials or trials[0].cost > estimator.cost(fit) - 2:
             break
@@ -107,7 +116,7 @@ def _trials(
         for parameter in _promising(estimator, fit, like)
     ]
     for halving in range(1, 5 if like is None else 8):  # the worse links drop out as the search narrows
-        trials = sorted(trials, key=_cost)[: max(_TRIED_LINKS - 2 * halving, 3 if like is None else 6)]
+        trials = sorted(trials, key=_cost)[: max(_TRIED_LINKS - 3 * halving, 3 if like is None else 6)]
         trials = [refined(trial, np.log(_SPACING) / trial.parameter.spread / 2**halving) for trial in trials]
     return sorted(trials, key=_cost)
 
@@ -143,7 +152,7 @@ def _promising(estimator: Estimator, fit: Linearised, like: Parameter | None) ->
     places = [snapshots.arrays.link(link.id) for link in links]
 
     def scaled(values: Reals) -> Reals:
-        return np.asarray((values / estimator.scatter[:, None])[usable[rows]])
+        return np.asarray((values / estimator.noise[:, None])[usable[rows]])
 
     effects = scaled(np.array([snapshots.by_loss_coefficient(row)[:, places] for row in rows]))
     residuals, jacobian = scaled(errors[rows, :, None])[:, 0], scaled(fit.slopes[rows])
