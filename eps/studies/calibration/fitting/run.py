@@ -82,7 +82,9 @@ def calibrate(
     metered = [zone for zone in zones if not zone.unknown]
 
     most = int(np.clip(_LINK_SOLUTIONS // len(model.network.links), *_SNAPSHOTS))
-    observations = observe(timed, readings, metered, ~held, most)
+    # Scattered hours cannot be left out of a daily pattern or of a count of switches.
+    known = replace(readings, table=readings.table[~held]) if _is_long(readings) else readings
+    observations = observe(timed, known, metered, ~held[: len(known.table)], most)
     notes = list(readings.notes)
     fit, leaks = HydraulicFit(), np.zeros(len(metered))
     if observations.targets:
@@ -96,14 +98,12 @@ def calibrate(
             " too, so the hydraulics are not fitted."
         )
 
-    # Scattered hours cannot be left out of a daily pattern or of a count of switches.
-    whole = ~held if _is_long(readings) else np.ones(len(held), bool)
     demands, estimates = DemandPatterns(timed), list[Estimate]()
     if "demand" in kinds:
         for zone, leak in zip(metered, leaks / model.network.si("flow"), strict=True):
-            step = demand_step(model.network, readings, zone)
-            measured = mean_demand(model.network, readings, zone, step, timed.times.clock_start)
-            estimates.append(demands.fit(zone, measured.loc[: readings.table.index[whole][-1]], step, leak))
+            step = demand_step(model.network, known, zone)
+            measured = mean_demand(model.network, known, zone, step, timed.times.clock_start)
+            estimates.append(demands.fit(zone, measured, step, leak))
         notes += [
             f"The {zone.name} keeps the shape of its patterns, because {zone.unknown}."
             for zone in zones
@@ -115,7 +115,7 @@ def calibrate(
     tables = {**demands.tables(), **choices.changes_of(model.network, fit.parameters, fit.x, _rounded)}
     estimates += fit.estimates
     if "set_points" in kinds:
-        controls, levels = fit_set_points(model, readings, whole)
+        controls, levels = fit_set_points(model, known)
         tables, estimates = tables | controls, estimates + levels
     if not estimates and not fit.interrupted:
         message = f"the records bear on nothing that may be adjusted ({listing(kinds, 7)})"

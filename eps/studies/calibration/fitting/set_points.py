@@ -44,14 +44,12 @@ class _SetPoint(NamedTuple):
     turns_on: bool
 
 
-def fit_set_points(model: Scenario, readings: Readings, usable: Any) -> tuple[dict[str, Any], list[Estimate]]:
+def fit_set_points(model: Scenario, readings: Readings) -> tuple[dict[str, Any], list[Estimate]]:
     """The tables of a scenario file, and an estimate for each set point whose tank and links are recorded."""
     points, estimates = list(_set_points(model)), {}
     alike = Counter((point.links, point.count, point.turns_on) for point in points)
     for point in points:
-        if alike[point.links, point.count, point.turns_on] == 1 and (
-            found := _estimate(model, readings, usable, point)
-        ):
+        if alike[point.links, point.count, point.turns_on] == 1 and (found := _estimate(model, readings, point)):
             estimates[point] = found
     for upper in (point for point in points if point.is_above):
         for lower in (point for point in points if not point.is_above and point[1:4] == upper[1:4]):
@@ -110,7 +108,7 @@ def _is_on_level(model: Scenario, when: Condition) -> bool:
     return is_level and when.measure.element in model.network.tanks  # type: ignore[union-attr]
 
 
-def _estimate(model: Scenario, readings: Readings, usable: Any, point: _SetPoint) -> Estimate | None:
+def _estimate(model: Scenario, readings: Readings, point: _SetPoint) -> Estimate | None:
     network = model.network
     levels, statuses = (
         readings.levels(network, point.tank),
@@ -124,7 +122,7 @@ def _estimate(model: Scenario, readings: Readings, usable: Any, point: _SetPoint
     running = pd.concat([status.reindex(times, method="ffill") for status in statuses], axis=1).sum(
         axis=1, skipna=False
     )
-    running = running[times.isin(readings.table.index[usable])].dropna()
+    running = running.dropna()
     moments, waiting = running.index.to_numpy(float), ((running >= point.count) != point.turns_on).to_numpy()
     # With this sign, the level always rises towards the set point.
     sign, tank, error = 1 if point.is_above else -1, network.tanks[point.tank], _LEVEL_ERROR / network.si("length")
