@@ -144,12 +144,11 @@ class ScenarioData:
     energy: Energy = field(default_factory=Energy)
     tariffs: tuple[Tariff, ...] = ()
     limits: tuple[Limit, ...] = ()
-    kept: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # Lines as they were read. Those on water quality are only a record: `quality` is what is run and written.
+    kept: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     sources: tuple[Source, ...] = field(default=(), compare=False)
     quality: Quality = field(default_factory=Quality)
-    # `kept` with the quality lines still in it. Stored batches of hydraulics recognise their scenario by this.
-    _kept_as_read: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     measurements: TagMapping = field(default_factory=TagMapping)
     accepted: tuple[Accepted, ...] = ()
     crs: str = ""

@@ -44,7 +44,8 @@ class Scenario(ScenarioData):
         tariffs: Electricity tariffs.
         limits: The service limits that results are checked against.
         accepted: Known exceptions, whose findings are listed apart.
-        kept: By section, the lines of an .inp file that are not simulated but are written back.
+        kept: By section, the lines of an .inp file that the hydraulics do not use. They are written back,
+            except those on water quality, for which `quality` is written.
         notes: Sentences that tell how the input was understood. Read them after `read` or `edit`.
         sources: The files that were read, each with its path and SHA-256 checksum.
         quality: The water-quality input: initial values, sources, reactions and tank mixing; see docs/quality.md.

@@ -47,7 +47,8 @@ def model(tmp_path):
 def test_lines_that_an_older_file_kept_as_text_are_usable(tmp_path, model):
     read_model(tmp_path, SMALL, "plain.inp")
     older = read_model(tmp_path, f'format = 1\nbase = "plain.inp"\n{AS_KEPT}', "model.toml")
-    assert older == model and older.kept == {"OPTIONS": ("TRIALS 50",)}
+    assert older == model
+    assert "TRIALS 50" in older.kept["OPTIONS"] and older.kept["SOURCES"]
     assert older.notes == model.notes
 
 

@@ -22,7 +22,6 @@ NOT_CHECKED = {
     "tag",
     "category",
     "kept",
-    "_kept_as_read",
     "notes",
     "sources",
     "id",

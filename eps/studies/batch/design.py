@@ -190,7 +190,7 @@ class _VariantSummary:
             tables = scenario_tables(scenario)
             if not series:  # quality input then plays no part, and the digest is as batches of format 1 have it
                 tables = {key: table for key, table in tables.items() if key not in ("quality", "kept")}
-                tables |= {"kept": kept} if (kept := scenario._kept_as_read) else {}
+                tables |= {"kept": kept} if (kept := scenario.kept) else {}
             self.note_input([tables, settings.accuracy])
 
     def __getstate__(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from scenarios.io.files import DecodedText
 from scenarios.io.inp import blanks, drawing, links, nodes
 from scenarios.io.inp.document import KEPT_SECTIONS, QUALITY_SECTIONS, Document, split_fields, to_numbers
 from scenarios.io.inp.logic import LogicReader
-from scenarios.io.inp.quality import is_quality_option, quality_notes, read_quality, without_quality
+from scenarios.io.inp.quality import is_quality_option, quality_notes, read_quality
 from scenarios.io.inp.repairs import repaired
 from scenarios.io.inp.settings import InpOptions, read_energy, read_options, read_times
 from scenarios.tariffs import Energy
@@ -95,11 +95,10 @@ def _scenario(document: Document, text: DecodedText) -> ScenarioData:
         controls=controls,
         rules=rules,
         energy=energy,
-        kept=without_quality(document.kept),
         notes=(*text.notes, *document.all_notes()),
         sources=(text.source,),
         quality=quality,
-        _kept_as_read={section: tuple(lines) for section, lines in document.kept.items()},
+        kept={section: tuple(lines) for section, lines in document.kept.items()},
     )
 
 

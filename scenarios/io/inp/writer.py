@@ -10,6 +10,7 @@ from controls.controllers import CONTROLLERS, Schedule
 from scenarios.data import ScenarioData
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.inp.document import SECTIONS, split_fields
+from scenarios.io.inp.quality import without_quality
 from scenarios.io.inp.simplify_logic import simplify_logic
 from scenarios.io.inp.simplify_network import listed, simplify_network
 from scenarios.io.inp.simplify_profiles import simplify_profiles
@@ -71,7 +72,7 @@ def _sections(scenario: ScenarioData, losses: list[str]) -> dict[str, list[str]]
     sections["RULES"] = [line for rule in scenario.rules for line in (*rule_lines(rule, network, spell), "")][:-1]
     for name, of_quality in quality_sections(scenario, spell).items():
         sections.setdefault(name, []).extend(of_quality)
-    for name, lines in scenario.kept.items():
+    for name, lines in without_quality(scenario.kept).items():
         if name not in SECTIONS:
             losses.append(f"The section [{name}] is not one of EPANET's, and was left out.")
             continue

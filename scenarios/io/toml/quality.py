@@ -15,7 +15,6 @@ from scenarios.io.inp.quality import (
     is_quality_option,
     quality_notes,
     read_quality,
-    without_quality,
 )
 from scenarios.io.inp.simplify_network import listed
 from scenarios.io.toml.declared import keys_of
@@ -192,7 +191,7 @@ def take_kept_quality(sections: Collection[str], draft: Draft) -> None:
         else line
         for line in quality.unusable
     )
-    draft.update(kept=without_quality(kept), quality=replace(quality, unusable=unusable))
+    draft.update(quality=replace(quality, unusable=unusable))
     draft.note(*(f"In [kept], {note.partition(': ')[2]}" for note in document.all_notes()))
 
 

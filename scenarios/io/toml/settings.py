@@ -172,7 +172,7 @@ def apply_kept(tables: object, draft: Draft) -> None:
     for section, lines in draft.named(tables, "section"):
         with draft.at(section):
             given[section] = tuple(map(as_text, as_list(lines)))
-    draft.update(kept={**before.kept, **given}, _kept_as_read={**before._kept_as_read, **given})
+    draft.update(kept={**before.kept, **given})
     take_kept_quality(given, draft)
 
 

@@ -16,6 +16,7 @@ from controls.text.clock import DAYS, calendar_text, clock_text, days_text, mont
 from controls.text.conditions import action_text, condition_text, measure_text
 from scenarios.data import Limit, ScenarioData, Source, Times
 from scenarios.io.files import FilePath, atomic_output
+from scenarios.io.inp.quality import without_quality
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.measurements import measurements_table
 from scenarios.io.toml.reader import FORMAT
@@ -95,7 +96,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "coordinates": network.coordinates,
         "vertices": network.vertices,
         "quality": _quality(scenario.quality, network),
-        "kept": scenario.kept,
+        "kept": without_quality(scenario.kept),
     }
     return {"format": FORMAT, "name": scenario.name, **{key: value for key, value in tables.items() if value}}
 

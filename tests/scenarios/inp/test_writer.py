@@ -214,7 +214,7 @@ LOSSES = {
     "multiplier of zero": lambda s: replace(s, demand_multiplier=0.0),
     "title": lambda s: replace(s, title="[END]"),
     "gravity": lambda s: replace(s, network=replace(s.network, fluid=Fluid(gravity=9.81))),
-    "no such node": lambda s: replace(s, kept={"QUALITY": ("gone 1",)}),
+    "no such node": lambda s: s.edit(kept={"QUALITY": ["gone 1"]}),
 }
 
 
