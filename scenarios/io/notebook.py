@@ -29,7 +29,7 @@ def scenario_html(scenario: ScenarioData) -> str:
     }
     facts = {name: f"{count:,}" for name, count in counts.items() if count} | {
         "duration": duration_text(scenario.times.duration),
-        "units": ", ".join(map(units.label, ("flow", "pressure", "length", "diameter"))),
+        "units": ", ".join(f"{name} {units.label(name)}" for name in ("flow", "pressure", "length", "diameter")),
         "head loss": network.options.law,
     }
     rows = "".join(f"<tr><th>{name.capitalize()}</th><td>{escape(text)}</td></tr>" for name, text in facts.items())
