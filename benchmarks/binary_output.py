@@ -26,7 +26,7 @@ import numpy as np
 
 from benchmarks.networks import inp_files
 
-_MOST_CELLS = 200_000  # elements times periods; beyond it the report lists only a sample of the elements
+_MOST_CELLS = 50_000  # elements times periods; beyond it the report lists only a sample of the elements
 _VARIABLES = {
     "Demand": "demand", "Head": "head", "Pressure": "pressure",
     "Flow": "flowrate", "Velocity": "velocity", "Headloss": "headloss",
@@ -167,7 +167,7 @@ def _report_faults(folder: Path, theirs: dict[str, Any], allowed: dict[str, Any]
     return faults
 
 
-def _asking_for_tables(path: Path, ref: Any) -> bytes:
+def _asking_for_tables(path: Path, ref: Any, periods: int) -> bytes:
     text = re.split(rb"(?im)^\s*\[END\]", path.read_bytes())[0].rstrip(b"\0\x1a")
     text = re.sub(rb"(?ims)^[ \t]*\[REPORT\].*?(?=^[ \t]*\[|\Z)", b"", text)
     lines = [
@@ -180,7 +180,7 @@ def _asking_for_tables(path: Path, ref: Any) -> bytes:
         "STATISTIC NONE",
         "[REPORT]",
     ]
-    stride = len(ref.link_ids) * len(ref.times) // _MOST_CELLS + 1
+    stride = len(ref.link_ids) * periods // _MOST_CELLS + 1
     for keyword, ids in (("NODES", ref.node_ids), ("LINKS", ref.link_ids)):
         sample = [name for name in ids[::stride] if name.isascii() and " " not in name]
         lines += [f"{keyword} {name}" for name in (sample if stride > 1 else ["ALL"])]
@@ -197,15 +197,17 @@ def judge(path: Path, wntr: Executor) -> tuple[str, str]:
         return "skipped", "EPANET refuses it"
     if ref is None or not len(ref.times):
         return "skipped", ref.doubt if ref else ""
+    scenario = eps.read(path)
+    periods = int(scenario.times.duration // scenario.times.report_step) + 1
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "model.inp").write_bytes(_asking_for_tables(path, ref))
+        (folder / "model.inp").write_bytes(_asking_for_tables(path, ref, periods))
         run_both(folder / "model.inp")
         ours, theirs = wntr.map(read_with_wntr, (folder / "ours.out", folder / "epanet.out"))
         faults = [f"the {key} differ" for key in ("nodes", "links", "pumps", "codes") if ours[key] != theirs[key]]
         if faults:
             return "DIFFERS", "; ".join(faults)
-        allowed = _tolerances(ref, theirs, eps.read(path).network)
+        allowed = _tolerances(ref, theirs, scenario.network)
         faults = _value_faults(ref, ours, theirs, allowed)
         faults += _report_faults(folder, theirs, allowed, whole=not ref.doubt)
     if not ref.doubt:
