@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
 from eps.report import blocks, charts
@@ -24,7 +26,7 @@ def forecast_page(
     for name in expected:
         traces = [charts.line(before, recent[name], "Measured", "", charts.INK, width=1.2)]
         if band:
-            shade = {"fill": "tonexty", "fillcolor": charts.tint(charts.BLUE, 0.2)}
+            shade: dict[str, Any] = {"fill": "tonexty", "fillcolor": charts.tint(charts.BLUE, 0.2)}
             traces.append(charts.line(after, band[0][name], "Low", "", width=0, showlegend=False))
             traces.append(charts.line(after, band[1][name], f"{share * 100:g} % band", "", width=0, **shade))
         traces.append(charts.line(after, expected[name], "Forecast", ""))

@@ -233,7 +233,7 @@ class Estimator:
             ]
         )
         sandwich = inverse @ (gradients.T @ gradients + prior) @ inverse
-        return inverse, np.maximum(np.diag(inverse), np.diag(sandwich))
+        return np.asarray(inverse, float), np.maximum(np.diag(inverse), np.diag(sandwich))
 
     def deviations(self, fit: Linearised) -> Reals:
         """The standard deviation of each unknown, with the effect of an error in the flow meters."""
@@ -276,8 +276,8 @@ class Estimator:
             before = costs()
             for row in range(len(before)):
                 snapshots.switch(row, pump)
-            for row in np.flatnonzero(costs() > before - 1):
-                snapshots.switch(int(row), pump)
+            for row in np.flatnonzero(costs() > before - 1).tolist():
+                snapshots.switch(row, pump)
 
 
 def loss(residuals: Reals) -> Reals:

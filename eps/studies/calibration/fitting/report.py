@@ -41,7 +41,7 @@ from steady.common.units import DAY
 
 _MOST_POINTS = 400_000  # in all the overlays
 _CAPTIONS = {
-    "adjusted": "A range holds the true value with about 95 % probability, if the model has no other fault.",
+    "adjusted": "A range is meant to hold the true value with 95 % probability, if the model has no other fault.",
     "confirmed": "The records agree with the model's value, which is kept.",
     "not determined": "The records say too little about these. They keep the model's values, which may be wrong.",
 }
@@ -141,10 +141,8 @@ def _overlays(evidence: Evidence) -> list[Block]:
     cards: dict[str, Sequence[Block]] = {}
     for name, row in evidence.errors.sort_values("within_after", kind="stable").iterrows():
         measured = readings[name].dropna()
-        x, dots = (
-            charts.instants(measured.index, times),
-            {"mode": "markers", "marker": {"color": charts.INK, "size": 3.5}},
-        )
+        x = charts.instants(measured.index, times)
+        dots: dict[str, Any] = {"mode": "markers", "marker": {"color": charts.INK, "size": 3.5}}
         traces = [
             charts.line(
                 x,

@@ -44,7 +44,7 @@ def scatter_modes(
         PEAK_ERROR * np.nan_to_num(flows - pd.Series(flows).mean()) * bool(zone.tanks)
         for zone, flows in snapshots.observations.demands
     ]
-    for row in np.flatnonzero(weight.any(axis=1)):
+    for row in np.flatnonzero(weight.any(axis=1)).tolist():
         tick()
         hyd = snapshots.engines[row].run.hydraulics
         links, demand, (by_loss, by_demand) = hyd.links, hyd.nodes.demand, snapshots.sensitivities(row)

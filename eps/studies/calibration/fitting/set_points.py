@@ -37,7 +37,7 @@ class _SetPoint(NamedTuple):
 
     place: tuple[Any, ...]
     links: tuple[str, ...]
-    count: int  # the status is "on" while at least so many of the links are
+    least: int  # the status is "on" while at least so many of the links are
     tank: str
     level: float
     is_above: bool
@@ -47,9 +47,9 @@ class _SetPoint(NamedTuple):
 def fit_set_points(model: Scenario, readings: Readings) -> tuple[dict[str, Any], list[Estimate]]:
     """The tables of a scenario file, and an estimate for each set point whose tank and links are recorded."""
     points, estimates = list(_set_points(model)), {}
-    alike = Counter((point.links, point.count, point.turns_on) for point in points)
+    alike = Counter((point.links, point.least, point.turns_on) for point in points)
     for point in points:
-        if alike[point.links, point.count, point.turns_on] == 1 and (found := _estimate(model, readings, point)):
+        if alike[point.links, point.least, point.turns_on] == 1 and (found := _estimate(model, readings, point)):
             estimates[point] = found
     for upper in (point for point in points if point.is_above):
         for lower in (point for point in points if not point.is_above and point[1:4] == upper[1:4]):
@@ -104,8 +104,9 @@ def _set_points(model: Scenario) -> Iterator[_SetPoint]:
 
 
 def _is_on_level(model: Scenario, when: Condition) -> bool:
-    is_level = isinstance(when, Compare) and when.measure.quantity == "level" and "=" != when.relation != "!="
-    return is_level and when.measure.element in model.network.tanks  # type: ignore[union-attr]
+    if not isinstance(when, Compare) or when.relation in ("=", "!="):
+        return False
+    return when.measure.quantity == "level" and when.measure.element in list(model.network.tanks)
 
 
 def _estimate(model: Scenario, readings: Readings, point: _SetPoint) -> Estimate | None:
@@ -123,7 +124,7 @@ def _estimate(model: Scenario, readings: Readings, point: _SetPoint) -> Estimate
         axis=1, skipna=False
     )
     running = running.dropna()
-    moments, waiting = running.index.to_numpy(float), ((running >= point.count) != point.turns_on).to_numpy()
+    moments, waiting = running.index.to_numpy(float), ((running >= point.least) != point.turns_on).to_numpy()
     # With this sign, the level always rises towards the set point.
     sign, tank, error = 1 if point.is_above else -1, network.tanks[point.tank], _LEVEL_ERROR / network.si("length")
     level, lengths = sign * between_readings(levels, moments), np.diff(moments)
@@ -142,7 +143,7 @@ def _estimate(model: Scenario, readings: Readings, point: _SetPoint) -> Estimate
     kind = network.links[point.links[0]].kind
     verb = (("closes", "opens"), ("stops", "starts"))[kind == "pump"][point.turns_on]
     who = (
-        f"{kind} {point.links[0]}" if len(point.place) == 2 else f"pump {point.count} of station {point.place[0]}"
+        f"{kind} {point.links[0]}" if len(point.place) == 2 else f"pump {point.least} of station {point.place[0]}"
     )
     unit, title = network.units.label("length"), f"level of tank {point.tank} at which {who} {verb}"
     unchanged = Estimate(

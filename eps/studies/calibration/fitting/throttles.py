@@ -154,7 +154,7 @@ def _promising(estimator: Estimator, fit: Linearised, like: Parameter | None) ->
     def scaled(values: Reals) -> Reals:
         return np.asarray((values / estimator.noise[:, None])[usable[rows]])
 
-    effects = scaled(np.array([snapshots.by_loss_coefficient(row)[:, places] for row in rows]))
+    effects = scaled(np.array([snapshots.by_loss_coefficient(int(row))[:, places] for row in rows]))
     residuals, jacobian = scaled(errors[rows, :, None])[:, 0], scaled(fit.slopes[rows])
     weight, prior = weights(residuals), estimator.pull(fit) ** 2 * len(rows) / len(errors)
     weighted, normal = jacobian.T * weight, (jacobian.T * weight) @ jacobian + np.diag(prior)
