@@ -108,6 +108,13 @@ def test_nested_conditions_keep_their_meaning(wn):
     assert status[::4].tolist() == [1, 0, 0, 1, 1, 0] and status.index[-1] == 5 * 3600
 
 
+def test_doubtful_reaction_coefficients_get_a_note(wn):
+    wn.options.quality.parameter = "CHEMICAL"
+    assert not any("order is not 1" in note for note in eps.read(wn).notes)
+    wn.options.reaction.bulk_order = 2
+    assert any("order is not 1" in note for note in eps.read(wn).notes)
+
+
 def test_age_is_in_seconds(wn):
     results = eps.simulate(eps.read(wn), duration="2 h", quality="age")
     assert results.to_wntr().node["quality"].at[7200, "T1"] == pytest.approx(7200, rel=0.1)

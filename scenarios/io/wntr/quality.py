@@ -64,3 +64,8 @@ def _add_reactions(model: Any, lines: ModelLines, mass: float) -> None:
         for name, element in elements:
             if (coefficient := getattr(element, attribute)) is not None:
                 lines.add("REACTIONS", keyword, name, coefficient * factor)
+    if (options.bulk_order, options.wall_order) != (1, 1) and word(model.options.quality.parameter) == "CHEMICAL":
+        lines.notes.append(
+            "A reaction's order is not 1, so check the coefficients in `quality`: WNTR 1.5 converts those that"
+            " come before a file's ORDER lines as if they were of first order."
+        )
