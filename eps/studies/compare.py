@@ -160,7 +160,8 @@ def open_run(run: Run) -> Scenario | Results:
         return run
     if not isinstance(run, str | os.PathLike):
         raise InputError(Problem(f"a {type(run).__name__} is not a run", "Give a scenario, results or a path."))
-    return load(run) if zipfile.is_zipfile(run) else read(run)
+    is_workbook = os.fspath(run).lower().endswith(".xlsx")  # which is a zip archive too
+    return load(run) if zipfile.is_zipfile(run) and not is_workbook else read(run)
 
 
 def names_of(runs: Sequence[Run], opened: Sequence[Scenario | Results]) -> list[str]:

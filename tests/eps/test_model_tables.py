@@ -117,6 +117,15 @@ def test_a_scenario_is_unchanged_by_a_workbook(path, tmp_path):
     assert list(again.network.links) == list(scenario.network.links)
 
 
+def test_a_workbook_is_not_taken_for_saved_results(tmp_path):
+    eps.read(EXAMPLES / "town.inp").write(tmp_path / "town.xlsx")
+    first, second = (
+        CliRunner().invoke(app, ["run", str(path), "--duration", "3h"])
+        for path in (tmp_path / "town.xlsx", EXAMPLES / "town.inp")
+    )
+    assert first.exit_code == 0 and first.stdout.splitlines()[1:] == second.stdout.splitlines()[1:]
+
+
 def changed_workbook(model, folder, sheet, cells):
     model.write(folder / "a.xlsx")
     book = openpyxl.load_workbook(folder / "a.xlsx")
@@ -124,6 +133,11 @@ def changed_workbook(model, folder, sheet, cells):
         book[sheet][place] = value
     book.save(folder / "b.xlsx")
     return folder / "b.xlsx"
+
+
+def test_a_row_of_totals_is_pointed_out(model, tmp_path):
+    path = changed_workbook(model, tmp_path, "junctions", {"A5": "Total", "B5": 12.3})
+    assert any("no link reaches them: Total" in note for note in eps.read(path).notes)
 
 
 def test_a_new_row_is_a_new_element(model, tmp_path):

@@ -14,9 +14,10 @@ import openpyxl
 from scenarios.bounds import MAX_PROBLEMS, MAX_UNPACKED_BYTES
 from scenarios.io.files import DecodedText, read_bytes
 from scenarios.io.tables.entries import Rows, column_problems, scenario_entries
-from scenarios.io.tables.rows import LIST_TABLES, NODE_TABLES, TABLES, column_units, columns
+from scenarios.io.tables.rows import LINK_TABLES, LIST_TABLES, NODE_TABLES, TABLES, column_units, columns
 from scenarios.io.toml.syntax import key_text, parse
 from steady.common.errors import InputError, Problem
+from steady.common.formatting import listing
 from steady.network.network import Network
 
 SETTINGS, VERSION_KEY, VERSION = "settings", "workbook_format", 1
@@ -73,10 +74,20 @@ def read_workbook(path: str) -> ModelWorkbook:
             raise InputError(Problem(f"the workbook's format is {version!r:.40}, not {VERSION}", remedy))
         if "base" in book.tables:
             raise InputError(Problem("a workbook is a whole model, with no base", "Remove it.", line=1))
-        _add_entries(book, {table: _rows(table, sheets[table], book) for table in TABLES})
+        rows = {table: _rows(table, sheets[table], book) for table in TABLES}
+        _add_entries(book, rows)
+        book.file = book.file._replace(notes=(*notes, *_unlinked_notes(rows)))
     except InputError as error:
         raise book.located(error) from None
     return book
+
+
+def _unlinked_notes(rows: dict[str, Rows]) -> list[str]:
+    """A row of totals under a table would otherwise pass for a node."""
+    ends = {str(row[key]) for table in LINK_TABLES for _, row in rows[table] for key in ("start", "end")}
+    alone = [name for table in NODE_TABLES for name, _ in rows[table] if name not in ends]
+    note = f"These rows were read as nodes, but no link reaches them: {listing(alone, 10)}."
+    return [note] if alone else []
 
 
 def _add_entries(book: ModelWorkbook, rows: dict[str, Rows]) -> None:
