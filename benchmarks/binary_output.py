@@ -215,7 +215,7 @@ def judge(path: Path, wntr: Executor) -> tuple[str, str]:
         if abs(ours["charge"] - theirs["charge"]) > reference.ENERGY_TOLERANCE * theirs["charge"]:
             faults.append("the demand charge differs")
     notes = [f"compared to {ref.times[-1] / 3600:g} h, then {ref.doubt}"] if ref.doubt else []
-    if not ref.doubt and theirs["quality"].any():
+    if not ref.doubt and scenario.quality.analysis != "none" and theirs["quality"].any():
         gap = np.abs(ours["quality"] - theirs["quality"][: len(ours["quality"])]).mean()
         notes.append(f"quality differs by {gap / np.abs(theirs['quality']).max():.2%} of its peak, on average")
     if faults and (verdict := parity.judge(path, "epanet"))[0] == "DIFFERS":

@@ -240,3 +240,9 @@ def test_a_title_cannot_command_a_terminal(capsys):
     model("[TITLE]\nred \x1b[31m %s")
     command(capsys, "epanet m.inp m.rpt")
     assert "A small town {0}\n  red \\x1b[31m %s\n" in Path("m.rpt").read_text("utf-8")
+
+
+def test_unused_quality_input_brings_no_advice_on_a_flag_that_the_command_lacks(capsys):
+    model("[QUALITY]\nR 1")
+    assert command(capsys, "epanet m.inp m.rpt").status == 0
+    assert "--quality" not in Path("m.rpt").read_text("utf-8")

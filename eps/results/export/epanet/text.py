@@ -21,6 +21,7 @@ from eps.results.export.epanet.values import (
     Period,
     link_type,
 )
+from scenarios.quality import HOW_TO_RUN
 from steady.common.formatting import named
 from steady.common.units import HOUR
 
@@ -118,7 +119,8 @@ def write_summary(pages: ReportPages, output: EpanetOutput) -> None:
 
 def write_status(pages: ReportPages, output: EpanetOutput, warnings: list[StatusLine], begun: str) -> None:
     request = output.request
-    notes = [*output.results.scenario.notes, *request.notes]
+    # The advice on how to ask for quality is for other commands; here the file alone decides.
+    notes = [note for note in output.results.scenario.notes if not note.startswith(HOW_TO_RUN)] + request.notes
     if isolated := output.isolated():
         notes.append(
             f"Cut off from every source at one or more report times, first at {clock(min(isolated)[0])} hrs:"
