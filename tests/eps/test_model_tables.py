@@ -114,6 +114,7 @@ def test_a_scenario_is_unchanged_by_a_workbook(path, tmp_path):
     scenario.write(tmp_path / "a.xlsx")
     again = eps.read(tmp_path / "a.xlsx")
     assert again == scenario == scenario.edit(**eps.tables(again))
+    assert differences(scenario, again) == []
     assert list(again.network.links) == list(scenario.network.links)
 
 

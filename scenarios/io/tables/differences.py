@@ -40,7 +40,8 @@ class _Amount(NamedTuple):
 def _contents(scenario: ScenarioData) -> dict[str, Any]:
     network, contents = scenario.network, settings_of(scenario)
     del contents["name"]
-    contents["kept"] = {name: [" ".join(line.split()) for line in lines] for name, lines in scenario.kept.items()}
+    kept = contents.get("kept", {})
+    contents["kept"] = {name: [" ".join(line.split()) for line in lines] for name, lines in kept.items()}
     # With its default stated, a setting is seen to change, and not to come or go.
     for key, record in (("options", network.options), ("fluid", network.fluid)):
         contents[key] = {name: getattr(record, name) for name in declared_fields(type(record))}
