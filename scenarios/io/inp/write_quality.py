@@ -49,7 +49,10 @@ def quality_sections(scenario: ScenarioData, spell: Spelling) -> dict[str, list[
         "MIXING": table("Tank Model Fraction", mixing),
     }
     for line in quality.unusable:
-        sections[line.section].append(" " + spell.with_new_ids(line.text))
+        if line.section in ("QUALITY", "SOURCES", "MIXING") and line.element not in scenario.network.nodes:
+            spell.losses.append(f"The line {line.text!r} of [{line.section}] was left out: there is no such node.")
+        else:
+            sections[line.section].append(" " + spell.with_new_ids(line.text))
     return sections
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from controls.controllers import CONTROLLERS, Schedule
 from scenarios.data import ScenarioData
 from scenarios.io.files import FilePath, atomic_output
-from scenarios.io.inp.document import SECTIONS, split_fields
+from scenarios.io.inp.document import SECTIONS
 from scenarios.io.inp.quality import without_quality
 from scenarios.io.inp.simplify_logic import simplify_logic
 from scenarios.io.inp.simplify_network import listed, simplify_network
@@ -20,8 +20,6 @@ from scenarios.io.inp.write_network import network_sections
 from scenarios.io.inp.write_quality import quality_sections
 from scenarios.io.inp.write_settings import settings_sections
 from scenarios.validation.scenario import ensure_valid
-
-_BY_NODE = ("QUALITY", "SOURCES", "MIXING")
 
 
 def write_inp(scenario: ScenarioData, path: FilePath) -> list[str]:
@@ -76,11 +74,5 @@ def _sections(scenario: ScenarioData, losses: list[str]) -> dict[str, list[str]]
         if name not in SECTIONS:
             losses.append(f"The section [{name}] is not one of EPANET's, and was left out.")
             continue
-        for line in lines:
-            fields = split_fields(line)
-            is_range = name == "QUALITY" and len(fields) > 2
-            if name in _BY_NODE and fields and not is_range and fields[0] not in network.nodes:
-                losses.append(f"The line of [{name}] for {fields[0]!r} was left out: there is no such node.")
-            else:
-                sections.setdefault(name, []).append(" " + spell.with_new_ids(line))
+        sections.setdefault(name, []).extend(" " + spell.with_new_ids(line) for line in lines)
     return sections
