@@ -15,7 +15,7 @@ from eps.results.export.files import write_csv
 from eps.studies.compare import Comparison
 from eps.studies.optimize.confirmation import violations_by_method
 from eps.studies.optimize.limits import holds_at_any_time
-from eps.studies.optimize.sheet import Section, sections, sheet_html
+from eps.studies.optimize.sheet import SheetSection, sections, sheet_html
 from eps.studies.optimize.spaces import schedule_tables
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
@@ -189,7 +189,7 @@ class Plan:
         controls, rules = logic_lines(own)
         return "\n".join(["[CONTROLS]", _INSTRUCTION, *controls, "", *(["[RULES]", *rules] if rules else [])])
 
-    def _sections(self) -> list[Section]:
+    def _sections(self) -> list[SheetSection]:
         """Of the set-point sheet."""
         return sections(self.results, self.triggers, self.savings, self.tradeoffs, self._tested)
 

@@ -18,7 +18,7 @@ table { border-collapse: collapse; width: 100% } th, td { border-bottom: 1px sol
 th, td { text-align: left } .number { text-align: right; font-variant-numeric: tabular-nums }"""
 
 
-class Section(NamedTuple):
+class SheetSection(NamedTuple):
     """A table, and the text below it. `numeric` has the places of the columns that hold numbers."""
 
     title: str
@@ -31,16 +31,16 @@ class Section(NamedTuple):
 def sections(
     results: Results, levels: pd.DataFrame | None, savings: pd.DataFrame | None, tradeoffs: pd.DataFrame | None,
     tested: str,
-) -> list[Section]:  # fmt: skip
+) -> list[SheetSection]:  # fmt: skip
     if levels is None:
-        return [Section("Keep today's controls", f"No cheaper plan was confirmed. {tested}")]
+        return [SheetSection("Keep today's controls", f"No cheaper plan was confirmed. {tested}")]
     found = [*_level_sections(results, levels), *_tied_links(results)]
     if savings is not None and tradeoffs is not None:
         found += [_savings(savings, results.units["cost"]), _tradeoffs(tradeoffs, results.units["cost"])]
-    return [*found, Section("How it was tested", tested)]
+    return [*found, SheetSection("How it was tested", tested)]
 
 
-def _level_sections(results: Results, levels: pd.DataFrame) -> Iterator[Section]:
+def _level_sections(results: Results, levels: pd.DataFrame) -> Iterator[SheetSection]:
     network, unit = results.scenario.network, results.units["length"]
     headings = ["Runs", "When", "Tariff period", titled("Start below", unit), titled("Stop above", unit)]
     for name, own in levels.groupby("tank", sort=False):
@@ -66,14 +66,14 @@ def _level_sections(results: Results, levels: pd.DataFrame) -> Iterator[Section]
             last = what
         has_valve = any(links in network.links and links not in network.pumps for links in own["links"])
         text = "A valve or pipe opens at its start level, and closes at its stop level." * has_valve
-        yield Section(f"Tank {name}, which is full at {amount(top, unit, 4)}", text, headings, rows, (3, 4))
+        yield SheetSection(f"Tank {name}, which is full at {amount(top, unit, 4)}", text, headings, rows, (3, 4))
 
 
 def _role(band: int) -> str:
     return "duty" if band == 1 else "assist" if band == 2 else f"assist {band - 1}"
 
 
-def _tied_links(results: Results) -> Iterator[Section]:
+def _tied_links(results: Results) -> Iterator[SheetSection]:
     network = results.scenario.network
     rows = [
         (
@@ -87,10 +87,10 @@ def _tied_links(results: Results) -> Iterator[Section]:
         if rule.dialect == "text" and rule.enabled and rule.otherwise
     ]
     if rows:
-        yield Section("Links that switch with others", "", ["When", "Then", "Otherwise"], rows)
+        yield SheetSection("Links that switch with others", "", ["When", "Then", "Otherwise"], rows)
 
 
-def _savings(savings: pd.DataFrame, currency: str) -> Section:
+def _savings(savings: pd.DataFrame, currency: str) -> SheetSection:
     decimals = money_decimals(savings["today_per_day"].max())
     rows = [
         (
@@ -107,10 +107,10 @@ def _savings(savings: pd.DataFrame, currency: str) -> Section:
         "Bills are for the second half of the test, corrected for the water in the tanks. ± is how much the saving"
         " varies from week to week. The year is 365 such days, with no change of season."
     )
-    return Section(titled("Saving", currency), text, headings, rows, (1, 2, 3, 4, 5, 6))
+    return SheetSection(titled("Saving", currency), text, headings, rows, (1, 2, 3, 4, 5, 6))
 
 
-def _tradeoffs(tradeoffs: pd.DataFrame, currency: str) -> Section:
+def _tradeoffs(tradeoffs: pd.DataFrame, currency: str) -> SheetSection:
     labels = {
         "bill_per_day": titled("Bill a day", currency),
         "energy_kwh_per_day": "Energy a day (kWh)",
@@ -121,10 +121,10 @@ def _tradeoffs(tradeoffs: pd.DataFrame, currency: str) -> Section:
         "most_daily_starts": "Most starts of one pump in a day",
     }
     rows = [(labels[key], number(row["today"]), number(row["plan"])) for key, row in tradeoffs.iterrows()]
-    return Section("What else changes", "", ["At the model's demand", "Today", "Plan"], rows, (1, 2))
+    return SheetSection("What else changes", "", ["At the model's demand", "Today", "Plan"], rows, (1, 2))
 
 
-def sheet_html(name: str, parts: Sequence[Section], notes: Sequence[str]) -> str:
+def sheet_html(name: str, parts: Sequence[SheetSection], notes: Sequence[str]) -> str:
     """One page to print, with no scripts."""
 
     def row(tag: str, cells: Sequence[str], numeric: tuple[int, ...]) -> str:

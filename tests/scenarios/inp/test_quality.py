@@ -159,7 +159,10 @@ def test_a_faulty_line_stops_only_a_run_that_needs_it_and_is_never_lost(tmp_path
     if "MIXING" not in lines:
         assert [str(each) for each in analyses(scenario, ["age", "trace R1"])] == ["age", "trace R1"]
     for name in ("copy.inp", "copy.toml"):
-        scenario.write(tmp_path / name)
+        losses = scenario.write(tmp_path / name)
+        if any("no such node" in loss for loss in losses):  # EPANET would refuse the file with that line in it
+            assert name == "copy.inp" and "J9" in lines and lines.split("\n")[-1] in "".join(losses)
+            continue
         assert lines.split("\n")[-1] in (tmp_path / name).read_text()
         assert read(tmp_path / name).quality == scenario.quality
 

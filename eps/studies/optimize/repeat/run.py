@@ -24,7 +24,7 @@ from eps.studies.optimize.repeat.duties import find_duties
 from eps.studies.optimize.repeat.moves import kept_full
 from eps.studies.optimize.repeat.search import Found, LevelSearch
 from eps.studies.optimize.repeat.set_points import Decisions, SetPoints
-from eps.studies.optimize.repeat.trials import Problem
+from eps.studies.optimize.repeat.trials import PlanningProblem
 from eps.studies.optimize.spaces import switches_table
 from steady.common.errors import SolveError
 from steady.common.formatting import capital, counted, named
@@ -98,12 +98,12 @@ class _Study:
         self._notes = [*request.notes, *timer_notes, *duty_notes, *companion_notes(scenario, companions)]
         self._notes += [*exceptions, *savings.coverage_notes(scenario)]
 
-    def problem(self) -> Problem:
+    def problem(self) -> PlanningProblem:
         some_plan = self._tables(tuple(map(kept_full, self._set_points.tanks)))
         usual = self._today.runs[self._weeks[0]]
         excused = {(PUMP_CURVE, name) for name in self._beyond_today}
         excused |= {(NO_FLOW, name) for name in self._set_points.pumps}
-        return Problem(
+        return PlanningProblem(
             self._request.given.edit(**some_plan), self._request.settings, self._set_points, self._busiest,
             self._greatest, excused,
             abs(_per_day(usual, float(usual.meters["cost"].sum()))) or 1.0,

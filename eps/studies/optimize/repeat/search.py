@@ -20,7 +20,7 @@ import numpy as np
 from eps.studies.optimize.repeat import moves
 from eps.studies.optimize.repeat.cases import Case
 from eps.studies.optimize.repeat.set_points import Decisions
-from eps.studies.optimize.repeat.trials import GiveUp, Outcome, Problem, Trial
+from eps.studies.optimize.repeat.trials import GiveUp, PlanningProblem, Trial, TrialOutcome
 from eps.studies.optimize.search import Budget, Progress
 from steady.common.units import DAY
 from steady.jit.blocks import Ints, Reals
@@ -51,7 +51,7 @@ Change = dict[int, Ints]  # new decisions, by the place of their tank
 
 class Candidate(NamedTuple):
     decisions: Decisions
-    quick: Outcome
+    quick: TrialOutcome
     watched: dict[Case, float]  # the excess in each case that an earlier plan failed
 
     @property
@@ -69,7 +69,7 @@ class Found(NamedTuple):
 
 
 class LevelSearch:
-    def __init__(self, problem: Problem, cases: list[Case], quick: Case, seed: int) -> None:
+    def __init__(self, problem: PlanningProblem, cases: list[Case], quick: Case, seed: int) -> None:
         """The first of `cases` is the one in which plans are priced."""
         self._problem, self._cases, self._quick = problem, cases, quick
         self._tanks, self._random = problem.set_points.tanks, np.random.default_rng(seed)
@@ -122,7 +122,7 @@ class LevelSearch:
 
     def _run(
         self, decisions: Decisions, case: Case, give_up: GiveUp | None = None, *, quick: bool = False
-    ) -> Outcome:
+    ) -> TrialOutcome:
         trials = vars(self._local)
         kind = f"{quick} {case.pump_out is None} {case.as_given}"
         if kind not in trials:
@@ -241,7 +241,7 @@ class LevelSearch:
                 mended = moves.safer(self._tanks[tank], self._best.decisions[tank])
                 self._queue += [{tank: self._in_form(tank, places)} for places in mended]
 
-    def _blamed(self, case: Case, outcome: Outcome) -> set[int]:
+    def _blamed(self, case: Case, outcome: TrialOutcome) -> set[int]:
         """The places of the tanks whose limits or pumps a failed case concerns. The last is for all else."""
         with_outage = {i for i, control in enumerate(self._tanks) if case.pump_out in control.links}
         return set(np.flatnonzero(outcome.excess[-1]).tolist()) | with_outage
@@ -249,9 +249,9 @@ class LevelSearch:
     def _in_form(self, tank: int, places: Ints) -> Ints:
         return moves.as_timetable(self._tanks[tank], places) if self._problem.set_points.is_timetable else places
 
-    def _test(self, decisions: Decisions) -> list[tuple[Case, Outcome]]:
+    def _test(self, decisions: Decisions) -> list[tuple[Case, TrialOutcome]]:
         """Keeps a plan that passes every case. Otherwise returns cases that it fails, as far as it fails them."""
-        outcomes: list[tuple[Case, Outcome]] = []
+        outcomes: list[tuple[Case, TrialOutcome]] = []
         for outages in (False, True):
             cases = [case for case in self._cases if (case.pump_out is not None) == outages]
             can_wait = self._best.quick.broken or len(cases) > _MANY_OUTAGES
@@ -270,11 +270,11 @@ def _level_changes(decisions: Decisions) -> int:
     return sum(int((own != np.roll(own, 1, axis=1)).any(axis=2).sum()) for own in decisions)
 
 
-def _excess(outcome: Outcome) -> float:
+def _excess(outcome: TrialOutcome) -> float:
     return float(outcome.excess[-1].sum())
 
 
-def _shortened(case: Case, outcome: Outcome) -> tuple[Case, Outcome]:
+def _shortened(case: Case, outcome: TrialOutcome) -> tuple[Case, TrialOutcome]:
     """To the end of the week in which it first breaks a bound."""
     if case.pump_out is not None or case.as_given:
         return case, outcome

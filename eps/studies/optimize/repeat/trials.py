@@ -42,7 +42,7 @@ _EXCUSED, _EXCUSED_GROWTH = (
 _START_COST = 3e-4  # of a day's bill, for each start: so that a plan does not buy a tiny saving with many starts
 
 
-class Problem(NamedTuple):
+class PlanningProblem(NamedTuple):
     """What the trials of one search share. `scenario` has the limits, and some plan in place of the controls."""
 
     scenario: Scenario
@@ -54,7 +54,7 @@ class Problem(NamedTuple):
     daily_cost: float  # typical
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     """Running totals, with a row for the end of each day that was run.
 
     There is a column for each planned tank, which has its own pumps and limits, and one for the rest.
@@ -77,7 +77,7 @@ GiveUp = Callable[[int, Reals, Reals], bool]  # of the day from 0, and the cost 
 class Trial:
     """One thread's run for one kind of case. A `quick` one has longer steps, and keeps a wider margin."""
 
-    def __init__(self, problem: Problem, case: Case, *, quick: bool) -> None:
+    def __init__(self, problem: PlanningProblem, case: Case, *, quick: bool) -> None:
         scenario, settings = _marked(problem, case._replace(demand=1.0)), problem.settings
         if case.pump_out is not None:
             scenario = replace(scenario, incidents=problem.scenario.incidents)
@@ -126,7 +126,7 @@ class Trial:
             + [len(tanks)]
         )
 
-    def run(self, decisions: Decisions, case: Case, give_up: GiveUp | None = None) -> Outcome:
+    def run(self, decisions: Decisions, case: Case, give_up: GiveUp | None = None) -> TrialOutcome:
         self._begin(decisions, case.demand)
         days, terms = math.ceil(case.duration / DAY), self._runner.terms[1:]
         cost, excess = np.zeros((2, days, self._columns))
@@ -145,12 +145,12 @@ class Trial:
             if not solved:
                 excess[day, -1] += days
                 cost[day:], excess[day:] = cost[day], excess[day]
-                return Outcome(cost, excess, [("solution", "")], False, first_broken)
+                return TrialOutcome(cost, excess, [("solution", "")], False, first_broken)
             first_broken += not terms[~self._excused].any()
             if give_up and day + 1 < days and give_up(day, cost[day], excess[day]):
                 break
         broken = [self._names[bound] for bound in np.flatnonzero((terms > 0) & ~self._excused)]
-        return Outcome(cost[: day + 1], excess[: day + 1], broken, day + 1 == days, first_broken)
+        return TrialOutcome(cost[: day + 1], excess[: day + 1], broken, day + 1 == days, first_broken)
 
     def _begin(self, decisions: Decisions, demand: float) -> None:
         runner, inputs = self._runner, self._run.inputs
@@ -188,7 +188,7 @@ def _marks_in(array: Reals, unit: float) -> tuple[Reals, Any, Any, float]:
     return array, places, np.round(-array[places] / unit - _FIRST_MARK).astype(int), unit
 
 
-def _marked(problem: Problem, case: Case) -> Scenario:
+def _marked(problem: PlanningProblem, case: Case) -> Scenario:
     """The case's scenario, with a mark in place of each level."""
     scenario, marks, count = case.applied_to(problem.scenario), [], 0
     for control in problem.set_points.tanks:
