@@ -1,7 +1,6 @@
 """The report's account of the run: changes of status, warnings, and the balances of flow and mass."""
 
 from __future__ import annotations
-from typing import Any
 
 from typing import NamedTuple
 
@@ -28,7 +27,8 @@ def clock(seconds: float) -> str:
 
 def warnings_of(output: EpanetOutput) -> list[StatusLine]:
     """Each is given once, at the time when it first held."""
-    network, found: dict[Any, Any] = output.results.scenario.network, {}
+    network = output.results.scenario.network
+    found: dict[str, StatusLine] = {}
     for condition, name, start, *_ in output.results.table("spells").sort_values("start").itertuples(index=False):
         time, ending = start.total_seconds(), " hrs."
         if condition == "isolated":
