@@ -6,11 +6,10 @@ from pathlib import Path
 import pytest
 
 import eps
-from eps.interface.simulation import _close
+from eps.interface.simulation import _close, start_engine
 from eps.simulation import scheduler
 from eps.simulation.clock import Alarm
 from eps.simulation.core.model import REPORT
-from eps.simulation.engine import Engine
 from eps.simulation.settings import resolve_arguments
 from tests.eps.design.rigs import TOWN
 from tests.eps.operation.rigs import HOUR, both_methods, tank_rig
@@ -38,7 +37,7 @@ def wake_times(simulation):
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_the_scheduler_and_the_compiled_loop_give_the_same_run(path, method):
     scenario = eps.read(path)
-    engine = Engine.start(*resolve_arguments(scenario, method, None, None, None))
+    engine = start_engine(*resolve_arguments(scenario, method, None, None, None), None)
     engine.reach(engine.run.duration)
     simulation = eps.Simulation(scenario, method)
     woke = wake_times(simulation)
