@@ -200,6 +200,9 @@ class OperationsCheck:
         yield from self._names(element, LIMIT_KINDS[limit.kind].element, limit.elements)
         if limit.percent is not None and limit.value is None and LIMIT_KINDS[limit.kind].element == "tank":
             yield from check_number(element, "percentage", limit.percent, NOT_NEGATIVE)
+        elif limit.percent is not None:
+            remedy = "Give a percentage only for a tank's level, and then no other value."
+            yield Problem("it has a percentage that cannot apply", remedy, element=element)
         elif limit.value is not None or limit.kind != "end_level":
             signed = limit.kind in ("min_pressure", "max_pressure", "max_cost")
             yield from check_number(element, "value", limit.value, FINITE if signed else NOT_NEGATIVE)

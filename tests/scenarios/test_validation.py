@@ -27,6 +27,7 @@ NOT_CHECKED = {
     "id",
     "chemical",
     "unit",
+    "crs",  # checked when a map is written
 }
 
 

@@ -53,7 +53,7 @@ _GREATEST = 1e100  # growth without a limit stops here, so that sums stay finite
 def sherwood(reynolds: float, schmidt: float, diameter_over_length: float) -> float:
     """Sh = kf d / D: 2 in still water, Graetz's solution in laminar flow, and Notter and Sleicher's above it.
 
-    >>> print(f"{sherwood(62296, 846.15, 0.0002):.0f}")
+    >>> print(f"{sherwood(62296.0, 846.15, 0.0002):.0f}")
     2329
     """
     if reynolds < _STAGNANT_REYNOLDS:

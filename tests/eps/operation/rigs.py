@@ -59,7 +59,7 @@ def polled_finely(rig, method):
 
 def switches(results, link):
     """The hours at which a link changed. As the rigs' pumps start off, these are on, off, on..."""
-    events = results.events
+    events = results.events.query("before != after")  # an incident is logged even if it changes nothing
     return list(events.loc[events["element"] == link, "time"].dt.total_seconds() / HOUR)
 
 
