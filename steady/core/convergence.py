@@ -10,7 +10,7 @@ They are if all of these hold:
 
 from __future__ import annotations
 
-from steady.core.model import FLOW_TOLERANCE, Hydraulics
+from steady.core.model import FLOW_TOLERANCE, ROUND_OFF, Hydraulics
 from steady.core.newton import measure_links
 from steady.core.physics.losses import evaluate_links
 from steady.core.physics.outlets import measure_outlets
@@ -18,6 +18,7 @@ from steady.core.physics.stores import levels_agree
 from steady.jit.decorators import kernel
 
 ROUGH_ERROR = 0.02  # a flow error below which most flows have the right sign and size
+_MOST_STEPS_AT_REST = 10  # the heads of a floating zone may never stop moving
 _FLOW_MARGIN = 0.1  # EPANET's ACCURACY bounds the last step taken; we bound the next one, so we ask for more
 _HEAD_MARGIN = 2.0  # m for each unit of accuracy: 2 mm at EPANET's default
 
@@ -28,6 +29,15 @@ def largest_flow_step(hyd: Hydraulics) -> float:
     largest = 0.0
     for k in range(hyd.links.core):
         largest = max(largest, hyd.links.step[k])
+    return largest
+
+
+@kernel
+def largest_rise(hyd: Hydraulics) -> float:
+    """The largest change of head in the last Newton step, m."""
+    largest = 0.0
+    for node in range(hyd.nodes.core):
+        largest = max(largest, abs(hyd.matrix.value[node]))
     return largest
 
 
@@ -49,7 +59,7 @@ def has_converged(hyd: Hydraulics) -> bool:
     if not (hyd.balanced and links_agree and outlets_agree and levels_agree(hyd, head_tolerance)):
         return False
     if total < FLOW_TOLERANCE:  # the round-off of a large step would be the only flow
-        return largest_flow_step(hyd) <= FLOW_TOLERANCE
+        return largest_rise(hyd) <= ROUND_OFF or hyd.steps >= _MOST_STEPS_AT_REST
     return hyd.flow_change <= 0 or largest_flow_step(hyd) <= hyd.flow_change
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from steady.core.convergence import ROUGH_ERROR, largest_flow_step
+from steady.core.convergence import ROUGH_ERROR, largest_flow_step, largest_rise
 from steady.core.model import RUNAWAY, Hydraulics
 from steady.core.newton import REGULARISING_CONDUCTANCE, find_step, refresh_drops, take_step
 from steady.core.physics.outlets import reset_stuck_outlets
@@ -60,14 +60,6 @@ def _floating_drift(hyd: Hydraulics) -> float:
 
 
 @kernel
-def _largest_rise(hyd: Hydraulics) -> float:
-    largest = 0.0
-    for node in range(hyd.nodes.core):
-        largest = max(largest, abs(hyd.matrix.value[node]))
-    return largest
-
-
-@kernel
 def take_guarded_step(hyd: Hydraulics) -> bool:
     """Takes a Newton step, damped if many have gone before. False, with no step, if heads would run away."""
     hyd.schur.caution = min(_CAUTION * hyd.flow_error, 1.0) if hyd.flow_error > ROUGH_ERROR else 0.0
@@ -82,7 +74,7 @@ def take_guarded_step(hyd: Hydraulics) -> bool:
     damped = hyd.steps > UNDAMPED_STEPS and hyd.steps % UNDAMPED_STEPS < UNDAMPED_STEPS - _WHOLE_STEPS
     take_step(hyd, 1 / (1 + hyd.steps // UNDAMPED_STEPS) if damped else 1.0)
     hyd.balanced = drift < _STEADY_DRIFT and (hyd.balanced or not damped) and not hyd.schur.held_back
-    if hyd.changes.rounds > 0 and _largest_rise(hyd) >= RUNAWAY:  # its round-off shows as flow in open valves
+    if hyd.changes.rounds > 0 and largest_rise(hyd) >= RUNAWAY:  # its round-off shows as flow in open valves
         hyd.balanced = False
     hyd.steps += 1
     return True

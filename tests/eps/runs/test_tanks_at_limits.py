@@ -107,6 +107,19 @@ def test_a_dead_end_that_opens_during_a_shortage_shares_it():
     assert delivered[[1, 3]] == pytest.approx(np.array([[6, 0], [4, 2]]), abs=1e-3)
 
 
+def test_two_tanks_at_one_level_with_no_demand_keep_their_water():
+    tank = {"elevation": 10, "level": 1, "min_level": 0, "max_level": 3, "diameter": 34}
+    pipe = {"start": "J", "length": 1, "diameter": 200, "roughness": 1, "minor_loss": 0.1}
+    scenario = eps.define(
+        units={"flow": "GPM"},
+        time={"duration": "48 h"},
+        junctions={"J": {"elevation": 0}},
+        tanks={"A": tank, "B": tank},
+        pipes={name: {"end": name, **pipe} for name in "AB"},
+    )
+    assert eps.simulate(scenario).balance["stored"] == pytest.approx(0, abs=1e-9)
+
+
 def test_a_tank_with_no_range_and_a_constant_flow_pump_runs():
     tank = {"elevation": 40, "level": 2, "min_level": 2, "max_level": 2, "diameter": 3}
     scenario = empty_tank(
