@@ -50,14 +50,21 @@ def epanet(path: Path, step: int | None = None, duration: int | None = None) -> 
             toolkit.settimeparam(project, toolkit.RULESTEP, 1)
         if duration is not None:
             toolkit.settimeparam(project, toolkit.DURATION, duration)
-        began = time.process_time()
-        toolkit.openH(project)
-        toolkit.initH(project, 0)
+        return hydraulics_seconds(project)
+
+
+def hydraulics_seconds(project: Any) -> float:
+    """The processor time that EPANET takes to set up and solve an open project's hydraulics."""
+    from epanet import toolkit
+
+    began = time.process_time()
+    toolkit.openH(project)
+    toolkit.initH(project, 0)
+    toolkit.runH(project)
+    while toolkit.nextH(project) > 0:
         toolkit.runH(project)
-        while toolkit.nextH(project) > 0:
-            toolkit.runH(project)
-        toolkit.closeH(project)
-        return time.process_time() - began
+    toolkit.closeH(project)
+    return time.process_time() - began
 
 
 def ours(path: Path, method: str = "adaptive", **options: Any) -> float:

@@ -209,6 +209,15 @@ def define(**tables: Any) -> Scenario:
     return _with_methods(read_tables(tables))
 
 
+def file_of(scenario: Scenario) -> str | None:
+    """The file that still holds this very scenario, if there is one."""
+    try:
+        path = scenario.sources[0].path if scenario.sources else None
+        return path if path and read(path) == scenario else None
+    except InputError:
+        return None
+
+
 def _with_methods(data: ScenarioData) -> Scenario:
     """The same data as a `Scenario`. It keeps the mark of having been validated, so is not checked again."""
     scenario = object.__new__(Scenario)

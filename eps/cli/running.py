@@ -27,18 +27,19 @@ _HEARTBEAT = 0.1  # s; Windows delivers Ctrl-C only between waits
 def open_file(
     file: Path,
     method: str,
+    duration: str | None = None,
     *settings: object,
     quiet: bool = False,
     settled_day: bool = False,
     quality: list[str] | None = None,
 ) -> Scenario | Results:
-    """`settings` are the other options of a run, which saved results could not obey. The first is the duration."""
+    """`settings` are the other options of a run, which saved results could not obey."""
     source = open_run(file)
     if isinstance(source, Results):
         asked = (
             settled_day
             or quality
-            or any(setting is not None for setting in settings)
+            or any(setting is not None for setting in (duration, *settings))
             or method not in ("adaptive", source.method)
         )
         if asked:
@@ -47,7 +48,7 @@ def open_file(
     elif settled_day:
         from eps.studies.settling import settled_day as settle  # most runs need none of its imports
 
-        source = settle(source, cast(Method, method), duration=cast(str | None, settings[0]))
+        source = settle(source, cast(Method, method), duration=duration)
     if isinstance(source, Scenario):
         source = with_quality(source, quality_request(quality))
     if not quiet:

@@ -11,7 +11,8 @@ import numpy as np
 from controls.profiles import Pattern
 from eps.simulation.engine import Engine
 from eps.simulation.settings import Duration, Method, RunSettings, resolve_arguments
-from eps.studies.calibration.shifting import with_link_states
+from eps.studies.calibration.links import with_link_states
+from eps.studies.calibration.shifting import with_tank_levels
 from scenarios.scenario import Scenario
 from steady.arrays.build import setting_unit
 from steady.common.errors import InputError, Problem, SolveError
@@ -95,11 +96,8 @@ def _end_state(scenario: Scenario, settings: RunSettings) -> _DayEnd:
 
 def _started_in(scenario: Scenario, state: _DayEnd) -> Scenario:
     network = with_link_states(scenario.network, state.links)
-    tanks = {
-        name: replace(tank, level=min(max(float(level), tank.min_level), tank.max_level))
-        for (name, tank), level in zip(network.tanks.items(), state.levels / network.si("length"), strict=True)
-    }
-    return replace(scenario, network=replace(network, tanks=tanks))
+    levels = dict(zip(network.tanks, (state.levels / network.si("length")).tolist(), strict=True))
+    return replace(scenario, network=with_tank_levels(network, levels))
 
 
 def _distance(first: _DayEnd, second: _DayEnd) -> float:

@@ -269,7 +269,6 @@ class Hydraulics(Block):
     head_error: float
     flow_change: float
     iterations: int  # in all
-    restarts: int  # by the interior-point method, in all
     # The solve in progress.
     steps: int  # since a status last changed
     outlet_resets: int

@@ -19,7 +19,7 @@ from controls.core.timers import time_to_level
 from eps.simulation.core.accounts import hold_rates, place_tank
 from eps.simulation.core.model import Run
 from steady.core.model import BLOCKED, FLOW_TOLERANCE, MOVING, ROUND_OFF, Hydraulics
-from steady.core.physics.stores import is_empty, is_full, time_to_head
+from steady.core.physics.stores import far_node, is_empty, is_full, time_to_head
 from steady.core.solver import SOLVED, solve_with_restarts
 from steady.jit.decorators import kernel
 
@@ -61,8 +61,7 @@ def _should_reopen(run: Run, store: int) -> bool:
     if not is_empty(hyd, store) or stores.inflow[store] <= FLOW_TOLERANCE:
         return False
     for port in range(stores.first_port[store], stores.first_port[store + 1]):
-        k = stores.port_link[port]
-        far = hyd.links.start[k] + hyd.links.end[k] - stores.node[store]
+        far = far_node(hyd, port)
         if stores.gate[port] == BLOCKED and (hyd.nodes.cut[far] or run.accounts.rounded_down[store]):
             return True
     return False

@@ -17,7 +17,7 @@ from eps.simulation.settings import Method
 from eps.studies.calibration.driving import with_zone_demand
 from eps.studies.calibration.links import acts_alone, controlled_links, interlocks, open_state, with_link_states
 from eps.studies.calibration.readings import Readings, level_at
-from eps.studies.calibration.shifting import moved_to
+from eps.studies.calibration.shifting import moved_to, with_tank_levels
 from eps.studies.calibration.starting import in_recorded_state
 from eps.studies.calibration.switching import status_changes
 from scenarios.clock import moment_text
@@ -167,14 +167,10 @@ def _part(
 ) -> Scenario:
     """The run from `begin` to `stop`, which reports at each of `times`, or near each if they are irregular."""
     part = moved_to(first, pd.Timedelta(seconds=begin), stop - begin)
-    tanks = {
-        name: replace(tank, level=min(max(levels[name], tank.min_level), tank.max_level))
-        for name, tank in first.network.tanks.items()
-    }
     step = float(np.gcd.reduce(np.rint(np.append(times, stop) - begin).astype(np.int64))) or HOUR
     if (stop - begin) / step > max(4 * len(times), _MOST_REPORTS / 10) and step < MINUTE:
         step = MINUTE * math.ceil((stop - begin) / MINUTE / _MOST_REPORTS)
-    network = replace(with_link_states(first.network, states), tanks=tanks)
+    network = with_tank_levels(with_link_states(first.network, states), levels)
     return replace(part, network=network, times=replace(part.times, report_step=step))
 
 

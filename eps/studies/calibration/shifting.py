@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -149,3 +150,12 @@ def _incident(incident: Incident, offset: float) -> Incident | None:
     if at >= 0 or incident.duration is None:
         return replace(incident, at=max(at, 0.0))
     return replace(incident, at=0.0, duration=incident.duration + at) if incident.duration + at > 0 else None
+
+
+def with_tank_levels(network: Network, levels: Mapping[str, float]) -> Network:
+    """Each level is kept within its tank's range. A tank that is not named keeps its own."""
+    tanks = {
+        name: replace(tank, level=min(max(levels.get(name, tank.level), tank.min_level), tank.max_level))
+        for name, tank in network.tanks.items()
+    }
+    return replace(network, tanks=tanks)

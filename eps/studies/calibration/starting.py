@@ -20,7 +20,7 @@ from eps.studies.calibration.links import (
 )
 from eps.studies.calibration.readings import Readings, is_logged_on_change, level_at, readings_for, stale_after
 from eps.studies.calibration.records import Measurements
-from eps.studies.calibration.shifting import moved_to
+from eps.studies.calibration.shifting import moved_to, with_tank_levels
 from scenarios.clock import start_of
 from scenarios.scenario import Scenario
 from scenarios.validation.scenario import ensure_valid
@@ -84,9 +84,7 @@ def start_from(
 def in_recorded_state(model: Scenario, readings: Readings, seconds: float, notes: list[str]) -> Scenario:
     """With the levels and statuses of `readings` at so many of their seconds. Adds to `notes`."""
     levels, states = _levels(model, readings, seconds, notes), _link_states(model, readings, seconds, notes)
-    network = with_link_states(model.network, states)
-    tanks = {name: replace(tank, level=levels.get(name, tank.level)) for name, tank in network.tanks.items()}
-    return replace(model, network=replace(network, tanks=tanks))
+    return replace(model, network=with_tank_levels(with_link_states(model.network, states), levels))
 
 
 def _seconds(at: Moment, model: Scenario, readings: Readings) -> float:

@@ -22,8 +22,7 @@ from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.inp.station_rules import with_stations_as_rules
 from scenarios.io.inp.write_logic import logic_lines
 from scenarios.io.toml.writer import plain_tables, write_changes
-from scenarios.scenario import Scenario, read
-from steady.common.errors import InputError
+from scenarios.scenario import Scenario, file_of
 from steady.common.formatting import amount, counted
 from steady.common.units import WEEK
 
@@ -147,7 +146,7 @@ class Plan:
             >>> plan.write("plan")[0]
             'The hydraulic step is 10 s, which EPANET needs to follow the plan.'
         """
-        inputs, base = self._given.sources, _file_of(self._given)
+        inputs, base = self._given.sources, file_of(self._given)
         timed, differences = self._for_epanet()
 
         def text(content: str) -> Callable[[Path], None]:
@@ -212,12 +211,3 @@ class Plan:
         if (differences or self._tested) and (faults := violations_by_method(scenario, "epanet")):
             differences.append(f"Run in this way, the plan is not confirmed: {faults}.")
         return replace(scenario, limits=()), differences
-
-
-def _file_of(scenario: Scenario) -> str | None:
-    """The file that still holds this very scenario, if there is one."""
-    try:
-        path = scenario.sources[0].path if scenario.sources else None
-        return path if path and read(path) == scenario else None
-    except InputError:
-        return None

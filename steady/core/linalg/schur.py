@@ -22,7 +22,7 @@ from __future__ import annotations
 
 from steady.core.linalg.factor import substitute_forward
 from steady.core.model import HELD_FULL, PRV, SHARING, THROTTLED, Hydraulics
-from steady.core.physics.stores import held_side
+from steady.core.physics.stores import far_node, held_side
 from steady.core.topology.connectivity import regulated_node_of
 from steady.core.topology.driven_trees import reduce_trees
 from steady.core.topology.rationing import is_held_empty
@@ -95,9 +95,7 @@ def _substitute_tank(hyd: Hydraulics, unknown: int, store: int) -> None:
         conductance = links.conductance[k]
         if conductance > 0:
             pushed = held_side(hyd, store) * conductance if stores.gate[port] == THROTTLED else 0.0
-            _substitute_entry(
-                hyd, unknown, links.start[k] + links.end[k] - stores.node[store], conductance, pushed
-            )
+            _substitute_entry(hyd, unknown, far_node(hyd, port), conductance, pushed)
             schur.dense[unknown * (schur.count + 1)] -= pushed * (1 + _REGULARITY)
             far_port = links.ports[2 * k] + links.ports[2 * k + 1] - port
             if far_port >= 0 and pushed != 0:  # the link leads straight to another tank

@@ -64,6 +64,12 @@ def is_full(hyd: Hydraulics, store: int) -> bool:
 
 
 @kernel
+def refuses_inflow(hyd: Hydraulics, store: int) -> bool:
+    """Whether a tank is full and has no overflow."""
+    return is_full(hyd, store) and not hyd.stores.can_spill[store]
+
+
+@kernel
 def is_empty(hyd: Hydraulics, store: int) -> bool:
     return hyd.nodes.head[hyd.stores.node[store]] <= hyd.stores.lowest[store] + ROUND_OFF
 
@@ -78,6 +84,13 @@ def held_side(hyd: Hydraulics, store: int) -> int:
 def is_floating(hyd: Hydraulics, store: int) -> bool:
     """Whether the store's head is one of the unknowns."""
     return hyd.stores.span > 0 and store >= hyd.stores.first_tank and hyd.stores.hold[store] == MOVING
+
+
+@kernel
+def far_node(hyd: Hydraulics, port: int) -> int:
+    """The node at the other end of a port's link from its tank or reservoir."""
+    k = hyd.stores.port_link[port]
+    return hyd.links.start[k] if hyd.stores.port_sign[port] > 0 else hyd.links.end[k]
 
 
 @kernel

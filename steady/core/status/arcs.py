@@ -21,7 +21,6 @@ from steady.core.linalg.schur import target_head
 from steady.core.model import (
     ACTIVE,
     BLOCKED,
-    CHECK_VALVE,
     CLOSED,
     CLOSED_NO_DELIVERY,
     CONSTANT_FLOW,
@@ -43,8 +42,9 @@ from steady.core.physics.laws import LEAST_GRADIENT
 from steady.core.physics.losses import link_loss
 from steady.core.physics.outlets import demand_law
 from steady.core.physics.pump_laws import stalling_flow
-from steady.core.physics.stores import is_empty, is_full
+from steady.core.physics.stores import is_empty, refuses_inflow
 from steady.core.topology.connectivity import has_form
+from steady.core.topology.rationing import is_one_way
 from steady.jit.decorators import kernel
 
 # m. A fixed demand, inflow or pump flow gives way only at this head, so that there is always a solution.
@@ -76,7 +76,7 @@ def _store_at(hyd: Hydraulics, k: int, end: int) -> int:
     if port < 0:
         return -1
     store = hyd.stores.port_store[port]
-    return store if (is_full(hyd, store) and not hyd.stores.can_spill[store]) or is_empty(hyd, store) else -1
+    return store if refuses_inflow(hyd, store) or is_empty(hyd, store) else -1
 
 
 @kernel
@@ -85,7 +85,7 @@ def _add_link_arc(hyd: Hydraulics, k: int, forward: bool, one_way: bool) -> None
     tail, tip = (links.start[k], links.end[k]) if forward else (links.end[k], links.start[k])
     source, sink = _store_at(hyd, k, 0 if forward else 1), _store_at(hyd, k, 1 if forward else 0)
     overdraws = source >= 0 and is_empty(hyd, source)
-    overfills = sink >= 0 and is_full(hyd, sink) and not stores.can_spill[sink]
+    overfills = sink >= 0 and refuses_inflow(hyd, sink)
     constant_flow = has_form(hyd, k, CONSTANT_FLOW)
     if (overdraws or overfills) and (constant_flow or not stores.float_valves):
         return
@@ -107,14 +107,14 @@ def _add_link_arc(hyd: Hydraulics, k: int, forward: bool, one_way: bool) -> None
 
 @kernel
 def _add_link(hyd: Hydraulics, k: int) -> None:
-    links, kind = hyd.links, hyd.links.kind[k]
+    links = hyd.links
     if links.state[k] == CLOSED or links.state[k] == CLOSED_NO_DELIVERY:
         return
     for end in range(2):
         port = links.ports[2 * k + end]
         if port >= 0 and hyd.stores.gate[port] == BLOCKED:
             return
-    one_way = kind == CHECK_VALVE or kind == PUMP or ((kind == PRV or kind == PSV) and links.command[k] == ACTIVE)
+    one_way = is_one_way(hyd, k)
     at_limit = _store_at(hyd, k, 0) >= 0 or _store_at(hyd, k, 1) >= 0
     _add_link_arc(hyd, k, True, one_way or at_limit)
     if at_limit and not one_way:

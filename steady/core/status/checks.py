@@ -24,7 +24,7 @@ from steady.core.model import (
     Hydraulics,
 )
 from steady.core.physics.pump_laws import stalling_flow
-from steady.core.physics.stores import is_full
+from steady.core.physics.stores import far_node, is_full
 from steady.core.status.changes import (
     EARLY_ROUNDS,
     LINK_STATE,
@@ -123,8 +123,7 @@ def check_final_status(hyd: Hydraulics) -> int:
         return hyd.changes.groups
     for store in range(stores.first_tank, stores.count):
         for port in range(stores.first_port[store], stores.first_port[store + 1]):
-            k = stores.port_link[port]
-            far = links.start[k] + links.end[k] - stores.node[store]
+            far = far_node(hyd, port)
             forced_in = stores.gate[port] == BLOCKED and hyd.connectivity.supply[region_of(hyd, far)] == SURPLUS
             if forced_in and is_full(hyd, store):
                 propose_status(hyd, TANK_HOLD, store, SPILLING)

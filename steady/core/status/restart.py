@@ -26,7 +26,7 @@ from steady.core.model import (
     Hydraulics,
 )
 from steady.core.physics.pump_laws import stalling_flow
-from steady.core.physics.stores import held_side, is_empty, is_full, sum_inflows
+from steady.core.physics.stores import far_node, held_side, is_empty, refuses_inflow, sum_inflows
 from steady.core.status.arcs import LAST_RESORT_HEAD, direction_of, list_arcs
 from steady.core.status.interior_point import follow_central_path, is_arc_limited, is_arc_shut
 from steady.core.topology.connectivity import has_form, update_connectivity
@@ -76,7 +76,7 @@ def _hold_tanks_at_limits(hyd: Hydraulics) -> None:
     stores = hyd.stores
     if stores.float_valves:
         for store in range(stores.first_tank, stores.count):
-            if is_full(hyd, store) and not stores.can_spill[store]:
+            if refuses_inflow(hyd, store):
                 stores.hold[store] = HELD_FULL
             elif is_empty(hyd, store):
                 stores.hold[store] = HELD_EMPTY
@@ -109,12 +109,12 @@ def _adopt_gates(hyd: Hydraulics) -> None:
     stores, links, head = hyd.stores, hyd.links, hyd.arcs.node_head
     for store in range(stores.first_tank, stores.count):
         node, side = stores.node[store], held_side(hyd, store)
-        full, empty = is_full(hyd, store) and not stores.can_spill[store], is_empty(hyd, store)
+        full, empty = refuses_inflow(hyd, store), is_empty(hyd, store)
         if not (full or empty):
             continue
         for port in range(stores.first_port[store], stores.first_port[store + 1]):
             k = stores.port_link[port]
-            entering, far = stores.port_sign[port] * links.flow[k], links.start[k] + links.end[k] - node
+            entering, far = stores.port_sign[port] * links.flow[k], far_node(hyd, port)
             if side * entering > 0 and stores.throttle[store] > 0:
                 stores.gate[port] = THROTTLED
             elif entering == 0 and links.state[k] != CLOSED and links.state[k] != CLOSED_NO_DELIVERY:
@@ -183,7 +183,6 @@ def _adopt_solution(hyd: Hydraulics) -> None:
 @kernel
 def restart_from_interior_point(hyd: Hydraulics) -> None:
     """Settings that cannot be met are given up one at a time, so the loop ends."""
-    hyd.restarts += 1
     forget_solution(hyd, True)
     update_connectivity(hyd)
     while True:

@@ -36,7 +36,7 @@ from steady.core.model import (
     Hydraulics,
 )
 from steady.core.physics.pump_laws import greatest_lift, stalling_flow
-from steady.core.physics.stores import is_empty, is_full
+from steady.core.physics.stores import is_empty, is_full, refuses_inflow
 from steady.core.status.changes import PORT_GATE, TANK_HOLD, propose_status
 from steady.core.topology.connectivity import effective_head, has_form, has_set_flow
 from steady.core.topology.rationing import has_rationed_shortfall
@@ -96,7 +96,7 @@ def _hold_when_unthrottled(hyd: Hydraulics, store: int) -> int:
 def _check_blocking(hyd: Hydraulics, store: int, runaway: bool) -> None:
     """EPANET's way: each link that would overfill or overdraw the tank is shut."""
     stores = hyd.stores
-    full, empty = is_full(hyd, store) and not stores.can_spill[store], is_empty(hyd, store)
+    full, empty = refuses_inflow(hyd, store), is_empty(hyd, store)
     for port in range(stores.first_port[store], stores.first_port[store + 1]):
         if stores.gate[port] == FORCED_INFLOW:
             if not full or (_entering(hyd, port) < FLOW_TOLERANCE and not runaway):
@@ -209,7 +209,7 @@ def _check_dead_band(hyd: Hydraulics, store: int) -> None:
 def _check_float_valve(hyd: Hydraulics, store: int, runaway: bool) -> None:
     stores = hyd.stores
     hold, inflow = stores.hold[store], stores.inflow[store]
-    full, empty = is_full(hyd, store) and not stores.can_spill[store], is_empty(hyd, store)
+    full, empty = refuses_inflow(hyd, store), is_empty(hyd, store)
     if hold == MOVING:
         if runaway or not ((full and inflow > FLOW_TOLERANCE) or (empty and inflow < -FLOW_TOLERANCE)):
             _check_dead_band(hyd, store)

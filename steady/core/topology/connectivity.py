@@ -29,7 +29,7 @@ from steady.core.model import (
     THROTTLED,
     Hydraulics,
 )
-from steady.core.physics.stores import is_full
+from steady.core.physics.stores import far_node, is_full
 from steady.core.topology.driven_trees import list_driven_trees
 from steady.core.topology.rationing import find_rationed_zones, mark_shared_demands
 from steady.jit.blocks import Ints
@@ -178,7 +178,7 @@ def _supply_by_emitters(hyd: Hydraulics) -> None:
         store, k = stores.port_store[port], stores.port_link[port]
         can_feed = stores.port_sign[port] < 0 or (links.kind[k] != CHECK_VALVE and links.kind[k] != PUMP)
         if stores.gate[port] == BLOCKED and can_feed and links.state[k] != CLOSED and is_full(hyd, store):
-            _supply_region_by_emitters(hyd, links.start[k] + links.end[k] - stores.node[store])
+            _supply_region_by_emitters(hyd, far_node(hyd, port))
     while spreading:
         spreading = False
         for i in range(len(links.automatic)):

@@ -42,6 +42,13 @@ def is_held_empty(hyd: Hydraulics, store: int) -> bool:
 
 
 @kernel
+def is_one_way(hyd: Hydraulics, k: int) -> bool:
+    """Whether a link shuts against reverse flow: a check valve, a pump, or a PRV or PSV that has a setting."""
+    kind = hyd.links.kind[k]
+    return kind == CHECK_VALVE or kind == PUMP or ((kind == PRV or kind == PSV) and hyd.links.command[k] == ACTIVE)
+
+
+@kernel
 def _rank(hyd: Hydraulics, supplier: int) -> float:
     """Of a zone's suppliers, the one that counts assures it of the greatest share of its demand."""
     if supplier < 0:
@@ -88,11 +95,9 @@ def _spread_suppliers(hyd: Hydraulics) -> None:
         spreading = False
         for i in range(zones.switch_count):
             k = zones.switches[i]
-            kind = links.kind[k]
             if links.state[k] != CLOSED:
                 spreading |= _pass_on(hyd, k, True)
-                regulating = (kind == PRV or kind == PSV) and links.command[k] == ACTIVE
-                if not (kind == CHECK_VALVE or kind == PUMP or regulating):
+                if not is_one_way(hyd, k):
                     spreading |= _pass_on(hyd, k, False)
 
 
@@ -130,7 +135,7 @@ def mark_shared_demands(hyd: Hydraulics) -> None:
             store = store if hyd.stores.hold[store] == SHARING else -1
         else:
             store = nodes.sharing_tank[feed_of(hyd, node)[1]]
-        nodes.sharing_tank[node] = store if store >= 0 else -1
+        nodes.sharing_tank[node] = store
         nodes.share_gain[node] = 0.0
 
 

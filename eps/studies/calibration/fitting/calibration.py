@@ -13,11 +13,10 @@ from eps.report.page import write_page
 from eps.results.export.files import write_csv
 from eps.studies.calibration.fitting.evidence import Evidence
 from eps.studies.calibration.fitting.report import calibration_page
-from eps.studies.optimize.plan import _file_of
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath
 from scenarios.io.toml.writer import write_changes
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, file_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +95,7 @@ class Calibration:
         model, inputs = self._evidence.model, self.scenario.sources
         table = self.table.assign(elements=[" ".join(names) for names in self.table["elements"]])
         with file_set(folder, "calibration", inputs) as files:
-            base = _file_of(model)
+            base = file_of(model)
             if base or files.write("uncalibrated.toml", model.write):
                 path = base or files.folder / "uncalibrated.toml"
                 files.write("calibrated.toml", lambda to: write_changes(to, path, inputs, **self._changes))
