@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from eps.cli.common import print_table, say, styled
-from eps.results.findings import Finding, stories
+from eps.results.findings import Finding, plain_findings, stories
 from eps.results.limits import Outcome, outcomes_of, telling_digits
 from eps.results.quality_figures import QUALITY_FIGURES, quality_extremes, served_nodes
 from eps.results.reader import RunReader
@@ -29,11 +28,12 @@ def _show_heading(results: Results) -> None:
 
 def show_run(results: Results) -> None:
     _show_heading(results)
-    worst = results.findings[0].severity if results.findings else "note"
+    findings = plain_findings(results._data)
+    worst = findings[0].severity if findings else "note"
     say(f"{verdict_of(results._data)}\n", "green" if worst == "note" else _STYLES[worst])
     print_table(None, _figures(results))
-    _show_findings(stories(results.findings))
-    accepted = [(each.kind, f"{each}\nAccepted: {each.accepted}") for each in results.findings if each.accepted]
+    _show_findings(stories(findings))
+    accepted = [(each.kind, f"{each}\nAccepted: {each.accepted}") for each in findings if each.accepted]
     if accepted:
         print_table(None, accepted, title="Accepted exceptions")
 
@@ -43,7 +43,7 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
     lasted, pumps = figures["duration_seconds"] > 0, bool(reader.network.pumps)
 
     def clock(name: str) -> str:
-        return reader.clock(pd.Timedelta(seconds=figures[name]))
+        return reader.clock(timedelta(seconds=figures[name]))
 
     if figures["cost"] and lasted:
         cost, adjusted = (amount(figures[name], reader.currency) for name in ("cost", "adjusted_cost"))
@@ -92,7 +92,7 @@ def _quality_figures(reader: RunReader, figures: dict[str, Any]) -> Iterator[tup
     for figure, (series, _, label) in QUALITY_FIGURES.items():
         if figures.get(figure) is not None:
             value = amount(figures[figure], reader.results.units[series])
-            time = reader.clock(pd.Timedelta(seconds=figures[f"{figure}_seconds"]))
+            time = reader.clock(timedelta(seconds=figures[f"{figure}_seconds"]))
             rising = " (not settled)" if series == "age" and not figures["ages_settled"] else ""
             initial = " (its initial value)" if figures[f"{figure}_seconds"] == 0 and not rising else ""
             yield label, f"{value} at junction {figures[f'{figure}_node']}, {time}{rising}{initial}"
@@ -110,7 +110,9 @@ def show_check(results: Results) -> None:
         say()
         rows = [_limit_row(reader, outcome) for outcome in outcomes]
         print_table(["", "Limit", "Bound", "Worst", "Where", "When"], rows, right=(2, 3))
-    others = [each for each in stories(results.findings) if each.severity != "note" and each.kind != "limit"]
+    others = [
+        each for each in stories(plain_findings(results._data)) if each.severity != "note" and each.kind != "limit"
+    ]
     _show_findings(others, "Also found")
     broken = sum(not outcome.holds for outcome in outcomes)
     say()
@@ -135,5 +137,5 @@ def _limit_row(reader: RunReader, outcome: Outcome) -> list[object]:
         amount(outcome.bound, outcome.unit, max(digits, 4)),
         "cut off" if outcome.isolated else amount(outcome.worst, outcome.unit, digits),
         f"{outcome.element} (and {others:,} more)" if outcome.element and others > 0 else outcome.element,
-        "" if pd.isna(outcome.time) else reader.clock(outcome.time),
+        "" if outcome.time is None else reader.clock(outcome.time),
     ]

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, cast
 
 from eps.cli.common import INTERRUPTED, progress, quality_request, tell_notes, warn
-from eps.interface.results import Results
+from eps.interface.results import Results, open_run
 from eps.interface.simulation import Simulation
+from eps.results.limits import faults_of, outcomes_of
+from eps.results.reader import RunReader
 from eps.results.tables import units_named
 from eps.simulation.arrays.recording import Record
 from eps.simulation.settings import Method
-from eps.studies.compare import open_run
 from scenarios.scenario import Scenario
 from scenarios.validation.quality import with_quality
 from steady.common.errors import InputError, Problem
@@ -114,6 +115,12 @@ def simulate(
     _start(simulation)
     with progress(source.name, simulation._engine.run.duration) as simulation._on_progress:
         return simulation._finish()
+
+
+def keeps_limits(results: Results) -> bool:
+    """As `Results.check` says, but without making its table."""
+    reader = RunReader(results._data)
+    return not faults_of(reader, outcomes_of(reader))
 
 
 def _start(simulation: Simulation) -> None:

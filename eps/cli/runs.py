@@ -171,7 +171,7 @@ def check(
         print_json(results.summary)
     else:
         display.show_check(results)
-    raise typer.Exit(0 if results.check() else LIMIT_BROKEN)
+    raise typer.Exit(0 if running.keeps_limits(results) else LIMIT_BROKEN)
 
 
 def compare(

@@ -1,30 +1,31 @@
 """`Results` and `load`: the public front over the plain data in `eps.results`.
 
-Findings and the report are imported when first used, because SciPy and Jinja would slow the start of every run.
+Whatever needs pandas or Jinja is imported when it is first used, because they would slow the start of every run.
 """
 
 from __future__ import annotations
 
+import os
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-import pandas as pd
-
 from eps.results.data import ResultsData
-from eps.results.export.wntr_layout import WntrResults, wntr_layout
 from eps.results.limits import Check, check_limits
-from eps.results.storage import read_results, write_results
 from eps.results.tables import units_named
 from eps.simulation.arrays.recording import QUANTITIES, how_to_simulate
 from eps.simulation.settings import Duration, seconds
 from scenarios.io.files import FilePath
-from scenarios.scenario import Scenario
-from steady.common.errors import did_you_mean
+from scenarios.scenario import Scenario, read
+from steady.common.errors import InputError, Problem, did_you_mean
 from steady.common.units import HOUR
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from eps.results.export.wntr_layout import WntrResults
     from eps.results.findings import Finding
 
 T = TypeVar("T")
@@ -322,6 +323,8 @@ class Results:
             >>> print(abs(results.quality_balance["error"]["age"]) < 1e-6)
             True
         """
+        import pandas as pd
+
         return self._data.table("quality_balance") if "quality_balance" in self._data.builders else pd.DataFrame()
 
     @property
@@ -498,6 +501,8 @@ class Results:
             >>> print(round(layout.link["flowrate"].at[0, "P1"], 4))
             0.0917
         """
+        from eps.results.export.wntr_layout import wntr_layout
+
         return wntr_layout(self._data)
 
     def save(self, path: FilePath) -> Path:
@@ -514,6 +519,8 @@ class Results:
             >>> results.save("town.zip").name
             'town.zip'
         """
+        from eps.results.storage import write_results
+
         return write_results(self._data, path)
 
     def _repr_html_(self) -> str:
@@ -578,4 +585,16 @@ def load(path: FilePath) -> Results:
         >>> eps.load(path)
         <Results of 'town': 48 h, adaptive>
     """
+    from eps.results.storage import read_results
+
     return Results(read_results(path))
+
+
+def open_run(run: Scenario | Results | FilePath) -> Scenario | Results:
+    """A path is that of a model, a scenario or saved results."""
+    if isinstance(run, Scenario | Results):
+        return run
+    if not isinstance(run, str | os.PathLike):
+        raise InputError(Problem(f"a {type(run).__name__} is not a run", "Give a scenario, results or a path."))
+    is_workbook = os.fspath(run).lower().endswith(".xlsx")  # which is a zip archive too
+    return load(run) if zipfile.is_zipfile(run) and not is_workbook else read(run)

@@ -6,8 +6,8 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-import pandas as pd
 import simpy
 
 from eps.interface.results import Group, Results
@@ -25,6 +25,9 @@ from scenarios.bounds import MAX_STEPS
 from scenarios.scenario import Scenario
 from scenarios.validation.quality import analyses
 from steady.common.errors import InputError, Problem, SolveError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def simulate(

@@ -117,7 +117,7 @@ def limit_blocks(view: View) -> list[Block]:
         "Result": [_result_text(each, view.results.complete) for each in outcomes],
         "Worst": [amount(each.worst, each.unit, n) for each, n in zip(outcomes, digits, strict=True)],
         "Where": [f"{each.element} (cut off)" if each.isolated else each.element or MISSING for each in outcomes],
-        "When": [MISSING if each.time is pd.NaT else view.clock(each.time) for each in outcomes],
+        "When": [MISSING if each.time is None else view.clock(each.time) for each in outcomes],
         "Applies to": [each.applies_to or "all" for each in outcomes],
     }
     return [table(columns)]

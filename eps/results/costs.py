@@ -7,8 +7,8 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from eps.results.plain import PlainTable, texts
 from eps.results.series import durations
 from eps.simulation.arrays.meters import Rate
 from eps.simulation.arrays.run import RunIndex
@@ -44,7 +44,7 @@ def pump_totals(run: Run) -> Reals:
     return accounts.total[accounts.first_pump : accounts.first_system].reshape(-1, model.PUMP_RATES).T
 
 
-def energy_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def energy_table(run: Run, run_index: RunIndex) -> PlainTable:
     network, accounts, statistics = run_index.scenario.network, run.accounts, run.statistics
     totals = pump_totals(run)
     energy, volume = totals[model.PUMP_POWER] / HOUR, totals[model.PUMP_FLOW] / network.si("volume")
@@ -63,10 +63,10 @@ def energy_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
             "efficiency": 100 * np.where(energy < 0, -energy / in_water, in_water / energy),
             "npsh_margin": np.where(np.isinf(statistics.npsh_margin), math.nan, statistics.npsh_margin)
             / network.si("length"),
-            "meter": [run_index.metering.tariffs[rate.meter].name for rate in run_index.metering.rates],
+            "meter": texts(run_index.metering.tariffs[rate.meter].name for rate in run_index.metering.rates),
             "most_daily_starts": accounts.most_daily_starts.astype(int),
         }
-    return pd.DataFrame(columns, pd.Index(list(network.pumps), name="pump", dtype=object))
+    return PlainTable(columns, texts(network.pumps), "pump")
 
 
 def meter_charges(
@@ -81,7 +81,7 @@ def meter_charges(
     return energy_cost, demand_charge, fixed_charge
 
 
-def meter_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def meter_table(run: Run, run_index: RunIndex) -> PlainTable:
     meters, tariffs = run.meters, run_index.metering.tariffs
     energy_cost, demand_charge, fixed_charge = meter_charges(run, run_index)
     columns = {
@@ -94,10 +94,10 @@ def meter_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "cost": energy_cost + demand_charge + fixed_charge,
         "carbon_kg": meters.carbon.copy(),
     }
-    return pd.DataFrame(columns, pd.Index([tariff.name for tariff in tariffs], name="meter", dtype=object))
+    return PlainTable(columns, texts(tariff.name for tariff in tariffs), "meter")
 
 
-def bill_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def bill_table(run: Run, run_index: RunIndex) -> PlainTable:
     """A row for each period of each meter, then its other charges. The costs add up to the whole bill."""
     meters, first = run.meters, 0
     sums: list[dict[str, Reals]] = [defaultdict(lambda: np.zeros(2)) for _ in run_index.metering.tariffs]
@@ -108,14 +108,13 @@ def bill_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
         ):
             sums[rate.meter][name] += energy, cost
         first += len(names)
-    rows = []
-    for (name, meter), periods in zip(meter_table(run, run_index).iterrows(), sums, strict=True):
+    rows, others = [], meter_table(run, run_index).rows("demand_charge", "fixed_charge")
+    for (name, demand_charge, fixed_charge), periods in zip(others, sums, strict=True):
         rows += [(name, period, energy, cost) for period, (energy, cost) in periods.items()]
-        charges = {DEMAND_CHARGE: meter["demand_charge"], FIXED_CHARGE: meter["fixed_charge"]}
+        charges = {DEMAND_CHARGE: demand_charge, FIXED_CHARGE: fixed_charge}
         rows += [(name, item, 0.0, cost) for item, cost in charges.items() if cost]
-    return pd.DataFrame(rows, columns=["meter", "item", "energy_kwh", "cost"]).astype(
-        {"energy_kwh": float, "cost": float}
-    )
+    kinds = {"meter": object, "item": object, "energy_kwh": float, "cost": float}
+    return PlainTable({key: np.array([row[i] for row in rows], kinds[key]) for i, key in enumerate(kinds)})
 
 
 def _period_names(run: Run, run_index: RunIndex, rate: Rate) -> list[str]:

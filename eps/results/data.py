@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from eps._version import __version__
+from eps.results.plain import PlainSeries, PlainTable, from_pandas
 from eps.results.tables import QUANTITY_OF, TableBuilders, in_units, with_dates
 from eps.simulation.settings import RunSettings
 from scenarios.clock import start_of
 from scenarios.scenario import Scenario, Source
 from steady.common.errors import InputError, Problem
 from steady.common.units import Units
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(eq=False, repr=False)
@@ -32,7 +34,9 @@ class ResultsData:
     original: ResultsData | None = None
     other_units: Units | None = None
     dated: bool = False
+    _built: dict[str, Any] = field(default_factory=dict, init=False)
     _tables: dict[str, Any] = field(default_factory=dict, init=False)
+    _plain: dict[str, Any] = field(default_factory=dict, init=False)
 
     @property
     def method(self) -> str:
@@ -40,6 +44,8 @@ class ResultsData:
 
     @property
     def duration(self) -> pd.Timedelta:
+        import pandas as pd
+
         return pd.Timedelta(seconds=self.reached)
 
     @property
@@ -69,14 +75,32 @@ class ResultsData:
     def table(self, name: str) -> Any:
         """A DataFrame or a Series, such as "nodes.pressure", "energy" or "balance"."""
         if name not in self._tables:
-            table = self.original.table(name) if self.original else self.builders[name]()
+            table = self.original.table(name) if self.original else self._as_built(name)
+            if isinstance(table, PlainTable | PlainSeries):
+                table = table.to_pandas()
             if self.unit_system != self.scenario.network.units:
                 table = in_units(name, table, self.scenario, self.unit_system)
             self._tables[name] = self.dates_if_asked(table)
         return self._tables[name]
 
+    def plain(self, name: str) -> Any:
+        """A table that is not a series, as a `PlainTable` or `PlainSeries`. A fresh run gives it without pandas."""
+        if name not in self._plain:
+            table = None if self.original else self._as_built(name)
+            self._plain[name] = (
+                table if isinstance(table, PlainTable | PlainSeries) else from_pandas(self.table(name))
+            )
+        return self._plain[name]
+
+    def _as_built(self, name: str) -> Any:
+        if name not in self._built:
+            self._built[name] = self.builders[name]()
+        return self._built[name]
+
     def dates_if_asked(self, table: Any) -> Any:
         """The table, with calendar dates in place of times since the start if these results are `dated`."""
+        import pandas as pd
+
         return with_dates(table, pd.Timestamp(start_of(self.scenario.times))) if self.dated else table
 
     def converted(self, units: Units, *, dated: bool) -> ResultsData:
@@ -89,10 +113,10 @@ class ResultsData:
     def __getstate__(self) -> dict[str, Any]:
         """A copy takes every table ready made, because the run's own arrays hold addresses in this process."""
         tables = {} if self.original else {name: self.table(name) for name in self.builders}
-        return vars(self) | {"builders": {}, "_tables": tables}
+        return vars(self) | {"builders": {}, "_built": {}, "_tables": tables, "_plain": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"_built": {}, "_plain": {}} | state)
         self.builders = self.original.builders if self.original else ready_made(self._tables)
 
 

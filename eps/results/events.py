@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from datetime import timedelta
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from controls.controllers import Controller
 from controls.core.model import MANUAL, NOBODY, PHYSICS
 from controls.rules import Rule, SimpleControl
 from controls.text.conditions import action_text, condition_text
+from eps.results.plain import PlainTable, texts
 from eps.results.series import durations
 from eps.simulation.arrays.controls import Cause
 from eps.simulation.arrays.run import RunIndex
@@ -37,7 +38,18 @@ _RESTRAINTS = {
     model.SHUT_BY_EMPTY: "empty", model.THROTTLED_BY_EMPTY: "empty",
 }  # fmt: skip
 _LONGEST_CONDITION = 80
-_SAME_TIME = pd.Timedelta(seconds=1)  # the epanet method rounds its steps to whole seconds
+_SAME_TIME = np.timedelta64(1, "s")  # the epanet method rounds its steps to whole seconds
+
+
+class Event(NamedTuple):
+    """A row of the event log."""
+
+    time: timedelta
+    element: str
+    kind: str
+    before: str
+    after: str
+    cause: str
 
 
 def cause_text(cause: Cause, network: Network) -> str:
@@ -55,9 +67,9 @@ def cause_text(cause: Cause, network: Network) -> str:
     return f"incident: {cause.name or cause.kind}"
 
 
-def event_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def event_table(run: Run, run_index: RunIndex) -> PlainTable:
     event_log, network = run.event_log, run_index.scenario.network
-    links, stores = list(network.links.values()), [*network.reservoirs, *network.tanks]
+    links, stores = list(network.links), [*network.reservoirs, *network.tanks]
     causes = dict(enumerate(cause_text(cause, network) for cause in run_index.causes)) | {MANUAL: BY_HAND_TEXT}
     fields = ("subject", "before", "after", "setting_before", "setting_after", "cause", "released")
     rows = []
@@ -69,7 +81,7 @@ def event_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
             why = _TANK_CAUSES.get(after, "it began to fill" if before == model.EMPTY else "it began to drain")
             rows.append((stores[-1 - subject], "tank", *words, why))
             continue
-        link = links[run_index.arrays.layout.link_order[subject]]
+        link = network.links[links[run_index.arrays.layout.link_order[subject]]]
         if cause == PHYSICS:
             why = _physical_cause(network, link, before, after)
         else:
@@ -85,15 +97,20 @@ def event_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
                 why,
             )
         )
-    table = pd.DataFrame(rows, columns=["element", "kind", "before", "after", "cause"], dtype=str)
-    table.insert(0, "time", durations(event_log.time[: event_log.count]))
+    times = durations(event_log.time[: event_log.count])
+    table = _log_table(times, rows)
     if unlogged := list(_unlogged_incidents(run, run_index, table)):
-        table = pd.concat([table, pd.DataFrame(unlogged, columns=table.columns).astype(table.dtypes)])
-        return table.sort_values("time", kind="stable", ignore_index=True)
+        times = np.append(times, [row[0] for row in unlogged])
+        return _log_table(times, rows + [row[1:] for row in unlogged]).sorted_by("time")
     return table
 
 
-def _unlogged_incidents(run: Run, run_index: RunIndex, log: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+def _log_table(times: Any, rows: list[Any]) -> PlainTable:
+    words = {name: texts(row[i] for row in rows) for i, name in enumerate(Event._fields[1:])}
+    return PlainTable({"time": times, **words})
+
+
+def _unlogged_incidents(run: Run, run_index: RunIndex, log: PlainTable) -> Iterator[tuple[Any, ...]]:
     """The starts and ends of incidents that changed no link: fires, bursts, and outages of idle pumps."""
     network, now = run_index.scenario.network, run.controls.now
     for incident in run_index.scenario.incidents:
@@ -102,36 +119,35 @@ def _unlogged_incidents(run: Run, run_index: RunIndex, log: pd.DataFrame) -> Ite
         for (seconds, cause), name in product([(incident.at, text), *ends], incident.elements):
             if seconds > now or (seconds == now and run.pending):
                 continue
-            time = pd.Timedelta(durations([seconds])[0])
+            time = durations([seconds])[0]
             if incident.kind in ("fire", "burst"):
                 states = ["normal", incident.kind]
                 yield time, name, "junction", *(states if cause == text else states[::-1]), cause
                 continue
             link = network.links[name]
-            own = log[(log["element"] == name) & (log["kind"] == link.kind) & (log["time"] < time + _SAME_TIME)]
-            if not own.loc[own["time"] > time - _SAME_TIME, "cause"].str.startswith(cause).any():
-                state = own["after"].iloc[-1] if len(own) else _state_text(network, link, CLOSED, 0.0)
+            is_own = (log["element"] == name) & (log["kind"] == link.kind)
+            own = log.where(is_own & (log["time"] < time + _SAME_TIME))
+            if not any(each.startswith(cause) for each in own["cause"][own["time"] > time - _SAME_TIME]):
+                state = own["after"][-1] if len(own) else _state_text(network, link, CLOSED, 0.0)
                 yield time, name, link.kind, state, state, cause
 
 
-def control_table(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def control_table(run: Run, run_index: RunIndex) -> PlainTable:
     """A row per control: whether it was ever set off, and which control overruled it on which link."""
     network, causes = run_index.scenario.network, run.controls.causes
-    texts, links = [cause_text(cause, network) for cause in run_index.causes], list(network.links)
-    overruled = causes.overruled_by != NOBODY
-    return pd.DataFrame(
+    names, links = [cause_text(cause, network) for cause in run_index.causes], list(network.links)
+    overruled, link_order = causes.overruled_by != NOBODY, run_index.arrays.layout.link_order
+    return PlainTable(
         {
-            "control": texts,
-            "kind": [
+            "control": texts(names),
+            "kind": texts(
                 "pattern" if isinstance(cause, Pump) else type(cause).__name__.lower()
                 for cause in run_index.causes
-            ],
-            "links": [", ".join(_links_of(cause)) for cause in run_index.causes],
-            "fired": causes.fired.copy(),
-            "overruled_by": [texts[winner] if winner != NOBODY else "" for winner in causes.overruled_by],
-            "overruled_on": np.where(
-                overruled, [links[k] for k in run_index.arrays.layout.link_order[causes.overruled_on]], ""
             ),
+            "links": texts(", ".join(_links_of(cause)) for cause in run_index.causes),
+            "fired": causes.fired.copy(),
+            "overruled_by": texts(names[winner] if winner != NOBODY else "" for winner in causes.overruled_by),
+            "overruled_on": np.where(overruled, texts(links[k] for k in link_order[causes.overruled_on]), ""),
             "start": durations(np.where(overruled, causes.first_overruled, math.nan)),
             "end": durations(np.where(overruled, _conflict_ends(run, run_index), math.nan)),
         }

@@ -7,12 +7,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
 from controls.text.values import level_at
 from eps.results.data import ResultsData
+from eps.results.plain import PlainTable
 from eps.results.reader import RunReader
 from eps.simulation.settings import RunSettings
 from scenarios.limits import LIMIT_KINDS, LimitKind
@@ -21,8 +23,11 @@ from steady.common.formatting import amount, counted, named, number, volume_text
 from steady.core.model import HEAD_TOLERANCE
 from steady.network.network import Network
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 ROUND_OFF = 1e-6  # so that a level which a control stops at keeps a limit of the same value
-_COLUMNS = ["limit", "applies_to", "bound", "worst", "unit", "element", "time", "isolated", "holds"]
+LIMIT_COLUMNS = ["limit", "applies_to", "bound", "worst", "unit", "element", "time", "isolated", "holds"]
 _EXTREMES = {"junction": "extremes.nodes", "tank": "extremes.tanks", "link": "extremes.links"}
 
 
@@ -47,7 +52,7 @@ class Outcome(NamedTuple):
     worst: float
     unit: str
     element: str
-    time: pd.Timedelta
+    time: timedelta | None
     isolated: bool
     holds: bool
     offenders: tuple[str, ...] = ()
@@ -83,14 +88,20 @@ class Check:
 
 
 def check_limits(results: ResultsData) -> Check:
+    import pandas as pd
+
     run = RunReader(results)
     outcomes = outcomes_of(run)
-    table = pd.DataFrame([outcome[: len(_COLUMNS)] for outcome in outcomes], columns=_COLUMNS)
+    table = pd.DataFrame([outcome[: len(LIMIT_COLUMNS)] for outcome in outcomes], columns=LIMIT_COLUMNS)
     table = table.astype({"bound": float, "worst": float, "isolated": bool, "holds": bool})
-    table["time"] = pd.to_timedelta([outcome.time for outcome in outcomes])
-    table = results.dates_if_asked(table)
-    faults = [] if results.complete else [f"the run stopped at {run.clock(run.end)}, before its end"]
-    return Check(table, faults + [outcome.text for outcome in outcomes if not outcome.holds])
+    table["time"] = pd.to_timedelta([outcome.time for outcome in outcomes]).as_unit("ns")
+    return Check(results.dates_if_asked(table), faults_of(run, outcomes))
+
+
+def faults_of(run: RunReader, outcomes: list[Outcome]) -> list[str]:
+    """Why a run fails its check. It passes if there are none."""
+    faults = [] if run.results.complete else [f"the run stopped at {run.clock(run.end)}, before its end"]
+    return faults + [outcome.text for outcome in outcomes if not outcome.holds]
 
 
 def outcomes_of(run: RunReader) -> list[Outcome]:
@@ -123,22 +134,27 @@ def is_whole_bill(limit: Limit) -> bool:
     return LIMIT_KINDS[limit.kind].statistic == "cost" and not limit.elements
 
 
-def _readings(run: RunReader, kind: LimitKind) -> tuple[pd.Series, pd.Series | None]:
-    """The statistic that a kind of limit bounds, by element, and when it was reached."""
+def _readings(run: RunReader, kind: LimitKind) -> PlainTable:
+    """By element: the `value` of the statistic that a kind of limit bounds, and any `time` when it was reached."""
+
+    def read(table: PlainTable, value: str, time: str | None = None) -> PlainTable:
+        return PlainTable({"value": table[value]} | ({"time": table[time]} if time else {}), table.ids)
+
     if kind.series:
-        extremes, end = run.table(f"extremes.{kind.series}"), "min" if kind.is_lower else "max"
-        return extremes[end], extremes[f"{end}_time"]
+        end = "min" if kind.is_lower else "max"
+        return read(run.plain(f"extremes.{kind.series}"), end, f"{end}_time")
     if kind.needs_supply:
-        return run.lowest_pressures["pressure"], run.lowest_pressures["time"]
+        return read(run.lowest, "pressure", "time").with_columns(isolated=run.lowest["isolated"])
     if kind.statistic == "final":
-        levels = run.table("extremes.tanks")["end_level"]
-        return levels, pd.Series(run.end, levels.index)
+        levels = read(run.plain("extremes.tanks"), "end_level")
+        return levels.with_columns(time=np.full(len(levels), np.timedelta64(run.end)))
     if kind.statistic in ("starts", "cost"):
-        return run.table("energy")["most_daily_starts" if kind.per_day else kind.statistic], None
+        return read(run.plain("energy"), "most_daily_starts" if kind.per_day else kind.statistic)
     if kind.statistic == "unserved":
-        return run.table("extremes.nodes")["unserved"], None
-    extremes, end = run.table(_EXTREMES[kind.element]), "min" if kind.statistic == "lowest" else "max"
-    return extremes[f"{end}_{'level' if kind.element == 'tank' else kind.quantity}"], extremes[f"{end}_time"]
+        return read(run.plain("extremes.nodes"), "unserved")
+    end = "min" if kind.statistic == "lowest" else "max"
+    quantity = "level" if kind.element == "tank" else kind.quantity
+    return read(run.plain(_EXTREMES[kind.element]), f"{end}_{quantity}", f"{end}_time")
 
 
 def outcome_of(run: RunReader, limit: Limit) -> Outcome:
@@ -152,33 +168,32 @@ def outcome_of(run: RunReader, limit: Limit) -> Outcome:
     if kind.series:
         unit, allowance = run.scenario.quality.unit_of(kind.series), quality_slack(run.results.settings, bound)
     scope = named(kind.element, limit.elements) if limit.elements else ""
-    blank = Outcome(limit.kind, scope, bound, math.nan, unit, "", pd.NaT, False, True)
+    blank = Outcome(limit.kind, scope, bound, math.nan, unit, "", None, False, True)
     if kind.series and f"extremes.{kind.series}" not in run.results.builders:
         return blank._replace(
             holds=False, text=f"{limit.kind} cannot be tested, because water quality is turned off"
         )
-    readings, times = _readings(run, kind)
-    values = readings.loc[covered(run.scenario, limit, run.customers)].dropna()
+    rows = _readings(run, kind).of(covered(run.scenario, limit, run.customers))
+    rows = rows.where(~np.isnan(rows["value"]))
     if kind.is_total:
-        total = float(run.table("totals")["cost"] if is_whole_bill(limit) else values.sum())
+        total = float(run.plain("totals")["cost"] if is_whole_bill(limit) else rows["value"].sum())
         holds = bool(kind.margin(total, bound) >= -allowance)
-        shares = values[values > ROUND_OFF].sort_values(ascending=False, kind="stable")
-        outcome = blank._replace(worst=total, holds=holds, offenders=() if holds else tuple(shares.index))
+        shares = rows.where(rows["value"] > ROUND_OFF).sorted_by("value", descending=True)
+        outcome = blank._replace(worst=total, holds=holds, offenders=() if holds else tuple(shares.ids))
         return outcome._replace(text=_text(run, outcome))
-    if values.empty:
+    if not rows:
         return blank._replace(text=f"{limit.kind} applies to nothing")
 
-    bounds = pd.Series([bound_at(limit, name, run.network) * factor for name in values.index], values.index)
-    excess = -kind.margin(values, bounds) - allowance
-    isolated = run.lowest_pressures["isolated"].loc[values.index] if kind.needs_supply else None
-    if isolated is not None:
-        excess = excess.mask(isolated, excess.clip(lower=ROUND_OFF))
-    excess = excess.sort_values(ascending=False, kind="stable")
-    name, offenders = excess.index[0], tuple(excess.index[excess > 0])
+    bounds = np.array([bound_at(limit, name, run.network) * factor for name in rows.ids])
+    excess = -kind.margin(rows["value"], bounds) - allowance
+    if kind.needs_supply:
+        excess = np.where(rows["isolated"], np.maximum(excess, ROUND_OFF), excess)
+    rows = rows.with_columns(bound=bounds, excess=excess).sorted_by("excess", descending=True)
+    worst, offenders = float(rows.first("value")), tuple(rows.ids[rows["excess"] > 0])
     outcome = blank._replace(
-        bound=float(bounds[name]), worst=float(values[name]), element=name, offenders=offenders,
-        time=pd.NaT if times is None else times[name], holds=not offenders,
-        isolated=isolated is not None and bool(isolated[name] and values[name] == 0),
+        bound=float(rows.first("bound")), worst=worst, element=rows.ids[0], offenders=offenders,
+        time=rows.first("time") if "time" in rows else None, holds=not offenders,
+        isolated=kind.needs_supply and bool(rows.first("isolated") and worst == 0),
     )  # fmt: skip
     return outcome._replace(text=_text(run, outcome))
 
@@ -206,7 +221,7 @@ def _text(run: RunReader, outcome: Outcome) -> str:
         if series := LIMIT_KINDS[kind].series:
             what = f"the {'water age' if series == 'age' else series} at {run.network.nodes[name].kind} {name} "
         what += "is cut off" if outcome.isolated else verb
-        what += "" if kind in verbs else f" at {run.clock(outcome.time)}"
+        what += "" if kind in verbs or outcome.time is None else f" at {run.clock(outcome.time)}"
     others = f", and is broken at {counted(len(outcome.offenders), noun)} in all"
     many = len(outcome.offenders) > 1 and not LIMIT_KINDS[kind].is_total
     return f"{what} ({kind} is {bound}{others if many else ''})"

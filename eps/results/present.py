@@ -6,8 +6,6 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
-import pandas as pd
-
 from eps.results.series import RecordedSeries
 from eps.simulation.arrays.recording import build_recorder, select, sources
 from eps.simulation.core.advance import PEEK
@@ -16,6 +14,8 @@ from eps.simulation.engine import Engine
 from scenarios.scenario import Times
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from eps.quality.run import WaterQuality
 
 
@@ -37,6 +37,8 @@ class Present:
         return reports, traces, RecordedSeries(key, reports, traces)
 
     def series(self, name: str) -> pd.Series:
+        import pandas as pd
+
         engine, run = self._engine, self._engine.run
         engine.advance(engine.now)
         reports, traces, series = self._recorder

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from eps.results.reader import RunReader
 from steady.common.units import DAY, HOUR, WEEK
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # For each figure: its series, which extreme of it, and how tables name it.
 QUALITY_FIGURES = {
@@ -54,6 +56,8 @@ def unsettled_ages(run: RunReader) -> pd.Series:
 
     The gain is NaN if the run has no two whole days to compare. The greatest gain, or else age, comes first.
     """
+    import pandas as pd
+
     extremes = quality_extremes(run, "age")
     if extremes is None:
         return pd.Series(dtype=float)

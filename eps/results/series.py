@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core import model
@@ -19,8 +18,13 @@ from steady.common.units import HOUR
 from steady.core.model import CLOSED
 from steady.jit.blocks import Ints, Reals
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def time_index(seconds: Reals) -> pd.TimedeltaIndex:
+    import pandas as pd
+
     return pd.TimedeltaIndex(durations(seconds), name="time", copy=False)
 
 
@@ -39,10 +43,14 @@ class RecordedSeries:
 
     def frame(self, name: str) -> pd.DataFrame:
         """`name` is like "nodes.head"."""
+        import pandas as pd
+
         index = self._report_times if name.startswith(("nodes", "links")) else self._trace_times
         return pd.DataFrame(self.values(name), index=index, columns=self.ids(name), copy=False)
 
     def ids(self, name: str) -> pd.Index:
+        import pandas as pd
+
         group, network, chosen = name.partition(".")[0], self._network, self._run_index.selection[name]
         if group not in self._ids:
             parts = {"nodes": ("junctions", "reservoirs", "tanks"), "links": ("pipes", "pumps", "valves")}
@@ -56,6 +64,8 @@ class RecordedSeries:
         return getattr(self, f"_of_{group}")(quantity, self._run_index.selection[name])
 
     def system(self) -> pd.DataFrame:
+        import pandas as pd
+
         rows = self._trace("system", model.SYSTEM_RATES + 1)
         flows = rows / self._network.si("flow")
         delivered, unserved = flows[:, model.DELIVERED], flows[:, model.UNSERVED]

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from eps.results.data import ResultsData
-from eps.results.findings import Finding, findings_of, stories
-from eps.results.limits import check_limits, outcomes_of
+from eps.results.findings import Finding, plain_findings, stories
+from eps.results.limits import LIMIT_COLUMNS, outcomes_of
+from eps.results.plain import PlainTable
 from eps.results.quality_figures import QUALITY_FIGURES, quality_figures
 from eps.results.reader import RunReader
 from scenarios.clock import start_of
@@ -37,7 +38,7 @@ _NO_VALUE = (None, None, None)
 
 def summary_of(results: ResultsData) -> dict[str, Any]:
     start, reader = start_of(results.scenario.times), RunReader(results)
-    limits = check_limits(reader.results).table.rename(columns={"time": "seconds"})
+    keys = ["seconds" if name == "time" else name for name in LIMIT_COLUMNS]
     return {
         "format": FORMAT,
         "name": results.scenario.name,
@@ -47,8 +48,8 @@ def summary_of(results: ResultsData) -> dict[str, Any]:
         "units": {name: results.units[name] for name in _UNITS if name in results.units},
         **key_figures(results),
         **at_risk(reader),
-        "limits": [{key: json_value(value) for key, value in row.items()} for row in limits.to_dict("records")],
-        "findings": _findings(findings_of(results)),
+        "limits": [dict(zip(keys, map(json_value, outcome), strict=False)) for outcome in outcomes_of(reader)],
+        "findings": _findings(plain_findings(results)),
         "notes": list(results.scenario.notes),
     }
 
@@ -75,10 +76,10 @@ def _findings(findings: Sequence[Finding]) -> list[dict[str, Any]]:
 
 def at_risk(reader: RunReader) -> dict[str, Any]:
     """The demand that was served at a negative pressure. Results saved by the first release do not have it."""
-    volumes = reader.table("extremes.nodes").get("at_risk")
+    nodes = reader.plain("extremes.nodes")
     return {
-        "at_risk": None if volumes is None else json_value(volumes.sum()),
-        "at_risk_percent": json_value(reader.table("totals").get("at_risk_percent")),
+        "at_risk": json_value(np.nansum(nodes["at_risk"])) if "at_risk" in nodes else None,
+        "at_risk_percent": json_value(reader.plain("totals").get("at_risk_percent")),
     }
 
 
@@ -94,19 +95,21 @@ def at_risk_text(reader: RunReader) -> str:
 def key_figures(results: ResultsData) -> dict[str, Any]:
     """The flat part of the summary. What the network does not have is None; times are seconds since the start."""
     reader = RunReader(results)
-    totals, balance, pumps = reader.table("totals"), reader.table("balance"), reader.table("energy")
-    tanks = reader.table("extremes.tanks").query("capacity > 0")
-    pressures = reader.lowest_pressures.loc[reader.customers]
-    pressure = _least(pressures["pressure"], pressures["time"])
-    reserve = _least(100 * tanks["min_reserve"] / tanks["capacity"], tanks["min_time"])
+    totals, balance, pumps = reader.plain("totals"), reader.plain("balance"), reader.plain("energy")
+    tanks, pressures = reader.tanks_with_room, reader.lowest.of(reader.customers)
+    pressure = _least(pressures, pressures["pressure"], "time")
+    reserve = _least(tanks, 100 * tanks["min_reserve"] / tanks["capacity"], "min_time")
     delivered = balance["delivered"]
     figures = {
         "complete": results.complete,
-        "duration_seconds": results.duration,
-        **totals[["cost", "adjusted_cost", "energy_kwh", "peak_kw", "peak_seconds", "carbon_kg"]],
+        "duration_seconds": float(results.reached),
+        **{
+            name: totals[name]
+            for name in ("cost", "adjusted_cost", "energy_kwh", "peak_kw", "peak_seconds", "carbon_kg")
+        },
         "kwh_per_volume": totals["energy_kwh"] / delivered if delivered > 0 else None,
         "starts": pumps["starts"].sum(),
-        **balance[["supplied", "delivered", "unserved", "leaked", "spilled", "stored"]],
+        **{name: balance[name] for name in ("supplied", "delivered", "unserved", "leaked", "spilled", "stored")},
         **dict(zip(("min_pressure", "min_pressure_node", "min_pressure_seconds"), pressure, strict=True)),
         **dict(zip(("min_reserve_percent", "min_reserve_tank", "min_reserve_seconds"), reserve, strict=True)),
         "isolated_junctions": pressures["isolated"].sum(),
@@ -129,19 +132,17 @@ def verdict_of(results: ResultsData) -> str:
     """Whether the system is all right. A story counts once, whatever its consequences."""
     reader = RunReader(results)
     if not results.complete:
-        return f"Unfinished: the run stopped at {reader.clock(results.duration)}."
-    findings = findings_of(results)
+        return f"Unfinished: the run stopped at {reader.clock(reader.end)}."
+    findings = plain_findings(results)
     severities = [finding.severity for finding in stories(findings)]
     critical, warnings = severities.count("critical"), severities.count("warning")
     counts = [counted(n, noun) for n, noun in ((critical, "critical finding"), (warnings, "warning")) if n]
-    doubt = ""
+    doubt, customers = "", reader.plain("extremes.nodes").of(reader.customers)
     if risk := at_risk_text(reader):
         doubt = f" {risk} is at risk, because it is drawn at a negative pressure."
-    elif reader.table("extremes.nodes")["min_pressure"].loc[reader.customers].min() < reader.metres(
-        -1e-3, "pressure"
-    ):
+    elif (customers["min_pressure"] < reader.metres(-1e-3, "pressure")).any():
         doubt = " Some customers have a negative pressure."
-    elif reader.table("balance")["leaked"] < 0 or any(
+    elif reader.plain("balance")["leaked"] < 0 or any(
         each.kind == "emitter_backflow" and each.severity != "note" for each in findings
     ):
         doubt = " Part of the supply is water that emitters draw in."
@@ -156,10 +157,10 @@ def verdict_of(results: ResultsData) -> str:
 
 
 def json_value(value: Any) -> Any:
-    if value is pd.NaT:
+    if isinstance(value, datetime) and value != value:  # pandas' NaT
         return None
-    if isinstance(value, pd.Timedelta):
-        return value / pd.Timedelta(seconds=1)
+    if isinstance(value, timedelta):
+        return value / timedelta(seconds=1)
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
@@ -167,8 +168,9 @@ def json_value(value: Any) -> Any:
     return value
 
 
-def _least(values: pd.Series, times: pd.Series) -> tuple[Any, Any, Any]:
-    if values.isna().all():
+def _least(table: PlainTable, values: Any, time: str) -> tuple[Any, Any, Any]:
+    """The least of a value for each row, with that row's ID and time."""
+    if np.isnan(values).all():
         return _NO_VALUE
-    name = values.idxmin()
-    return values[name], name, times[name]
+    row = table.where([np.nanargmin(values)])
+    return np.nanmin(values), row.ids[0], row.first(time)

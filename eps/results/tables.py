@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
-import pandas as pd
-
 from eps.results import costs, events, totals
 from eps.results.series import RecordedSeries
 from eps.simulation.arrays.run import RunIndex
@@ -24,6 +22,8 @@ from steady.common.quantities import unit_name
 from steady.common.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from eps.quality.run import WaterQuality
 
 TableBuilders = dict[str, Callable[[], Any]]
@@ -103,6 +103,8 @@ def units_named(system: str, pressure: str | None) -> Units:
 
 def in_units(name: str, table: Any, scenario: Scenario, units: Units) -> Any:
     """A table that is in the scenario's own units, in other units."""
+    import pandas as pd
+
     network = scenario.network
 
     def factor(quantity: str | None) -> float:
@@ -123,6 +125,8 @@ def in_units(name: str, table: Any, scenario: Scenario, units: Units) -> Any:
 
 
 def with_dates(table: Any, start: pd.Timestamp) -> Any:
+    import pandas as pd
+
     if isinstance(table.index, pd.TimedeltaIndex):
         return table.set_axis(start + table.index)
     if isinstance(table, pd.Series):

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from eps.results.costs import meter_table, value_of_storage
+from eps.results.plain import PlainSeries, PlainTable, texts
 from eps.results.series import durations
 from eps.simulation.arrays.run import RunIndex
 from eps.simulation.core import model
@@ -28,7 +27,7 @@ _CONDITIONS = (
 )
 
 
-def balance(run: Run, run_index: RunIndex) -> pd.Series:
+def balance(run: Run, run_index: RunIndex) -> PlainSeries:
     """`supplied` comes from the flows at the sources, `stored` from the tanks' levels; `error` is what is left."""
     accounts, first_tank = run.accounts, run.hydraulics.stores.first_tank
     system = accounts.total[accounts.first_system :]
@@ -41,23 +40,22 @@ def balance(run: Run, run_index: RunIndex) -> pd.Series:
         "stored": (accounts.volume - run_index.first_volume).sum(),
     }
     terms["error"] = terms["supplied"] - sum(terms[name] for name in ("delivered", "leaked", "spilled", "stored"))
-    return pd.Series(terms, name="volume") / run_index.scenario.network.si("volume")
+    unit = run_index.scenario.network.si("volume")
+    return PlainSeries({name: volume / unit for name, volume in terms.items()}, "volume")
 
 
-def audit(run: Run, run_index: RunIndex) -> pd.Series:
+def audit(run: Run, run_index: RunIndex) -> PlainSeries:
     """kWh in the water, above the lowest ground: sources + pumps = the other terms."""
     names = ("sources", "pumps", "delivered", "leaks", "valves", "tanks")
-    terms = pd.Series(
-        run.statistics.audit * 1e-3 * run_index.scenario.network.fluid.weight / HOUR, names, name="energy_kwh"
-    )
-    terms["friction"] = terms.iloc[:2].sum() - terms.iloc[2:].sum()
-    return terms
+    terms = run.statistics.audit * 1e-3 * run_index.scenario.network.fluid.weight / HOUR
+    friction = terms[:2].sum() - terms[2:].sum()
+    return PlainSeries(dict(zip(names, terms, strict=True), friction=friction), "energy_kwh")
 
 
-def overall(run: Run, run_index: RunIndex) -> pd.Series:
+def overall(run: Run, run_index: RunIndex) -> PlainSeries:
     meters = meter_table(run, run_index)
     names = ["energy_kwh", "cost", "energy_cost", "demand_charge", "fixed_charge", "carbon_kg"]
-    totals = meters[names].sum()
+    totals = {name: np.nansum(meters[name]) for name in names}
     totals["adjusted_cost"] = totals["cost"] - value_of_storage(run, run_index)
     totals["peak_kw"], totals["peak_seconds"] = run.accounts.peak, run.accounts.peak_at
     totals["steps"], totals["iterations"] = run.steps, run.hydraulics.iterations
@@ -69,8 +67,7 @@ def overall(run: Run, run_index: RunIndex) -> pd.Series:
         "unchecked_from": unchecked.first_at,
         "unchecked_until": unchecked.last_at,
     }
-    totals = pd.concat([totals, pd.Series(counts | spread | _shares(run, run_index), dtype=float)])
-    return totals
+    return PlainSeries(totals | counts | spread | _shares(run, run_index))
 
 
 def _shares(run: Run, run_index: RunIndex) -> dict[str, float]:
@@ -98,11 +95,7 @@ def _finite(values: Reals) -> Reals:
     return np.where(np.isinf(values), math.nan, values)
 
 
-def _index(names: Any, name: str) -> pd.Index:
-    return pd.Index(list(names), name=name, dtype=object)
-
-
-def node_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def node_extremes(run: Run, run_index: RunIndex) -> PlainTable:
     """Pressures leave out the times when a node was isolated.
 
     `at_risk` is the demand that was served at a negative pressure, and `drawn_in` came in through an emitter.
@@ -117,10 +110,10 @@ def node_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "at_risk": statistics.at_risk[place] / network.si("volume"),
         "drawn_in": statistics.drawn_in[place] / network.si("volume"),
     }
-    return pd.DataFrame(columns, _index(network.nodes, "node"))
+    return PlainTable(columns, texts(network.nodes), "node")
 
 
-def link_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def link_extremes(run: Run, run_index: RunIndex) -> PlainTable:
     network, statistics, place = run_index.scenario.network, run.statistics, run_index.arrays.layout.link_place
     velocity = np.nan_to_num(statistics.peak_flow[place] / (math.pi / 4 * run_index.arrays.diameter**2))
     columns = {
@@ -130,10 +123,10 @@ def link_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "max_forward_flow": statistics.forward_flow[place] / network.si("flow") + 0.0,
         "max_reverse_flow": statistics.reverse_flow[place] / network.si("flow") + 0.0,
     }
-    return pd.DataFrame(columns, _index(network.links, "link"))
+    return PlainTable(columns, texts(network.links), "link")
 
 
-def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def tank_extremes(run: Run, run_index: RunIndex) -> PlainTable:
     """`capacity` is the volume between the limits; `min_reserve` is the least of it that was left.
 
     `fall_time` is when the tank was last not draining before it reached its lowest level.
@@ -148,7 +141,7 @@ def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         for store, head in enumerate(lowest + hyd.nodes.elevation[node], stores.first_tank)
     ]
     columns = {
-        "start_level": [float(tank.level) for tank in network.tanks.values()],
+        "start_level": np.array([tank.level for tank in network.tanks.values()], float),
         "end_level": (hyd.nodes.head[node] - hyd.nodes.elevation[node]) / metre,
         "min_level": lowest / metre + 0.0,
         "min_time": durations(statistics.lowest_at[node]),
@@ -161,10 +154,10 @@ def tank_extremes(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "spilled": accounts.spilled[tanks] / cubic_metre,
         "fall_time": durations(statistics.fell_from[tanks]),
     }
-    return pd.DataFrame(columns, _index(network.tanks, "tank"))
+    return PlainTable(columns, texts(network.tanks), "tank")
 
 
-def condition_durations(run: Run, run_index: RunIndex) -> pd.DataFrame:
+def condition_durations(run: Run, run_index: RunIndex) -> PlainTable:
     """A row for each condition that an element was ever in: when first, when last, and for how long in all."""
     network, statistics, layout = run_index.scenario.network, run.statistics, run_index.arrays.layout
     links = np.array(list(network.links), object)[layout.link_order]
@@ -185,4 +178,4 @@ def condition_durations(run: Run, run_index: RunIndex) -> pd.DataFrame:
         "end": durations(statistics.ended[slots]),
         "hours": statistics.seconds[slots] / HOUR,
     }
-    return pd.DataFrame(columns)
+    return PlainTable(columns)

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 import os
-import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from eps.interface.results import Results, load
+from eps.interface.results import Results, open_run
 from eps.interface.simulation import simulate
 from eps.results.comparison import ComparisonData, judge
 from eps.results.quality_figures import QUALITY_FIGURES
 from eps.results.summary import key_figures
 from eps.simulation.settings import Duration, Method, QualityRequest
 from scenarios.io.files import FilePath, short_names
-from scenarios.scenario import Scenario, read
+from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem, SolveError
 from steady.common.formatting import listing, shown_volume, span
 
@@ -153,15 +152,6 @@ def compare_with(runs: Mapping[str, Scenario | Results], run: Callable[[Scenario
         except SolveError as error:
             raise SolveError(f"{name}: {error}", error.time, error.elements, error.results) from None
     return Comparison(results)
-
-
-def open_run(run: Run) -> Scenario | Results:
-    if isinstance(run, Scenario | Results):
-        return run
-    if not isinstance(run, str | os.PathLike):
-        raise InputError(Problem(f"a {type(run).__name__} is not a run", "Give a scenario, results or a path."))
-    is_workbook = os.fspath(run).lower().endswith(".xlsx")  # which is a zip archive too
-    return load(run) if zipfile.is_zipfile(run) and not is_workbook else read(run)
 
 
 def names_of(runs: Sequence[Run], opened: Sequence[Scenario | Results]) -> list[str]:

@@ -24,11 +24,11 @@ from eps.results.findings import (
 )
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import Diagnosis
-from eps.results.findings.finding import Finding, stories
+from eps.results.findings.finding import Finding, stories, with_pandas_times
 from eps.results.findings.history import RunHistory
 from eps.results.findings.telling import told
 
-__all__ = ["Finding", "findings_of", "stories"]
+__all__ = ["Finding", "findings_of", "plain_findings", "stories"]
 
 # Findings that are equally severe, and affect customers equally, keep this order.
 _CHECKS = (
@@ -71,10 +71,18 @@ _CHECKS = (
 )
 # The summary, the export and the report all ask for the findings, so they are kept as long as the results are.
 _found: WeakKeyDictionary[ResultsData, tuple[Finding, ...]] = WeakKeyDictionary()
+_for_pandas: WeakKeyDictionary[ResultsData, tuple[Finding, ...]] = WeakKeyDictionary()
 
 
 def findings_of(results: ResultsData) -> tuple[Finding, ...]:
-    """Every finding of a run, worst first. A fault in a check becomes a finding, and costs no other output."""
+    """Every finding of a run, worst first, with times that are pandas' own."""
+    if results not in _for_pandas:
+        _for_pandas[results] = with_pandas_times(plain_findings(results))
+    return _for_pandas[results]
+
+
+def plain_findings(results: ResultsData) -> tuple[Finding, ...]:
+    """The same without pandas. A fault in a check becomes a finding, and costs no other output."""
     if results not in _found:
         history = RunHistory(results)
         tracer, diagnoses = Tracer(history), list[Diagnosis]()

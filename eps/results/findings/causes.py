@@ -8,10 +8,9 @@ meanwhile, and is not blamed.
 from __future__ import annotations
 
 import math
+from datetime import timedelta
 from functools import cached_property
 from typing import NamedTuple
-
-import pandas as pd
 
 from eps.results.findings.diagnosis import NO_CAUSE, Cause
 from eps.results.findings.history import SAME_TIME, RunHistory, TimeSpan
@@ -65,13 +64,13 @@ class Tracer:
             if each.at <= self._run.whole.seconds
         ]
 
-    def of_shut_link(self, link: str, time: pd.Timedelta) -> Cause:
+    def of_shut_link(self, link: str, time: timedelta) -> Cause:
         """The incidents that hold a link shut."""
         now = time.total_seconds() + SAME_TIME
         holding = (each for each in self._incidents if each.shuts_links and each.start <= now < each.end)
         return Cause(frozenset(each.number for each in holding if link in self._wanted(each)))
 
-    def of_junction(self, node: str, interval: TimeSpan, worst: pd.Timedelta) -> Cause:
+    def of_junction(self, node: str, interval: TimeSpan, worst: timedelta) -> Cause:
         """Why a junction lacks pressure or water from the start of this interval."""
         incidents = frozenset(each.number for each in self._incidents if self._lowers(each, node, interval, worst))
         return self._with_empty_tank(incidents, node, interval.start.total_seconds())
@@ -82,7 +81,7 @@ class Tracer:
             return Cause(incidents)
         return Cause(incidents | tank.incidents, tank.finding)
 
-    def of_lowest_pressure(self, node: str, time: pd.Timedelta) -> Cause:
+    def of_lowest_pressure(self, node: str, time: timedelta) -> Cause:
         """Why a junction has its lowest pressure just then. It may be in the last moment of an incident."""
         now, found = time.total_seconds(), set()
         for each in self._incidents:
@@ -92,14 +91,16 @@ class Tracer:
                     found.add(each.number)
         return self._with_empty_tank(frozenset(found), node, now)
 
-    def of_sudden_change(self, link: str, time: pd.Timedelta) -> Cause:
+    def of_sudden_change(self, link: str, time: timedelta) -> Cause:
         """The incidents near a link that begin just when its trouble does, or that draw water through it then."""
         ends, now = self._run.network.links[link], time.total_seconds()
         found = set()
         for each in self._incidents:
             if each.shuts_links:
                 near = any(self._touches(each, node) for node in (ends.start, ends.end))
-                blamed = near and each.start > 0 and abs(now - each.start) <= SAME_TIME and self._wanted(each)
+                blamed = (
+                    near and each.start > 0 and abs(now - each.start) <= SAME_TIME and bool(self._wanted(each))
+                )
             else:
                 place = self._run.graph.position[ends.end]
                 blamed = each.holds(now) and any(self._run.paths.reach(n)[place] for n in each.incident.elements)
@@ -107,13 +108,13 @@ class Tracer:
                 found.add(each.number)
         return Cause(frozenset(found))
 
-    def of_flow(self, link: str, time: pd.Timedelta) -> Cause:
+    def of_flow(self, link: str, time: timedelta) -> Cause:
         """Why a link carries an unusual flow: an incident, or a tank beside it that an incident has emptied."""
         ends = self._run.network.links[link]
         tanks = (self._empty_supply(node, time.total_seconds()) for node in (ends.start, ends.end))
         return self.of_sudden_change(link, time) or next((each for each in tanks if each.incidents), NO_CAUSE)
 
-    def of_empty_tank(self, tank: str, time: pd.Timedelta) -> Cause:
+    def of_empty_tank(self, tank: str, time: timedelta) -> Cause:
         """For what follows from this tank being empty at this time: the tank, and what emptied it."""
         since, earlier = self._run.empty_since(tank, time.total_seconds()) or (time.total_seconds(), None)
         if (tank, since) not in self._emptied:
@@ -125,7 +126,7 @@ class Tracer:
         return self._emptied[tank, since]
 
     def of_lowest_level(self, tank: str) -> Cause:
-        lowest = self._run.table("extremes.tanks").at[tank, "min_time"]
+        lowest = self._run.plain("extremes.tanks").at(tank, "min_time")
         return self.of_falling_tank(tank, self._run.fall_time(tank).total_seconds(), lowest.total_seconds())
 
     def of_falling_tank(self, tank: str, start: float, end: float) -> Cause:
@@ -135,14 +136,14 @@ class Tracer:
         paths = self._run.paths
         for name in paths.origins(tank)[0]:
             if (empty := self._run.empty_since(name, end)) and empty[0] < end:
-                above = self.of_empty_tank(name, pd.Timedelta(seconds=end))
+                above = self.of_empty_tank(name, timedelta(seconds=end))
                 # Tanks that float on one zone fall together. Neither is the cause of the other.
                 is_beside = name in paths.supply(tank).stores and tank in paths.supply(name).stores
                 if above.incidents or not (incidents or is_beside):
                     return Cause(incidents | above.incidents, None if is_beside else above.finding)
         return Cause(incidents)
 
-    def meanwhile(self, node: str, time: pd.Timedelta) -> str:
+    def meanwhile(self, node: str, time: timedelta) -> str:
         """A sentence on incidents that may have a part in a problem, though the run cannot show it."""
         now = time.total_seconds()
         near = [each.incident for each in self._incidents if each.holds(now) and self._touches(each, node)]
@@ -157,10 +158,10 @@ class Tracer:
         for tank in run.paths.origins(node)[0]:
             empty = run.empty_since(tank, now)
             if empty and (not own or tank in own or abs(empty[0] - now) <= SAME_TIME):
-                return self.of_empty_tank(tank, pd.Timedelta(seconds=now))
+                return self.of_empty_tank(tank, timedelta(seconds=now))
         return NO_CAUSE
 
-    def _lowers(self, each: _Active, node: str, interval: TimeSpan, worst: pd.Timedelta) -> bool:
+    def _lowers(self, each: _Active, node: str, interval: TimeSpan, worst: timedelta) -> bool:
         start, end = interval.start.total_seconds(), interval.end.total_seconds()
         if not each.holds(start) or start >= each.end - SAME_TIME or not self._touches(each, node):
             return False
@@ -174,12 +175,12 @@ class Tracer:
         if begins or ends or not stores or start == 0:
             return True
         # A tank takes over, and the pressure falls with its level.
-        tanks = self._run.table("extremes.tanks")
+        tanks = self._run.plain("extremes.tanks")
         return any(
-            interval.start <= tanks.at[name, "min_time"] <= interval.end
+            interval.start <= tanks.at(name, "min_time") <= interval.end
             and each.number in self.of_lowest_level(name).incidents
             for name in stores
-            if name in tanks.index
+            if name in self._run.network.tanks
         )
 
     def _drains(self, each: _Active, tank: str, fall: float) -> bool:
@@ -190,7 +191,7 @@ class Tracer:
         if each.incident.kind == "fire":
             seconds = min(each.end, run.whole.seconds) - each.start
             volume = each.incident.flow * run.network.si("flow") * seconds * len(each.incident.elements)
-            if run.metres(volume, "volume") < _SMALL_FIRE * run.table("extremes.tanks").at[tank, "capacity"]:
+            if run.metres(volume, "volume") < _SMALL_FIRE * run.plain("extremes.tanks").at(tank, "capacity"):
                 return False
         return any(tank in run.paths.origins(name)[0] for name in each.incident.elements)
 

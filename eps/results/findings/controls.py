@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import timedelta
 
-import pandas as pd
+import numpy as np
 
 from controls.rules import Action, Rule, SimpleControl
 from controls.text.conditions import action_text
@@ -12,8 +13,9 @@ from eps.results.events import cause_text
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import Diagnosis
 from eps.results.findings.finding import Finding, Severity
-from eps.results.findings.history import SAME_TIME, RunHistory, TimeSpan
+from eps.results.findings.history import RunHistory, TimeSpan
 from eps.results.findings.timing import outlasted_series
+from eps.results.plain import PlainTable, texts
 from scenarios.left_behind import left_behind
 from steady.common.formatting import capital, counted, listing, span
 
@@ -25,11 +27,9 @@ def _quoted(control: str) -> str:
 
 
 def chatter(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
-    rows = run.condition_durations("chattering").sort_values("hours", ascending=False)
-    for name, start, end in rows[["start", "end"]].itertuples():
-        events = run.events_of(name)
-        events = events[events["time"].between(start, end) & run.was_commanded(events)]
-        culprits = listing(map(_quoted, events["cause"].unique()))
+    for name, (start, end, _seconds) in run.spans("chattering").items():
+        events = (event for event in run.events_of(name) if start <= event.time <= end)
+        culprits = listing(map(_quoted, dict.fromkeys(each.cause for each in events if run.was_commanded(each))))
         when = run.when(TimeSpan(start, end, (end - start).total_seconds()))
         message = f"{capital(run.link(name))} chatters {when}: it is switched back as soon as it has switched"
         message += f", by {culprits}." if culprits else "."
@@ -43,10 +43,13 @@ def conflicts(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         for each in run.scenario.controls
         if each.when.measure.quantity in ("time", "clock")
     }
-    for row in run.table("controls").query("overruled_by != ''").itertuples():
-        name, link, winner, loser = row.overruled_on, run.link(row.overruled_on), row.overruled_by, row.control
-        start, end = run.clock(row.start), run.clock(row.end)
-        if winner in timed and _is_undone(run, timed[winner], winner, row.start):
+    controls = run.plain("controls")
+    overruled = controls.where(controls["overruled_by"] != "")
+    for loser, winner, name, first, last in overruled.rows(
+        "control", "overruled_by", "overruled_on", "start", "end"
+    ):
+        link, start, end = run.link(name), run.clock(first), run.clock(last)
+        if winner in timed and _is_undone(run, timed[winner], winner, first):
             message = (
                 f"{capital(_quoted(winner))} has no effect at {start}: it acts for an instant only, and"
                 f" {_quoted(loser)} sets {link} back at once."
@@ -58,15 +61,14 @@ def conflicts(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
             when = f"at {start}" if start == end else f"between {start} and {end}"
             message = f"Two controls disagree about {link} {when}: {_quoted(winner)} overrules {_quoted(loser)}."
             remedy, action = "", "Remove one of them, or change them so that they cannot both apply."
-        finding = Finding("warning", "conflict", (name,), row.start, row.end, message, action)
+        finding = Finding("warning", "conflict", (name,), first, last, message, action)
         yield Diagnosis(finding, f"{_quoted(loser)} on {link}", remedy=remedy)
 
 
-def _is_undone(run: RunHistory, control: SimpleControl, text: str, time: pd.Timedelta) -> bool:
-    events = run.events_of(control.then.link)
-    now = events[(events["time"] - time).abs().dt.total_seconds() <= SAME_TIME]
+def _is_undone(run: RunHistory, control: SimpleControl, text: str, time: timedelta) -> bool:
+    now = (event for event in run.events_near(time) if event.element == control.then.link)
     is_obeyed = control.then.value in ("closed", 0) and run.is_shut(control.then.link, time)
-    return not is_obeyed and not any(cause.startswith(text) for cause in now["cause"])
+    return not is_obeyed and not any(event.cause.startswith(text) for event in now)
 
 
 def _is_ignored(rule: Rule, action: Action) -> bool:
@@ -75,7 +77,7 @@ def _is_ignored(rule: Rule, action: Action) -> bool:
 
 def lost_actions(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     """Actions of rules that cannot take effect."""
-    fired = set(run.table("controls").query("fired")["control"]) if run.scenario.rules else set()
+    fired = {text for text, has_fired in run.plain("controls").rows("control", "fired") if has_fired}
     for rule in (each for each in run.scenario.rules if each.enabled):
         text = cause_text(rule, run.network)
         for actions in (rule.then, rule.otherwise):
@@ -103,7 +105,7 @@ def _opens_regulating_valve(run: RunHistory, action: Action) -> bool:
     valve = run.network.valves.get(action.link)
     if valve is None or action.value != "open" or valve.status != "active":
         return False
-    return not run.was_commanded(run.events_of(action.link)).any() and action.link in run.spans("regulating")
+    return not any(map(run.was_commanded, run.events_of(action.link))) and action.link in run.spans("regulating")
 
 
 def _no_effect(run: RunHistory, rule: Rule, action: Action, why: str, advice: str) -> Diagnosis:
@@ -121,9 +123,9 @@ def _two_orders(run: RunHistory, rule: Rule, followed: Action, dropped: Action) 
         f'Rule {rule.name} gives {run.link(dropped.link)} two orders at once. Only the first, "{texts[0]}",'
         f' counts; "{texts[1]}" is dropped.'
     )
-    events = run.events_of(dropped.link)
-    times = events.loc[events["cause"].str.startswith(cause_text(rule, run.network)), "time"]
-    start, end = (times.min(), times.max()) if len(times) else run.whole[:2]
+    text = cause_text(rule, run.network)
+    times = [event.time for event in run.events_of(dropped.link) if event.cause.startswith(text)]
+    start, end = (min(times), max(times)) if times else run.whole[:2]
     action = "Keep one of the two actions, or put them in rules with different conditions."
     finding = Finding("warning", "conflict", (dropped.link,), start, end, message, action)
     return Diagnosis(finding, f"rule {rule.name}", remedy="two orders")
@@ -142,7 +144,7 @@ def outlasted(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         severity: Severity = "warning" if is_pump or name in scheduled else "note"
         yield Diagnosis(Finding(severity, "outlasted", (name,), last, run.end, message, action), link)
     for name, seconds in outlasted_series(run.scenario, run.whole.seconds):
-        last = pd.Timedelta(seconds=seconds)
+        last = timedelta(seconds=seconds)
         when = f"at {run.clock(last)}" if seconds else "before the run starts"
         rest = span((run.end - last).total_seconds())
         message = f"The series of {name} ends {when}. Its last value is held for the remaining {rest} of the run."
@@ -160,16 +162,17 @@ def partners(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
 def unused(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     """A rule whose actions are all ignored is not tested, so the run cannot tell whether its condition held."""
     rules = run.scenario.rules
-    untested = [cause_text(r, run.network) for r in rules if all(_is_ignored(r, a) for a in r.then + r.otherwise)]
-    idle = run.table("controls").query("not fired and kind != 'incident'")
-    idle = idle[~idle["control"].isin(untested)]
-    if idle.empty or not run.covers_whole_run:
+    untested = {cause_text(r, run.network) for r in rules if all(_is_ignored(r, a) for a in r.then + r.otherwise)}
+    table = run.plain("controls")
+    is_tested = np.array([text not in untested for text in table["control"]], bool)
+    idle = table.where(~table["fired"] & (table["kind"] != "incident") & is_tested)
+    if not idle or not run.covers_whole_run:
         return
-    links = [[text] if text in run.network.links else text.split(", ") for text in idle["links"]]
-    idle = idle.assign(links=links).set_axis([names[0] for names in links])
-    for controls in run.split_by_acceptance("control_unused", idle):
-        driven = tuple(dict.fromkeys(name for names in controls["links"] for name in names))
-        first, others = _quoted(controls["control"].iloc[0]), len(controls) - 1
+    first_links = texts(run.links_in(text)[0] for text in idle["links"])
+    by_link = PlainTable({name: idle[name] for name in ("control", "links")}, first_links)
+    for controls in run.split_by_acceptance("control_unused", by_link):
+        driven = tuple(dict.fromkeys(name for text in controls["links"] for name in run.links_in(text)))
+        first, others = _quoted(controls.first("control")), len(controls) - 1
         message = f"{capital(first)} is never triggered"
         if others:
             message += f", nor {'is' if others == 1 else 'are'} {counted(others, 'other control')}"

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Literal
-
-import pandas as pd
 
 Severity = Literal["critical", "warning", "note"]
 SEVERITIES = ("critical", "warning", "note")
@@ -20,7 +19,7 @@ class Finding:
         severity: "critical", "warning" or "note".
         kind: A fixed word for programs, such as "tank_empty" or "limit". docs/findings.md lists them.
         elements: The IDs of the elements concerned.
-        start: When it first held, since the start of the run.
+        start: When it first held, since the start of the run. Like the other times, it is a `pandas.Timedelta`.
         end: When it last held. It need not have held all the time in between.
         message: What happened. This is also what `str(finding)` gives. Its wording may change.
         action: What to do about it.
@@ -41,11 +40,11 @@ class Finding:
     severity: Severity
     kind: str
     elements: tuple[str, ...]
-    start: pd.Timedelta
-    end: pd.Timedelta
+    start: timedelta
+    end: timedelta
     message: str
     action: str
-    worst_time: pd.Timedelta = None  # `start`, unless given
+    worst_time: timedelta = None  # type: ignore[assignment]  # `start`, unless given
     consequences: tuple[Finding, ...] = ()
     is_consequence: bool = False
     accepted: str = ""
@@ -61,3 +60,18 @@ class Finding:
 def stories(findings: Iterable[Finding]) -> list[Finding]:
     """What a reader is shown first: each holds its own consequences. Accepted exceptions are listed apart."""
     return [finding for finding in findings if not finding.is_consequence and not finding.accepted]
+
+
+def with_pandas_times(findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
+    """The same findings, with a `pandas.Timedelta` for each plain `timedelta`."""
+    import pandas as pd
+
+    made: dict[int, Finding] = {}  # a consequence is one object, both in the list and beneath its cause
+
+    def converted(old: Finding) -> Finding:
+        if id(old) not in made:
+            times = {key: pd.Timedelta(getattr(old, key)).as_unit("ns") for key in ("start", "end", "worst_time")}
+            made[id(old)] = replace(old, consequences=tuple(map(converted, old.consequences)), **times)
+        return made[id(old)]
+
+    return tuple(map(converted, findings))

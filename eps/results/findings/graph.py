@@ -2,45 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
-from steady.network.elements import Link, Pipe, Pump
+from eps.results.core.paths import directed_graph, distances_from
+from eps.results.plain import texts
+from steady.network.columns import values_of
+from steady.network.elements import Pump, Valve
 from steady.network.network import Network
 
 Mask = Any  # a flag for each node or link
 
 
-def _is_one_way(link: Link) -> bool:
-    if isinstance(link, Pipe):
-        return link.status == "cv"
-    return isinstance(link, Pump) or (link.type in ("PRV", "PSV") and link.status != "open")
+def _is_one_way(device: Pump | Valve) -> bool:
+    return isinstance(device, Pump) or (device.type in ("PRV", "PSV") and device.status != "open")
 
 
-def _passes_head(link: Link) -> bool:
-    return link.status != "closed" and not isinstance(link, Pump) and getattr(link, "type", "") != "PRV"
+def _passes_head(device: Pump | Valve) -> bool:
+    return device.status != "closed" and not isinstance(device, Pump) and device.type != "PRV"
 
 
 class NetworkGraph:
     """Nodes and links go by their position in the network."""
 
     def __init__(self, network: Network) -> None:
-        self._network, links = network, network.links.values()
-        self.nodes, self.links = np.array(list(network.nodes), object), np.array(list(network.links), object)
-        self.position = {name: i for i, name in enumerate(network.nodes)}
-        self.start = np.array([self.position[link.start] for link in links], int)
-        self.end = np.array([self.position[link.end] for link in links], int)
+        self._network, self.nodes, self.links = network, texts(network.nodes), texts(network.links)
+        self.position = dict(zip(network.nodes, range(len(self.nodes)), strict=True))
+        self.start, self.end = (
+            np.fromiter(map(self.position.__getitem__, values_of(network.links, end)), int)
+            for end in ("start", "end")
+        )
         self.is_junction = np.arange(len(self.nodes)) < len(network.junctions)
         self._inland = self.is_junction[self.start] & self.is_junction[self.end]
         self._is_pipe = np.arange(len(self.links)) < len(network.pipes)
+        self._pipe_status = texts(values_of(network.pipes, "status"))
+        self.one_way = self.link_flags(self._pipe_status == "cv", _is_one_way)
 
-    @cached_property
-    def one_way(self) -> Mask:
-        return np.array([_is_one_way(link) for link in self._network.links.values()], bool)
+    def link_flags(self, of_pipes: Mask | bool, test: Callable[[Pump | Valve], bool]) -> Mask:
+        """A flag for each link: that given for a pipe, and the answer of the test for a pump or a valve."""
+        flags, network = np.empty(len(self.links), bool), self._network
+        flags[self._is_pipe] = of_pipes
+        flags[~self._is_pipe] = [*map(test, network.pumps.values()), *map(test, network.valves.values())]
+        return flags
+
+    def link_mask(self, links: Iterable[str]) -> Mask:
+        return np.fromiter(map(set(links).__contains__, self.links), bool)
 
     def mask(self, nodes: Iterable[str]) -> Mask:
         chosen = np.zeros(len(self.nodes), bool)
@@ -49,16 +58,21 @@ class NetworkGraph:
 
     def components(self, links: Mask) -> Any:
         """A label for each node, shared by those that these links join."""
-        return csgraph.connected_components(self._matrix(self.start[links], self.end[links]), directed=False)[1]
+        label, start, end = np.arange(len(self.nodes)), self.start[links], self.end[links]
+        while (apart := start != end).any():  # each round joins every part to its neighbour of lowest label
+            start, end = start[apart], end[apart]
+            np.minimum.at(label, np.maximum(start, end), np.minimum(start, end))
+            while (label != (onward := label[label])).any():
+                label = onward
+            start, end = label[start], label[end]
+        return label
 
     def fed(self, sources: Mask, links: Mask) -> Mask:
         """The nodes that water can reach through these links."""
         both, origins, root = links & ~self.one_way, np.flatnonzero(sources), len(self.nodes)
         tails = np.concatenate([self.start[links], self.end[both], np.full(len(origins), root)])
         heads = np.concatenate([self.end[links], self.start[both], origins])
-        reached = np.zeros(root + 1, bool)
-        reached[csgraph.breadth_first_order(self._matrix(tails, heads, 1), root, return_predecessors=False)] = True
-        return reached[:root]
+        return np.isfinite(distances_from(directed_graph(root + 1, tails, heads), root)[:root])
 
     def areas(self, junctions: Iterable[str]) -> list[list[str]]:
         """Gathers junctions that lie within three pipes of one another, keeping their order."""
@@ -75,7 +89,7 @@ class NetworkGraph:
     @cached_property
     def _zones(self) -> tuple[Any, dict[int, dict[str, None]]]:
         """Each node's zone, and the tanks and reservoirs that each zone can deliver to."""
-        passing = np.array([_passes_head(link) for link in self._network.links.values()], bool)
+        passing = self.link_flags(self._pipe_status != "closed", _passes_head)
         zone = self.components(passing & self._inland)
         stores: dict[int, dict[str, None]] = {}
         for tail, head, usable in (
@@ -93,7 +107,3 @@ class NetworkGraph:
             return [outlet]
         zone, stores = self._zones
         return list(stores.get(zone[self.position[outlet]], ()))
-
-    def _matrix(self, tails: Any, heads: Any, extra: int = 0) -> Any:
-        size = len(self.nodes) + extra
-        return coo_array((np.ones(len(tails)), (tails, heads)), shape=(size, size)).tocsr()

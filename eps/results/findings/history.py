@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from datetime import timedelta
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from controls.profiles import Pattern
 from controls.rules import Compare, Measure, walk
 from eps.results.data import ResultsData
-from eps.results.events import BY_HAND_TEXT
+from eps.results.events import BY_HAND_TEXT, Event
 from eps.results.findings.graph import NetworkGraph
 from eps.results.findings.supply import SupplyPaths
 from eps.results.findings.timing import outlasted_links
+from eps.results.plain import PlainTable, texts
 from eps.results.reader import RunReader
 from scenarios.timeline import steps
 from steady.common.formatting import listing, named, span
 from steady.common.units import DAY, HOUR, MINUTE
 from steady.core.model import FLOW_TOLERANCE
 from steady.jit.blocks import Reals
+from steady.network.columns import values_of
 from steady.network.network import setting_quantity
 
 SHUT = ("off", "closed")
@@ -30,21 +35,22 @@ SAME_TIME = 1.0  # s; the epanet method rounds its steps to whole seconds
 History = tuple[Reals, Any]  # times from zero, and whether something holds from each on
 
 
-def history(events: pd.DataFrame, first: bool, after: pd.Series) -> History:
-    return np.append(0.0, events["time"].dt.total_seconds()), np.append(first, after.to_numpy(bool))
+def history(events: Sequence[Event], first: bool, holds_after: Callable[[Event], bool]) -> History:
+    times = [0.0, *(event.time.total_seconds() for event in events)]
+    return np.array(times), np.array([first, *map(holds_after, events)], bool)
 
 
 def combined(histories: list[History], rule: Callable[..., Any]) -> History:
     """`rule` is `np.all` or `np.any`."""
-    times = np.unique(np.concatenate([own for own, _ in histories]))
+    times = np.array(sorted({time for own, _ in histories for time in own.tolist()}))
     return times, rule([flags[np.searchsorted(own, times, "right") - 1] for own, flags in histories], axis=0)
 
 
 class TimeSpan(NamedTuple):
     """When something first and last held, and for how long in all."""
 
-    start: pd.Timedelta
-    end: pd.Timedelta
+    start: timedelta
+    end: timedelta
     seconds: float
 
     @classmethod
@@ -54,7 +60,7 @@ class TimeSpan(NamedTuple):
         return cls(min(starts), max(ends), max(seconds))
 
     @classmethod
-    def at(cls, time: pd.Timedelta) -> TimeSpan:
+    def at(cls, time: timedelta) -> TimeSpan:
         return cls(time, time, 0.0)
 
 
@@ -78,7 +84,7 @@ class RunHistory(RunReader):
     @cached_property
     def has_all_statistics(self) -> bool:
         """The first release saved no directions of flow, volumes at risk, or times of low pressure."""
-        return "at_risk" in self.table("extremes.nodes")
+        return "at_risk" in self.plain("extremes.nodes")
 
     @cached_property
     def customer_set(self) -> set[str]:
@@ -95,8 +101,11 @@ class RunHistory(RunReader):
         known = (each for each in self.scenario.accepted if each.kind == kind)
         return next((each.reason for each in known if not each.elements or element in each.elements), "")
 
-    def split_by_acceptance(self, kind: str, rows: pd.DataFrame) -> list[pd.DataFrame]:
-        return [part for _, part in rows.groupby(np.array([self.accepted(kind, name) for name in rows.index]))]
+    def split_by_acceptance(self, kind: str, rows: PlainTable) -> list[PlainTable]:
+        if not any(each.kind == kind for each in self.scenario.accepted):
+            return [rows] if rows else []
+        reasons = texts(self.accepted(kind, name) for name in rows.ids)
+        return [rows.where(reasons == reason) for reason in sorted(set(reasons))]
 
     @property
     def days(self) -> float:
@@ -104,7 +113,7 @@ class RunHistory(RunReader):
 
     @property
     def whole(self) -> TimeSpan:
-        return TimeSpan(pd.Timedelta(0), self.end, self.end.total_seconds())
+        return TimeSpan(timedelta(0), self.end, self.end.total_seconds())
 
     @property
     def covers_whole_run(self) -> bool:
@@ -114,9 +123,9 @@ class RunHistory(RunReader):
     def spans(self, condition: str) -> dict[str, TimeSpan]:
         """By element, longest first."""
         if condition not in self._spans:
-            rows = self.condition_durations(condition).sort_values("hours", ascending=False, kind="stable")
+            rows = self.in_condition(condition).sorted_by("hours", descending=True)
             self._spans[condition] = {
-                name: TimeSpan(a, b, hours * HOUR) for name, a, b, hours in rows.itertuples()
+                name: TimeSpan(a, b, hours * HOUR) for name, a, b, hours in rows.rows("start", "end", "hours")
             }
         return self._spans[condition]
 
@@ -161,24 +170,39 @@ class RunHistory(RunReader):
         return f"{self.network.links[name].kind} {name}"
 
     @cached_property
-    def _rows(self) -> dict[tuple[bool, str], Any]:
-        events = self.table("events")
-        return events.groupby([events["kind"].isin(["tank", "junction"]), "element"], sort=False).indices
+    def events(self) -> list[Event]:
+        return list(map(Event._make, self.plain("events").rows(*Event._fields)))
 
-    def events_of(self, name: str, tank: bool = False) -> pd.DataFrame:
+    @cached_property
+    def _events_by_element(self) -> dict[tuple[bool, str], list[Event]]:
+        groups = defaultdict(list)
+        for event in self.events:
+            groups[event.kind in ("tank", "junction"), event.element].append(event)
+        return groups
+
+    def events_of(self, name: str, tank: bool = False) -> list[Event]:
         """A tank and a link may share an ID."""
-        return self.table("events").iloc[self._rows.get((tank, name), [])]
+        return self._events_by_element.get((tank, name), [])
 
-    def was_commanded(self, events: pd.DataFrame) -> pd.Series:
-        """Which of these changes a control or a person made, and the water allowed."""
-        causes = [*self.table("controls")["control"], BY_HAND_TEXT]
-        return events["cause"].str.removeprefix("end of ").isin(causes) & (events["kind"] != "junction")
+    def events_near(self, time: timedelta) -> list[Event]:
+        """Those at this time, or within `SAME_TIME` of it."""
+        margin, key = timedelta(seconds=SAME_TIME), attrgetter("time")
+        first = bisect_left(self.events, time - margin, key=key)
+        return self.events[first : bisect_right(self.events, time + margin, key=key)]
+
+    @cached_property
+    def _commanders(self) -> set[str]:
+        return {*self.plain("controls")["control"], BY_HAND_TEXT}
+
+    def was_commanded(self, event: Event) -> bool:
+        """Whether a control or a person made this change, and the water allowed it."""
+        return event.cause.removeprefix("end of ") in self._commanders and event.kind != "junction"
 
     def is_in(self, name: str, states: Collection[str], always: bool, tank: bool = False) -> History:
         """When an element was in one of these states. `always` is the answer for one that never changed."""
         events = self.events_of(name, tank)
-        first = events["before"].iloc[0] in states if len(events) else always
-        return history(events, first, events["after"].isin(states))
+        first = events[0].before in states if events else always
+        return history(events, first, lambda event: event.after in states)
 
     @staticmethod
     def holds(record: History, seconds: float) -> bool:
@@ -190,22 +214,29 @@ class RunHistory(RunReader):
         seconds = float((ends - starts)[held].sum())
         if not held.any() or not self.is_lasting(seconds):
             return None
-        return TimeSpan(pd.Timedelta(seconds=starts[held][0]), pd.Timedelta(seconds=ends[held][-1]), seconds)
+        return TimeSpan(timedelta(seconds=starts[held][0]), timedelta(seconds=ends[held][-1]), seconds)
 
     # Links
 
     @cached_property
     def switched(self) -> set[str]:
         """The links that a control or a person may change. Incidents do not count."""
-        events, controls = self.table("events"), self.table("controls")
-        texts = controls.loc[controls["kind"] != "incident", "links"]
-        names = {name for text in texts for name in ([text] if text in self.network.links else text.split(", "))}
-        return names | set(events.loc[events["cause"].str.startswith(BY_HAND_TEXT), "element"])
+        controls = self.plain("controls")
+        listed = controls["links"][controls["kind"] != "incident"]
+        by_hand = {event.element for event in self.events if event.cause.startswith(BY_HAND_TEXT)}
+        return {name for text in listed for name in self.links_in(text)} | by_hand
+
+    def links_in(self, text: str) -> list[str]:
+        """Those in a row of the table of controls."""
+        return [text] if text in self.network.links else text.split(", ")
 
     @cached_property
     def shut_at_first(self) -> set[str]:
-        links = self.network.links.values()
-        return {link.id for link in links if link.status == "closed" or getattr(link, "speed", 1) == 0}
+        links, pumps = self.network.links, self.network.pumps.values()
+        closed = {
+            name for name, status in zip(links, values_of(links, "status"), strict=True) if status == "closed"
+        }
+        return closed | {pump.id for pump in pumps if pump.speed == 0}
 
     @cached_property
     def never_open(self) -> set[str]:
@@ -213,21 +244,21 @@ class RunHistory(RunReader):
         return self.shut_at_first - self.switched - set(self.network.pumps)
 
     @cached_property
-    def outlasted(self) -> dict[str, pd.Timedelta]:
+    def outlasted(self) -> dict[str, timedelta]:
         """When the timed controls of a link ended, if the run went on well beyond them."""
         ends = outlasted_links(self.scenario, self.whole.seconds)
-        return {name: pd.Timedelta(seconds=last) for name, last in ends.items()}
+        return {name: timedelta(seconds=last) for name, last in ends.items()}
 
     def passes_water(self, link: str) -> bool:
-        return bool(self.table("extremes.links").at[link, "max_flow"] > self.metres(FLOW_TOLERANCE, "flow"))
+        return bool(self.plain("extremes.links").at(link, "max_flow") > self.metres(FLOW_TOLERANCE, "flow"))
 
     def feeders(self, node: str) -> list[str]:
         """The pumps and valves whose water reaches a node in this run, and those on standby that could feed it."""
-        supply, flows, position = self.paths.supply(node), self.table("extremes.links"), self.graph.position
+        supply, flows, position = self.paths.supply(node), self.plain("extremes.links"), self.graph.position
         if not self.has_all_statistics or not supply.feeders:
             return supply.feeders
         least = self.metres(FLOW_TOLERANCE, "flow")
-        forward, reverse = (flows[f"max_{way}_flow"].to_numpy() > least for way in ("forward", "reverse"))
+        forward, reverse = (flows[f"max_{way}_flow"] > least for way in ("forward", "reverse"))
         upstream = self.paths.actually_upstream(node, forward, reverse)
         links = [self.network.links[name] for name in supply.feeders]
         outside = [link.id for link in links if not supply.nodes[position[link.start]]]
@@ -244,27 +275,27 @@ class RunHistory(RunReader):
             self._openness[link] = times, ~shut
         return self._openness[link]
 
-    def is_shut(self, link: str, time: pd.Timedelta) -> bool:
+    def is_shut(self, link: str, time: timedelta) -> bool:
         return not self.holds(self.openness(link), time.total_seconds())
 
-    def last_order(self, link: str, time: pd.Timedelta) -> tuple[str, str] | None:
+    def last_order(self, link: str, time: timedelta) -> tuple[str, str] | None:
         """The state and the cause of the latest command in the log, up to this time."""
         events = self.events_of(link)
-        orders = events[
-            (events["time"] <= time) & (self.was_commanded(events) | events["cause"].str.contains(", but "))
-        ]
-        return (orders["after"].iloc[-1], orders["cause"].iloc[-1]) if len(orders) else None
+        for row in reversed(range(bisect_right(events, time, key=attrgetter("time")))):
+            if self.was_commanded(events[row]) or ", but " in events[row].cause:
+                return events[row].after, events[row].cause
+        return None
 
-    def is_ordered_shut(self, link: str, time: pd.Timedelta) -> bool:
+    def is_ordered_shut(self, link: str, time: timedelta) -> bool:
         order = self.last_order(link, time)
         return order[0] in SHUT and ", but " not in order[1] if order else link in self.shut_at_first
 
-    def is_ordered_open(self, valve: str, time: pd.Timedelta) -> bool:
+    def is_ordered_open(self, valve: str, time: timedelta) -> bool:
         """Whether a control has opened it fully, so that it serves as a plain stop valve."""
         order = self.last_order(valve, time)
         return order is not None and order[0] == "open" and ", but " not in order[1]
 
-    def shut_text(self, link: str, time: pd.Timedelta) -> str:
+    def shut_text(self, link: str, time: timedelta) -> str:
         """Like "pump P1 is off (station North)"."""
         is_pump, order = link in self.network.pumps, self.last_order(link, time)
         if not self.is_ordered_shut(link, time):
@@ -275,7 +306,7 @@ class RunHistory(RunReader):
             why = "" if link in self.switched else f" (no control {'starts' if is_pump else 'opens'} it)"
         return f"{self.link(link)} is {'off' if is_pump else 'closed'}{why}"
 
-    def setting_text(self, name: str, time: pd.Timedelta) -> str:
+    def setting_text(self, name: str, time: timedelta) -> str:
         """Like "set to 30 m". The event log is in the scenario's units, and does not follow a gradual change."""
         valve, order = self.network.valves[name], self.last_order(name, time)
         quantity = setting_quantity(valve) or "pressure"
@@ -323,9 +354,9 @@ class RunHistory(RunReader):
     def emptied(self) -> Collection[str]:
         return self.spans("empty").keys()
 
-    def fall_time(self, tank: str) -> pd.Timedelta:
+    def fall_time(self, tank: str) -> timedelta:
         """When it began the fall to its lowest level. For results that lack this, when it reached that level."""
-        return self.table("extremes.tanks").at[tank, "fall_time" if self.has_all_statistics else "min_time"]
+        return self.plain("extremes.tanks").at(tank, "fall_time" if self.has_all_statistics else "min_time")
 
     def empty_since(self, tank: str, seconds: float) -> tuple[float, float | None] | None:
         """If a tank is empty then: since when, and when it had last begun to refill, if ever."""
@@ -345,6 +376,6 @@ class RunHistory(RunReader):
         """In the epanet method a tank drains as soon as its inlet shuts, so a shut inlet counts as being full."""
         graph, histories = self.graph, [self.is_in(tank, ("full",), tank in self.spans("full"), tank=True)]
         for link in graph.links[(graph.start == graph.position[tank]) | (graph.end == graph.position[tank])]:
-            events = self.events_of(link)
-            histories.append(history(events, False, events["cause"].str.endswith(f"tank {tank} is full")))
+            shut = history(self.events_of(link), False, lambda event: event.cause.endswith(f"tank {tank} is full"))
+            histories.append(shut)
         return combined(histories, np.any)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import pandas as pd
+from datetime import timedelta
 
 from eps.results.findings.causes import incident_text
 from eps.results.findings.diagnosis import Diagnosis
@@ -19,7 +19,7 @@ def incident_diagnosis(
     run: RunHistory, numbers: list[int], consequences: list[Diagnosis], severity: Severity
 ) -> Diagnosis:
     incidents = sorted((run.scenario.incidents[number] for number in numbers), key=lambda each: each.at)
-    start, end = pd.Timedelta(seconds=incidents[0].at), max(_end(run, each) for each in incidents)
+    start, end = timedelta(seconds=incidents[0].at), max(_end(run, each) for each in incidents)
     effects = sorted((each.finding for each in consequences), key=lambda f: (f.start, f.kind != "tank_empty"))
     message = " ".join(_sentence(run, each) for each in incidents) + _outcome(run, consequences)
     elements = tuple(dict.fromkeys(name for each in incidents for name in each.elements))
@@ -33,12 +33,12 @@ def incident_diagnosis(
     return Diagnosis(finding, f"the {incidents[0].kind} at {run.clock(start)}")
 
 
-def _end(run: RunHistory, incident: Incident) -> pd.Timedelta:
-    return min(pd.Timedelta(seconds=min(incident.at + (incident.duration or run.whole.seconds), 9e9)), run.end)
+def _end(run: RunHistory, incident: Incident) -> timedelta:
+    return min(timedelta(seconds=min(incident.at + (incident.duration or run.whole.seconds), 9e9)), run.end)
 
 
 def _sentence(run: RunHistory, incident: Incident) -> str:
-    start, end = pd.Timedelta(seconds=incident.at), _end(run, incident)
+    start, end = timedelta(seconds=incident.at), _end(run, incident)
     when = f" from {run.clock(start)} to {'the end of the run' if end == run.end else run.clock(end)}"
     name = f"incident: {incident.name or incident.kind}"
     return f"{capital(incident_text(run, incident))}{when if run.days else ''} ({name})."

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from datetime import timedelta
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from eps.results.events import Event
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import Cause, Diagnosis
 from eps.results.findings.finding import Finding
@@ -34,16 +36,19 @@ class _Moment:
     often a result than a cause.
     """
 
-    def __init__(self, run: RunHistory, time: pd.Timedelta, last_resort: bool = False) -> None:
-        self._run, graph, events = run, run.graph, run.table("events")
-        of_links = events[(events["time"] <= time) & ~events["kind"].isin(["tank", "junction"])]
-        latest = of_links.drop_duplicates("element", keep="last")
-        self._order = sorted(run.shut_at_first.difference(latest["element"]))
-        self._order += list(latest.loc[run.was_commanded(latest) & latest["after"].isin(SHUT), "element"])
+    def __init__(self, run: RunHistory, time: timedelta, last_resort: bool = False) -> None:
+        self._run, graph = run, run.graph
+        latest: dict[str, Event] = {}  # for each link, in order of time
+        for event in takewhile(lambda event: event.time <= time, run.events):
+            if event.kind not in ("tank", "junction"):
+                latest.pop(event.element, None)
+                latest[event.element] = event
+        self._order = sorted(run.shut_at_first.difference(latest))
+        self._order += [name for name, event in latest.items() if run.was_commanded(event) and event.after in SHUT]
         if last_resort:
             idle = [name for name, each in run.spans("not_delivering").items() if each.start <= time <= each.end]
             self._order = [name for name in idle if name not in self._order] + self._order
-        self._shut = pd.Index(graph.links).isin(self._order)
+        self._shut = graph.link_mask(self._order)
         self._empty = graph.mask(name for name in run.emptied if run.empty_since(name, time.total_seconds()))
         dry = (self._empty[graph.start] | self._empty[graph.end]) & last_resort
         self.fed = graph.fed(~graph.is_junction & ~self._empty, ~self._shut & ~dry)
@@ -63,18 +68,19 @@ class _Moment:
 
 def isolated_areas(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """Only junctions with demand are counted as isolated, so a pocket with none raises no alarm."""
-    left, graph = run.condition_durations("isolated")["start"].sort_values(kind="stable"), run.graph
+    left, graph = run.in_condition("isolated").sorted_by("start"), run.graph
     while len(left):
-        time = left.iloc[0]
-        moment, nodes = _Moment(run, time), [graph.position[name] for name in left.index]
+        time = left.first("start")
+        moment, nodes = _Moment(run, time), [graph.position[name] for name in left.ids]
         # Those that seem to have a way in, such as behind a valve that holds its inlet's pressure, go together.
         labels = np.where(moment.fed[nodes], -1, moment.label[nodes])
-        beginning = (left == time).to_numpy()
+        beginning = left["start"] == left["start"][0]
         taken = beginning | (np.isin(labels, labels[beginning]) & (labels >= 0))
-        for label, rows in left[taken].groupby(labels[taken], sort=False):
+        for label in dict.fromkeys(labels[taken].tolist()):
+            junctions = left.ids[taken & (labels == label)].tolist()
             view = moment if label >= 0 else _Moment(run, time, last_resort=True)
-            yield _diagnosis(run, tracer, list(rows.index), view.barriers(rows.index), time)
-        left = left[~taken]
+            yield _diagnosis(run, tracer, junctions, view.barriers(junctions), time)
+        left = left.where(~taken)
 
 
 def isolation_cause(run: RunHistory, tracer: Tracer, junction: str) -> Cause:
@@ -86,17 +92,18 @@ def isolation_cause(run: RunHistory, tracer: Tracer, junction: str) -> Cause:
     return _cause(tracer, barriers, time) or Cause(finding=("isolated", junction))
 
 
-def _cause(tracer: Tracer, barriers: _Barriers, time: pd.Timedelta) -> Cause:
+def _cause(tracer: Tracer, barriers: _Barriers, time: timedelta) -> Cause:
     causes = [tracer.of_empty_tank(name, time) for name in barriers.tanks]
     causes += [tracer.of_shut_link(name, time) for name in barriers.shut]
     return Cause(frozenset().union(*(each.incidents for each in causes)), causes[0].finding if causes else None)
 
 
 def _diagnosis(
-    run: RunHistory, tracer: Tracer, junctions: list[str], barriers: _Barriers, time: pd.Timedelta
+    run: RunHistory, tracer: Tracer, junctions: list[str], barriers: _Barriers, time: timedelta
 ) -> Diagnosis:
-    unserved = run.table("extremes.nodes")["unserved"].loc[junctions].sort_values(ascending=False, kind="stable")
-    names, spans = list(unserved.index), [run.spans("isolated")[name] for name in junctions]
+    rows = run.plain("extremes.nodes").of(junctions).sorted_by("unserved", descending=True)
+    names, spans = rows.ids.tolist(), [run.spans("isolated")[name] for name in junctions]
+    unserved = np.nansum(rows["unserved"])
     interval, cause = TimeSpan.covering(spans), _cause(tracer, barriers, time)
     clauses = [f"{named('tank', barriers.tanks)} {'are' if barriers.tanks[1:] else 'is'} empty"] * bool(
         barriers.tanks
@@ -108,8 +115,8 @@ def _diagnosis(
         f"{capital(named('junction', names))} {'is' if len(names) == 1 else 'are'} cut off {run.when_each(spans)}:"
         f" {'the first time, ' * is_repeated}{listing(clauses, _MOST_BARRIERS) or 'no water can get there'}."
     )
-    if unserved.sum() > 0:
-        message += f" {run.amount(unserved.sum(), 'volume')} of demand goes unserved."
+    if unserved > 0:
+        message += f" {run.amount(unserved, 'volume')} of demand goes unserved."
     place = f"junction {names[0]}"
     if cause:
         remedy, action = "warn", f"Plan an emergency supply for the customers around {place}."
@@ -123,4 +130,4 @@ def _diagnosis(
     finding = Finding("critical", "isolated", elements, interval.start, interval.end, message, action)
     hours = sum(max(each.seconds, 1.0) for each in spans) / HOUR
     figure = f"with {len(names) - 1:,} nearby" if len(names) > 1 else ""
-    return Diagnosis(finding, place, cause, remedy, unserved.sum(), hours, figure=figure)
+    return Diagnosis(finding, place, cause, remedy, unserved, hours, figure=figure)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-
-import pandas as pd
+from datetime import timedelta
 
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
@@ -23,7 +22,7 @@ from steady.common.formatting import capital
 def broken_limits(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     for outcome in outcomes_of(run):
         if not outcome.holds:
-            start, end, _ = run.whole if pd.isna(outcome.time) else TimeSpan.at(outcome.time)
+            start, end, _ = run.whole if outcome.time is None else TimeSpan.at(outcome.time)
             cause, why = _traced(run, tracer, outcome)
             message = f"{capital(outcome.text)}.{why.text if why else ''}"
             action = why.action if why else LIMIT_KINDS[outcome.limit].advice
@@ -33,7 +32,7 @@ def broken_limits(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 
 
 def _traced(run: RunHistory, tracer: Tracer, outcome: Outcome) -> tuple[Cause, Explanation | None]:
-    name, time = outcome.offenders[0] if outcome.offenders else "", outcome.time
+    name, time = outcome.offenders[0] if outcome.offenders else "", outcome.time or timedelta(0)
     if LIMIT_KINDS[outcome.limit].series:
         turned_off = Explanation("", "", "Turn water quality on, or remove the limit.")
         return (cause_of_limit(run, tracer, outcome), None) if name else (NO_CAUSE, turned_off)
@@ -44,7 +43,7 @@ def _traced(run: RunHistory, tracer: Tracer, outcome: Outcome) -> tuple[Cause, E
         if outcome.limit == "max_unserved":
             short = run.spans("short").get(name)
             return tracer.of_junction(name, short, short.start) if short else NO_CAUSE, None
-        return _pressure(run, tracer, name, outcome)
+        return _pressure(run, tracer, name, outcome.bound, time)
     if outcome.limit == "min_level":
         if name in dict(run.lasting("empty")):
             action = f"Keep tank {name} from emptying, and then from falling below its min_level."
@@ -52,20 +51,22 @@ def _traced(run: RunHistory, tracer: Tracer, outcome: Outcome) -> tuple[Cause, E
         return why_low(run, tracer, name, time)
     if outcome.limit == "end_level":
         cause = Cause(tracer.of_lowest_level(name).incidents)
-        is_lowest = run.table("extremes.tanks").at[name, "min_time"] == time
+        is_lowest = run.plain("extremes.tanks").at(name, "min_time") == time
         return cause, explain_fall(run, name, time) if is_lowest and run.days and not cause else None
     if outcome.limit == "max_velocity":
         return tracer.of_flow(name, time), None
     return NO_CAUSE, None
 
 
-def _pressure(run: RunHistory, tracer: Tracer, name: str, outcome: Outcome) -> tuple[Cause, Explanation]:
+def _pressure(
+    run: RunHistory, tracer: Tracer, name: str, bound: float, time: timedelta
+) -> tuple[Cause, Explanation]:
     """The run knows when the pressure was worst, but not when it first passed the bound."""
-    time, is_hopeless = outcome.time, is_too_high(run, name, outcome.bound)
+    is_hopeless = is_too_high(run, name, bound)
     cause = NO_CAUSE if is_hopeless else tracer.of_lowest_pressure(name, time)
     if cause:
         return cause, Explanation("", "", f"To meet min_pressure even then, junction {name} needs another supply.")
-    why = explain_pressure(run, name, outcome.bound, time)
+    why = explain_pressure(run, name, bound, time)
     action = why.action.replace("can be listed under [[accepted]]", "a limit of its own")
     return cause, why._replace(
         text=why.text + ("" if is_hopeless else tracer.meanwhile(name, time)), action=action

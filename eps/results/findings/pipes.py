@@ -17,18 +17,17 @@ _FAST, _VERY_FAST = 3.0, 5.0  # m/s; the first is a common design limit for main
 def high_velocity(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """Valves are left out, because many models give them a nominal diameter."""
     limit, absurd = (run.metres(value, "velocity") for value in (_FAST, IMPLAUSIBLE_VELOCITY))
-    pipes = run.table("extremes.links").loc[run.without_limit("max_velocity", run.network.pipes)]
-    pipes = pipes[(pipes["max_velocity"] > limit) & (pipes["max_velocity"] <= absurd)]
+    links = run.plain("extremes.links")
+    links = links.where((links["max_velocity"] > limit) & (links["max_velocity"] <= absurd))
+    pipes = links.of(run.without_limit("max_velocity", (name for name in links.ids if name in run.network.pipes)))
     groups: dict[Cause, list[str]] = {}
-    for name, time in pipes.sort_values("max_velocity", ascending=False, kind="stable")["max_time"].items():
+    for name, time in pipes.sorted_by("max_velocity", descending=True).rows("max_time"):
         groups.setdefault(tracer.of_flow(name, time), []).append(name)
     for cause, names in groups.items():
-        for fast in run.split_by_acceptance("high_velocity", pipes.loc[names]):
-            name, peak, times = fast.index[0], fast["max_velocity"].iloc[0], fast["max_time"]
-            speed, flow = run.amount(peak, "velocity"), run.amount(fast["max_flow"].iloc[0], "flow")
-            message = (
-                f"Velocity reaches {speed} in pipe {name} at {run.clock(times.iloc[0])}, with a flow of {flow}."
-            )
+        for fast in run.split_by_acceptance("high_velocity", pipes.of(names)):
+            name, peak, times = fast.ids[0], fast.first("max_velocity"), fast.listed("max_time")
+            speed, flow = run.amount(peak, "velocity"), run.amount(fast.first("max_flow"), "flow")
+            message = f"Velocity reaches {speed} in pipe {name} at {run.clock(times[0])}, with a flow of {flow}."
             if len(fast) > 1:
                 message += f" It passes {run.amount(limit, 'velocity')} in {counted(len(fast), 'pipe')}."
             action = f"Check the diameter of pipe {name}. If it is right, expect high losses and a risk of surge."
@@ -36,11 +35,11 @@ def high_velocity(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
             finding = Finding(
                 severity,
                 "high_velocity",
-                tuple(fast.index),
-                times.min(),
-                times.max(),
+                tuple(fast.ids),
+                min(times),
+                max(times),
                 message,
                 action,
-                times.iloc[0],
+                times[0],
             )
             yield Diagnosis(finding, f"pipe {name}", cause, figure=speed)

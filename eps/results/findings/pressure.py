@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import timedelta
 
-import pandas as pd
+import numpy as np
 
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
 from eps.results.findings.finding import Finding, Severity
 from eps.results.findings.history import RunHistory, TimeSpan
 from eps.results.findings.pressure_causes import Explanation, explain_pressure, is_too_high
+from eps.results.plain import PlainTable
 from eps.simulation.core.condition_durations import LOW_PRESSURE_HEAD
 from steady.common.formatting import capital, counted, named, number
 from steady.common.units import HOUR
@@ -24,54 +26,55 @@ _CONDITIONS = {"unserved": "short", "negative_pressure": "negative_pressure", "l
 
 def low_pressure_areas(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """Neighbours with one cause are one finding, named for the worst that a customer there suffers."""
-    nodes = (
-        run.table("extremes.nodes").iloc[: len(run.network.junctions)].sort_values("min_pressure", kind="stable")
-    )
-    kinds = pd.Series("", nodes.index)
-    unlimited = nodes.index.isin(run.without_limit("min_pressure", run.customers))
+    nodes = run.plain("extremes.nodes").where(slice(len(run.network.junctions)))
+    kinds = np.full(len(nodes), "", object)
+    unlimited = nodes.among(run.without_limit("min_pressure", run.customers))
     kinds[unlimited & (nodes["min_pressure"] < run.metres(LOW, "pressure"))] = "low_pressure"
     kinds[nodes["min_pressure"] < run.metres(_NEGATIVE, "pressure")] = "negative_pressure"
-    kinds[nodes.index.isin(list(run.spans("short")))] = "unserved"
-    weak = nodes.assign(kind=kinds, customer=nodes.index.isin(run.customers))[kinds != ""]
+    kinds[nodes.among(run.spans("short"))] = "unserved"
+    weak = nodes.with_columns(kind=kinds).where(kinds != "").sorted_by("min_pressure")
+    weak = weak.with_columns(customer=weak.among(run.customers))
 
     groups: dict[tuple[Cause, str], list[str]] = {}
-    for name, kind, time in zip(weak.index, weak["kind"], weak["min_time"], strict=True):
+    for name, kind, time in weak.rows("kind", "min_time"):
         cause = cause_of(run, tracer, name, kind, time)
         groups.setdefault((cause, "" if cause else run.accepted(kind, name)), []).append(name)
     for (cause, _), names in groups.items():
         for members in [names] if cause else run.graph.areas(names):
-            area = weak.loc[members]
+            area = weak.of(members)
             if (area["kind"] == "unserved").any():
                 yield _unserved(run, tracer, area, cause)
             elif (area["customer"] & (area["kind"] == "negative_pressure")).any():
                 yield _negative_at_customers(run, tracer, area, cause)
             else:
-                for is_customer, part in area.groupby("customer"):
-                    yield (_low if is_customer else _negative_in_mains)(run, tracer, part, cause)
+                if mains := area.where(~area["customer"]):
+                    yield _negative_in_mains(run, tracer, mains, cause)
+                if customers := area.where(area["customer"]):
+                    yield _low(run, tracer, customers, cause)
 
 
-def cause_of(run: RunHistory, tracer: Tracer, junction: str, kind: str, time: pd.Timedelta) -> Cause:
+def cause_of(run: RunHistory, tracer: Tracer, junction: str, kind: str, time: timedelta) -> Cause:
     """A junction that is too high for its tank has that problem whatever else happens."""
     cause = tracer.of_junction(junction, _span(run, junction, kind, time), time)
     needed = 0.0 if kind == "negative_pressure" else run.metres(LOW, "pressure")
     return NO_CAUSE if cause and kind != "unserved" and is_too_high(run, junction, needed) else cause
 
 
-def _span(run: RunHistory, junction: str, kind: str, time: pd.Timedelta) -> TimeSpan:
+def _span(run: RunHistory, junction: str, kind: str, time: timedelta) -> TimeSpan:
     """A pressure that is passed only at the very end of a step has no duration."""
     return run.spans(_CONDITIONS[kind]).get(junction) or TimeSpan.at(time)
 
 
-def _spans(run: RunHistory, rows: pd.DataFrame) -> list[TimeSpan]:
-    return [_span(run, *row) for row in zip(rows.index, rows["kind"], rows["min_time"], strict=True)]
+def _spans(run: RunHistory, rows: PlainTable) -> list[TimeSpan]:
+    return [_span(run, *row) for row in rows.rows("kind", "min_time")]
 
 
-def _lowest(run: RunHistory, rows: pd.DataFrame) -> str:
-    pressure, time = rows["min_pressure"].iloc[0], rows["min_time"].iloc[0]
-    return f"Pressure falls to {run.amount(pressure, 'pressure')} at junction {rows.index[0]} at {run.clock(time)}"
+def _lowest(run: RunHistory, rows: PlainTable) -> str:
+    pressure, time = rows.first("min_pressure"), rows.first("min_time")
+    return f"Pressure falls to {run.amount(pressure, 'pressure')} at junction {rows.ids[0]} at {run.clock(time)}"
 
 
-def _extent(run: RunHistory, rows: pd.DataFrame, state: str, noun: str = "junction") -> str:
+def _extent(run: RunHistory, rows: PlainTable, state: str, noun: str = "junction") -> str:
     interval = TimeSpan.covering(_spans(run, rows))
     if len(rows) == 1:
         return f" It is {state} {run.when(interval)}." if interval.seconds else ""
@@ -79,49 +82,49 @@ def _extent(run: RunHistory, rows: pd.DataFrame, state: str, noun: str = "juncti
     return f" It is {state} at {counted(len(rows), noun)}{when}."
 
 
-def _explained(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, cause: Cause, needed: float) -> Explanation:
-    name, time = rows.index[0], rows["min_time"].iloc[0]
+def _explained(run: RunHistory, tracer: Tracer, rows: PlainTable, cause: Cause, needed: float) -> Explanation:
+    name, time = rows.ids[0], rows.first("min_time")
     if cause:
         return Explanation("warn", "", f"Warn the customers around junction {name}, or supply them another way.")
     meanwhile = tracer.meanwhile(name, time)  # then the lowest pressure says little of the usual cause
-    why = explain_pressure(run, name, needed, _spans(run, rows.iloc[:1])[0].start, at_worst=not meanwhile)
+    why = explain_pressure(run, name, needed, _spans(run, rows.where(slice(1)))[0].start, at_worst=not meanwhile)
     return why._replace(text=why.text + meanwhile.replace("At that time", "When it is lowest,", 1))
 
 
 def _diagnosis(
-    run: RunHistory, finding: Finding, rows: pd.DataFrame, cause: Cause, why: Explanation, volume: float = 0.0
+    run: RunHistory, finding: Finding, rows: PlainTable, cause: Cause, why: Explanation, volume: float = 0.0
 ) -> Diagnosis:
     """`rows` are the junctions that the finding is named for, worst first."""
-    hours = sum(max(each.seconds, 1.0) for each in _spans(run, rows[rows["customer"]])) / HOUR
-    figure = run.amount(rows["min_pressure"].iloc[0], "pressure")
+    hours = sum(max(each.seconds, 1.0) for each in _spans(run, rows.where(rows["customer"]))) / HOUR
+    figure = run.amount(rows.first("min_pressure"), "pressure")
     figure += f", with {len(finding.elements) - 1:,} nearby" if len(finding.elements) > 1 else ""
-    lowest = 0.0 if finding.kind == "unserved" else rows["min_pressure"].iloc[0]
-    return Diagnosis(finding, f"junction {rows.index[0]}", cause, why.remedy, volume, hours, lowest, figure)
+    lowest = 0.0 if finding.kind == "unserved" else rows.first("min_pressure")
+    return Diagnosis(finding, f"junction {rows.ids[0]}", cause, why.remedy, volume, hours, lowest, figure)
 
 
-def _unserved(run: RunHistory, tracer: Tracer, area: pd.DataFrame, cause: Cause) -> Diagnosis:
-    short = area[area["kind"] == "unserved"]
-    lacking = short["unserved"].sort_values(ascending=False, kind="stable")
+def _unserved(run: RunHistory, tracer: Tracer, area: PlainTable, cause: Cause) -> Diagnosis:
+    short = area.where(area["kind"] == "unserved")
+    lacking = short.sorted_by("unserved", descending=True)
     spans, options = _spans(run, short), run.network.options
     is_driven = options.demand_model == "PDA"
     required = options.required_pressure or options.minimum_pressure + 0.1
     needed = run.given(required, "pressure") if is_driven else run.metres(LOW, "pressure")
-    why = _explained(run, tracer, short, cause, max(needed, short["min_pressure"].iloc[0]))
+    why = _explained(run, tracer, short, cause, max(needed, short.first("min_pressure")))
     verb = "gets less than its" if len(lacking) == 1 else "get less than their"
-    message = f"{capital(named('junction', lacking.index))} {verb} demand {run.when_each(spans)}"
+    message = f"{capital(named('junction', lacking.ids))} {verb} demand {run.when_each(spans)}"
     # A junction's unserved volume is not split between the times when it was short and when it was cut off.
-    only_short = lacking[~lacking.index.isin(list(run.spans("isolated")))]
-    if (volume := only_short.sum()) > 0:
+    only_short = lacking.where(~lacking.among(run.spans("isolated")))
+    if (volume := np.nansum(only_short["unserved"])) > 0:
         others = " at those that are never cut off" if len(only_short) < len(lacking) else ""
         message += f": {run.amount(volume, 'volume')} goes unserved{others}"
     message += f". {_lowest(run, short)}.{why.text}"
-    elements, (start, end, _) = tuple(dict.fromkeys([*lacking.index, *area.index])), TimeSpan.covering(spans)
-    finding = Finding("critical", "unserved", elements, start, end, message, why.action, short["min_time"].iloc[0])
+    elements, (start, end, _) = tuple(dict.fromkeys([*lacking.ids, *area.ids])), TimeSpan.covering(spans)
+    finding = Finding("critical", "unserved", elements, start, end, message, why.action, short.first("min_time"))
     return _diagnosis(run, finding, short, cause, why, volume)
 
 
-def _negative_at_customers(run: RunHistory, tracer: Tracer, area: pd.DataFrame, cause: Cause) -> Diagnosis:
-    worst = area[area["customer"] & (area["kind"] == "negative_pressure")]
+def _negative_at_customers(run: RunHistory, tracer: Tracer, area: PlainTable, cause: Cause) -> Diagnosis:
+    worst = area.where(area["customer"] & (area["kind"] == "negative_pressure"))
     why = _explained(run, tracer, worst, cause, run.metres(LOW, "pressure"))
     volume = worst["at_risk"].sum() if run.has_all_statistics else 0.0
     risk = f"{run.amount(volume, 'volume')} of demand is at risk" if volume else "The demand there is at risk"
@@ -131,29 +134,29 @@ def _negative_at_customers(run: RunHistory, tracer: Tracer, area: pd.DataFrame, 
     )
     action = why.action if cause else f"{why.action} Pressure-driven demand shows what customers would get."
     elements, (start, end, _) = (
-        tuple(dict.fromkeys([*worst.index, *area.index])),
+        tuple(dict.fromkeys([*worst.ids, *area.ids])),
         TimeSpan.covering(_spans(run, worst)),
     )
-    time = worst["min_time"].iloc[0]
+    time = worst.first("min_time")
     finding = Finding("critical", "negative_pressure", elements, start, end, message, action, time)
     return _diagnosis(run, finding, worst, cause, why, volume)
 
 
-def _low(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, cause: Cause) -> Diagnosis:
+def _low(run: RunHistory, tracer: Tracer, rows: PlainTable, cause: Cause) -> Diagnosis:
     needed = run.metres(LOW, "pressure")
     why, (start, end, _) = _explained(run, tracer, rows, cause, needed), TimeSpan.covering(_spans(run, rows))
     extent = _extent(run, rows, f"below {run.amount(needed, 'pressure')}", "customer junction")
-    message, time = f"{_lowest(run, rows)}.{extent}{why.text}", rows["min_time"].iloc[0]
-    finding = Finding("warning", "low_pressure", tuple(rows.index), start, end, message, why.action, time)
+    message, time = f"{_lowest(run, rows)}.{extent}{why.text}", rows.first("min_time")
+    finding = Finding("warning", "low_pressure", tuple(rows.ids), start, end, message, why.action, time)
     return _diagnosis(run, finding, rows, cause, why)
 
 
-def _negative_in_mains(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, cause: Cause) -> Diagnosis:
+def _negative_in_mains(run: RunHistory, tracer: Tracer, rows: PlainTable, cause: Cause) -> Diagnosis:
     severity: Severity = "warning"
-    message, name = f"{_lowest(run, rows)}.{_extent(run, rows, 'negative')}", rows.index[0]
+    message, name = f"{_lowest(run, rows)}.{_extent(run, rows, 'negative')}", rows.ids[0]
     if cause:
         why = Explanation("flush", "", f"Flush and sample the mains around junction {name} afterwards.")
-    elif pumps := [pump.id for pump in run.network.pumps.values() if pump.start in rows.index]:
+    elif pumps := [pump.id for pump in run.network.pumps.values() if pump.start in rows.ids]:
         action = f"Check that {run.links(pumps)} can lift this far, and that the elevation is right."
         severity, why = "note", Explanation("lift", f" This is the suction of {run.links(pumps)}.", action)
     else:
@@ -162,8 +165,8 @@ def _negative_in_mains(run: RunHistory, tracer: Tracer, rows: pd.DataFrame, caus
     message += why.text + (
         " Nothing is drawn there, but the main could take in air or dirt." * (severity != "note")
     )
-    (start, end, _), time = TimeSpan.covering(_spans(run, rows)), rows["min_time"].iloc[0]
-    finding = Finding(severity, "negative_pressure", tuple(rows.index), start, end, message, why.action, time)
+    (start, end, _), time = TimeSpan.covering(_spans(run, rows)), rows.first("min_time")
+    finding = Finding(severity, "negative_pressure", tuple(rows.ids), start, end, message, why.action, time)
     return _diagnosis(run, finding, rows, cause, why)
 
 
@@ -172,29 +175,35 @@ def emitter_backflow(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     spans = run.spans("drawing_in")
     if not spans:
         return
-    nodes = run.table("extremes.nodes").loc[list(spans)].sort_values("drawn_in", ascending=False, kind="stable")
-    volume, percent, name = nodes["drawn_in"].sum(), run.table("totals")["drawn_in_percent"], nodes.index[0]
+    nodes = run.plain("extremes.nodes").of(spans).sorted_by("drawn_in", descending=True)
+    volume, percent, name = nodes["drawn_in"].sum(), run.plain("totals")["drawn_in_percent"], nodes.ids[0]
     size = f" ({run.amount(volume, 'volume')})" if volume else ""
     message = (
         f"{number(percent, 2)} % of the supply{size} is drawn in"
-        f" through the emitter{'s' * (len(nodes) > 1)} at {named('junction', nodes.index)}, where the pressure is"
+        f" through the emitter{'s' * (len(nodes) > 1)} at {named('junction', nodes.ids)}, where the pressure is"
         " negative. That water does not exist, so pressures are too high and leakage is too low."
     )
     action = "Set emitter_backflow = false under [options], and run it again."
     severity: Severity = "warning" if percent >= _SMALL_BACKFLOW else "note"
-    (start, end, _), time = TimeSpan.covering(spans.values()), nodes["min_time"].iloc[0]
-    finding = Finding(severity, "emitter_backflow", tuple(nodes.index), start, end, message, action, time)
+    (start, end, _), time = TimeSpan.covering(spans.values()), nodes.first("min_time")
+    finding = Finding(severity, "emitter_backflow", tuple(nodes.ids), start, end, message, action, time)
     yield Diagnosis(finding, f"junction {name}", tracer.of_junction(name, spans[name], time), volume=volume)
 
 
 def excess(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     threshold = run.metres(_HIGH, "pressure")
-    nodes = run.table("extremes.nodes").loc[run.without_limit("max_pressure", run.customers)]
-    above = nodes[nodes["max_pressure"] > threshold].sort_values("max_pressure", ascending=False, kind="stable")
+    nodes = run.plain("extremes.nodes")
+    nodes = nodes.where(nodes["max_pressure"] > threshold)
+    watched = run.without_limit("max_pressure", (name for name in nodes.ids if name in run.customer_set))
+    above = nodes.of(watched).sorted_by("max_pressure", descending=True)
     for high in run.split_by_acceptance("high_pressure", above):
-        name, times, peak = high.index[0], high["max_time"], run.amount(high["max_pressure"].iloc[0], "pressure")
+        name, times, peak = (
+            high.ids[0],
+            high.listed("max_time"),
+            run.amount(high.first("max_pressure"), "pressure"),
+        )
         extent = f", and passes {run.amount(threshold, 'pressure')} at {counted(len(high), 'customer junction')}"
-        message = f"Pressure reaches {peak} at junction {name} at {run.clock(times.iloc[0])}"
+        message = f"Pressure reaches {peak} at junction {name} at {run.clock(times[0])}"
         message += f"{extent}." if len(high) > 1 else "."
         nearest = [
             run.store(each) if is_store else run.link(each) for each, is_store in run.nearest_supplies(name)[:1]
@@ -202,6 +211,6 @@ def excess(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         source = f" between {nearest[0]} and" if nearest else " at"
         action = f"Consider reducing the pressure{source} junction {name}: high pressure adds to leaks and bursts."
         finding = Finding(
-            "note", "high_pressure", tuple(high.index), times.min(), times.max(), message, action, times.iloc[0]
+            "note", "high_pressure", tuple(high.ids), min(times), max(times), message, action, times[0]
         )
         yield Diagnosis(finding, f"junction {name}")

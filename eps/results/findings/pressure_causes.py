@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+from datetime import timedelta
 from typing import NamedTuple
-
-import pandas as pd
 
 from eps.results.findings.history import SAME_TIME, RunHistory
 from steady.common.formatting import capital
@@ -18,13 +17,13 @@ class Explanation(NamedTuple):
 
 
 def explain_pressure(
-    run: RunHistory, junction: str, needed: float, onset: pd.Timedelta, at_worst: bool = True
+    run: RunHistory, junction: str, needed: float, onset: timedelta, at_worst: bool = True
 ) -> Explanation:
     """Why a junction falls below the pressure `needed`, which it first does at `onset`.
 
     It goes by the time of the lowest pressure, or without `at_worst` by the onset.
     """
-    place = _Place(run, junction, needed, None if at_worst else onset + pd.Timedelta(seconds=2 * SAME_TIME))
+    place = _Place(run, junction, needed, None if at_worst else onset + timedelta(seconds=2 * SAME_TIME))
     return place.too_high() or place.switched(onset) or place.governed()
 
 
@@ -36,11 +35,11 @@ def is_too_high(run: RunHistory, junction: str, needed: float) -> bool:
 class _Place:
     """Heads are in the network's unit of length, and pressures in the results' unit."""
 
-    def __init__(self, run: RunHistory, junction: str, needed: float, time: pd.Timedelta | None = None) -> None:
+    def __init__(self, run: RunHistory, junction: str, needed: float, time: timedelta | None = None) -> None:
         self._run, self._name, self._needed = run, junction, needed
         self._elevation = run.network.junctions[junction].elevation
-        self._extremes = run.table("extremes.nodes").loc[junction]
-        self._time, self._is_at_worst = self._extremes["min_time"] if time is None else time, time is None
+        self._extremes = run.plain("extremes.nodes").of([junction])
+        self._time, self._is_at_worst = self._extremes.first("min_time") if time is None else time, time is None
         self._target = run.amount(needed, "pressure") if needed else "a positive pressure"
         self._cure = "a booster" if junction in run.customer_set else "an air valve or a lower route"
         self._supply = run.paths.supply(junction)
@@ -54,7 +53,7 @@ class _Place:
 
     def too_high(self) -> Explanation | None:
         run, stores = self._run, self._supply.stores
-        if not stores or not self._extremes["max_pressure"] < self._needed:
+        if not stores or not self._extremes.first("max_pressure") < self._needed:
             return None
         if min(self._at_rest(run.heads(name)[1]) for name in stores) >= self._needed:
             return None
@@ -74,14 +73,15 @@ class _Place:
         )
         return Explanation("elevation", text, action)
 
-    def switched(self, onset: pd.Timedelta) -> Explanation | None:
+    def switched(self, onset: timedelta) -> Explanation | None:
         """A link on the way that a control shuts, or a pump that starts to draw, just as the pressure falls."""
         run = self._run
         if onset.total_seconds() <= SAME_TIME:
             return None
-        events, reach, position = run.table("events"), run.paths.reach(self._name), run.graph.position
-        now = events[(events["time"] - onset).abs().dt.total_seconds() <= SAME_TIME]
-        for event in now[run.was_commanded(now) & (now["before"] != now["after"])].itertuples():
+        reach, position = run.paths.reach(self._name), run.graph.position
+        for event in run.events_near(onset):
+            if event.before == event.after or not run.was_commanded(event):
+                continue
             link = run.network.links[event.element]
             name, when = run.link(link.id), f"at {run.clock(onset)} ({event.cause})"
             if (
@@ -130,11 +130,11 @@ class _Place:
 
     @property
     def _seconds(self) -> float:
-        return 0.0 if pd.isna(self._time) else max(self._time.total_seconds() - 2 * SAME_TIME, 0.0)
+        return max(self._time.total_seconds() - 2 * SAME_TIME, 0.0)
 
     @property
-    def _before(self) -> pd.Timedelta:
-        return pd.Timedelta(seconds=self._seconds)
+    def _before(self) -> timedelta:
+        return timedelta(seconds=self._seconds)
 
     def _by_valve(self, name: str) -> Explanation:
         run, valve = self._run, self._run.network.valves[name]
@@ -162,7 +162,7 @@ class _Place:
             return Explanation(
                 "flow", text, f"{change} the setting of valve {name}, so that it lets more through."
             )
-        lack = self._pressure(self._needed - self._extremes["min_pressure"])
+        lack = self._pressure(self._needed - self._extremes.first("min_pressure"))
         more = f" by {lack}" if self._is_at_worst else ""
         action = f"Raise the setting of valve {name}{more}, if the pressure upstream of it allows."
         return Explanation("setting", text, action)
@@ -179,9 +179,9 @@ class _Place:
                 else "Keep a higher source connected"
             )
             return Explanation("head", text, f"{more}, or give junction {self._name} {self._cure}.")
-        lack = self._needed - self._extremes["min_pressure"]
+        lack = self._needed - self._extremes.first("min_pressure")
         if tank:
-            level = run.table("extremes.tanks").at[name, "min_level"] / run.given(1.0, "length")
+            level = run.plain("extremes.tanks").at(name, "min_level") / run.given(1.0, "length")
             lowest = tank.elevation + level
             if self._at_rest(lowest) < self._needed and lack < self._at_rest(highest) - self._at_rest(lowest):
                 rise = (self._needed - self._at_rest(lowest)) / (self._at_rest(lowest + 1) - self._at_rest(lowest))

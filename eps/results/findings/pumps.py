@@ -27,12 +27,12 @@ _DEAR, _DEAR_SHARE, _SPARE = 1.25, 0.25, 1 / 3  # of the lowest price; of the en
 def at_run_out(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """Pumps at or beyond the far end of their curves, and those whose water comes straight back to them."""
     flows, beyond, run_out = (
-        run.table("extremes.links"),
+        run.plain("extremes.links"),
         dict(run.lasting("beyond_curve")),
         dict(run.lasting("run_out")),
     )
     for name in run.network.pumps:
-        flow, time, cause = run.amount(flows.at[name, "max_flow"], "flow"), flows.at[name, "max_time"], NO_CAUSE
+        flow, time, cause = run.amount(flows.at(name, "max_flow"), "flow"), flows.at(name, "max_time"), NO_CAUSE
         if bypass := bypass_of(run, name):
             gates = [each for each in bypass.links if each in run.switched]
             message = (
@@ -79,9 +79,8 @@ def _traced(run: RunHistory, tracer: Tracer, pump: str, interval: TimeSpan, node
 
 def operating_faults(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     for name, interval in run.lasting("not_delivering"):
-        events = run.events_of(name)
-        last = events[events["time"] <= interval.start].tail(1)
-        physical = last.loc[(last["after"] == "off") & ~run.was_commanded(last), "cause"]
+        last = [event for event in run.events_of(name) if event.time <= interval.start][-1:]
+        physical = [event.cause for event in last if event.after == "off" and not run.was_commanded(event)]
         why = "".join(f": {cause.rpartition(', but ')[2]}" for cause in physical)
         message = f"Pump {name} is switched on but delivers nothing {run.when(interval)}{why}."
         action = "Switch it off then, or look for a shut valve, an empty source or more head than it can lift."
@@ -90,7 +89,7 @@ def operating_faults(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
             finding, f"pump {name}", _traced(run, tracer, name, interval, run.network.pumps[name].start)
         )
     for name, interval in run.lasting("cavitating"):
-        pump, lack = run.network.pumps[name], run.amount(-run.table("energy").at[name, "npsh_margin"], "length")
+        pump, lack = run.network.pumps[name], run.amount(-run.plain("energy").at(name, "npsh_margin"), "length")
         need = "what it needs (NPSH)" if pump.npsh_curve else "what keeps water from boiling"
         message = f"Pump {name} cavitates {run.when(interval)}: its suction head is up to {lack} short of {need}."
         action = (
@@ -102,10 +101,10 @@ def operating_faults(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 
 def against_full_tanks(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     """A pump that is on while every tank that it can fill is full."""
-    highest, intervals = run.table("extremes.tanks")["max_level"], dict(run.lasting("against_full_tank"))
+    extremes, intervals = run.plain("extremes.tanks"), dict(run.lasting("against_full_tank"))
     tops = {name: run.given(tank.max_level, "length") for name, tank in run.network.tanks.items()}
-    full = {name for name, top in tops.items() if highest[name] >= top - ROUND_OFF}
-    for name in run.condition_durations("running").index if full else ():
+    full = {name for name, top in tops.items() if extremes.at(name, "max_level") >= top - ROUND_OFF}
+    for name in run.in_condition("running").ids if full else ():
         tanks = run.graph.stores_filled_by(name)
         if (
             name not in intervals
@@ -132,30 +131,31 @@ def _while_full(run: RunHistory, pump: str, tanks: list[str]) -> TimeSpan | None
 
 
 def short_cycling(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
-    starts, chattering, found = run.table("energy")["starts"], run.condition_durations("chattering").index, []
-    for name in starts.index[starts > _MOST_STARTS].difference(chattering, sort=False):
-        events = run.events_of(name)
-        times = events.loc[(events["before"] == "off") & (events["after"] != "off"), "time"]
-        seconds = times.dt.total_seconds().to_numpy()
+    found = []
+    for name, starts in run.plain("energy").rows("starts"):
+        if starts <= _MOST_STARTS or name in run.spans("chattering"):
+            continue
+        times = [event.time for event in run.events_of(name) if event.before == "off" and event.after != "off"]
+        seconds = np.array([time.total_seconds() for time in times])
         within_an_hour = np.searchsorted(seconds, seconds + HOUR - 1e-3) - np.arange(len(seconds))
         if len(busy := np.flatnonzero(within_an_hour > _MOST_STARTS)):
             most, last = within_an_hour.max(), busy[-1] + within_an_hour[busy[-1]] - 1
             message = (
                 f"Pump {name} starts {most} times in the hour from"
-                f" {run.clock(times.iloc[within_an_hour.argmax()])}, and {starts[name]:,} times in all."
+                f" {run.clock(times[within_an_hour.argmax()])}, and {starts:,} times in all."
             )
             action = "Widen the band between start and stop, or give it a minimum run and rest."
-            interval = times.iloc[busy[0]], times.iloc[last]
+            interval = times[busy[0]], times[last]
             found.append((most, Finding("warning", "short_cycling", (name,), *interval, message, action)))
     for _most, finding in sorted(found, key=lambda pair: -pair[0]):
         yield Diagnosis(finding, f"pump {finding.elements[0]}")
 
 
 def off_best_flow(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
-    pumps = run.table("energy")
+    pumps = run.plain("energy")
     for name, interval in run.lasting("off_best_flow"):
-        if interval.seconds >= _OFF_BEST * pumps.at[name, "hours"] * HOUR:
-            efficiency = pumps.at[name, "efficiency"]
+        if interval.seconds >= _OFF_BEST * pumps.at(name, "hours") * HOUR:
+            efficiency = pumps.at(name, "efficiency")
             message = (
                 f"Pump {name} runs outside {BEST_FLOW_TEXT} of its best-efficiency flow {run.when(interval)}."
             )
@@ -169,28 +169,30 @@ def off_best_flow(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
 def peak_price(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     if not run.covers_whole_run or run.days < 1:
         return
-    bill, pumps, tanks = run.table("bill"), run.table("energy"), run.table("extremes.tanks")
-    for meter, periods in bill[~bill["item"].isin([DEMAND_CHARGE, FIXED_CHARGE])].groupby("meter", sort=False):
-        used = periods[periods["energy_kwh"] > 0]
-        if used.empty or len(periods) < 2:
+    bill, pumps, tanks = run.plain("bill"), run.plain("energy"), run.plain("extremes.tanks")
+    is_energy = (bill["item"] != DEMAND_CHARGE) & (bill["item"] != FIXED_CHARGE)
+    for meter in dict.fromkeys(bill["meter"]):
+        periods = bill.where(is_energy & (bill["meter"] == meter))
+        used = periods.where(periods["energy_kwh"] > 0)
+        if not used or len(periods) < 2:
             continue
         prices = used["cost"] / used["energy_kwh"]
-        names = list(pumps.index[(pumps["meter"] == meter) & (pumps["energy_kwh"] > 0)])
+        names = list(pumps.ids[(pumps["meter"] == meter) & (pumps["energy_kwh"] > 0)])
         cheapest = min([prices.min(), *_listed_prices(run, meter, names, set(periods["item"]))])
-        dear = used[(prices > _DEAR * cheapest) & (prices > 0) & (_DEAR * prices > prices.max())]
+        dear = used.where((prices > _DEAR * cheapest) & (prices > 0) & (_DEAR * prices > prices.max()))
         share = dear["energy_kwh"].sum() / used["energy_kwh"].sum()
-        filled = tanks[tanks.index.isin([store for name in names for store in run.graph.stores_filled_by(name)])]
-        spare = filled[filled["min_reserve"] > _SPARE * filled["capacity"]]
+        filled = tanks.among(store for name in names for store in run.graph.stores_filled_by(name))
+        spare = tanks.where(filled & (tanks["min_reserve"] > _SPARE * tanks["capacity"]))
         if share >= _DEAR_SHARE and len(spare):
             price = amount(dear["cost"].sum() / dear["energy_kwh"].sum(), run.currency)
             unused = run.amount(spare["min_reserve"].sum(), "volume")
             message = (
                 f"{capital(named('pump', names))} {'draws' if len(names) == 1 else 'draw'} {100 * share:.0f} % of"
                 f" the energy at the peak price ({price} per kWh, against {number(cheapest)} at best), while"
-                f" {unused} in {named('tank', spare.index)} is never used."
+                f" {unused} in {named('tank', spare.ids)} is never used."
             )
             action = "Try filling the tanks in the cheap hours, and letting them fall further in the dear ones."
-            finding = Finding("note", "peak_price", (*names, *spare.index), *run.whole[:2], message, action)
+            finding = Finding("note", "peak_price", (*names, *spare.ids), *run.whole[:2], message, action)
             yield Diagnosis(finding, named("pump", names))
 
 

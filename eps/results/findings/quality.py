@@ -1,13 +1,16 @@
-"""Old water and low residuals, each told by the place where it arises; and quality that has not settled."""
+"""Old water and low residuals, each told by the place where it arises; and quality that has not settled.
+
+These checks use pandas, and import it only once they know that the run has water quality.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from datetime import timedelta
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
@@ -19,6 +22,9 @@ from eps.results.limits import Outcome, covered, quality_slack
 from eps.results.quality_figures import is_stagnant, quality_extremes, served_nodes, unsettled_ages
 from steady.common.formatting import amount, capital, counted, named, number, span
 from steady.common.units import HOUR
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OLD, VERY_OLD = 72.0, 168.0  # h; where no limit is set, these earn a note and a warning
 LOW_RESIDUAL = 0.2  # mg/L; the usual least for free chlorine at the tap
@@ -118,8 +124,10 @@ def low_residual(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 
 def unsettled(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     """A limit on age that holds only because the run is short proves nothing, so with one this is a warning."""
-    ages, gains = quality_extremes(run, "age"), unsettled_ages(run)
-    if ages is None or not run.results.complete or (run.days and gains.empty):
+    if (ages := quality_extremes(run, "age")) is None or not run.results.complete:
+        return
+    gains = unsettled_ages(run)
+    if run.days and gains.empty:
         return
     action = f"Do not rely on these ages. To run until they settle, {_UNTIL_SETTLED}."
     if not run.days:
@@ -144,9 +152,11 @@ def unsettled(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
 
 def low_at_start(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     """Nodes start at zero unless the model says otherwise, which breaks any minimum at once."""
+    if quality_extremes(run, "concentration") is None:
+        return
     bounds, is_limited = _bounds(run, "min_concentration", LOW_RESIDUAL)
-    if is_limited and quality_extremes(run, "concentration") is not None and (low := _starting_low(run, bounds)):
-        start = pd.Timedelta(0)
+    if is_limited and (low := _starting_low(run, bounds)):
+        start = timedelta(0)
         message = f"The initial concentration is already below min_concentration at {named('node', low)}."
         action = f"Give initial_concentration under [quality]. Or, to judge the settled state, {_UNTIL_SETTLED}."
         yield Diagnosis(Finding("warning", "low_at_start", tuple(low), start, start, message, action))
@@ -161,6 +171,8 @@ def cause_of_limit(run: RunHistory, tracer: Tracer, outcome: Outcome) -> Cause:
 
 def _bounds(run: RunHistory, kind: str, usual: float) -> tuple[pd.Series, bool]:
     """The scenario's bound on each node; or if it has no such limit, the usual one on each customer."""
+    import pandas as pd
+
     limits = [limit for limit in run.scenario.limits if limit.kind == kind]
     bounds = {node: limit.value for limit in limits for node in covered(run.scenario, limit, run.customers)}
     return pd.Series(bounds if limits else dict.fromkeys(served_nodes(run), usual), dtype=float), bool(limits)
@@ -175,6 +187,8 @@ def _starting_low(run: RunHistory, bounds: pd.Series) -> list[str]:
 
 def _after_the_start(run: RunHistory, table: pd.DataFrame, bounds: pd.Series) -> _Reading:
     """If nodes start too low, their lowest values say nothing of the network. Later ones are used instead."""
+    import pandas as pd
+
     others = pd.Series(bounds.min(), [*run.network.junctions, *run.network.tanks], float)
     if not _starting_low(run, bounds.combine_first(others)):
         return _Reading(table["min"], table["min_time"])
@@ -190,14 +204,12 @@ def _by_origin(
     groups: dict[Origin | None, list[str]] = {}
     for node in worst_first.index:
         cut = run.spans("isolated").get(node)
-        is_cut_off = (
-            cut and cut.seconds >= _LONG_CUT and cut.start < times[node] <= cut.end + pd.Timedelta(hours=1)
-        )
+        is_cut_off = cut and cut.seconds >= _LONG_CUT and cut.start < times[node] <= cut.end + timedelta(hours=1)
         groups.setdefault(Origin("cut off", "") if is_cut_off else water.origin(node), []).append(node)
     return list(groups.items())
 
 
-def _when(times: pd.Series, nodes: list[str]) -> tuple[pd.Timedelta, pd.Timedelta]:
+def _when(times: pd.Series, nodes: list[str]) -> tuple[timedelta, timedelta]:
     moments = [times[node] for node in nodes]
     return min(moments), max(moments)
 

@@ -52,12 +52,12 @@ class StaleWater:
     @cached_property
     def _flows(self) -> tuple[list[list[int]], list[list[int]]]:
         """For each node: the nodes that it ever sent water to, and those that it ever got water from."""
-        graph, links = self._graph, self._run.table("extremes.links")
+        graph, links = self._graph, self._run.plain("extremes.links")
         least = self._run.metres(FLOW_TOLERANCE, "flow")
         downstream: list[list[int]] = [[] for _ in graph.nodes]
         upstream: list[list[int]] = [[] for _ in graph.nodes]
         for way, tails, heads in (("forward", graph.start, graph.end), ("reverse", graph.end, graph.start)):
-            used = links[f"max_{way}_flow"].abs().to_numpy() > least
+            used = np.abs(links[f"max_{way}_flow"]) > least
             for tail, head in zip(tails[used].tolist(), heads[used].tolist(), strict=True):
                 downstream[tail].append(head)
                 upstream[head].append(tail)

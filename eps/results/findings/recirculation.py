@@ -23,19 +23,19 @@ def bypass_of(run: RunHistory, name: str) -> Bypass | None:
     """The shortest loop of open links that each carried much of the pump's flow back towards its inlet."""
     if not run.has_all_statistics or not run.passes_water(name):
         return None
-    graph, pump, flows = run.graph, run.network.pumps[name], run.table("extremes.links")
-    least = _LEAST_SHARE * flows.at[name, "max_flow"]
+    graph, pump, flows = run.graph, run.network.pumps[name], run.plain("extremes.links")
+    least = _LEAST_SHARE * flows.at(name, "max_flow")
     onward = defaultdict(list)
     for column, tails, heads in (
         ("max_forward_flow", graph.start, graph.end),
         ("max_reverse_flow", graph.end, graph.start),
     ):
-        peaks = flows[column].to_numpy()
+        peaks = flows[column]
         for k in np.flatnonzero(peaks >= least):
             if graph.links[k] not in run.network.pumps:
                 onward[tails[k]].append((heads[k], graph.links[k], peaks[k]))
     first, goal = graph.position[pump.end], graph.position[pump.start]
-    queue: deque[tuple[int, list[str], float]] = deque([(first, [], flows.at[name, "max_flow"])])
+    queue: deque[tuple[int, list[str], float]] = deque([(first, [], flows.at(name, "max_flow"))])
     seen = {first}
     while queue:
         node, path, flow = queue.popleft()

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-
-import pandas as pd
+from datetime import timedelta
 
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import NO_CAUSE, Diagnosis
@@ -33,34 +32,35 @@ def unfinished(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
 
 def implausible(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """The equations have an answer for a pipe of 1 mm that was meant to be 1 m, but it is of no use."""
-    nodes, links = run.table("extremes.nodes"), run.table("extremes.links")
+    nodes, links = run.plain("extremes.nodes"), run.plain("extremes.links")
     for table, column, time, noun, quantity, bound in (
         (nodes, "min_pressure", "min_time", "junction", "pressure", -IMPLAUSIBLE_PRESSURE),
         (nodes, "max_pressure", "max_time", "junction", "pressure", IMPLAUSIBLE_PRESSURE),
         (links, "max_velocity", "max_time", "link", "velocity", IMPLAUSIBLE_VELOCITY),
     ):
-        excess = (table[column] / run.metres(bound, quantity)).sort_values(ascending=False, kind="stable")
-        beyond = table.loc[excess.index[excess > 1]]
+        ranked = table.with_columns(excess=table[column] / run.metres(bound, quantity))
+        beyond = ranked.where(ranked["excess"] > 1).sorted_by("excess", descending=True)
         if len(beyond):
-            limit, times = run.amount(run.metres(bound, quantity), quantity), beyond[time]
-            name, worst = beyond.index[0], times.iloc[0]
+            limit, times = run.amount(run.metres(bound, quantity), quantity), beyond.listed(time)
+            name, worst = beyond.ids[0], times[0]
             trace = tracer.of_flow if noun == "link" else tracer.of_lowest_pressure
             cause = trace(name, worst) if column != "max_pressure" else NO_CAUSE
-            message = f"The {quantity} goes beyond {limit} at {named(noun, beyond.index)}, as in no real network."
+            message = f"The {quantity} goes beyond {limit} at {named(noun, beyond.ids)}, as in no real network."
             action = "Check the diameters, demands, curves and units there before using any figure of this run."
             if cause and run.network.options.demand_model == "DDA":
                 message += " The run forces the whole demand through whatever way is left."
                 action = "Run it with pressure-driven demand before using any figure of this run."
             finding = Finding(
-                "critical", "implausible", tuple(beyond.index), times.min(), times.max(), message, action, worst
+                "critical", "implausible", tuple(beyond.ids), min(times), max(times), message, action, worst
             )
             yield Diagnosis(finding, f"the {quantity} at {noun} {name}", cause)
 
 
 def imbalance(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     """EPANET's steps round a tank off to its limit, which adds up when it gets there every few seconds."""
-    balance = run.table("balance")
-    error, moved = abs(balance["error"]), max(balance.drop(["error", "unserved"]).abs())
+    balance = run.plain("balance")
+    error = abs(balance["error"])
+    moved = max(abs(volume) for name, volume in balance.items() if name not in ("error", "unserved"))
     if error > _IMBALANCE * moved and error > run.metres(1.0, "volume"):
         start, end, _ = run.whole
         finding = Finding(
@@ -74,11 +74,11 @@ def imbalance(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
 
 def unchecked_steps(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
     """Steps that escaped error control, if they lasted long or may have moved a level beyond the tolerance."""
-    totals = run.table("totals")
+    totals = run.plain("totals")
     seconds, metres = totals.get("unchecked_seconds", 0.0), totals.get("unchecked_metres", 0.0)
     if metres <= run.results.settings.tolerance and seconds <= _UNCHECKED_SHARE * run.end.total_seconds():
         return
-    start, end = (pd.Timedelta(seconds=totals[key]) for key in ("unchecked_from", "unchecked_until"))
+    start, end = (timedelta(seconds=totals[key]) for key in ("unchecked_from", "unchecked_until"))
     ways = [
         f"{counted(int(totals[key]), noun)} {fault}"
         for key, noun, fault in (
@@ -105,7 +105,7 @@ def missed_incidents(run: RunHistory, _tracer: Tracer) -> Iterator[Diagnosis]:
             name = f"The incident {incident.name!r}" if incident.name else f"The {incident.kind}"
             finding = Finding(
                 "warning", "incident_missed", incident.elements, run.end, run.end,
-                f"{name} is due at {run.clock(pd.Timedelta(seconds=incident.at))}, when the run is over.",
+                f"{name} is due at {run.clock(timedelta(seconds=incident.at))}, when the run is over.",
                 "Lengthen the run, or bring the incident forward.",
             )  # fmt: skip
             yield Diagnosis(finding, f"the {incident.kind} at {incident.elements[0]}")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
+from eps.results.core.paths import DirectedGraph, directed_graph, distances_from
 from eps.results.findings.graph import Mask, NetworkGraph
+from steady.network.columns import values_of
 from steady.network.elements import Link, Pump, Valve
 from steady.network.network import Network
 
@@ -35,12 +36,13 @@ class SupplyPaths:
 
     def __init__(self, network: Network, graph: NetworkGraph, shut: Collection[str]) -> None:
         self._network, self._graph = network, graph
-        self._open = np.array([name not in shut for name in network.links], bool)
-        self._feeds = np.array([_sets_head_or_flow(link) for link in network.links.values()], bool)
+        self._open = ~graph.link_mask(shut)
+        self._feeds = graph.link_flags(False, _sets_head_or_flow)
         self._one_way = graph.one_way | self._feeds
         inland = graph.is_junction[graph.start] & graph.is_junction[graph.end]
         self._label = graph.components(self._open & ~self._one_way & inland)
-        self._lengths = np.array([getattr(link, "length", 0.0) for link in network.links.values()]) + 1e-6
+        self._lengths = np.full(len(graph.links), 1e-6)
+        self._lengths[: len(network.pipes)] += values_of(network.pipes, "length")
         self._supplies: dict[int, Supply] = {}
         self._reaches: dict[int, Mask] = {}
 
@@ -79,40 +81,36 @@ class SupplyPaths:
     def actually_upstream(self, node: str, forward: Mask, reverse: Mask) -> Mask:
         """As the nodes of `supply`, but only along links in the directions that these flags allow."""
         pipes = self._open & ~self._feeds
-        return self._upstream(self._matrix(pipes & forward, pipes & reverse), node)[0]
+        return self._upstream(self._against_flow(pipes & forward, pipes & reverse), node)[0]
 
     def nearest(self, junction: str, feeders: list[str]) -> list[tuple[str, bool]]:
         """Its stores and these feeders by the length of pipe between, each with whether it is a store."""
         own, position = self.supply(junction), self._graph.position
-        distance = csgraph.dijkstra(self._through_pipes, indices=position[junction])
+        distance = distances_from(self._through_pipes, position[junction])
         found = [(distance[position[name]], name, True) for name in own.stores]
         found += [(distance[position[self._network.links[name].end]], name, False) for name in feeders]
         return [(name, is_store) for _, name, is_store in sorted(found)]
 
     @cached_property
-    def _through_pipes(self) -> Any:
-        return self._matrix(self._open & ~self._feeds, self._open & ~self._one_way)
+    def _through_pipes(self) -> DirectedGraph:
+        return self._against_flow(self._open & ~self._feeds, self._open & ~self._one_way)
 
     @cached_property
-    def _through_all(self) -> Any:
-        return self._matrix(self._open, self._open & ~self._one_way)
+    def _through_all(self) -> DirectedGraph:
+        return self._against_flow(self._open, self._open & ~self._one_way)
 
-    def _matrix(self, forward: Mask, reverse: Mask) -> Any:
+    def _against_flow(self, forward: Mask, reverse: Mask) -> DirectedGraph:
         """Edges lead against the flow. Those that leave a store start from a copy of it, so paths end there."""
         graph, size = self._graph, len(self._graph.nodes)
-        lengths = self._lengths
         heads = np.concatenate([graph.end[forward], graph.start[reverse]])
         tails = np.concatenate([graph.start[forward], graph.end[reverse]])
-        edges = heads + size * ~graph.is_junction[heads], tails
-        return coo_array(
-            (np.concatenate([lengths[forward], lengths[reverse]]), edges), (2 * size, 2 * size)
-        ).tocsr()
+        lengths = np.concatenate([self._lengths[forward], self._lengths[reverse]])
+        return directed_graph(2 * size, heads + size * ~graph.is_junction[heads], tails, lengths)
 
-    def _upstream(self, matrix: Any, node: str) -> tuple[Mask, Mask]:
+    def _upstream(self, edges: DirectedGraph, node: str) -> tuple[Mask, Mask]:
         graph, size, place = self._graph, len(self._graph.nodes), self._graph.position[node]
         first = place if graph.is_junction[place] else place + size
-        reached = np.zeros(size, bool)
-        reached[csgraph.breadth_first_order(matrix, first, return_predecessors=False) % size] = True
+        reached = np.isfinite(distances_from(edges, first)[:size])
         nodes, stores = reached & graph.is_junction, reached & ~graph.is_junction
         nodes[place], stores[place] = True, False
         return nodes, stores

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import pandas as pd
+from datetime import timedelta
 
 from eps.results.findings.history import SAME_TIME, RunHistory
 from eps.results.findings.pressure_causes import Explanation
 from steady.common.formatting import capital, listing
+from steady.network.columns import demand_columns
 
 
-def explain_fall(run: RunHistory, tank: str, time: pd.Timedelta) -> Explanation:
+def explain_fall(run: RunHistory, tank: str, time: timedelta) -> Explanation:
     """Goes by the moment before `time`, since a pump may start just as the tank reaches its lowest level."""
-    before = max(time - pd.Timedelta(seconds=2 * SAME_TIME), pd.Timedelta(0))
+    before = max(time - timedelta(seconds=2 * SAME_TIME), timedelta(0))
     supply, graph, network = run.paths.supply(tank), run.graph, run.network
     feeders = run.feeders(tank)
     near = graph.links[supply.nodes[graph.end] | (supply.nodes[graph.start] & ~graph.one_way)]
@@ -31,7 +32,7 @@ def explain_fall(run: RunHistory, tank: str, time: pd.Timedelta) -> Explanation:
         verb = "start" if name in network.pumps else "open"
         if levels := run.start_levels(name, tank):
             level = run.amount(run.given(max(levels), "length"), "length")
-            if run.given(max(levels), "length") <= run.table("extremes.tanks").at[tank, "min_level"] + 1e-3:
+            if run.given(max(levels), "length") <= run.plain("extremes.tanks").at(tank, "min_level") + 1e-3:
                 text += f" {capital(link)} is set to {verb} only when the level is down to {level}."
                 return Explanation("set point", text, f"Raise the level of tank {tank} at which {link} {verb}s.")
         if name not in run.switched:
@@ -63,7 +64,7 @@ def _are(names: list[str]) -> str:
 
 
 def _by_gravity(run: RunHistory, tank: str, stores: list[str]) -> Explanation:
-    if any(demand.base < 0 for junction in run.network.junctions.values() for demand in junction.demands):
+    if any(base < 0 for base in demand_columns(run.network.junctions).bases):
         return Explanation("inflow", "", f"Supply more water to the zone of tank {tank}, or draw less from it.")
     if not stores:
         return Explanation("source", " No source can refill it.", f"Connect tank {tank} to a source.")

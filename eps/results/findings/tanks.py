@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-
-import pandas as pd
+from datetime import timedelta
 
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import Cause, Diagnosis
@@ -20,12 +19,12 @@ _LOW_TURNOVER = 0.1  # of the capacity, leaving in a day
 _LOW, _VERY_LOW = 0.2, 0.1  # of the capacity
 
 
-def why_low(run: RunHistory, tracer: Tracer, tank: str, time: pd.Timedelta) -> tuple[Cause, Explanation]:
+def why_low(run: RunHistory, tracer: Tracer, tank: str, time: timedelta) -> tuple[Cause, Explanation]:
     """For a tank at its lowest level. Timed controls that have ended are a cause with a finding of its own."""
     cause = tracer.of_lowest_level(tank)
     if cause:
         return cause, Explanation("reserve", "", f"Keep tank {tank} fuller beforehand, so that it lasts longer.")
-    if time == pd.Timedelta(0):
+    if time == timedelta(0):
         return cause, Explanation("start", " It starts the run so.", f"Check the starting level of tank {tank}.")
     why = explain_fall(run, tank, time)
     for link in run.paths.supply(tank).feeders:
@@ -44,15 +43,13 @@ def empty(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 
 
 def low_storage(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
-    tanks = (
-        run.table("extremes.tanks").loc[run.without_limit("min_level", run.network.tanks)].query("capacity > 0")
-    )
-    shares = (tanks["min_reserve"] / tanks["capacity"]).sort_values(kind="stable")
-    emptied = dict(run.lasting("empty"))
-    for name, share in shares[(shares < _LOW) & ~shares.index.isin(list(emptied))].items():
-        time, level = tanks.at[name, "min_time"], run.amount(tanks.at[name, "min_level"], "length")
-        tank, row = run.network.tanks[name], tanks.loc[name]
-        fall = (row["max_level"] if row["max_time"] < time else row["start_level"]) - row["min_level"]
+    tanks, emptied = run.tanks_with_room, dict(run.lasting("empty"))
+    tanks = tanks.with_columns(share=tanks["min_reserve"] / tanks["capacity"])
+    watched = tanks.among(run.without_limit("min_level", run.network.tanks)) & ~tanks.among(emptied)
+    low = tanks.where(watched & (tanks["share"] < _LOW)).sorted_by("share")
+    for name, share, time, lowest in low.rows("share", "min_time", "min_level"):
+        tank, level = run.network.tanks[name], run.amount(lowest, "length")
+        fall = low.at(name, "max_level" if low.at(name, "max_time") < time else "start_level") - lowest
         if fall < _DRAWN_DOWN * run.given(tank.max_level - tank.min_level, "length"):
             continue  # it was given a low level to start with
         (cause, why), percent = why_low(run, tracer, name, time), f"{100 * share:.0f} %"
@@ -67,7 +64,7 @@ def low_storage(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 def full(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     spilling = dict(run.lasting("spilling"))
     for name, interval in spilling.items():
-        spilled, feeders = run.table("extremes.tanks").at[name, "spilled"], run.feeders(name)
+        spilled, feeders = run.plain("extremes.tanks").at(name, "spilled"), run.feeders(name)
         lost = f", and loses {run.amount(spilled, 'volume')}" if spilled > 0 else ""
         message = f"Tank {name} overflows {run.when(interval)}{lost}."
         working = [each for each in feeders if not run.is_shut(each, interval.start)]
@@ -87,15 +84,15 @@ def drawn_down(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """Within a day, a fall may be only part of the daily cycle."""
     if not run.covers_whole_run or run.days < 1:
         return
-    tanks, falls = run.table("extremes.tanks"), {}
+    tanks, falls = run.plain("extremes.tanks"), {}
     for name, tank in run.network.tanks.items():
-        fall = tanks.at[name, "start_level"] - tanks.at[name, "end_level"]
+        fall = tanks.at(name, "start_level") - tanks.at(name, "end_level")
         depth = run.given(tank.max_level - tank.min_level, "length")
         if fall > _DRAWN_DOWN * depth > 0 and name not in run.emptied and not _is_cycling(run, name, depth):
             falls[name] = fall / depth
     action = "Run for longer to see whether it recovers, and compare costs after the correction for storage."
     for name in sorted(falls, key=lambda name: -falls[name]):
-        end, start = (run.amount(tanks.at[name, column], "length") for column in ("end_level", "start_level"))
+        end, start = (run.amount(tanks.at(name, column), "length") for column in ("end_level", "start_level"))
         message = f"Tank {name} ends at {end}, lower than the {start} it began with."
         finding = Finding("note", "tank_drawn_down", (name,), *run.whole[:2], message, action, run.end)
         cause = Cause(tracer.of_lowest_level(name).incidents)
@@ -104,16 +101,15 @@ def drawn_down(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 
 def _is_cycling(run: RunHistory, tank: str, depth: float) -> bool:
     """Whether it ends within the band of level controls that have lately both stopped and started its supply."""
-    end_level = run.table("extremes.tanks").at[tank, "end_level"]
+    end_level = run.plain("extremes.tanks").at(tank, "end_level")
     for link in run.switched:
         levels = run.start_levels(link, tank)
         if levels and end_level >= run.given(max(levels), "length") - _DRAWN_DOWN * depth:
-            events = run.events_of(link)
-            recent = events[
-                run.was_commanded(events) & (events["time"] >= run.end - pd.Timedelta(seconds=2 * DAY))
-            ]
+            since = run.end - timedelta(seconds=2 * DAY)
+            times = [event.time for event in run.events_of(link) if run.was_commanded(event)]
+            recent = sum(time >= since and time > timedelta(0) for time in times)
             is_above = end_level >= run.given(max(levels), "length")
-            if (is_above and run.is_ordered_shut(link, run.end)) or (recent["time"] > pd.Timedelta(0)).sum() > 1:
+            if (is_above and run.is_ordered_shut(link, run.end)) or recent > 1:
                 return True
     return False
 
@@ -121,10 +117,10 @@ def _is_cycling(run: RunHistory, tank: str, depth: float) -> bool:
 def low_turnover(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     if not run.covers_whole_run or run.days < 1:
         return
-    tanks = run.table("extremes.tanks").query("capacity > 0")
-    turnover = (tanks["volume_out"] / tanks["capacity"] / run.days).sort_values(kind="stable")
+    tanks = run.tanks_with_room
+    tanks = tanks.with_columns(turnover=tanks["volume_out"] / tanks["capacity"] / run.days).sorted_by("turnover")
     action = "Unless water flows through it, let its level fall further each day to keep the water fresh."
-    for name, share in turnover[turnover < _LOW_TURNOVER].items():
+    for name, share in tanks.where(tanks["turnover"] < _LOW_TURNOVER).rows("turnover"):
         fall = f"falls by only {number(100 * share, 2)} % of its range a day" if share > 1e-4 else "never falls"
         message = f"Tank {name} barely turns over: its level {fall}."
         yield Diagnosis(Finding("note", "low_turnover", (name,), *run.whole[:2], message, action), f"tank {name}")

@@ -14,6 +14,7 @@ from scenarios.data import controllers_of
 from scenarios.scenario import Scenario
 from scenarios.timeline import knots_of
 from steady.common.units import DAY
+from steady.network.columns import demand_columns
 
 
 def _times_of(condition: Condition) -> list[float] | None:
@@ -54,11 +55,7 @@ def outlasted_links(scenario: Scenario, end: float) -> dict[str, float]:
 def outlasted_series(scenario: Scenario, end: float) -> Iterator[tuple[str, float]]:
     """The patterns and prices whose last value is held for longer than any other, each with its time."""
     network = scenario.network
-    used = {
-        demand.pattern or scenario.default_pattern
-        for each in network.junctions.values()
-        for demand in each.demands
-    }
+    used = {name or scenario.default_pattern for name in set(demand_columns(network.junctions).patterns)}
     used |= {each.pattern for each in network.reservoirs.values()} | {scenario.energy.pattern}
     used |= {pump.pattern for pump in network.pumps.values()}
     used |= {pump.price_pattern for pump in network.pumps.values()}

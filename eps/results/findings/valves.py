@@ -83,7 +83,7 @@ def _full_tanks_beyond(run: RunHistory, valve: str, interval: TimeSpan) -> list[
 def reversed_flow(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     """The equations let water back through an FCV, a PBV, and a pressure valve that is fixed open."""
     for name, interval in run.lasting("reversed"):
-        valve, flow = run.network.valves[name], run.table("extremes.links").at[name, "max_reverse_flow"]
+        valve, flow = run.network.valves[name], run.plain("extremes.links").at(name, "max_reverse_flow")
         effect = "It then adds head, as a pump would" if valve.type == "PBV" else "It controls nothing then"
         message = (
             f"Water flows backwards through valve {name} ({valve.type}), from {valve.end} to {valve.start},"
@@ -98,7 +98,7 @@ def reversed_flow(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
 def idle(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     if not run.results.complete:
         return
-    busy = run.condition_durations("regulating", "overwhelmed", "undersupplied").index
+    busy = {*run.spans("regulating"), *run.spans("overwhelmed"), *run.spans("undersupplied")}
     for name, valve in run.network.valves.items():
         if valve.type not in REGULATORS or valve.status != "active" or name in busy:
             continue
@@ -123,7 +123,7 @@ def _is_uphill(run: RunHistory, inlet: str, outlet: str) -> bool:
     def head(node: str, is_highest: bool) -> float:
         if node not in run.network.junctions:
             return run.heads(node)[is_highest] * run.network.si("length")
-        pressure = run.table("extremes.nodes").at[node, "max_pressure" if is_highest else "min_pressure"]
+        pressure = run.plain("extremes.nodes").at(node, "max_pressure" if is_highest else "min_pressure")
         return pressure / run.metres(1.0, "pressure") + run.network.junctions[node].elevation * run.network.si(
             "length"
         )

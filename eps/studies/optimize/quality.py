@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from datetime import timedelta
+
 from eps.interface.results import Results
 from eps.results.limits import outcomes_of
 from eps.results.quality_figures import unsettled_ages
@@ -27,7 +29,7 @@ def quality_advice(nearest: Results) -> str:
     broken = [
         each for each in outcomes_of(RunReader(nearest._data)) if LIMIT_KINDS[each.limit].series and not each.holds
     ]
-    if any(each.time.total_seconds() == 0 for each in broken):
+    if any(each.time == timedelta(0) for each in broken):
         return " The initial quality already breaks its limit: give initial values under [quality]."
     if broken:
         return (
