@@ -6,7 +6,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from steady.network.network import Network
 
@@ -17,7 +16,8 @@ _GOLDEN_ANGLE = 2.399963
 
 def positions(network: Network, ends: Any) -> tuple[Any, int]:
     """A point for each node, and how many of them are made up. `ends` holds the two nodes of each link."""
-    points = np.array([network.coordinates.get(name, (np.nan, np.nan)) for name in network.nodes], float)
+    places = dict(network.coordinates.items())
+    points = np.array([places.get(name, (np.nan, np.nan)) for name in network.nodes], float)
     known = np.isfinite(points).all(1)
     if 2 * known.sum() < len(points) or (len(points) > 1 and not np.ptp(points[known], axis=0).any()):
         return _by_distances(len(points), ends), len(points)
@@ -49,6 +49,7 @@ def _beside_neighbours(points: Any, placed: Any, ends: Any) -> None:
 
 def _by_distances(count: int, ends: Any) -> Any:
     """Pivot MDS (Brandes and Pich, 2006) on the number of links between nodes; if small, stress majorisation."""
+    from scipy.sparse import coo_array, csgraph  # slow to load, and most models have coordinates
 
     if count < 3:
         return np.c_[np.arange(count), np.zeros(count)]

@@ -19,6 +19,7 @@ from eps.report.view import View
 from eps.results.findings.pressure import LOW
 from eps.results.zones import PressureZones
 from steady.common.formatting import counted, number
+from steady.network.columns import values_of
 
 PRESSURE, FLOW, VELOCITY = "Pressure", "Flow", "Velocity"
 LOWEST_PRESSURE, HIGHEST_VELOCITY = "Lowest pressure of the run", "Highest velocity of the run"
@@ -54,7 +55,8 @@ def layers_of(view: View) -> list[Layer]:
     velocities = scale(_VELOCITY_EDGES[velocity], _STRAIN_COLOURS)
     not_pumps = np.where(links.index.isin(list(network.pumps)), math.nan, 1.0)
     per_flow = (links["max_velocity"] / links["max_flow"]).fillna(0.0).to_numpy() * not_pumps
-    lengths = np.array([getattr(link, "length", math.nan) for link in network.links.values()], float)
+    lengths = np.full(len(network.links), math.nan)
+    lengths[: len(network.pipes)] = values_of(network.pipes, "length")
     gradient = "m/km" if view.unit("length") == "m" else "ft/1000 ft"
     timed = [
         Layer(PRESSURE, "nodes", pressure, pressures, "nodes.pressure", worst="low"),

@@ -65,7 +65,7 @@ def map_series(view: View, frames: Frames) -> dict[str, Any]:
             continue
         sides = [values := table.to_numpy()]
         if len(frames.starts) < len(frames.times):
-            sides = [np.minimum.reduceat(values, frames.starts), np.fmax.reduceat(values, frames.starts)]
+            sides = _lowest_and_highest(values, frames.starts)
         if is_coded := not SERIES.get(name, True):
             sides = [_two_bytes(side) for side in sides]
         elements = view.network.links if name.startswith("links") else view.network.nodes
@@ -73,6 +73,12 @@ def map_series(view: View, frames: Frames) -> dict[str, Any]:
         series[name] = {"low": sides[0], "high": sides[-1], "width": table.shape[1], "column": column}
         series[name]["coded"] = is_coded
     return series
+
+
+def _lowest_and_highest(values: Any, starts: Any) -> list[Any]:
+    """Of each column in each frame. numpy's `reduceat` is ten times as slow down the columns."""
+    parts = np.split(values, starts[1:])
+    return [np.array([pick.reduce(part) for part in parts]) for pick in (np.minimum, np.fmax)]
 
 
 def _two_bytes(values: Any) -> Any:

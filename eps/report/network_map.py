@@ -16,6 +16,7 @@ from eps.report.map_series import STATES, frames_of, map_series
 from eps.report.pressure import served
 from eps.report.view import View
 from steady.common.formatting import counted, titled
+from steady.network.columns import values_of
 from steady.network.network import Network
 
 _KINDS = ("junction", "reservoir", "tank", "pipe", "pump", "valve")
@@ -85,7 +86,7 @@ def map_chart(view: View) -> Chart:
 def _geometry(network: Network) -> tuple[Any, Any, int, list[Any]]:
     """Centred on zero, so that single precision does for a national grid's coordinates."""
     index = {name: i for i, name in enumerate(network.nodes)}
-    ends = np.array([(index[link.start], index[link.end]) for link in network.links.values()], int).reshape(-1, 2)
+    ends = np.array([[index[node] for node in values_of(network.links, end)] for end in ("start", "end")], int).T
     points, made_up = positions(network, ends)
     centre, straight = points.mean(0), np.zeros((0, 2))
     vertices = {} if made_up == len(points) else network.vertices

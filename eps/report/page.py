@@ -7,7 +7,7 @@ import functools
 import importlib.resources
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,30 +20,37 @@ from eps.report.charts import STYLE, THINNED_NOTE
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.scenario import Source
 
+_PLACE = "<filled in later>"  # a user's text cannot look like this, because its "<" is escaped
 # Typed arrays, by numpy's kind. Charts need no more than single precision.
 _TYPES = {"f": "<f4", "i": "<i4", "u": "<i4", "b": "<i4"}
 
 
 def write_page(page: Page, path: FilePath, inputs: Iterable[Source] = ()) -> Path:
-    return write_html(page_html(page), path, inputs)
-
-
-def write_html(html: str, path: FilePath, inputs: Iterable[Source] = ()) -> Path:
-    with atomic_output(path, inputs) as temporary:
-        temporary.write_bytes(html.encode(errors="replace"))
-    return Path(path)
-
-
-def page_html(page: Page) -> str:
+    """The data and Plotly, which are nearly all of the file, go straight to it and not through the template."""
     data = _Data()
     scripts = ["page.js", "tables.js"]
     if any(isinstance(block, NetworkMap) for block in page.blocks):
         scripts += ["map-view.js", "map.js"]
-    return template("page.html").render(
+    html = template("page.html").render(
         page=page, data=data, version=__version__, thinned_note=THINNED_NOTE, css=_asset("page.css"),
-        plotly=importlib.resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
-        scripts=[_asset(name) for name in scripts],
+        place=_PLACE, scripts=[_asset(name) for name in scripts],
     )  # fmt: skip
+    top, between, bottom = html.encode(errors="replace").split(_PLACE.encode())
+    return _write([top, *data.json(), between, _plotly(), bottom], path, inputs)
+
+
+def write_html(html: str, path: FilePath, inputs: Iterable[Source] = ()) -> Path:
+    return _write([html.encode(errors="replace")], path, inputs)
+
+
+def _write(parts: Iterable[bytes], path: FilePath, inputs: Iterable[Source]) -> Path:
+    with atomic_output(path, inputs) as temporary, temporary.open("wb") as stream:
+        stream.writelines(parts)
+    return Path(path)
+
+
+def _plotly() -> bytes:
+    return importlib.resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
 
 
 @functools.cache
@@ -70,11 +77,13 @@ class _Data:
         self._items.append(item)
         return len(self._items) - 1
 
-    def json(self) -> str:
-        items = self._plain(self._items)
-        arrays = [[kind, base64.b64encode(content).decode()] for kind, content in self._arrays]
-        text = json.dumps({"style": STYLE, "items": items, "arrays": arrays}, separators=(",", ":"))
-        return text.replace("<", "\\u003c")
+    def json(self) -> Iterator[bytes]:
+        """In parts. Base64 has nothing that JSON or HTML must escape."""
+        text = json.dumps({"style": STYLE, "items": self._plain(self._items)}, separators=(",", ":"))
+        yield text[:-1].replace("<", "\\u003c").encode() + b',"arrays":['
+        for (kind, content), position in self._arrays.items():
+            yield from (b"," * bool(position), f'["{kind}","'.encode(), base64.b64encode(content), b'"]')
+        yield b"]}"
 
     def _plain(self, value: Any) -> Any:
         if isinstance(value, str):
@@ -82,7 +91,7 @@ class _Data:
         if isinstance(value, dict):
             return {key: self._plain(part) for key, part in value.items()}
         if isinstance(value, list | tuple):
-            return [self._plain(part) for part in value]
+            return [part if type(part) is str else self._plain(part) for part in value]
         if isinstance(value, np.generic):
             value = value.item()
         if hasattr(value, "__array__"):

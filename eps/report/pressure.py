@@ -23,11 +23,14 @@ def served(view: View) -> list[str]:
 def envelope(view: View) -> tuple[Any, int]:
     """The lowest, median and highest pressure at each report time, and how many junctions that covers."""
     frame = view.frame("nodes.pressure")
-    values = frame.to_numpy(float)[:, frame.columns.isin(served(view))]
+    values = frame.to_numpy(float).compress(frame.columns.isin(served(view)), axis=1)
     if not values.size:
         return np.zeros((3, 0)), 0
-    values = np.nan_to_num(values, copy=False)  # a tap that is cut off has no pressure
-    return np.array([values.min(1), np.median(values, 1), values.max(1)]), values.shape[1]
+    values[np.isnan(values)] = 0.0  # a tap that is cut off has no pressure
+    values.sort(axis=1)
+    count = values.shape[1]
+    median = (values[:, (count - 1) // 2] + values[:, count // 2]) / 2
+    return np.array([values[:, 0], median, values[:, -1]]), count
 
 
 def limit_lines(view: View) -> list[Trace]:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 import re
 import tomllib
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from eps.results.data import ResultsData, ready_made
@@ -24,6 +25,8 @@ from eps.simulation.arrays.recording import QUANTITIES
 from eps.simulation.settings import METHODS, RunSettings
 from scenarios.bounds import MAX_FILE_BYTES
 from scenarios.io.files import FilePath, atomic_output, file_name, read_bytes
+from scenarios.io.toml.syntax import dumps
+from scenarios.io.toml.writer import scenario_tables
 from scenarios.scenario import Scenario, Source, define
 from steady.common.errors import InputError, Problem
 from steady.common.machine import available_memory
@@ -33,6 +36,7 @@ FORMAT = 1
 _KIND = "eps results"
 _MANIFEST, _SCENARIO = "results.json", "scenario.toml"
 _TABLE_NAME = re.compile(r"\w+(\.\w+)*", re.ASCII)
+_SAMPLE = 100  # values, by which most arrays are told apart at once
 _SMALL = 2**26  # bytes; not worth asking the system about
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, TypeError, LookupError,
@@ -60,23 +64,24 @@ _CONTENTS = {
 
 
 def write_results(results: ResultsData, path: FilePath) -> Path:
-    from scenarios.io.toml.syntax import dumps  # that package loads pydantic
-    from scenarios.io.toml.writer import scenario_tables
-
     scenario, plain = results.scenario, results.original or results
     with (
         atomic_output(path, results.inputs) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        members: dict[bytes, str] = {}
+        members: dict[tuple[int, bytes], list[tuple[Any, str]]] = defaultdict(list)  # by length and sample
 
         def put(content: bytes | memoryview) -> str:
             """Many tables share their times and their IDs, which are stored once."""
-            key = hashlib.sha256(content).digest()
-            if key not in members:
-                members[key] = f"data/{len(members)}"
-                archive.writestr(members[key], content, _compression(content))
-            return members[key]
+            array = np.frombuffer(content, np.uint8 if len(content) % 8 else np.uint64)
+            alike = members[len(content), array[:: len(array) // _SAMPLE + 1].tobytes()]
+            for other, member in alike:
+                if np.array_equal(array, other):
+                    return member
+            member = f"data/{len(archive.filelist)}"
+            archive.writestr(member, content, _compression(content))
+            alike.append((array, member))
+            return member
 
         manifest = {
             "kind": _KIND,

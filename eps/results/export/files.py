@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+import codecs
 import datetime
 import importlib.util
-import numbers
 import os
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eps.results.data import ResultsData
-from eps.results.export.gis import export_map
-from eps.results.export.sheets import NUMBER, flat, is_missing, plain_text, row_texts
+from eps.results.export.csv_text import csv_parts
+from eps.results.export.sheets import flat
 from eps.results.findings import findings_of
 from eps.results.limits import check_limits
 from eps.results.summary import key_figures, verdict_of
@@ -28,7 +27,6 @@ from scenarios.io.files import FilePath, atomic_output
 from scenarios.scenario import Source
 from steady.common.errors import InputError, Problem, did_you_mean
 
-_FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _MAPS = ("geojson", "gpkg")
 _SINGLE_FILES = ("xlsx", *_MAPS)
 _FORMATS = ("csv", "parquet", *_SINGLE_FILES)
@@ -52,24 +50,31 @@ def export(
     *,
     tidy: bool = False,
     time: Duration | datetime.datetime | None = None,
+    tables: Iterable[tuple[str, pd.DataFrame]] | None = None,
 ) -> list[Path]:
-    """Series that an earlier export left in the folder are removed if `tidy`, and otherwise warned of."""
+    """Series that an earlier export left in the folder are removed if `tidy`, and otherwise warned of.
+
+    `tables` are those of `export_tables`, if they have been made already.
+    """
     format = _format_of(path, format)
     if format in _MAPS:
+        from eps.results.export.gis import export_map  # most exports need none of its imports
+
         return [export_map(results, path, time)]
     if time is not None:
         raise InputError(Problem("only a map has a time", "Leave it out, or name a .geojson file.", key="time"))
+    tables = export_tables(results) if tables is None else tables
     if format == "xlsx":
         from eps.results.export.workbook import write_workbook  # openpyxl is slow to load
 
         with atomic_output(path, results.inputs) as temporary:
-            write_workbook(((name, flat(table)) for name, table in _tables(results)), temporary)
+            write_workbook(((name, flat(table)) for name, table in tables), temporary)
         return [Path(path)]
     write = write_csv if format == "csv" else _write_parquet
     series = [f"{group}_{name}.{format}" for group, names in QUANTITIES.items() for name in names]
     series += [f"{name.replace('.', '_')}.{format}" for name in _OF_QUALITY]
     with file_set(path, format, results.inputs) as files:
-        for name, table in _tables(results):
+        for name, table in tables:
             files.write(f"{name}.{format}", partial(write, table, inputs=results.inputs))
         if tidy:
             files.remove_earlier(series)
@@ -87,27 +92,10 @@ def write_csv(
 
     The index is written unless it merely counts the rows. The byte-order mark tells Excel that this is UTF-8.
     """
-    table = flat(table, index)
-    with (
-        atomic_output(path, inputs) as temporary,
-        temporary.open("w", encoding="utf-8-sig", errors="replace", newline="") as stream,
-    ):
-        stream.write(",".join(map(_csv_cell, table.columns)) + "\n")
-        stream.writelines(f"{row}\n" for row in row_texts(table, _csv_cell, NUMBER, ",", ""))
+    with atomic_output(path, inputs) as temporary, temporary.open("wb") as stream:
+        stream.write(codecs.BOM_UTF8)
+        stream.writelines(csv_parts(table, index))
     return Path(path)
-
-
-def _csv_cell(value: Any) -> str:
-    if is_missing(value):
-        return ""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return NUMBER % float(value)
-    text = plain_text(value)
-    if text in ("inf", "-inf"):
-        return text
-    if text.lstrip().startswith(_FORMULA_STARTS):
-        text = f"'{text}"
-    return '"{}"'.format(text.replace('"', '""')) if any(mark in text for mark in ',;"\t\r\n') else text
 
 
 def _write_parquet(table: pd.DataFrame, path: Path, inputs: Iterable[Source]) -> Path:
@@ -140,7 +128,7 @@ def _format_of(path: FilePath, format: str | None) -> str:
     return format
 
 
-def _tables(results: ResultsData) -> Iterator[tuple[str, pd.DataFrame]]:
+def export_tables(results: ResultsData) -> Iterator[tuple[str, pd.DataFrame]]:
     """The most read come first, for the order of a workbook's sheets."""
     run = {"name": results.scenario.name, "method": results.method, "verdict": verdict_of(results)}
     yield "summary", pd.DataFrame([run | key_figures(results)])

@@ -61,7 +61,7 @@ def is_missing(value: Any) -> bool:
 
 
 def plain_text(value: Any) -> str:
-    return ", ".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+    return ", ".join(map(str, value)) if isinstance(value, (tuple, list)) else str(value)
 
 
 def _numbers(values: Any, cell: Callable[[Any], str], number: str, separator: str, missing: str) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""Scenario files, and the same tables given from Python. Loads pydantic, so import it only when needed."""
+"""Scenario files, and the same tables given from Python. The reader loads pydantic: import it only when needed."""

@@ -43,11 +43,3 @@ def apply_measurements(table: object, draft: Draft) -> None:
                     columns[str(tag)] = Tag(_measure(value, draft))
     layout = {key: value for key, value in given if key != "columns" and value is not None}
     draft.update(measurements=TagMapping(columns, {**before.layout, **layout}))
-
-
-def measurements_table(mapping: TagMapping) -> dict[str, Any]:
-    """The inverse of `apply_measurements`."""
-    columns = {
-        name: tag.measure if tag == Tag(tag.measure) else dict(vars(tag)) for name, tag in mapping.columns.items()
-    }
-    return {**mapping.layout, **({"columns": columns} if columns else {})}

@@ -32,11 +32,10 @@ from scenarios.io.toml import (
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.edit_warnings import note_edit_warnings
 from scenarios.io.toml.fields import as_list, as_text, known_keys
+from scenarios.io.toml.syntax import FORMAT
 from scenarios.validation import scenario as validation
 from steady.common.errors import InputError
 from steady.network.network import Network
-
-FORMAT = 1
 
 # In the order in which they are applied: each may refer to those before it.
 _STEPS: dict[str, Callable[[Any, Draft], None]] = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,10 @@ from steady.common.formatting import number_text
 
 Key = tuple[str | int, ...]
 
+FORMAT = 1  # of scenario files
+
 _WIDTH = 110
+_BARE_NAME = re.compile(r"[A-Za-z0-9_-]+")
 _STRING = r'''"""(?:\\[\s\S]|[^\\])*?"{3,5}|\'\'\'[\s\S]*?\'{3,5}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+\''''
 _OPAQUE = re.compile(rf"({_STRING}|#.*)")
 _KEY_PART = r""""(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|[\w-]++"""
@@ -134,6 +138,9 @@ def _syntax_problem(error: str, text: str, file: str) -> Problem:
 
 
 def _lines(table: Mapping[str, Any], path: Key) -> Iterator[str]:
+    if path and (lines := _uniform_lines(table)):
+        yield from lines
+        return
     later = {}
     short = {
         name
@@ -158,6 +165,51 @@ def _lines(table: Mapping[str, Any], path: Key) -> Iterator[str]:
             yield from _lines(part, (*path, name))
 
 
+def _uniform_lines(table: Mapping[str, Any]) -> list[str]:
+    """The lines of a table in which each entry is a short table or each is a point; otherwise none.
+
+    Elements and coordinates come in thousands, so they are written a key at a time.
+    """
+    entries = list(table.values())
+    kinds = set(map(type, entries))
+    if kinds == {tuple} and set(map(len, entries)) == {2}:
+        xs, ys = zip(*entries, strict=True)
+        if set(map(type, xs + ys)) != {float}:
+            return []
+        texts = list(map("[{}, {}]".format, _column(xs), _column(ys)))
+    elif kinds == {dict}:
+        alike: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for row, keys in enumerate(map(tuple, entries)):
+            alike[keys].append(row)
+        texts = ["{}"] * len(entries)
+        for keys, rows in alike.items():
+            if keys:
+                template = "{ " + ", ".join(f"{_name(key).replace('%', '%%')} = %s" for key in keys) + " }"
+                columns = map(_column, zip(*[entries[row].values() for row in rows], strict=True))
+                for row, values in zip(rows, zip(*columns, strict=True), strict=True):
+                    texts[row] = template % values
+        if max(map(len, texts)) > 1.5 * _WIDTH:
+            return []
+    else:
+        return []
+    names = table if all(table) and _BARE_NAME.fullmatch("".join(table)) else map(_name, table)
+    return list(map(" = ".join, zip(names, texts, strict=True)))
+
+
+def _column(values: Sequence[Any]) -> list[str]:
+    """`_inline` of each."""
+    kinds = set(map(type, values))
+    if kinds == {float}:
+        return list(map(number_text, values))
+    if kinds == {str} and _needs_no_escape("".join(values)):
+        return [f'"{value}"' for value in values]
+    return list(map(_inline, values))
+
+
+def _needs_no_escape(text: str) -> bool:
+    return text.isprintable() and '"' not in text and "\\" not in text
+
+
 def _wrapped(value: Any) -> str:
     text = _inline(value)
     if len(text) <= _WIDTH or not isinstance(value, list | tuple):
@@ -173,7 +225,7 @@ def _wrapped(value: Any) -> str:
 def _inline(value: Any) -> str:
     if isinstance(value, float):
         return number_text(value)
-    if isinstance(value, str) and value.isprintable() and '"' not in value and "\\" not in value:
+    if isinstance(value, str) and _needs_no_escape(value):
         return f'"{value}"'
     if isinstance(value, Mapping):
         pairs = ", ".join(f"{_name(name)} = {_inline(part)}" for name, part in value.items())
@@ -185,4 +237,4 @@ def _inline(value: Any) -> str:
 
 
 def _name(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _inline(name)
+    return name if _BARE_NAME.fullmatch(name) else _inline(name)

@@ -14,23 +14,22 @@ from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Action, Measure
 from controls.text.clock import DAYS, calendar_text, clock_text, days_text, months_text
 from controls.text.conditions import action_text, condition_text, measure_text
-from scenarios.data import Limit, ScenarioData, Source, Times
+from scenarios.data import Limit, ScenarioData, Source, Tag, TagMapping, Times
 from scenarios.io.files import FilePath, atomic_output
 from scenarios.io.inp.quality import without_quality
-from scenarios.io.toml.elements import KINDS
-from scenarios.io.toml.measurements import measurements_table
-from scenarios.io.toml.reader import FORMAT
-from scenarios.io.toml.syntax import dumps
+from scenarios.io.toml.syntax import FORMAT, dumps
 from scenarios.quality import Quality, QualitySource, TankMixing
 from scenarios.tariffs import Period, PriceBlock
 from steady.common.formatting import duration_text, number_text
 from steady.common.units import DAY, WEEK
+from steady.network.columns import values_of
 from steady.network.declarations import (
     declared_fields,
 )
-from steady.network.elements import Demand, Junction
+from steady.network.elements import ELEMENT_TABLES, Demand
 from steady.network.network import Network
 
+_SCALARS = {float, int, str, bool, type(None)}
 _LAST_DATE = 250e9  # seconds; a little before the year 9999
 
 
@@ -81,8 +80,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "time": _start(scenario.times) | table(scenario.times, "date", "clock_start"),
         "demand": {key: value for key, value in demand.items() if value not in (1, None)},
         "energy": table(scenario.energy),
-        "junctions": {name: _junction(junction, network) for name, junction in network.junctions.items()},
-        **{f"{kind}s": named(getattr(network, f"{kind}s").values(), "id", "setting") for kind in KINDS[1:]},
+        **{name: _elements(network, name) for name in ELEMENT_TABLES},
         "curves": network.curves,
         "patterns": _plain(scenario.patterns, network),
         "controls": [table(control) for control in scenario.controls],
@@ -91,7 +89,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         "incidents": [table(incident) for incident in scenario.incidents],
         "tariffs": named(scenario.tariffs, "name", "price"),
         "limits": _limits(scenario.limits),
-        "measurements": measurements_table(scenario.measurements),
+        "measurements": _measurements(scenario.measurements),
         "accepted": [table(each) for each in scenario.accepted],
         "coordinates": network.coordinates,
         "vertices": network.vertices,
@@ -123,6 +121,8 @@ def _table(
 
 
 def _plain(value: Any, network: Network) -> Any:
+    if type(value) in _SCALARS:
+        return value
     match value:
         case Mapping():
             return {str(key): _plain(part, network) for key, part in value.items()}
@@ -154,12 +154,36 @@ def _start(times: Times) -> dict[str, Any]:
     return {"start": midnight + datetime.timedelta(seconds=times.clock_start)}
 
 
-def _junction(junction: Junction, network: Network) -> dict[str, Any]:
-    table = _table(junction, network, ("id",))
-    if len(junction.demands) == 1 and not junction.demands[0].category:
-        (only,) = table.pop("demands")
-        table |= {"demand": only.pop("base"), **only}
-    return table
+def _elements(network: Network, name: str) -> dict[str, Any]:
+    """As `_table` for each element, but a field at a time, which is far quicker for thousands."""
+    elements = getattr(network, name)
+    tables: list[dict[str, Any]] = [{} for _ in elements]
+    for key, field in declared_fields(ELEMENT_TABLES[name]).items():
+        if key in ("id", "demands"):
+            continue
+        values, default = values_of(elements, key), None if key == "setting" else field.default
+        if values.count(default) < len(values):
+            are_plain = _SCALARS.issuperset(map(type, values))
+            for table, value in zip(tables, values, strict=True):
+                if value != default:
+                    table[key] = value if are_plain else _plain(value, network)
+    if name == "junctions":
+        for table, demands in zip(tables, values_of(elements, "demands"), strict=True):
+            if len(demands) == 1 and not demands[0].category:
+                table["demand"] = _plain(demands[0].base, network)
+                if demands[0].pattern is not None:
+                    table["pattern"] = _plain(demands[0].pattern, network)
+            elif demands:
+                after = {key: table.pop(key) for key in ("emitter", "tag") if key in table}
+                table |= {"demands": _plain(demands, network), **after}
+    return dict(zip(elements, tables, strict=True))
+
+
+def _measurements(mapping: TagMapping) -> dict[str, Any]:
+    columns = {
+        name: tag.measure if tag == Tag(tag.measure) else dict(vars(tag)) for name, tag in mapping.columns.items()
+    }
+    return {**mapping.layout, **({"columns": columns} if columns else {})}
 
 
 def _quality(quality: Quality, network: Network) -> dict[str, Any]:

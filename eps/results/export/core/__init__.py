@@ -1,0 +1,1 @@
+"""Compiled code that writes numbers as text."""
