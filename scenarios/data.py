@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from controls.bounds import DURATION, SECONDS, TIME_STEP
 from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SpeedLoop, Station
@@ -158,6 +158,16 @@ class ScenarioData:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {self.times.duration / HOUR:g} h: {self.network!r}>"
+
+
+AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)
+
+
+def with_notes(scenario: AnyScenario, notes: Iterable[str]) -> AnyScenario:
+    """A copy with other notes. Unlike one from `replace`, it keeps the mark of having been validated."""
+    copy = object.__new__(type(scenario))
+    vars(copy).update(vars(scenario), notes=tuple(notes))
+    return copy
 
 
 def controllers_of(scenario: ScenarioData) -> list[Controller]:

@@ -6,7 +6,8 @@ Only the reader sees the base scenario. Its note is kept with saved results, and
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from controls.rules import Condition
 from scenarios.data import ScenarioData
@@ -33,9 +34,19 @@ def _note(scenario: ScenarioData, partner: str, replaced: str) -> str:
     )
 
 
-def left_behind_notes(old: ScenarioData, now: ScenarioData) -> Iterator[str]:
-    """From a scenario before and after the replaced controls are taken out of it."""
-    before, after, links = _triggers(old), _triggers(now), now.network.links
+def _alike(scenario: ScenarioData, values: set[object]) -> ScenarioData:
+    """With only the controls and rules that compare with these values. None stands for any other condition."""
+    controls = [control for control in scenario.controls if control.when.value in values]
+    rules = [rule for rule in scenario.rules if getattr(rule.when, "value", None) in values]
+    return replace(scenario, controls=tuple(controls), rules=tuple(rules))
+
+
+def left_behind_notes(old: ScenarioData, now: ScenarioData, changed: Collection[str]) -> Iterator[str]:
+    """From a scenario before and after the replaced controls of the `changed` links are taken out of it."""
+    whens: list[Condition] = [control.when for control in old.controls if control.then.link in changed]
+    whens += (rule.when for rule in old.rules if any(a.link in changed for a in (*rule.then, *rule.otherwise)))
+    values: set[object] = {getattr(when, "value", None) for when in whens}
+    before, after, links = _triggers(_alike(old, values)), _triggers(_alike(now, values)), now.network.links
     for replaced, triggers in before.items():
         if replaced in links and (lost := triggers - after.get(replaced, set())):
             for partner, kept in after.items():

@@ -6,8 +6,9 @@ import datetime
 import numbers
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple
 
+from scenarios.io.run_times import with_times
 from scenarios.scenario import Scenario
 from scenarios.validation.quality import with_quality
 from scenarios.validation.scenario import ensure_valid
@@ -60,14 +61,7 @@ def resolve_arguments(
     if times.report_start > times.duration:  # as in EPANET
         times = replace(times, report_start=0.0)
     if times != scenario.times:
-        from scenarios.io.toml.draft import Draft  # these load pydantic, which most runs do not need
-        from scenarios.io.toml.recordings import note_inherited_coverage
-
-        draft = Draft(ensure_valid(replace(scenario, times=times)))
-        note_inherited_coverage(draft)
-        if duration is not None:
-            draft.note_duration(duration)
-        scenario = cast(Scenario, draft.scenario)  # the draft keeps the class that it was given
+        scenario = with_times(scenario, times, duration)
     network = scenario.network
     accuracy = network.options.accuracy if accuracy is None else _within(accuracy, _ACCURACIES, "accuracy", "")
     metres = DEFAULT_TOLERANCE

@@ -10,11 +10,11 @@ from typing import Any
 
 from controls.bounds import INTERVAL, SECONDS, SPEED
 from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SetPoint, SpeedLoop, Station
-from controls.profiles import Series, Timetable, Window
+from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Action, During, Measure, walk
 from controls.text.clock import clock_text
 from scenarios.bounds import MAX_STEPS
-from scenarios.data import ACCEPTABLE_KINDS, Accepted, Incident, Limit
+from scenarios.data import ACCEPTABLE_KINDS, Accepted, Incident, Limit, ScenarioData
 from scenarios.limits import LIMIT_KINDS
 from scenarios.tariffs import Period, PriceBlock, Tariff
 from scenarios.timeline import is_open
@@ -54,14 +54,16 @@ _CONTINUOUS = ("level", "pressure", "head", "demand", "flow", "setting", "power"
 
 
 class OperationsCheck:
-    """For a scenario whose lists hold the records of `OPERATION_RECORDS`."""
+    """For a scenario whose lists hold the records of `OPERATION_RECORDS`. It checks those in `part`."""
 
-    def __init__(self, logic: LogicCheck, check_profile: Callable[[str, object], Problems]) -> None:
-        self.check_profile = check_profile
+    def __init__(
+        self, logic: LogicCheck, check_profile: Callable[[str, object], Problems], part: ScenarioData
+    ) -> None:
+        self.check_profile, self.part = check_profile, part
         self.logic, self.scenario, self.network = logic, logic.scenario, logic.network
 
     def problems(self) -> Problems:
-        scenario = self.scenario
+        scenario = self.part
         named: list[tuple[str, str, Iterable[Any], Callable[[str, Any], Problems]]] = [
             *(
                 (k.kind, k.identifying_field(), getattr(scenario, k.table()), self._controller)
@@ -71,6 +73,8 @@ class OperationsCheck:
         ]
         found: list[Problem] = []
         for kind, field, records, check in named:
+            if not records:
+                continue
             labels = [f"{kind} {getattr(record, field)}" for record in records]
             found += (Problem("it is given twice", "Keep one.", element=label) for label in _repeated(labels))
             for label, record in zip(labels, records, strict=True):
@@ -216,7 +220,7 @@ class OperationsCheck:
 
     def _clashes(self) -> Problems:
         """Between records that are each valid."""
-        scenario = self.scenario
+        scenario = self.part
         kinds: dict[str, Any] = {
             **{k.kind: getattr(scenario, k.table()) for k in CONTROLLERS if "pumps" in declared_fields(k)},
             "tariff": scenario.tariffs,
@@ -237,7 +241,7 @@ class OperationsCheck:
         for kind, name in _repeated(places):
             yield Problem(f"it is given twice{name and ' for '}{name}", "Keep one.", element=f"limit {kind}")
         for name, profile in scenario.patterns.items():
-            if not any(self.check_profile("", profile)):
+            if not isinstance(profile, Pattern) and not any(self.check_profile("", profile)):
                 yield from self._dated(f"pattern {name}", [profile])
         for rule in scenario.rules:
             if rule.dialect == "text" and not any(self.logic.rule(rule)):

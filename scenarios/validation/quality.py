@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TypeVar
 
-from scenarios.data import ScenarioData
+from scenarios.data import AnyScenario, ScenarioData
 from scenarios.limits import LIMIT_KINDS
 from scenarios.quality import (
     BY_ELEMENT,
@@ -21,8 +20,6 @@ from scenarios.timeline import lowest_value
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.network.checks import FINITE, NOT_NEGATIVE, Problems, References, check_number, check_type, shown
 from steady.network.declarations import declared_fields
-
-AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)
 
 _NOT_SIMULATED = "Water quality is not simulated."  # a note that saved results may carry
 _CHEMICAL = QualityAnalysis("chemical")

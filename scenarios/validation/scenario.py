@@ -5,19 +5,21 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterator, Mapping
 from itertools import chain, islice, pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 from controls.bounds import SECONDS, TIME_STEP
 from controls.profiles import Pattern, Series, Timetable, Window
 from controls.rules import Rule, SimpleControl
 from scenarios.bounds import MAX_ELEMENTS, MAX_PROBLEMS, MAX_STEPS
-from scenarios.data import ScenarioData, Times
+from scenarios.data import AnyScenario, ScenarioData, Times
 from scenarios.tariffs import Energy
 from scenarios.timeline import lowest_value
+from scenarios.validation.edits import part_to_check
 from scenarios.validation.logic import LogicCheck, check_window
 from scenarios.validation.operations import OPERATION_RECORDS, OperationsCheck
 from scenarios.validation.quality import check_quality
 from steady.common.errors import InputError, Problem
+from steady.network.changes import is_valid
 from steady.network.checks import (
     FINITE,
     NOT_NEGATIVE,
@@ -28,7 +30,7 @@ from steady.network.checks import (
     check_type,
     shown,
 )
-from steady.network.columns import demand_columns
+from steady.network.columns import demand_patterns
 from steady.network.declarations import (
     IdOf,
     declared_fields,
@@ -37,34 +39,39 @@ from steady.network.elements import ELEMENT_TABLES, Demand
 from steady.network.network import Network
 from steady.network.validation import network_problems, shape_problems
 
-AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)
-
 _CHECKED = "_checked"
 _PATTERNS_USED = "_patterns_used"
 
 
-def ensure_valid(scenario: AnyScenario) -> AnyScenario:
+def ensure_valid(scenario: AnyScenario, base: ScenarioData | None = None) -> AnyScenario:
     """The same scenario, or an `InputError` with all its problems. A valid one is checked only once."""
-    if found := problems(scenario):
+    if found := problems(scenario, base):
         raise InputError(found)
     return scenario
 
 
-def problems(scenario: ScenarioData) -> list[Problem]:
-    """Everything that keeps a scenario from running. Each names its `element`, but no file or line."""
+def problems(scenario: ScenarioData, base: ScenarioData | None = None) -> list[Problem]:
+    """Everything that keeps a scenario from running. Each names its `element`, but no file or line.
+
+    If it was made from a valid `base`, only what changed is checked. The whole is checked once that shows a
+    fault, so the problems are the same either way.
+    """
     if not isinstance(scenario, ScenarioData):
         return [Problem(f"{shown(scenario)} is of the wrong type", "Give a Scenario.", element="scenario")]
     if vars(scenario).get(_CHECKED):
         return []
+    if base is not None and _is_sound_edit(scenario, base):
+        vars(scenario)[_CHECKED] = True
+        return []
     if found := shape_problems(scenario.network) or list(_shape(scenario)):
         return found[:MAX_PROBLEMS]
     network = scenario.network
-    if len(network.nodes) + len(network.links) > MAX_ELEMENTS:
+    if _is_too_large(network):
         return [
             Problem(f"the network has more than the limit of {MAX_ELEMENTS:,} nodes and links", "Skeletonise it.")
         ]
     found = network_problems(network, MAX_PROBLEMS)
-    found += islice(_scenario_problems(scenario), MAX_PROBLEMS - len(found))
+    found += islice(_scenario_problems(scenario, scenario), MAX_PROBLEMS - len(found))
     vars(scenario)[_CHECKED] = not found
     return found
 
@@ -85,6 +92,19 @@ def check_profile(element: str, profile: object) -> Problems:
                 yield Problem(f"an entry is {shown(entry)}", "Give a Window and a value.", element=element)
     else:
         yield Problem(f"{shown(profile)} is no profile", "Give a Pattern, Series or Timetable.", element=element)
+
+
+def _is_sound_edit(scenario: ScenarioData, base: ScenarioData) -> bool:
+    if not vars(base).get(_CHECKED) or (part := part_to_check(scenario, base)) is None:
+        return False
+    network = scenario.network
+    if shape_problems(network) or any(_shape(part)) or _is_too_large(network) or network_problems(network, 1):
+        return False
+    return not any(_scenario_problems(scenario, part))
+
+
+def _is_too_large(network: Network) -> bool:
+    return sum(len(getattr(network, table)) for table in ELEMENT_TABLES) > MAX_ELEMENTS
 
 
 def _shape(scenario: ScenarioData) -> Problems:
@@ -108,23 +128,25 @@ def efficiency_notes(percent: float) -> list[str]:
     return [f"The global efficiency is a percentage, so {percent:g} counts as {used} %. Write it like 75."]
 
 
-def _scenario_problems(scenario: ScenarioData) -> Problems:
+def _scenario_problems(scenario: ScenarioData, part: ScenarioData) -> Problems:
+    """Of its settings, and of the records in `part`, which is the scenario itself or from `part_to_check`."""
     references = References()
     yield from _check_times(scenario)
-    for name, profile in scenario.patterns.items():
+    for name, profile in part.patterns.items():
         yield from check_profile(f"pattern {name}", profile)
-    yield from _check_pattern_uses(scenario, references)
+    yield from _check_pattern_uses(scenario, part, references)
     yield from check_number("demand multiplier", "value", scenario.demand_multiplier, NOT_NEGATIVE)
     for name, field in declared_fields(Energy).items():
         label = "demand charge" if name == "demand_charge" else f"global {name}"  # as in [ENERGY]
         yield from field.check(label, "value", getattr(scenario.energy, name))
     logic = LogicCheck(scenario, references)
-    for number, control in enumerate(scenario.controls, 1):
+    for number, control in enumerate(part.controls, 1):
         yield from logic.control(f"control {number}", control)
-    for rule in scenario.rules:
+    for rule in part.rules:
         yield from logic.rule(rule)
-    yield from OperationsCheck(logic, check_profile).problems()
-    yield from check_quality(scenario, references)
+    yield from OperationsCheck(logic, check_profile, part).problems()
+    if part.quality is scenario.quality:
+        yield from check_quality(scenario, references)
 
 
 def _check_times(scenario: ScenarioData) -> Problems:
@@ -165,8 +187,8 @@ def _check_series(element: str, series: Series) -> Problems:
         yield Problem("its times lie outside its period", "Keep them from zero to below it.", element=element)
 
 
-def _check_pattern_uses(scenario: ScenarioData, references: References) -> Problems:
-    network, patterns = scenario.network, scenario.patterns
+def _check_pattern_uses(scenario: ScenarioData, part: ScenarioData, references: References) -> Problems:
+    network, patterns = part.network, scenario.patterns
     uses: list[tuple[str, object]] = [
         ("default pattern", scenario.default_pattern),
         ("global pattern", scenario.energy.pattern),
@@ -177,7 +199,7 @@ def _check_pattern_uses(scenario: ScenarioData, references: References) -> Probl
     for element, name in uses:
         if name is not None:
             yield from references.check(element, "pattern", name, patterns)
-    for pump in network.pumps.values():
+    for pump in (scenario if part.patterns else part).network.pumps.values():
         profile = patterns.get(pump.pattern) if isinstance(pump.pattern, str) else None
         if profile is not None and not any(check_profile("", profile)) and lowest_value(profile) < 0:
             message = f"its speed pattern {pump.pattern!r} goes below zero"
@@ -186,13 +208,14 @@ def _check_pattern_uses(scenario: ScenarioData, references: References) -> Probl
 
 def _patterns_used(network: Network) -> set[str | None] | None:
     """Remembered, so that a large network is not walked for each change of scenario. None if it is invalid."""
-    if not vars(network).get(_CHECKED):
+    if not is_valid(network):
         return None
     if _PATTERNS_USED not in vars(network):
-        names = list(demand_columns(network.junctions).patterns)
-        names += (name for _, name in _element_pattern_uses(network))
-        are_text = set(map(type, names)) <= {str, type(None)}
-        vars(network)[_PATTERNS_USED] = set(names) - {None} if are_text else None
+        try:
+            names = demand_patterns(network.junctions) | {name for _, name in _element_pattern_uses(network)}
+        except TypeError:  # a name that cannot be hashed, such as a list
+            return None
+        vars(network)[_PATTERNS_USED] = names - {None}
     return vars(network)[_PATTERNS_USED]
 
 

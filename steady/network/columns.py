@@ -1,16 +1,20 @@
-"""Tables of many elements, kept by column. Checking and running a network need only columns, not records."""
+"""Tables of many elements, kept by column. Checking and running a network need only columns, not records.
+
+A changed copy of a table shares with the original each column that did not change, and its IDs if none was added.
+"""
 
 from __future__ import annotations
 
+import copy
 import dataclasses
-from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
+from collections.abc import Collection, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
 from functools import cache, cached_property
-from itertools import chain, compress
+from itertools import chain, compress, count
 from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
-from steady.common.frozen import refuse_change
+from steady.common.frozen import FrozenDict, refuse_change
 from steady.network.elements import Demand, Junction, Point
 
 T = TypeVar("T")
@@ -65,14 +69,17 @@ class ElementColumns(_OnDemand[T]):
     def column(self, name: str) -> Sequence[Any]:
         return self._columns[name] if name in self._columns else [self._defaults[name]] * self._rows
 
+    def has_column(self, name: str) -> bool:
+        return name in self._columns
+
     def override(self, field: str, changes: Mapping[str, Any]) -> None:
         """Sets one field of some elements. For a reader, before anything has asked for all the records."""
         if self._sealed:
             refuse_change()
         if names := changes.keys() & self._ids.keys():
-            values = self._columns[field] = list(self.column(field))
+            rows = {self._ids[name]: changes[name] for name in names}
+            self._columns[field] = _with_rows(self.column(field), rows, self._rows)
             for name in names:
-                values[self._ids[name]] = changes[name]
                 self._made.pop(name, None)
 
     def seal(self) -> None:
@@ -80,6 +87,34 @@ class ElementColumns(_OnDemand[T]):
         if not self._sealed:
             lists = {name: tuple(values) for name, values in self._columns.items() if isinstance(values, list)}
             self._columns, self._sealed = self._columns | lists, True
+
+    def changed(self, records: Mapping[str, T]) -> ElementColumns[T]:
+        """A copy with these records in place of those with their IDs. Any others come last."""
+        table = copy.copy(self)
+        table._ids, table._rows = _with_ids(self._ids, records, self._rows)
+        table._columns, table._made = dict(self._columns), dict(records)
+        old = {name: self[name] for name in records if name in self._ids}
+        for field, default in self._defaults.items():
+            rows = {
+                table._ids[name]: getattr(record, field)
+                for name, record in records.items()
+                if name not in old or getattr(record, field) is not getattr(old[name], field)
+            }
+            if rows and (field in self._columns or any(value is not default for value in rows.values())):
+                table._columns[field] = _with_rows(self.column(field), rows, table._rows, default)
+        if "_records" in vars(self):  # to copy them is far quicker than to make them again
+            table._made = vars(table)["_records"] = {**self._records, **records}
+        table._sealed = False
+        table.seal()
+        return table
+
+    def without(self, names: Collection[str]) -> ElementColumns[T]:
+        kept = [name not in names for name in self._columns["id"]]
+        columns = {
+            field: values.only(kept) if isinstance(values, SingleDemands) else list(compress(values, kept))
+            for field, values in self._columns.items()
+        }
+        return ElementColumns(self.record, **columns)
 
     def __getitem__(self, name: str) -> T:
         if name not in self._made:
@@ -89,14 +124,23 @@ class ElementColumns(_OnDemand[T]):
 
     @cached_property
     def _records(self) -> dict[str, T]:
-        records = _built(self.record, *map(self.column, self._defaults))
+        records = built(self.record, *map(self.column, self._defaults))
         self._made = dict(zip(self._columns["id"], records, strict=True)) | self._made
         return self._made
 
 
 class Points(_OnDemand[Point]):
-    def __init__(self, ids: Sequence[str], xs: list[float], ys: list[float]) -> None:
+    def __init__(self, ids: Sequence[str], xs: Sequence[float], ys: Sequence[float]) -> None:
         self._ids, self.xs, self.ys = dict(zip(ids, range(len(ids)), strict=True)), tuple(xs), tuple(ys)
+
+    def changed(self, points: Mapping[str, Point]) -> Points:
+        table = Points((), (), ())
+        table._ids, size = _with_ids(self._ids, points, len(self.xs))
+        table.xs, table.ys = (
+            tuple(_with_rows(values, {table._ids[name]: point[axis] for name, point in points.items()}, size))
+            for axis, values in enumerate((self.xs, self.ys))
+        )
+        return table
 
     def __getitem__(self, name: str) -> Point:
         row = self._ids[name]
@@ -108,18 +152,43 @@ class Points(_OnDemand[Point]):
 
 
 class Joined(_OnDemand[T]):
-    """Several tables as one."""
+    """Several tables as one. An ID that two of them have means the later one's.
 
-    def __init__(self, *tables: Mapping[str, T]) -> None:
-        self._tables, self._ids = tables, {}
-        for table in tables:
-            self._ids.update(dict.fromkeys(ids_of(table), table))
+    `like` is another that has the same IDs in the same tables. The two then share one table of IDs.
+    """
+
+    def __init__(self, *tables: Mapping[str, T], like: Joined[T] | None = None) -> None:
+        self._tables = tables
+        self._parts = [(ids_of(table), table) for table in reversed(tables)]
+        self._shared: dict[str, dict[str, int]] = {} if like is None else like._shared
+
+    @property
+    def _ids(self) -> dict[str, int]:  # type: ignore[override]
+        """The position of each ID's table. Reading and editing need only look IDs up, which does without it."""
+        if not self._shared:
+            ids: dict[str, int] = {}
+            for position, table in enumerate(self._tables):
+                ids.update(dict.fromkeys(ids_of(table), position))
+            self._shared["ids"] = ids
+        return self._shared["ids"]
 
     def column(self, name: str) -> Sequence[Any]:
         return list(chain.from_iterable(values_of(table, name) for table in self._tables))
 
+    def __bool__(self) -> bool:
+        return any(self._tables)
+
+    def __contains__(self, name: object) -> bool:
+        for ids, _ in self._parts:  # noqa: SIM110, because `any` takes three times as long
+            if name in ids:
+                return True
+        return False
+
     def __getitem__(self, name: str) -> T:
-        return self._ids[name][name]
+        for ids, table in self._parts:
+            if name in ids:
+                return table[name]
+        raise KeyError(name)
 
     @cached_property
     def _records(self) -> dict[str, T]:
@@ -135,19 +204,74 @@ class DemandColumns(NamedTuple):
 
 
 class SingleDemands:
-    """The `demands` column of junctions that have one demand at most."""
+    """The `demands` column, as one base demand and one pattern for each junction.
 
-    def __init__(self, bases: Sequence[float], patterns: Sequence[str | None]) -> None:
-        self._bases, self._patterns = bases, patterns
-        self._counts = counts = [1 if base or name else 0 for base, name in zip(bases, patterns, strict=True)]
-        self.flat = DemandColumns(counts, list(compress(bases, counts)), list(compress(patterns, counts)))
+    `others` holds, by row, the demands of the junctions for which that does not serve.
+    """
+
+    def __init__(
+        self,
+        bases: Sequence[float],
+        patterns: Sequence[str | None],
+        others: Mapping[int, tuple[Demand, ...]] | None = None,
+    ) -> None:
+        self.bases, self.patterns, self.others = tuple(bases), tuple(patterns), others or {}
+
+    def changed(self, rows: Mapping[int, tuple[Demand, ...]], size: int) -> SingleDemands:
+        more = size - len(self.bases)
+        return SingleDemands(self.bases + (0.0,) * more, self.patterns + (None,) * more, {**self.others, **rows})
+
+    def only(self, kept: Sequence[bool]) -> SingleDemands:
+        rows = enumerate(compress(count(), kept)) if self.others else ()
+        others = {new: self.others[old] for new, old in rows if old in self.others}
+        return SingleDemands(list(compress(self.bases, kept)), list(compress(self.patterns, kept)), others)
+
+    @cached_property
+    def flat(self) -> DemandColumns:
+        counts = [1 if base or name else 0 for base, name in zip(self.bases, self.patterns, strict=True)]
+        bases: list[float] = []
+        patterns: list[str | None] = []
+        start = 0
+        for row in (*sorted(self.others), len(counts)):
+            if row > start:
+                bases += compress(self.bases[start:row], counts[start:row])
+                patterns += compress(self.patterns[start:row], counts[start:row])
+            if row in self.others:
+                counts[row] = len(self.others[row])
+                for demand in self.others[row]:
+                    bases.append(demand.base)
+                    patterns.append(demand.pattern)
+            start = row + 1
+        return DemandColumns(counts, bases, patterns)
 
     def __getitem__(self, row: int) -> tuple[Demand, ...]:
-        return (Demand(self._bases[row], self._patterns[row]),) * self._counts[row]
+        if row in self.others:
+            return self.others[row]
+        base, pattern = self.bases[row], self.patterns[row]
+        return (Demand(base, pattern),) if base or pattern else ()
 
     def __iter__(self) -> Iterator[tuple[Demand, ...]]:
-        demands = _built(Demand, self._bases, self._patterns, [""] * len(self._counts))
-        return iter([(demand,) * count for demand, count in zip(demands, self._counts, strict=True)])
+        demands = built(Demand, self.bases, self.patterns, [""] * len(self.bases))
+        groups: list[tuple[Demand, ...]] = [(each,) if each.base or each.pattern else () for each in demands]
+        return iter(_with_rows(groups, self.others, len(groups)))
+
+
+def with_entries(table: Mapping[str, Any], entries: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A copy of a table, with these entries changed or added."""
+    if isinstance(table, ElementColumns | Points):
+        return table.changed(entries)
+    changed: FrozenDict[Any] = FrozenDict(table)
+    dict.update(changed, entries)
+    return changed
+
+
+def without_entries(table: Mapping[str, T], names: Collection[str]) -> Mapping[str, T]:
+    """The table itself if it has none of them."""
+    if not any(name in table for name in names):
+        return table
+    if isinstance(table, ElementColumns):
+        return table.without(names)
+    return {name: entry for name, entry in table.items() if name not in names}
 
 
 def ids_of(table: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -176,7 +300,34 @@ def demand_columns(junctions: Mapping[str, Junction]) -> DemandColumns:
     return DemandColumns(list(map(len, groups)), [d.base for d in demands], [d.pattern for d in demands])
 
 
-def _built(record: Any, *columns: Iterable[Any]) -> list[Any]:
+def demand_patterns(junctions: Mapping[str, Junction]) -> set[str | None]:
+    """The patterns that demands name, and perhaps None."""
+    groups: Any = values_of(junctions, "demands")
+    if isinstance(groups, SingleDemands) and not groups.others:
+        return set(groups.patterns)
+    return set(demand_columns(junctions).patterns)
+
+
+def _with_ids(ids: dict[str, int], names: Iterable[str], size: int) -> tuple[dict[str, int], int]:
+    """The row of each ID once these are among them, and the number of rows."""
+    added = [name for name in names if name not in ids]
+    return ids | dict(zip(added, count(size))) if added else ids, size + len(added)
+
+
+def _with_rows(column: Any, rows: Mapping[int, Any], size: int, default: Any = None) -> Any:
+    """A copy of a column, lengthened to `size`, with new values in these rows."""
+    if isinstance(column, SingleDemands):
+        return column.changed(rows, size)
+    if isinstance(column, tuple) and len(rows) == size - len(column) == 1 and len(column) in rows:
+        return column + tuple(rows.values())  # one copy in place of two
+    values = list(column)
+    values += [default] * (size - len(values))
+    for row, value in rows.items():
+        values[row] = value
+    return values
+
+
+def built(record: Any, *columns: Iterable[Any]) -> list[Any]:
     """Frozen records. They are frozen only once filled, because their own `__init__` is several times slower."""
     records = list(map(_unfrozen(record), *columns))
     for made in records:

@@ -8,6 +8,8 @@ from collections.abc import Container
 from dataclasses import replace
 
 from steady.common.errors import InputError, Problem
+from steady.network.changes import with_changed
+from steady.network.columns import without_entries
 from steady.network.elements import Junction, Pipe, Point, Pump, Reservoir, Valve
 from steady.network.network import Network
 
@@ -34,10 +36,12 @@ def split_pipe(
         _part(pipe, 1 - share, network), id=unused_name(pipe.id, network.links), start=node, status="open"
     )
     network = _with_junction(network, node, pipe, share, elevation)
-    vertices = dict(network.vertices)
-    if vertices.pop(pipe.id, None) and (route := _cut_route(network, pipe, share)):
-        vertices |= {part.id: bends for part, bends in ((first, route[0]), (second, route[2])) if bends}
-    return replace(network, pipes={**network.pipes, first.id: first, second.id: second}, vertices=vertices)
+    vertices = {}
+    if network.vertices.get(pipe.id) and (route := _cut_route(network, pipe, share)):
+        vertices = {part.id: bends for part, bends in ((first, route[0]), (second, route[2])) if bends}
+    if pipe.id in network.vertices and pipe.id not in vertices:
+        network = replace(network, vertices=without_entries(network.vertices, [pipe.id]))
+    return with_changed(network, pipes={first.id: first, second.id: second}, vertices=vertices)
 
 
 def insert_link(
@@ -59,10 +63,8 @@ def insert_link(
         network = _with_junction(network, outlet, pipe, distance / (pipe.length or 1), elevation)
         network = split_pipe(network, pipe, inlet, distance, elevation)
         rest = replace(network.pipes[second], start=outlet)
-    network = replace(network, pipes={**network.pipes, rest.id: rest})
-    if isinstance(link, Pump):
-        return replace(network, pumps={**network.pumps, link.id: replace(link, start=inlet, end=outlet)})
-    return replace(network, valves={**network.valves, link.id: replace(link, start=inlet, end=outlet)})
+    placed = {link.id: replace(link, start=inlet, end=outlet)}
+    return with_changed(network, pipes={rest.id: rest}, **{f"{link.kind}s": placed})
 
 
 def _part(pipe: Pipe, share: float, network: Network) -> Pipe:
@@ -80,10 +82,8 @@ def _with_junction(network: Network, node: str, pipe: Pipe, share: float, elevat
             raise InputError(Problem(f"neither end of pipe {pipe.id} has an elevation", "Give the elevation."))
         elevation = ground[0] + share * (ground[-1] - ground[0])
     route = _cut_route(network, pipe, share)
-    return replace(
-        network,
-        junctions={**network.junctions, node: Junction(node, elevation)},
-        coordinates={**network.coordinates, node: route[1]} if route else network.coordinates,
+    return with_changed(
+        network, junctions={node: Junction(node, elevation)}, coordinates={node: route[1]} if route else {}
     )
 
 

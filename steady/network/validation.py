@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
-from itertools import chain, islice, pairwise
+from collections.abc import Collection, Iterable, Mapping
+from itertools import chain, combinations, filterfalse, islice, pairwise, permutations
 from operator import eq
 from typing import Any
 
 from steady.common.errors import Problem
 from steady.common.units import FLOW_UNITS, PRESSURE_UNITS, Units
+from steady.network.changes import LINK_TABLES, NODE_TABLES, NetworkChanges, changes_of, is_valid, mark_valid
 from steady.network.checks import (
     EXPONENT,
     FINITE,
@@ -23,7 +24,7 @@ from steady.network.checks import (
     check_type,
     shown,
 )
-from steady.network.columns import ElementColumns, Points, SingleDemands, demand_columns, ids_of, values_of
+from steady.network.columns import ElementColumns, Points, SingleDemands, ids_of, values_of
 from steady.network.declarations import (
     DeclaredField,
     declared_fields,
@@ -43,15 +44,18 @@ from steady.network.network import Fluid, Network, Options
 _CURVES_WITH_OWN_CHECKS = ("curve", "volume_curve")
 _STEEPEST_PUMP_CURVE = 20  # the exponent of a three-point curve
 _LEAST_PRESSURE_GAP = 0.1
-_CHECKED = "_checked"
 
 
 def shape_problems(network: Network) -> list[Problem]:
     """Records of the wrong type, or under the wrong key. No other check can run until there are none."""
     if found := list(check_type("network", network, Network)):
         return found
-    if vars(network).get(_CHECKED):
+    if is_valid(network):
         return []
+    if changes := changes_of(network):
+        part = Network(**changes.entries)  # type: ignore[arg-type]
+        if not any(any(_table_shape(part, name)) for name in changes.entries if name in ELEMENT_TABLES):
+            return []
     parts = {"units": Units, "fluid": Fluid, "options": Options}
     for name in (*parts, *ELEMENT_TABLES, "curves", "coordinates", "vertices"):
         found += check_type(name, getattr(network, name), parts.get(name, Mapping))
@@ -60,11 +64,15 @@ def shape_problems(network: Network) -> list[Problem]:
 
 def network_problems(network: Network, limit: int | None = None) -> list[Problem]:
     """The first `limit` problems of a network that has no `shape_problems`. A valid one is checked only once."""
-    if vars(network).get(_CHECKED):
+    if is_valid(network):
         return []
-    found = list(islice(_NetworkCheck(network).problems(), limit))
-    vars(network)[_CHECKED] = not found
-    return found
+    changes = changes_of(network)
+    # A change that has a fault is checked whole, so that it is told in the same words and order as any other.
+    is_sound = changes is not None and not any(_NetworkCheck(network, _affected(network, changes)).problems())
+    if not is_sound and (found := list(islice(_NetworkCheck(network, network).problems(), limit))):
+        return found
+    mark_valid(network)
+    return []
 
 
 def setting_range(link: Pipe | Pump | Valve) -> Range:
@@ -80,6 +88,16 @@ def regulated_node(valve: Valve) -> str | None:
 def is_curve(points: Any) -> bool:
     """Whether this is one or more pairs of finite numbers."""
     return isinstance(points, tuple | list) and len(points) > 0 and _are_points(points)
+
+
+def _affected(network: Network, changes: NetworkChanges) -> Network:
+    """The changed entries, the users of a changed curve, and the valves that could clash with a changed one."""
+    tables: dict[str, Any] = {name: dict(entries) for name, entries in changes.entries.items()}
+    if any(name in changes.since.curves for name in tables.get("curves", ())):
+        tables |= {"tanks": network.tanks, "pumps": network.pumps, "valves": network.valves}
+    elif nodes := {regulated_node(valve) for valve in tables.get("valves", {}).values()} - {None}:
+        tables["valves"] |= {name: v for name, v in network.valves.items() if v.start in nodes or v.end in nodes}
+    return Network(**tables)
 
 
 def _are_points(points: Collection[Any]) -> bool:
@@ -113,9 +131,9 @@ def _label(element: Any) -> str:
     return f"{element.kind} {element.id}"
 
 
-def _within(values: Collection[Any], known: Collection[Any]) -> bool:
+def _within(values: Iterable[Any], known: Collection[Any]) -> bool:
     try:
-        return all(map(known.__contains__, values))
+        return known.issuperset(values) if isinstance(known, set) else all(map(known.__contains__, values))
     except TypeError:
         return False
 
@@ -128,18 +146,21 @@ def _all_allowed(values: Collection[Any], field: DeclaredField) -> bool:
 
 
 class _NetworkCheck:
-    """Pipes and junctions are many, so they are tested a column at a time, and singly only after a failure."""
+    """Checks the entries of `part`, which is the network itself or some of its entries, against the whole.
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    Pipes and junctions are many, so they are tested a column at a time, and singly only after a failure.
+    """
+
+    def __init__(self, network: Network, part: Network) -> None:
+        self.network, self.part = network, part
         self.references = References()
 
     def problems(self) -> Problems:
-        network = self.network
+        network = self.part
         yield from self._settings()
         yield from self._names()
         for table, record in ELEMENT_TABLES.items():
-            for field in declared_fields(record).values():
+            for field in declared_fields(record).values() if getattr(network, table) else ():
                 yield from self._column(getattr(network, table), field)
         yield from self._demands()
         yield from self._ends()
@@ -151,11 +172,15 @@ class _NetworkCheck:
             yield from self._pump(pump)
         regulators: dict[str, Valve] = {}
         for valve in network.valves.values():
+            if valve.type == "TCV" and valve.curve is None and type(valve.setting) is float and valve.setting >= 0:
+                continue  # a model may have thousands, and nothing more can be wrong with them
             yield from self._valve(valve)
             yield from self._valve_place(valve, regulators)
 
     def _column(self, elements: Mapping[str, Any], field: DeclaredField) -> Problems:
         """One field of every element in a table, against its declaration."""
+        if isinstance(elements, ElementColumns) and not elements.has_column(field.name):
+            return
         if (field.numeric or field.choices) and not _all_allowed(values_of(elements, field.name), field):
             for element in elements.values():
                 yield from field.check(_label(element), field.name.replace("_", " "), getattr(element, field.name))
@@ -186,11 +211,10 @@ class _NetworkCheck:
 
     def _names(self) -> Problems:
         network = self.network
-        for tables, merged in (
-            (list(ELEMENT_TABLES)[:3], network.nodes),
-            (list(ELEMENT_TABLES)[3:], network.links),
-        ):
-            if sum(len(getattr(network, table)) for table in tables) == len(merged):
+        for tables, merged in ((NODE_TABLES, network.nodes), (LINK_TABLES, network.links)):
+            ids = [[ids_of(getattr(each, table)).keys() for table in tables] for each in (self.part, network)]
+            pairs = combinations(range(3), 2) if self.part is network else permutations(range(3), 2)
+            if all(ids[0][one].isdisjoint(ids[1][other]) for one, other in pairs):
                 continue
             for element in chain.from_iterable(getattr(network, table).values() for table in tables):
                 if (other := merged[element.id]) is not element:
@@ -201,13 +225,14 @@ class _NetworkCheck:
             yield Problem("the network has no links", "Join its nodes with pipes, pumps or valves.")
 
     def _demands(self) -> Problems:
-        junctions = self.network.junctions
+        junctions = self.part.junctions
         groups: Any = values_of(junctions, "demands")
-        well_typed = isinstance(groups, SingleDemands) or (
-            set(map(type, groups)) <= {tuple} and set(map(type, chain.from_iterable(groups))) <= {Demand}
-        )
-        if well_typed and FINITE.holds_all(demand_columns(junctions).bases):
-            return
+        bases = groups.bases if isinstance(groups, SingleDemands) else ()
+        groups = groups.others.values() if isinstance(groups, SingleDemands) else groups
+        if set(map(type, groups)) <= {tuple} and set(map(type, chain.from_iterable(groups))) <= {Demand}:
+            others = [demand.base for demand in chain.from_iterable(groups)]
+            if FINITE.holds_all(bases) and FINITE.holds_all(others):
+                return
         for junction in junctions.values():
             if not isinstance(junction.demands, tuple | list):
                 yield from check_type(_label(junction), junction.demands, tuple)
@@ -219,9 +244,8 @@ class _NetworkCheck:
                     yield from check_type(_label(junction), demand, Demand)
 
     def _ends(self) -> Problems:
-        nodes, links = ids_of(self.network.nodes), self.network.links
-        starts, ends = values_of(links, "start"), values_of(links, "end")
-        if _within(starts, nodes) and _within(ends, nodes) and not any(map(eq, starts, ends)):
+        nodes, links = self.network.nodes, self.part.links
+        if all(self._joins_known_nodes(getattr(self.part, table)) for table in LINK_TABLES):
             return
         for link in links.values():
             yield from self.references.check(_label(link), "node", link.start, nodes)
@@ -231,14 +255,19 @@ class _NetworkCheck:
             else:
                 yield from self.references.check(_label(link), "node", link.end, nodes)
 
+    def _joins_known_nodes(self, links: Mapping[str, Any]) -> bool:
+        starts, ends = values_of(links, "start"), values_of(links, "end")
+        others = filterfalse(ids_of(self.network.junctions).__contains__, chain(starts, ends))
+        return _within(others, self.network.nodes) and not any(map(eq, starts, ends))
+
     def _laws(self) -> Problems:
-        pipes = self.network.pipes
+        pipes = self.part.pipes
         for pipe in () if POSITIVE.holds_all(values_of(pipes, "roughness")) else pipes.values():
             if NOT_NEGATIVE.holds(pipe.roughness) and (pipe.law or self.network.options.law) == "hazen-williams":
                 yield from check_number(_label(pipe), "Hazen-Williams roughness", pipe.roughness, POSITIVE)
 
     def _shapes(self) -> Problems:
-        network, places = self.network, self.network.coordinates
+        network, places = self.part, self.part.coordinates
         remedy = "Give pairs of finite numbers."
         for name, curve in network.curves.items():
             yield from check_type(f"curve {name}", name, str)
@@ -251,6 +280,9 @@ class _NetworkCheck:
             for name, point in places.items():
                 if not _are_points([point]):
                     yield Problem(f"its coordinates are {shown(point)}", remedy, element=f"node {name}")
+        routes = network.vertices.values()
+        if set(map(type, routes)) <= {tuple} and _are_points(list(chain.from_iterable(routes))):
+            return
         for name, points in network.vertices.items():
             if points != () and not is_curve(points):
                 yield Problem(f"its vertices are {shown(points)}", remedy, element=f"link {name}")

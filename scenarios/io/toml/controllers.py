@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from itertools import count, filterfalse
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 from controls.controllers import CONTROLLERS, Controller, Modulation, Schedule, SetPoint, Station
@@ -130,7 +132,8 @@ def _apply_schedules(tables: object, draft: Draft) -> None:
 
 
 def _apply_declared(kind: type[Controller], tables: object, draft: Draft) -> None:
-    controllers = {controller.identifier: controller for controller in getattr(draft.scenario, kind.table())}
+    records = getattr(draft.scenario, kind.table())
+    controllers = dict(zip(map(attrgetter(kind.identifying_field()), records), records, strict=True))
     for name, table in draft.named(tables, kind.kind):
         with draft.at(name, defines=name if kind is Station else None):  # an incident can name a station
             given = draft.parse(DECLARED_TABLES[kind], table)
@@ -198,11 +201,10 @@ def apply_rules(tables: object, draft: Draft) -> None:
     for index, table in draft.listed(tables):
         with draft.at(index):
             values: dict[str, Any] = {"dialect": "text"} | draft.parse(RuleTable, table).given()
-            number = index + 1
-            while "name" not in values and str(number) in names:
-                number += 1
-            rule = Rule(**{"name": str(number), **values})
-            if any(other.name == rule.name for other in inherited):
+            free = filterfalse(names.__contains__, map(str, count(index + 1)))
+            values["name"] = values["name"] if "name" in values else next(free)
+            rule = Rule(**values)
+            if rule.name in names and any(other.name == rule.name for other in inherited):
                 draft.note_each(
                     rule.name,
                     "Rule {} replaces the base's rule of that name.",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -10,7 +11,10 @@ from scenarios.data import ScenarioData
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import Names, Number, Numbers, PatternName, TomlTable, existing, one_of
 from scenarios.io.toml.profiles import SERIES_FORMS, ProfileTable, profile, series
+from steady.network.columns import demand_patterns, values_of
 from steady.network.elements import Demand
+
+_UNUSED = "Nothing uses pattern"  # how its note begins
 
 
 class PatternTable(ProfileTable):
@@ -64,12 +68,12 @@ def apply_demand(table: object, draft: Draft) -> None:
 
 def note_unused_patterns(draft: Draft) -> None:
     """A mistyped name defines a new pattern where it was meant to replace one."""
+    given, notes = set(draft.given("pattern")) if draft.base else set(), "\n".join(draft.scenario.notes)
+    if not given and _UNUSED not in notes:
+        return
     used = _patterns_in_use(draft.scenario)
-    settled = {_unused_note(name) for name in used if name}
-    draft.update(notes=tuple(note for note in draft.scenario.notes if note not in settled))
-    if draft.base:
-        unused = (name for name in draft.scenario.patterns if name not in used)
-        draft.note(*(_unused_note(name) for name in unused if f"pattern {name}" in draft.origins))
+    draft.withdraw_notes({_unused_note(name) for name in used if name})
+    draft.note(*map(_unused_note, filter((given - used).__contains__, draft.scenario.patterns)))
 
 
 def _pattern(table: PatternTable, draft: Draft) -> Profile:
@@ -91,32 +95,36 @@ def _change(change: ChangeTable, draft: Draft) -> None:
     if change.scale is not None and change.scale < 0:
         raise refusal("a negative scale would turn demands into inflows", "Give zero or more.")
     junctions = draft.network.junctions
-    known = {
-        "nodes": ("junction", junctions),
-        "tag": ("junction tag", {junction.tag for junction in junctions.values()}),
-        "category": ("demand category", {d.category for junction in junctions.values() for d in junction.demands}),
+    known: dict[str, tuple[str, Callable[[], Collection[str]]]] = {
+        "nodes": ("junction", lambda: junctions),
+        "tag": ("junction tag", lambda: set(values_of(junctions, "tag"))),
+        "category": ("demand category", lambda: {d.category for j in junctions.values() for d in j.demands}),
     }
     wanted = {}
-    for key, (kind, names) in known.items():
-        with draft.inside(key):
-            listed = getattr(change, key)
-            wanted[key] = names if listed is None else {existing(kind, name, names) for name in listed}
+    for key, (kind, find_names) in known.items():
+        if (listed := getattr(change, key)) is not None:
+            with draft.inside(key):
+                names = find_names()
+                wanted[key] = {existing(kind, name, names) for name in listed}
+
+    def matches(key: str, name: str) -> bool:
+        return key not in wanted or name in wanted[key]
 
     def changed(demand: Demand) -> Demand:
         base = demand.base * (1.0 if change.scale is None else change.scale)
         return replace(demand, base=base, **change.given("scale", *known))
 
+    nodes = [junctions[name] for name in wanted["nodes"]] if "nodes" in wanted else junctions.values()
     chosen = {
-        name: replace(
-            node, demands=tuple(changed(d) if d.category in wanted["category"] else d for d in node.demands)
+        node.id: replace(
+            node, demands=tuple(changed(d) if matches("category", d.category) else d for d in node.demands)
         )
-        for name, node in junctions.items()
-        if name in wanted["nodes"] and node.tag in wanted["tag"]
-        if any(demand.category in wanted["category"] for demand in node.demands)
+        for node in nodes
+        if matches("tag", node.tag) and any(matches("category", demand.category) for demand in node.demands)
     }
     if not chosen:
         raise refusal("no demand matches", "A demand must match all of nodes, tag and category.")
-    draft.update_network(junctions={**junctions, **chosen})
+    draft.change(junctions=chosen)
 
 
 def _patterns_in_use(scenario: ScenarioData) -> set[str | None]:
@@ -125,11 +133,11 @@ def _patterns_in_use(scenario: ScenarioData) -> set[str | None]:
         scenario.default_pattern,
         scenario.energy.pattern,
         *(source.pattern for source in scenario.quality.sources.values()),
-        *(demand.pattern for junction in network.junctions.values() for demand in junction.demands),
+        *demand_patterns(network.junctions),
         *(reservoir.pattern for reservoir in network.reservoirs.values()),
         *(name for pump in network.pumps.values() for name in (pump.pattern, pump.price_pattern)),
     }
 
 
 def _unused_note(name: str) -> str:
-    return f"Nothing uses pattern {name}. Name it under [demand], or give it the name of the pattern it replaces."
+    return f"{_UNUSED} {name}. Name it under [demand], or give it the name of the pattern it replaces."

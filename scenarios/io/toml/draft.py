@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import numbers
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,16 +14,15 @@ from pydantic import BaseModel, ValidationError
 
 from controls.text.values import UnknownName, parse_value
 from scenarios.bounds import MAX_PROBLEMS
-from scenarios.data import ScenarioData
+from scenarios.data import ScenarioData, with_notes
 from scenarios.io.toml.syntax import Key, key_lines, key_text
 from steady.common.errors import InputError, Problem
-from steady.common.formatting import listing, number_text
-from steady.common.units import HOUR
+from steady.common.formatting import listing
+from steady.network.changes import with_changed
 from steady.network.network import Network
 
 Model = TypeVar("Model", bound=BaseModel)
 
-RUN_DURATION = "The run's duration"  # how its note begins
 _MOST_NAMED = 20  # in one note; the rest are counted
 _SHAPES = {
     "missing": ("this key is missing", "Add it."),
@@ -37,14 +35,6 @@ _SHAPES = {
 
 def refusal(message: str, remedy: str) -> InputError:
     return InputError(Problem(message, remedy))
-
-
-def bare_duration_notes(value: object, subject: str = RUN_DURATION) -> list[str]:
-    """In Python a bare number is seconds, but a small one was more likely meant as hours."""
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < HOUR:
-        return []
-    number = number_text(float(value))
-    return [f'{subject} of {number} is in seconds, as it has no unit. For hours, write "{number} h".']
 
 
 @dataclass
@@ -72,8 +62,22 @@ class Draft:
     def update_network(self, **fields: Any) -> None:
         self.update(network=replace(self.network, **fields))
 
+    def change(self, **entries: Mapping[str, Any]) -> None:
+        """Changes or adds these entries of the network's tables. Only they will need checking."""
+        self.update(network=with_changed(self.network, **entries))
+
     def note(self, *notes: str) -> None:
-        self.update(notes=tuple(dict.fromkeys((*self.scenario.notes, *notes))))
+        if added := [note for note in dict.fromkeys(notes) if note not in self.scenario.notes]:
+            self.scenario = with_notes(self.scenario, (*self.scenario.notes, *added))
+
+    def withdraw_notes(self, notes: Collection[str]) -> None:
+        if any(note in self.scenario.notes for note in notes):
+            self.scenario = with_notes(self.scenario, (note for note in self.scenario.notes if note not in notes))
+
+    def given(self, kind: str) -> list[str]:
+        """The names that the tables have given so far to things of this kind, such as "pump"."""
+        start = f"{kind} "
+        return [label.removeprefix(start) for label in self.origins if label.startswith(start)]
 
     def note_each(self, subject: str, one: str, many: str) -> None:
         """A note that many elements may earn, and that then stays one line. The subjects replace the first {}."""
@@ -84,13 +88,10 @@ class Draft:
         subjects = self.noted.setdefault(one, [])
         earlier = sentence(subjects)
         subjects += [subject] * (subject not in subjects)
-        self.update(notes=tuple(sentence(subjects) if note == earlier else note for note in self.scenario.notes))
+        if earlier in (notes := self.scenario.notes):
+            renewed = (sentence(subjects) if note == earlier else note for note in notes)
+            self.scenario = with_notes(self.scenario, dict.fromkeys(renewed))
         self.note(sentence(subjects))
-
-    def note_duration(self, value: object) -> None:
-        """Call it whenever the run is given a duration. A note on an earlier one no longer holds."""
-        self.update(notes=tuple(note for note in self.scenario.notes if not note.startswith(RUN_DURATION)))
-        self.note(*bare_duration_notes(value))
 
     def path(self, name: object) -> str:
         """A path as it is meant: from the scenario file's folder, or in Python from the working one."""

@@ -20,13 +20,17 @@ def note_edit_warnings(draft: Draft) -> None:
 
 def _note_initial_only(base: ScenarioData, draft: Draft) -> None:
     """A link's status, speed or setting is only how it starts, if the base's controls still act on it."""
-    controlled = _controlled(base) & _controlled(draft.scenario)
-    for name, link in draft.network.links.items():
-        if name not in controlled:
-            continue
-        old = base.network.links[name]
-        keys = [key for key in ("status", "speed", "setting") if getattr(link, key, 0) != getattr(old, key, 0)]
-        if keys:
+    changed = {}
+    for kind in ("pipe", "pump", "valve"):
+        links, found = getattr(draft.network, f"{kind}s"), {}
+        for name in filter(base.network.links.__contains__, draft.given(kind)):
+            link, old = links[name], base.network.links[name]
+            if keys := [k for k in ("status", "speed", "setting") if getattr(link, k, 0) != getattr(old, k, 0)]:
+                found[name] = link, keys
+        changed |= {name: found[name] for name in links if name in found} if len(found) > 1 else found
+    controlled = _controlled(base) & _controlled(draft.scenario) if changed else set()
+    for name, (link, keys) in changed.items():
+        if name in controlled:
             subject, remedy = (
                 f"The new {' and '.join(keys)} of {link.kind}",
                 "To keep to it, change or remove them.",
@@ -41,7 +45,7 @@ def _note_initial_only(base: ScenarioData, draft: Draft) -> None:
 def _controlled(scenario: ScenarioData) -> set[str]:
     rules = [rule for rule in scenario.rules if rule.enabled]
     return {
-        *(control.then.link for control in scenario.controls if control.enabled),
+        *[control.then.link for control in scenario.controls if control.enabled],
         *(action.link for rule in rules for action in (*rule.then, *rule.otherwise)),
         *(link for controller in controllers_of(scenario) for link in controller.links),
         *(name for name, pump in scenario.network.pumps.items() if pump.pattern),
@@ -50,6 +54,8 @@ def _controlled(scenario: ScenarioData) -> set[str]:
 
 def _note_unpaid_prices(base: ScenarioData, draft: Draft) -> None:
     pumps, tariffs = draft.network.pumps, draft.scenario.tariffs
+    if not tariffs:
+        return
     metered = {name for tariff in tariffs for name in tariff.pumps or pumps}
     for name, pump in pumps.items():
         old = base.network.pumps.get(name)

@@ -91,24 +91,28 @@ class ValveTable(DeviceTable):
 
 
 def apply_curves(tables: object, draft: Draft) -> None:
-    curves = dict(draft.network.curves)
+    curves = {}
     for name, points in draft.named(tables, "curve"):
         with draft.at(name, defines=name):
             curves[name] = as_pairs(points, draft, ("number", "number"))
-    draft.update_network(curves=curves)
+    draft.change(curves=curves)
 
 
 def apply_elements(kind: str, tables: object, draft: Draft) -> None:
-    elements = dict(getattr(draft.network, f"{kind}s"))
+    before, elements = getattr(draft.network, f"{kind}s"), {}
     for name, table in draft.named(tables, kind):
         with draft.at(name, defines=name):
             elements[name] = _BUILDERS[kind](name, table, draft)
-    draft.update_network(**{f"{kind}s": elements})
+    if len(elements) > 1 and getattr(draft.network, f"{kind}s") is not before:
+        # Those put in a pipe are in the table already, and must keep their place among the others.
+        draft.update_network(**{f"{kind}s": {**before, **elements}})
+    else:
+        draft.change(**{f"{kind}s": elements})
 
 
 def apply_map(field: str, tables: object, draft: Draft) -> None:
     """[coordinates] or [vertices]."""
-    places = dict(getattr(draft.network, field))
+    places: dict[str, Any] = {}
     is_node = field == "coordinates"
     for name, value in draft.named(tables, field):
         with draft.at(name):
@@ -118,7 +122,7 @@ def apply_map(field: str, tables: object, draft: Draft) -> None:
                 )
             points = as_pairs([value] if is_node else value, draft, ("number", "number"))
             places[name] = points[0] if is_node else points
-    draft.update_network(**{field: places})
+    draft.change(**{field: places})
 
 
 def check_changed_law(draft: Draft) -> None:
@@ -270,7 +274,7 @@ def _with_curves(record: type, name: str, values: dict[str, Any], draft: Draft) 
     for key, field in declared_fields(record).items():
         if field.curve and isinstance(values.get(key), tuple):
             curve = unused_name(f"{name}-{key.removesuffix('_curve')}", draft.network.curves)
-            draft.update_network(curves={**draft.network.curves, curve: values[key]})
+            draft.change(curves={curve: values[key]})
             values[key] = curve
     return values
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 from controls.text.values import find_element, percent_full
 from scenarios.data import Incident, Limit
-from scenarios.io.toml.draft import Draft, bare_duration_notes, refusal
+from scenarios.io.run_times import bare_duration_notes
+from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
     Diameter,
     Duration,
@@ -80,7 +83,9 @@ def apply_limits(table: object, draft: Draft) -> None:
                     raise refusal("this has no limit", f"Give one of {', '.join(LIMIT_KINDS)}.")
                 added += _limits(local, draft)
     for new in added:
-        limits = [rest for old in limits for rest in _without(old, new)]
+        names = set(new.elements)
+        if not names or not names.isdisjoint(chain.from_iterable(map(attrgetter("elements"), limits))):
+            limits = [rest for old in limits for rest in _without(old, new)]
     draft.update(limits=(*limits, *added))
 
 

@@ -11,10 +11,11 @@ from typing import Annotated, Any, Literal, cast
 
 from controls.profiles import Series, Timetable
 from controls.text.clock import CLOCK, calendar_seconds, parse_clock, parse_days
+from scenarios.io.run_times import coverage_notes, start_seconds
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import Duration, Number, WindowTable, one_of
-from scenarios.io.toml.recordings import FileTable, check_coverage, recorded_series
-from scenarios.io.toml.settings import as_datetime, start_seconds
+from scenarios.io.toml.recordings import FileTable, recorded_series
+from scenarios.io.toml.settings import as_datetime
 from scenarios.io.toml.syntax import key_text
 from steady.common.units import DAY, WEEK
 
@@ -96,7 +97,7 @@ def series(table: SeriesTable, scale: str, draft: Draft, normalise: bool = False
     result = replace(result, interpolate=bool(table.interpolate))
     factor = (1.0 if table.scale is None else table.scale) / (_mean(result) if normalise else 1.0)
     if result.period is None and form == "file":
-        check_coverage(key_text(draft.key), result, draft)
+        draft.note(*coverage_notes(key_text(draft.key), result, draft.scenario.times))
     return replace(result, values=tuple(factor * value for value in result.values))
 
 

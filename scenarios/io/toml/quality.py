@@ -222,13 +222,15 @@ def split_with_quality(pipe: Pipe, network: Network, draft: Draft) -> None:
         if (original := pipe.id if group == "pipes" else pipe.end) in table:
             added = (each for each in getattr(network, group) if each not in getattr(before, group))
             changes[name] = {**table, **dict.fromkeys(added, table[original])}
-    draft.update(network=network, quality=replace(quality, **changes))
+    draft.update(network=network, quality=replace(quality, **changes) if changes else quality)
 
 
 def renew_quality_notes(draft: Draft) -> None:
     """What the base's notes say of its quality input may no longer be true."""
     before, quality = draft.base.quality if draft.base else Quality(), draft.scenario.quality
+    if quality is before:
+        return
     old, new = quality_notes(before), quality_notes(quality)
     if old != new or quality.run != before.run:
-        draft.update(notes=tuple(note for note in draft.scenario.notes if note not in old))
+        draft.withdraw_notes(old)
         draft.note(*(note for note in new if not (set(quality.run) - {"none"} and note.startswith(HOW_TO_RUN))))

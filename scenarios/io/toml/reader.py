@@ -15,6 +15,7 @@ from scenarios.bounds import MAX_BASE_DEPTH
 from scenarios.data import ScenarioData
 from scenarios.io.files import DecodedText, FilePath, read_text
 from scenarios.io.formats import read_network_file
+from scenarios.io.run_times import inherited_coverage_notes
 from scenarios.io.toml import (
     accepted,
     controllers,
@@ -23,7 +24,6 @@ from scenarios.io.toml import (
     incidents,
     measurements,
     quality,
-    recordings,
     removal,
     settings,
     syntax,
@@ -66,6 +66,7 @@ _STEPS: dict[str, Callable[[Any, Draft], None]] = {
     "quality": quality.apply_quality,
     "limits": incidents.apply_limits,
 }
+_EMPTY = ScenarioData(Network())
 _NETWORK_TABLES = ("units", "remove", "curves", "patterns", *(f"{kind}s" for kind in elements.KINDS))
 
 
@@ -76,14 +77,14 @@ def read_toml(path: FilePath) -> ScenarioData:
 
 def read_tables(tables: Mapping[str, Any]) -> ScenarioData:
     """The scenario that the keys and tables of a scenario file describe. `base` may be a path or a scenario."""
-    return _build(tables, Draft(ScenarioData(Network())), ())
+    return _build(tables, Draft(_EMPTY), ())
 
 
 def _read(path: str, chain: tuple[str, ...]) -> ScenarioData:
     if path.lower().endswith(".xlsx"):
         return _read_workbook(path)
     file = read_text(path)
-    draft = Draft(ScenarioData(Network()), file=path, text=file.text)
+    draft = Draft(_EMPTY, file=path, text=file.text)
     try:
         tables = syntax.parse(file.text, path)
     except InputError as error:  # a wrongly guessed encoding can look like bad syntax
@@ -97,7 +98,7 @@ def _read_workbook(path: str) -> ScenarioData:
     from scenarios.io.tables.read_workbook import read_workbook  # openpyxl is slow to load
 
     book = read_workbook(path)
-    draft = Draft(ScenarioData(Network()), file=path, text=book.file.text)
+    draft = Draft(_EMPTY, file=path, text=book.file.text)
     try:
         scenario = _build(book.tables, draft, (path,), book.file)
         book.check_units(scenario.network)
@@ -136,7 +137,7 @@ def _build(
     note_edit_warnings(draft)
     quality.renew_quality_notes(draft)
     if "time" in tables:
-        recordings.note_inherited_coverage(draft)
+        draft.note(*inherited_coverage_notes(draft.scenario, draft.origins))
     return draft.scenario
 
 
@@ -180,7 +181,7 @@ def _validate(draft: Draft) -> None:
     """Checks the whole. Skipped if part of the network was refused, because more faults would follow from that."""
     if any(problem.key.partition(".")[0] in _NETWORK_TABLES for problem in draft.problems):
         return
-    for problem in validation.problems(draft.scenario):
+    for problem in validation.problems(draft.scenario, draft.base):
         if not (draft.refused_names and "period" in problem.message):
             key = draft.origins.get(problem.element) or _setting_key(problem.element)
             draft.problems.append(draft.placed(replace(problem, key=""), (*key, *filter(None, [problem.key]))))

@@ -10,14 +10,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from controls.profiles import Series
-from controls.text.clock import EPOCH, calendar_text
+from controls.text.clock import EPOCH
+from scenarios.io.run_times import start_seconds
 from scenarios.io.series import FileLayout, read_series
 from scenarios.io.series.layout import DateOrder, Decimal, Epoch, Hours, Repeated
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import Names, Text, TomlTable, as_list, as_text, checked, one_of
-from scenarios.io.toml.settings import start_seconds
-from scenarios.io.toml.syntax import key_text
-from steady.common.formatting import duration_text
 from steady.common.quantities import is_unit, unit_size
 
 # Of the currency, or of a kilogram of carbon.
@@ -81,35 +79,6 @@ def recorded_series(table: FileTable, scale: str, draft: Draft, scaled: bool, no
         remedy = f'Add unit = "{unit}" to convert and then scale, or unit = "" only to scale.'
         raise refusal(f"the readings are in {unit}, and scale may be meant to convert them", remedy)
     return replace(recording.series, values=tuple(value * (size or 1.0) for value in recording.series.values))
-
-
-def note_inherited_coverage(draft: Draft) -> None:
-    """A new start or duration may leave the base's dated series behind."""
-    scenario = draft.scenario
-    profiles: dict[tuple[str, ...], object] = {
-        **{("patterns", name): profile for name, profile in scenario.patterns.items()},
-        **{("schedules", schedule.link): schedule.profile for schedule in scenario.schedules},
-        **{("tariffs", t.name, key): getattr(t, key) for t in scenario.tariffs for key in ("price", "carbon")},
-    }
-    for key, profile in profiles.items():
-        inherited = f"{key[0].removesuffix('s')} {key[1]}" not in draft.origins
-        if inherited and isinstance(profile, Series) and (profile.origin, profile.period) == ("calendar", None):
-            check_coverage(key_text(key), profile, draft, may_miss=True)
-
-
-def check_coverage(label: str, series: Series, draft: Draft, may_miss: bool = False) -> None:
-    """Outside a series its end values hold, which is seldom what a recording is meant for."""
-    times = draft.scenario.times
-    begins = 0.0 if series.origin == "start" else start_seconds(times, series.origin)
-    first, last = series.times[0], series.times[-1]
-    ends = last + (last - series.times[-2] if len(series.times) > 1 and not series.interpolate else 0)
-    if first <= begins and begins + times.duration <= ends:
-        return
-    spell = calendar_text if series.origin == "calendar" else duration_text
-    spans = f"runs from {spell(first)} to {spell(last)}"
-    if not may_miss and (first > begins + times.duration or ends < begins):
-        raise refusal(f"the series {spans}, wholly outside the run", "Change start under [time], or add repeat.")
-    draft.note(f"The series of {label} {spans}, which is not the whole run; its end values hold beyond.")
 
 
 def _size(unit: str, scale: str, draft: Draft) -> float | None:

@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, compress
+from operator import attrgetter
 from typing import Any
 
 from controls.controllers import CONTROLLERS, Controller, SpeedLoop
 from controls.rules import Rule
-from scenarios.data import ScenarioData, controllers_of
+from scenarios.data import ScenarioData
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.elements import KINDS
 from scenarios.io.toml.fields import as_list, as_text, existing, known_keys
 from scenarios.io.toml.quality import remove_quality_of
 from scenarios.left_behind import left_behind_notes
+from steady.network.changes import LINK_TABLES, NODE_TABLES
+from steady.network.columns import ids_of, without_entries
 
 # The scenario's lists, and the field that names an entry of each.
 _NAMED_BY = {
@@ -38,8 +41,8 @@ def apply_remove(table: object, draft: Draft) -> None:
         with draft.at(key):
             _remove(key, request, before, draft)
     nodes, links = (
-        before.network.nodes.keys() - draft.network.nodes,
-        before.network.links.keys() - draft.network.links,
+        {name for key in keys for name in _gone(before, draft.scenario, key) if name not in remaining}
+        for keys, remaining in ((NODE_TABLES, draft.network.nodes), (LINK_TABLES, draft.network.links))
     )
     if nodes or links:
         _remove_dependents(nodes, links, draft)
@@ -54,30 +57,38 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
     base, now = draft.base, draft.scenario
     if base is None:
         return
-    inherited = set(map(id, base.controls))
-    controls = [control for control in now.controls if id(control) not in inherited]
-    groups = {(each.kind, each.identifier): each.links for each in controllers_of(base) if each.has_name()}
-
-    def given_here(key: str) -> list[Any]:
-        return [
-            item for item in getattr(now, key) if f"{_kind(key)} {getattr(item, _NAMED_BY[key])}" in draft.origins
-        ]
+    controls = now.controls[len(now.controls) - len(draft.given("control")) :]
+    given = {kind: _given_here(kind.table(), draft) for kind in CONTROLLERS}
+    given_rules = _given_here("rules", draft)
+    if not (controls or given_rules or any(given.values())):
+        return
 
     def joined(*kinds: type[Controller]) -> set[str]:
         """The links that these kinds of controller take on here, apart from those already in the same group."""
-        given = [controller for kind in kinds for controller in given_here(kind.table())]
-        return {link for c in given for link in c.links if link not in groups.get((c.kind, c.identifier), ())}
+        links: set[str] = set()
+        for kind in kinds:
+            groups = (
+                {each.name: each for each in getattr(base, kind.table())}
+                if given[kind] and kind.has_name()
+                else {}
+            )
+            for each in given[kind]:
+                links |= set(each.links).difference(groups[each.name].links if each.identifier in groups else ())
+        return links
 
-    rules = [rule for rule in given_here("rules") if rule.enabled]
+    rules = [rule for rule in given_rules if rule.enabled]
     running = joined(*(kind for kind in CONTROLLERS if kind.starts_pumps))
     adjusted = joined(*(kind for kind in CONTROLLERS if not kind.starts_pumps))
     adjusted |= {control.then.link for control in controls if control.enabled}
     adjusted |= {action.link for rule in rules for action in (*rule.then, *rule.otherwise)}
-    new = set(map(id, chain(controls, *map(given_here, _NAMED_BY))))
+    new = set(map(id, chain(controls, given_rules, *given.values())))
     layers = {"inp": running | adjusted, "scenario": running, "loops": running | joined(SpeedLoop)}
     taken = _withdraw({name: links - set(kept_links) for name, links in layers.items()}, new, draft)
-    places = {id(control): draft.origins.pop(f"control {n}", ()) for n, control in enumerate(now.controls, 1)}
-    draft.origins |= {f"control {n}": places[id(control)] for n, control in enumerate(draft.scenario.controls, 1)}
+    places = [draft.origins.pop(f"control {n}") for n in draft.given("control")]
+    numbers = enumerate(places, len(draft.scenario.controls) - len(places) + 1)  # the new ones come last
+    draft.origins |= {f"control {n}": place for n, place in numbers}
+    if not taken:
+        return
     for link, what in taken.items():
         kind = now.network.links[link].kind if link in now.network.links else "link"
         draft.note_each(
@@ -85,7 +96,7 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
             f"The new control on {kind} {{}} replaces the base's {_listing(what)}.",
             f"The new controls on {kind}s {{}} replace the base's {_listing(what)}.",
         )
-    draft.note(*left_behind_notes(now, draft.scenario))
+    draft.note(*left_behind_notes(now, draft.scenario, taken))
     driven = {pump for station in draft.scenario.stations for pump in station.pumps} | running
     for pump in sorted((joined(SpeedLoop) & taken.keys()) - driven):
         if now.network.pumps[pump].status == "closed" and not _has_rule_or_control(pump, draft.scenario):
@@ -94,6 +105,17 @@ def replace_controls(kept_links: Collection[str], draft: Draft) -> None:
                 "Pump {} starts closed, and a speed loop never starts a pump. List it in keep_controls.",
                 "Pumps {} start closed, and a speed loop never starts a pump. List them in keep_controls.",
             )
+
+
+def _given_here(key: str, draft: Draft) -> list[Any]:
+    """The entries of one of the scenario's lists that these tables added or changed."""
+    names, items = set(draft.given(_kind(key))), getattr(draft.scenario, key)
+    return list(compress(items, map(names.__contains__, map(attrgetter(_NAMED_BY[key]), items)))) if names else []
+
+
+def _gone(before: ScenarioData, now: ScenarioData, table: str) -> Collection[str]:
+    old, new = getattr(before.network, table), getattr(now.network, table)
+    return () if old is new else ids_of(old).keys() - ids_of(new).keys()
 
 
 def _remove(key: str, request: object, before: ScenarioData, draft: Draft) -> None:
@@ -114,7 +136,7 @@ def _remove(key: str, request: object, before: ScenarioData, draft: Draft) -> No
         parts = draft.scenario.patterns if key == "patterns" else getattr(draft.network, key)
         gone = chosen(kind, parts)
         update = draft.update if key == "patterns" else draft.update_network
-        update(**{key: {name: part for name, part in parts.items() if name not in gone}})
+        update(**{key: without_entries(parts, gone)})
 
 
 def _remove_dependents(nodes: set[str], links: set[str], draft: Draft) -> None:
@@ -127,8 +149,8 @@ def _remove_dependents(nodes: set[str], links: set[str], draft: Draft) -> None:
         )
     network = draft.network
     draft.update_network(
-        coordinates={name: point for name, point in network.coordinates.items() if name not in nodes},
-        vertices={name: points for name, points in network.vertices.items() if name not in links},
+        coordinates=without_entries(network.coordinates, nodes),
+        vertices=without_entries(network.vertices, links),
     )
     remove_quality_of(nodes, links, draft)
 
@@ -143,26 +165,34 @@ def _withdraw(layers: Mapping[str, set[str]], exempt: set[int], draft: Draft) ->
         taken[link].append(what)
         return True
 
-    def trimmed(rule: Rule) -> Rule:
+    def trimmed(rule: Rule) -> Rule | None:
         layer, what = "inp" if rule.dialect == "epanet" else "scenario", f"rule {rule.name}"
         then = tuple(action for action in rule.then if not loses(rule, action.link, layer, what))
         otherwise = tuple(action for action in rule.otherwise if not loses(rule, action.link, layer, what))
-        return replace(rule, then=then, otherwise=otherwise)
+        if len(then) + len(otherwise) == len(rule.then) + len(rule.otherwise):
+            return rule  # even one written with no actions, for validation to refuse
+        return replace(rule, then=then, otherwise=otherwise) if then or otherwise else None
 
     def remaining(controller: Controller) -> Controller | None:
         layer = "loops" if isinstance(controller, SpeedLoop) else "scenario"
         what = controller.label if controller.has_name() else controller.kind
         return controller.without([link for link in controller.links if loses(controller, link, layer, what)])
 
-    draft.update(
-        controls=tuple(c for c in scenario.controls if not loses(c, c.then.link, "inp", "simple controls")),
-        rules=tuple(
-            rule
-            for rule in map(trimmed, scenario.rules)
-            if rule.then or rule.otherwise or _has_no_actions(rule, scenario)
-        ),
-        **{k.table(): tuple(filter(None, map(remaining, getattr(scenario, k.table())))) for k in CONTROLLERS},
-    )
+    # Only the few that act on these links are looked at closely: a scenario may have thousands.
+    inp, own = layers["inp"], layers["scenario"]
+    controls = [control for control in scenario.controls if control.then.link in inp] if inp else []
+    rules = scenario.rules if own else [rule for rule in scenario.rules if rule.dialect == "epanet"]
+    outcomes: dict[str, list[tuple[Any, Any]]] = {
+        "controls": [(each, None) for each in controls if loses(each, each.then.link, "inp", "simple controls")],
+        "rules": [(rule, trimmed(rule)) for rule in rules],
+    }
+    for kind in CONTROLLERS:
+        acting = _acting_on(layers["loops"] if kind is SpeedLoop else own, kind, scenario)
+        outcomes[kind.table()] = [(controller, remaining(controller)) for controller in acting]
+    for key, pairs in outcomes.items():
+        if changed := {id(old): new for old, new in pairs if new is not old}:
+            items = getattr(scenario, key)
+            draft.update(**{key: tuple(filter(None, map(changed.get, map(id, items), items)))})
     inherited = draft.base.network.pumps if draft.base else {}
     freed = {
         name: replace(pump, pattern=None)
@@ -170,13 +200,16 @@ def _withdraw(layers: Mapping[str, set[str]], exempt: set[int], draft: Draft) ->
         if pump.pattern and name in inherited and pump.pattern == inherited[name].pattern
         if loses(pump, name, "inp", f"speed pattern {pump.pattern}")
     }
-    draft.update_network(pumps={**draft.network.pumps, **freed})
+    draft.change(pumps=freed)
     return taken
 
 
-def _has_no_actions(rule: Rule, scenario: ScenarioData) -> bool:
-    """Written with no actions: it stays, for validation to refuse."""
-    return rule in scenario.rules
+def _acting_on(links: set[str], kind: type[Controller], scenario: ScenarioData) -> list[Any]:
+    controllers, field = getattr(scenario, kind.table()), kind._link_field()
+    if not links:
+        return []
+    values = map(attrgetter(field.name), controllers)
+    return list(compress(controllers, map(links.intersection if field.is_tuple else links.__contains__, values)))
 
 
 def _has_rule_or_control(link: str, scenario: ScenarioData) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from typing import Annotated, Any, cast
 
 from controls.profiles import Pattern
-from controls.text.clock import CLOCK, calendar_seconds, clock_text, parse_clock
+from controls.text.clock import CLOCK, clock_text, parse_clock
 from scenarios.data import Times
+from scenarios.io.run_times import start_seconds, with_duration_note
 from scenarios.io.toml.declared import keys_of
 from scenarios.io.toml.draft import Draft, refusal
 from scenarios.io.toml.fields import (
@@ -27,6 +28,7 @@ from scenarios.validation.scenario import efficiency_notes
 from steady.common.formatting import duration_text
 from steady.common.quantities import unit_name
 from steady.common.units import DAY, FLOW_UNITS, PRESSURE_UNITS, WEEK, Units
+from steady.network.changes import with_settings
 from steady.network.network import Fluid, Options
 
 
@@ -71,19 +73,6 @@ def as_datetime(value: object) -> datetime.datetime | None:
     return value
 
 
-def start_seconds(times: Times, origin: str) -> float:
-    """When the run starts, on the time axis of a series with the origin "clock" or "calendar"."""
-    if times.date is None:
-        if origin == "calendar":
-            raise refusal(
-                "a date is used, but the run has none", "Under [time], write start = 2027-01-11T00:00:00."
-            )
-        return times.clock_start
-    if origin == "clock":
-        return times.date.weekday() * DAY + times.clock_start
-    return calendar_seconds(datetime.datetime.combine(times.date, datetime.time())) + times.clock_start
-
-
 def _start(value: object, _: Draft) -> dict[str, Any]:
     if moment := as_datetime(value):
         return {"date": moment.date(), "clock_start": parse_clock(moment.time())}
@@ -125,8 +114,8 @@ def apply_units(table: object, draft: Draft) -> None:
 
 
 def apply_fluid(table: object, draft: Draft) -> None:
-    draft.update_network(fluid=replace(draft.network.fluid, **draft.parse(FluidTable, table).given()))
-    fluid = draft.network.fluid
+    fluid = replace(draft.network.fluid, **draft.parse(FluidTable, table).given())
+    draft.update(network=with_settings(draft.network, fluid=fluid))
     if fluid.specific_gravity <= 0 or (fluid.specific_weight is not None and fluid.specific_weight <= 0):
         draft.update_network(fluid=replace(fluid, specific_gravity=1.0, specific_weight=None))
         raise refusal("the fluid has no weight", "Give a specific gravity or weight above zero.")
@@ -136,7 +125,7 @@ def apply_options(table: object, draft: Draft) -> None:
     given = draft.parse(OptionsTable, table)
     if given.hazen_williams is not None and len(given.hazen_williams) != 3:
         raise refusal("hazen_williams needs three numbers", "Write it like [10.67, 1.852, 4.871].")
-    draft.update_network(options=replace(draft.network.options, **given.given()))
+    draft.update(network=with_settings(draft.network, options=replace(draft.network.options, **given.given())))
 
 
 def apply_time(table: object, draft: Draft) -> None:
@@ -157,7 +146,7 @@ def apply_time(table: object, draft: Draft) -> None:
             )
     draft.update(times=times)
     if "duration" in given.given():
-        draft.note_duration(cast(dict[str, Any], table).get("duration"))
+        draft.scenario = with_duration_note(draft.scenario, cast(dict[str, Any], table).get("duration"))
 
 
 def apply_energy(table: object, draft: Draft) -> None:
