@@ -166,7 +166,7 @@ def build_arrays(
             most=layout.core_links + len(stores.gate) + len(orifices) + core + stores.count, core=core,
             entries=len(layout.matrix.row),
         ),
-        matrix=layout.matrix,
+        matrix=layout.matrix, chains=layout.chains,
         curves=curves.block(),
         trace=np.zeros(0),
     )  # fmt: skip

@@ -8,13 +8,14 @@ import numpy as np
 
 from steady.core.linalg.factor import LONGEST_FLAT, Matrix, SparsityPattern, lay_out
 from steady.core.linalg.ordering import EliminationGraph, order_nodes
-from steady.jit.blocks import Flags, Ints
+from steady.core.model import Chains
+from steady.jit.blocks import Flags, Ints, Longs
 
 
 class SolverOrder(NamedTuple):
     """Core nodes come first, in the order of elimination; then tree nodes, each after its parent.
 
-    Links likewise: the i-th tree link feeds the i-th tree node.
+    Links likewise: the i-th tree link feeds the i-th tree node. The first core nodes and links are those of chains.
     """
 
     node_order: Ints  # for each place in the solver, the position in the network
@@ -22,49 +23,79 @@ class SolverOrder(NamedTuple):
     node_place: Ints  # and the reverse
     link_place: Ints
     core_links: int
-    height: int  # of the elimination tree
+    height: int  # of the elimination tree, without the chains
     matrix: Matrix
+    chains: Chains
 
 
 def order_network(start: Ints, end: Ints, kept: Flags) -> SolverOrder:
-    """Orders the nodes and links, and lays out the matrix. `kept` nodes stay in it even on a dead end."""
+    """Orders the nodes and links, and lays out the matrix. `kept` nodes stay in it, and out of chains."""
     graph = _ordered(start, end, kept)
-    tree, core = graph.sequence[: graph.tree_count][::-1], graph.sequence[graph.tree_count :]
+    tree, others = graph.sequence[: graph.tree_count][::-1], graph.sequence[graph.ordered :]
+    first, chain_nodes, chain_links, downstream = _chains_by_length(graph)
     # Columns of one level are independent, and those of one length take the same branches.
-    core = core[np.argsort(graph.level[core].astype(np.int64) * len(core) + graph.degree[core], kind="stable")]
-    node_order = np.concatenate([core, tree])
-    node_place = _inverse(node_order)
+    rank = graph.level[others].astype(np.int64) * len(others) + graph.degree[others]
+    node_order = np.concatenate([chain_nodes, others[rank.argsort(kind="stable")], tree])
+    node_place, core = _inverse(node_order), len(node_order) - len(tree)
 
     a, b = node_place[start], node_place[end]
-    high = np.maximum(a, b)
-    link_order = np.argsort(high).astype(np.int32)
-    core_links = link_order[: len(start) - len(tree)]
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    by_high, unchained = high.argsort(), (low >= len(chain_nodes)) | (high >= core)
+    link_order = np.concatenate([chain_links, by_high[unchained[by_high]]], dtype=np.int32)
+    link_place, core_links = _inverse(link_order), by_high[: len(start) - len(tree)]
 
-    lengths = graph.degree[core]
-    flat = lengths[lengths <= LONGEST_FLAT]
-    first = np.concatenate([[0], np.cumsum(lengths)])
-    matrix = Matrix(
-        size=len(core),
-        entries=first[-1],
-        first=first,
-        row=np.zeros(first[-1], np.int32),
-        parent=np.full(len(core), -1, np.int32),
-        below=np.full(len(core), -1, np.int32),
-        target=np.zeros((flat * (flat - 1) // 2).sum(), np.int32),
-        slot=np.zeros(len(core_links), np.int32),
-    )
-    lay_out(matrix, SparsityPattern(size=len(core), low=np.minimum(a, b)[core_links], high=high[core_links]))
+    matrix = _empty_matrix(graph.degree[node_order[:core]], len(core_links))
+    pattern = SparsityPattern(size=core, link=link_place[core_links], low=low[core_links], high=high[core_links])
+    lay_out(matrix, pattern)
+    whole = chain_links[first[:-1] + np.arange(graph.chain_count)]  # in the graph, each stands for its chain
+    chains = Chains(
+        count=graph.chain_count, nodes=len(chain_nodes), links=len(chain_links), first=first,
+        start=node_place[graph.start[whole]], end=node_place[graph.end[whole]],
+        sign=2.0 * (end[chain_links] == downstream) - 1,
+    )  # fmt: skip
     height = int(graph.level.max()) + 1
-    return SolverOrder(node_order, link_order, node_place, _inverse(link_order), len(core_links), height, matrix)
+    return SolverOrder(node_order, link_order, node_place, link_place, len(core_links), height, matrix, chains)
 
 
 def _ordered(start: Ints, end: Ints, kept: Flags) -> EliminationGraph:
-    pool_size = 16 * len(start) + 64  # a first guess at the room that fill-in needs
-    while not order_nodes(
-        graph := EliminationGraph(nodes=len(kept), start=start, end=end, kept=kept, pool_size=pool_size)
-    ):
+    pool_size = 8 * len(start) + 64  # a first guess at the room that fill-in needs
+    while True:
+        graph = EliminationGraph(
+            nodes=len(kept), start=start.copy(), end=end.copy(), kept=kept.copy(), pool_size=pool_size
+        )
+        if order_nodes(graph):
+            return graph
         pool_size *= 4
-    return graph
+
+
+def _chains_by_length(graph: EliminationGraph) -> tuple[Longs, Ints, Ints, Ints]:
+    """`Chains.first`, the chains' nodes and links, and the node that follows each link.
+
+    The processor foresees where a loop ends if the one before it was as long.
+    """
+    lengths = graph.chain_length[: graph.chain_count]
+    order, first = lengths.argsort(kind="stable"), np.zeros(len(lengths) + 1, np.int64)
+    first[1:] = lengths[order].cumsum()
+    shift = (lengths.cumsum()[order] - first[1:]).repeat(lengths[order])
+    nodes = graph.sequence[graph.tree_count + np.arange(len(shift)) + shift]
+    last = first[1:] + np.arange(len(lengths))
+    links, downstream = np.empty((2, len(nodes) + len(lengths)), np.int32)
+    before_node = np.ones(len(links), bool)
+    before_node[last] = False
+    links[before_node], links[last] = graph.parent_link[nodes], graph.last_link[order]
+    downstream[before_node], downstream[last] = nodes, graph.end[graph.parent_link[nodes[first[:-1]]]]
+    return first, nodes, links, downstream
+
+
+def _empty_matrix(lengths: Ints, links: int) -> Matrix:
+    """A matrix whose columns have these lengths."""
+    size, flat, first = len(lengths), lengths[lengths <= LONGEST_FLAT], np.zeros(len(lengths) + 1, np.int32)
+    first[1:] = lengths.cumsum()
+    parent, below = np.full((2, size), -1, np.int32)
+    return Matrix(
+        size=size, entries=first[-1], first=first, row=np.zeros(first[-1], np.int32), parent=parent, below=below,
+        target=np.zeros((flat * (flat - 1)).sum() // 2, np.int32), slot=np.zeros(links, np.int32),
+    )  # fmt: skip
 
 
 def _inverse(order: Ints) -> Ints:

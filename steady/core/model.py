@@ -96,8 +96,27 @@ class Links(Block):
     conductance: Reals = state("count")  # dQ/dH
     linearised_at: Reals = state()  # for each of `own_law`, the flow at which it was last linearised
     predicted: Reals = scratch("core")  # the flow if no head moved
+    drop_step: Reals = scratch("core")  # the change of `drop` in the step that is being taken
     step: Reals = state("core")  # the last change of flow
     state: Codes = state()
+
+
+class Chains(Block):
+    """Pipes in series. Their nodes and links come first in the solver's order, one chain after another.
+
+    Chain c has the nodes from first[c] up to first[c + 1]. Link n + c lies before node n, and the next one after it.
+    """
+
+    nodes: int  # in all chains
+    links: int
+    first: Ints
+    start: Ints  # the nodes that each chain joins
+    end: Ints
+    sign: Reals  # of each link: 1 if it points from its chain's start to its end, otherwise -1
+    gradient: Reals = scratch("links")  # r and E in `linalg/chains.py`
+    entering: Reals = scratch("links")
+    conductance: Reals = scratch("count")  # g, or 0 if the chain is not reduced in this step
+    predicted: Reals = scratch("count")
 
 
 class Pumps(Block):
@@ -288,6 +307,7 @@ class Hydraulics(Block):
     unsolved: bool
     nodes: Nodes
     links: Links
+    chains: Chains
     pumps: Pumps
     stores: Stores
     outlets: Outlets

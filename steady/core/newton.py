@@ -17,11 +17,13 @@ A has -g between a link's two nodes, and on its diagonal the sum of a node's g a
 symmetric and positive definite. The new flows balance exactly, whatever the old ones were.
 
 Within a time step a tank is a node too, whose storage enters like an outflow (`physics/stores.py`). Active
-valves and tanks at their limits add further unknowns (`linalg/schur.py`).
+valves and tanks at their limits add further unknowns (`linalg/schur.py`). Pipes in series enter as one link
+(`linalg/chains.py`).
 """
 
 from __future__ import annotations
 
+from steady.core.linalg.chains import assemble_links, expand_chains, find_drop_steps, reduce_chains
 from steady.core.linalg.factor import factorise, substitute_back
 from steady.core.linalg.schur import list_schur_unknowns, solve_schur, update_schur_unknowns
 from steady.core.model import Hydraulics
@@ -73,30 +75,19 @@ def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float,
 @kernel
 def _assemble(hyd: Hydraulics) -> None:
     """Builds A and the right-hand side."""
-    links, matrix, zones = hyd.links, hyd.matrix, hyd.connectivity
-    value, weight, load = matrix.value, matrix.weight, hyd.nodes.load
-    start, end, slot, predicted, conductance = (
-        links.start,
-        links.end,
-        matrix.slot,
-        links.predicted,
-        links.conductance,
-    )
-    weight[:] = 0.0
+    matrix, zones, value, load = hyd.matrix, hyd.connectivity, hyd.matrix.value, hyd.nodes.load
+    matrix.weight[matrix.first[hyd.chains.nodes] :] = 0.0
     matrix.ground[:] = 0.0
     for node in range(matrix.size):
         value[node] = -load[node]
-    for k in range(links.core):
-        flow = predicted[k]
-        weight[slot[k]] += conductance[k]
-        value[start[k]] -= flow
-        value[end[k]] += flow
+    assemble_links(hyd, hyd.chains.links, hyd.links.core)
     for i in range(zones.floating_count):
         matrix.ground[zones.floating[i]] = REGULARISING_CONDUCTANCE
     assemble_outlets(hyd)
     assemble_stores(hyd)
     for i in range(zones.isolated_count):
         matrix.ground[zones.isolated[i]] = KNOWN_HEAD
+    reduce_chains(hyd)
 
 
 @kernel
@@ -104,10 +95,11 @@ def find_step(hyd: Hydraulics) -> None:
     """Leaves the rise of each head in the matrix's `value`, and the other changes in the Schur system's."""
     _assemble(hyd)
     list_schur_unknowns(hyd)
-    factorise(hyd.matrix)
+    factorise(hyd.matrix, hyd.chains.nodes, hyd.matrix.size)
     if hyd.schur.count:
         solve_schur(hyd)
-    substitute_back(hyd.matrix)
+    substitute_back(hyd.matrix, hyd.chains.nodes, hyd.matrix.size)
+    expand_chains(hyd)
     hyd.iterations += 1
 
 
@@ -117,12 +109,11 @@ def take_step(hyd: Hydraulics, damping: float) -> None:
     links, head, rise = hyd.links, hyd.nodes.head, hyd.matrix.value
     update_schur_unknowns(hyd, damping)
     update_outlets(hyd, damping)
-    start, end, flow, step = links.start, links.end, links.flow, links.step
-    predicted, conductance, drop = links.predicted, links.conductance, links.drop
-    for k in range(links.core):  # apart, so that the next loop vectorises
-        step[k] = rise[start[k]] - rise[end[k]]
+    find_drop_steps(hyd, hyd.chains.links, links.core)
+    flow, step, drop, drop_step = links.flow, links.step, links.drop, links.drop_step
+    predicted, conductance = links.predicted, links.conductance
     for k in range(links.core):
-        steeper = step[k]
+        steeper = drop_step[k]
         change = predicted[k] + conductance[k] * steeper - flow[k]
         drop[k] += damping * steeper
         flow[k] += damping * change

@@ -31,8 +31,8 @@ def test_the_factorisation_solves_its_matrix(name):
         np.add.at(dense, (rows, columns), sign * conductance)
     expected = np.linalg.solve(dense, matrix.value)
     np.add.at(matrix.weight, matrix.slot, conductance)
-    factorise(matrix)
-    substitute_back(matrix)
+    factorise(matrix, 0, size)
+    substitute_back(matrix, 0, size)
     assert matrix.value == pytest.approx(expected, rel=1e-7)
 
 

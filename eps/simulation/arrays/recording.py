@@ -116,14 +116,19 @@ def build_recorder(
         require_memory(needed)
     places = {name: layout.node_place[chosen[name]] for name in ("head", "demand")}
     places |= {name: layout.link_place[chosen[name]] for name in ("flow", "status", "setting")}
+    status_places, status_column = places.pop("status"), np.full(hyd.links.count, width["status"], np.int32)
+    status_column[status_places] = np.arange(width["status"])
     deferrable = rows if 4 * (signals + hyd.stores.count) < width["demand"] else 0
     reports = Reports(
         room=rows, signal_cells=deferrable * signals, store_cells=deferrable * hyd.stores.count,
         nodes=hyd.nodes.count, next_time=times.report_start, time=np.zeros(rows),
-        per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"), status_now=hyd.links.state.copy(),
+        per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"), 
+        status_column=status_column, status_now=np.append(hyd.links.state[status_places], 0),
         shortfall=np.zeros(rows * width["demand"]), leakage=np.zeros(rows * width["demand"]),
         **{f"{name}_places": each for name, each in places.items()},
-        **{f"{name}_cells": rows * len(each) for name, each in places.items()},
+        # Each row is written whole before it is read. To clear these first would take a sixth of a long run.
+        **{name: np.empty(rows * len(each)) for name, each in places.items()},
+        status=np.empty(rows * width["status"], np.int8),
     )  # fmt: skip
     room = rows + 256
     traces = Traces(

@@ -91,8 +91,9 @@ def accumulate_step(run: Run, seconds: float) -> None:
 
 @kernel
 def hold_rates(run: Run, seconds: float) -> None:
-    """The amounts of a step in which the present rates hold."""
-    accounts = run.accounts
+    """The amounts of a step in which the present rates hold. If no level moves, so does the solution."""
+    accounts, stores = run.accounts, run.hydraulics.stores
     for i in range(accounts.size):
         accounts.amount[i] = seconds * accounts.rates[i]
-    run.hydraulics.unsolved |= run.hydraulics.stores.count > run.hydraulics.stores.first_tank
+    for store in range(stores.first_tank, stores.count):
+        run.hydraulics.unsolved |= abs(accounts.amount[store]) > ROUND_OFF * stores.area[store]

@@ -139,7 +139,7 @@ def _level_error(run: Run, seconds: float) -> float:
             worst = max(worst, abs(error) / volume_at(hyd, store, hyd.nodes.head[node])[1])
     if worst > allowed:
         substitute_forward(hyd.matrix, hyd.matrix.value)
-        substitute_back(hyd.matrix)
+        substitute_back(hyd.matrix, hyd.chains.nodes, hyd.matrix.size)
         worst = 0.0
         for store in range(stores.first_tank, stores.count):
             worst = max(worst, abs(hyd.matrix.value[stores.node[store]]))

@@ -7,7 +7,7 @@ from eps.simulation.core.accounts import accumulate_step, measure_rates
 from eps.simulation.core.adaptive import adaptive_end, adaptive_step
 from eps.simulation.core.condition_durations import extend_conditions, mark_conditions
 from eps.simulation.core.euler import euler_end, euler_step
-from eps.simulation.core.extremes import audit_energy, extend_audit, note_extremes
+from eps.simulation.core.extremes import audit_energy, extend_audit, note_extremes, note_tank_falls
 from eps.simulation.core.flow_log import log_end_of_step, log_start_of_step
 from eps.simulation.core.instant import process_instant
 from eps.simulation.core.meters import note_peaks
@@ -116,8 +116,9 @@ def _observe_solution(run: Run) -> None:
     """Adds the present solution to the statistics. This waits until time moves on: an override may replace it."""
     if not run.statistics.extremes_current:
         note_extremes(run)
+        audit_energy(run)
+    note_tank_falls(run)
     mark_conditions(run)
-    audit_energy(run)
 
 
 @kernel
@@ -129,6 +130,7 @@ def _observe_end_of_step(run: Run) -> None:
     complete_trees(hyd)
     measure_rates(run, 0)
     note_extremes(run)
+    note_tank_falls(run)
     note_peaks(run)
     audit_energy(run)
 

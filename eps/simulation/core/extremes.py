@@ -14,6 +14,7 @@ from eps.simulation.core.model import (
     TO_TANKS,
     TO_VALVES,
     Run,
+    RunStatistics,
 )
 from steady.core.model import FLOW_TOLERANCE, THROTTLED, Nodes
 from steady.core.readings import orifice_flow
@@ -21,25 +22,36 @@ from steady.jit.blocks import Reals
 from steady.jit.decorators import kernel, summing
 
 _NEW_RECORD = 1e-9  # so that round-off does not move an extreme to a later, equal one
-_MAGNITUDE = 0.0  # in place of a sign
 
 
 @kernel
-def _keep_greatest(values: Reals, sign: float, greatest: Reals, when: Reals, now: float) -> None:
-    """Keeps the greatest of sign × value, or of its magnitude, and the time at which it occurred."""
-    for i in range(len(values)):
-        value = abs(values[i]) if sign == _MAGNITUDE else sign * values[i]
-        if value > greatest[i] + _NEW_RECORD:
-            greatest[i], when[i] = value, now
+def _note_pressures(statistics: RunStatistics, now: float) -> None:
+    pressure, negated_lowest, highest = statistics.pressure, statistics.negated_lowest, statistics.highest
+    for node in range(len(pressure)):
+        value = pressure[node]
+        if -value > negated_lowest[node] + _NEW_RECORD:
+            negated_lowest[node], statistics.lowest_at[node] = -value, now
+        if value > highest[node] + _NEW_RECORD:
+            highest[node], statistics.highest_at[node] = value, now
 
 
 @kernel
-def _note_directions(run: Run) -> None:
-    """The greatest flow each way in each link, and when each tank began the fall to its lowest level."""
-    statistics, stores, now = run.statistics, run.hydraulics.stores, run.controls.now
-    flow, forward, reverse = run.hydraulics.links.flow, statistics.forward_flow, statistics.reverse_flow
+def _note_flows(statistics: RunStatistics, flow: Reals, now: float) -> None:
+    forward, reverse, peak = statistics.forward_flow, statistics.reverse_flow, statistics.peak_flow
     for k in range(len(flow)):
-        forward[k], reverse[k] = max(forward[k], flow[k]), max(reverse[k], -flow[k])
+        if abs(flow[k]) > peak[k] + _NEW_RECORD:
+            peak[k], statistics.peak_flow_at[k] = abs(flow[k]), now
+    if not statistics.limits_only:
+        for k in range(len(flow)):
+            value = flow[k]
+            forward[k] = value if value > forward[k] else forward[k]
+            reverse[k] = -value if -value > reverse[k] else reverse[k]
+
+
+@kernel
+def note_tank_falls(run: Run) -> None:
+    """Keeps the time at which each tank began the fall to its lowest level. Call `note_extremes` first."""
+    statistics, stores, now = run.statistics, run.hydraulics.stores, run.controls.now
     for store in range(stores.first_tank, stores.count):
         if statistics.lowest_at[stores.node[store]] == now:
             statistics.fell_from[store] = statistics.filled_at[store]
@@ -57,11 +69,8 @@ def note_extremes(run: Run) -> None:
     for i in range(nodes.reduced_count):
         if nodes.cut[nodes.reduced[i]]:
             pressure[nodes.reduced[i]] = math.nan
-    _keep_greatest(pressure, -1.0, statistics.negated_lowest, statistics.lowest_at, now)
-    _keep_greatest(pressure, 1.0, statistics.highest, statistics.highest_at, now)
-    _keep_greatest(hyd.links.flow, _MAGNITUDE, statistics.peak_flow, statistics.peak_flow_at, now)
-    if not statistics.limits_only:
-        _note_directions(run)
+    _note_pressures(statistics, now)
+    _note_flows(statistics, hyd.links.flow, now)
     statistics.extremes_current = True
 
 

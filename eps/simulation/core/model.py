@@ -123,7 +123,7 @@ class RunStatistics(Block):
     datum: float
     first: Ints  # each condition's first slot
     valves: Ints
-    pressure: Reals = scratch("nodes")
+    pressure: Reals = state("nodes")
     negated_lowest: Reals = state("nodes", -math.inf)  # the negative of the lowest pressure
     lowest_at: Reals = state("nodes")
     highest: Reals = state("nodes", -math.inf)
@@ -149,7 +149,7 @@ class RunStatistics(Block):
     active: Ints = scratch("slots")
     short: Ints = scratch("nodes")  # nodes that lack water just now
     shortfall: Reals = scratch("nodes")
-    audit_rate: Reals = scratch("terms")
+    audit_rate: Reals = state("terms")
     audit: Reals = state("terms")
 
 
@@ -184,21 +184,21 @@ class Reports(Block):
     head_places: Ints
     demand_places: Ints
     flow_places: Ints
-    status_places: Ints
+    status_column: Ints  # of each link in the table of statuses; its width if the link is not recorded
     setting_places: Ints
     time: Reals = scratch()
-    head: Reals = scratch("head_cells")
-    demand: Reals = scratch("demand_cells")
+    head: Reals = scratch()
+    demand: Reals = scratch()
     shortfall: Reals = scratch()  # these two stay untouched, and take no memory, while they are zero
     leakage: Reals = scratch()
-    flow: Reals = scratch("flow_cells")
-    status: Codes = scratch("status_cells")
-    setting: Reals = scratch("setting_cells")
+    flow: Reals = scratch()
+    status: Codes = scratch()
+    setting: Reals = scratch()
     deferred: Flags = scratch("room")
     signals: Reals = scratch("signal_cells")  # these two are what a deferred row is made from
     inflows: Reals = scratch("store_cells")
     work: Reals = scratch("nodes")
-    status_now: Codes = state()
+    status_now: Codes = state()  # the present row, and one more cell for the links that are not recorded
 
 
 class Traces(Block):

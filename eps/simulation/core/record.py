@@ -83,14 +83,12 @@ def _report_links(run: Run, row: int) -> None:
     reports, hyd, commands = run.reports, run.hydraulics, run.controls.commands
     _gather(hyd.links.flow, reports.flow_places, reports.per_flow, reports.flow, row)
     _gather(hyd.links.setting, reports.setting_places, 1.0, reports.setting, row)
-    places, status = reports.status_places, reports.status_now
+    column, status, width = reports.status_column, reports.status_now, len(reports.status_now) - 1
     for i in range(len(run.event_log.watched)):
-        status[run.event_log.watched[i]] = link_status(hyd, run.event_log.watched[i])
+        status[column[run.event_log.watched[i]]] = link_status(hyd, run.event_log.watched[i])
     for i in range(commands.count):
-        status[commands.link[i]] = link_status(hyd, commands.link[i])
-    cells = reports.status[row * len(places) :]
-    for i in range(len(places)):
-        cells[i] = status[places[i]]
+        status[column[commands.link[i]]] = link_status(hyd, commands.link[i])
+    reports.status[row * width : (row + 1) * width] = status[:width]
 
 
 @kernel

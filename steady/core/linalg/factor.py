@@ -26,8 +26,8 @@ The heads rise by 1/4 and by 1/4 + 1/2 m:
 >>> order = order_network(start=np.array([0]), end=np.array([1]), kept=np.array([True, True]))
 >>> matrix, (near, far) = order.matrix, order.node_place
 >>> matrix.weight[matrix.slot[0]], matrix.ground[near], matrix.value[far] = 2, 4, 1
->>> factorise(matrix)
->>> substitute_back(matrix)
+>>> factorise(matrix, 0, matrix.size)
+>>> substitute_back(matrix, 0, matrix.size)
 >>> matrix.value[[near, far]].tolist()
 [0.25, 0.75]
 """
@@ -62,6 +62,7 @@ class Matrix(Block):
 class SparsityPattern(Block):
     """The links of a matrix, sorted by their higher node."""
 
+    link: Ints
     low: Ints
     high: Ints
     filled: Ints = scratch("size")
@@ -88,7 +89,7 @@ def lay_out(matrix: Matrix, pattern: SparsityPattern) -> None:
             pattern.filled[column] += 1
             matrix.parent[column] = matrix.row[first[column]]
             column = matrix.parent[column]
-        matrix.slot[k] = first[pattern.low[k]] + pattern.filled[pattern.low[k]] - 1
+        matrix.slot[pattern.link[k]] = first[pattern.low[k]] + pattern.filled[pattern.low[k]] - 1
     pair = 0
     for column in range(matrix.size):
         length, parent = pattern.filled[column], matrix.parent[column]
@@ -144,11 +145,14 @@ def _scatter_supernode(matrix: Matrix, column: int) -> None:
 
 
 @kernel
-def factorise(matrix: Matrix) -> None:
-    """Factorises in place, and runs the forward substitution on `value` in the same pass."""
+def factorise(matrix: Matrix, first: int, last: int) -> None:
+    """Eliminates the columns from `first` up to `last`, in place, with the forward substitution on `value`.
+
+    Each column before `first` must have two entries, as those of chains do.
+    """
     row, weight, ground, value, target = matrix.row, matrix.weight, matrix.ground, matrix.value, matrix.target
-    pair = 0
-    for column in range(matrix.size):
+    pair = first
+    for column in range(first, last):
         e, stop = matrix.first[column], matrix.first[column + 1]
         grounded, known = ground[column], value[column]
         if stop - e == 2:  # a node with two neighbours, by far the commonest case, needs no loop
@@ -188,16 +192,18 @@ def factorise(matrix: Matrix) -> None:
 def substitute_forward(matrix: Matrix, value: Reals) -> None:
     """Forward substitution on a further right-hand side, in place, after `factorise`."""
     for column in range(matrix.size):
+        if value[column] == 0:  # so always in a chain that was reduced, whose columns are not factorised
+            continue
         known = value[column] * matrix.inverse[column]
         for e in range(matrix.first[column], matrix.first[column + 1]):
             value[matrix.row[e]] += matrix.weight[e] * known
 
 
 @kernel
-def substitute_back(matrix: Matrix) -> None:
-    """Replaces `value`, which has been through forward substitution, with the solution."""
+def substitute_back(matrix: Matrix, first: int, last: int) -> None:
+    """Replaces `value`, after forward substitution, with the solution in the columns from `first` up to `last`."""
     row, weight, value = matrix.row, matrix.weight, matrix.value
-    for column in range(matrix.size - 1, -1, -1):
+    for column in range(last - 1, first - 1, -1):
         e, stop = matrix.first[column], matrix.first[column + 1]
         total = value[column]
         if stop - e == 2:

@@ -1,22 +1,23 @@
 """Chooses, once for each network, the order in which nodes are eliminated from the linear equations.
 
 1. Dead-end trees are set aside. Their flows follow from their demands, so they need no equations.
-2. The other nodes go by minimum degree: the next is always one with the fewest neighbours. Eliminating a node
+2. Chains of pipes in series come next, each from one end to the other (`chains.py`).
+3. The other nodes go by minimum degree: the next is always one with the fewest neighbours. Eliminating a node
    joins all its neighbours to each other, so this keeps the number of new entries (the fill-in) small.
 
 The order affects speed and round-off only. Sources: Tinney and Walker (1967), "Direct solutions of sparse network
 equations by optimally ordered triangular factorization", Proceedings of the IEEE 55(11); and, for mass
 elimination, George and Liu (1989), "The evolution of the minimum degree ordering algorithm", SIAM Review 31(1).
 
-A loop 0-1-2 with a source at 0, and a dead end 2-3-4. The dead end goes first, from its tip. The loop is a full
-3 × 3 matrix, whose columns have 2, 1 and 0 entries below the diagonal:
+A loop 0-1-2 with a source at 0, and a dead end 2-3-4. The dead end goes first, from its tip. Node 1 is a chain.
+The loop is a full 3 × 3 matrix, whose columns have 2, 1 and 0 entries below the diagonal:
 
 >>> kept = [True, False, False, False, False]
 >>> graph = EliminationGraph(nodes=5, start=[0, 1, 2, 2, 3], end=[1, 2, 0, 3, 4], kept=kept, pool_size=100)
 >>> order_nodes(graph)
 True
->>> graph.sequence[: graph.tree_count].tolist(), graph.degree[graph.sequence[graph.tree_count :]].tolist()
-([4, 3], [2, 1, 0])
+>>> graph.sequence[:3].tolist(), graph.degree[graph.sequence[graph.tree_count :]].tolist()
+([4, 3, 1], [2, 1, 0])
 """
 
 from __future__ import annotations
@@ -28,12 +29,16 @@ from steady.jit.decorators import entry, kernel
 class EliminationGraph(Block):
     nodes: int
     tree_count: int  # how many nodes lie on trees
+    chain_count: int
+    ordered: int  # how many nodes are in the sequence
     used: int  # of the pool
-    start: Ints
+    start: Ints  # these three are changed: a chain's first link comes to stand for the whole chain
     end: Ints
-    kept: Flags  # nodes that must stay in the equations
+    kept: Flags  # nodes that must stay in the equations, and out of chains
     sequence: Ints = scratch("nodes")  # tree nodes, tips first; then the others as they are eliminated
-    parent_link: Ints = scratch("nodes")  # a tree node's link towards the core
+    parent_link: Ints = scratch("nodes")  # a tree node's link towards the core, or the link before a chain's node
+    chain_length: Ints = scratch("nodes")  # in nodes, for each chain
+    last_link: Ints = scratch("nodes")  # of each chain
     degree: Ints = scratch("nodes")  # in the end, the length of the node's column in the factor
     level: Ints = scratch("nodes")  # height in the elimination tree
     first: Ints = scratch("nodes")  # where a node's neighbours lie in the pool
@@ -64,6 +69,39 @@ def _remove_trees(graph: EliminationGraph) -> None:
             node = graph.start[link] + graph.end[link] - node
             degree[node] -= 1
             parent_link[node] ^= link
+
+
+@kernel
+def _is_in_series(graph: EliminationGraph, node: int) -> bool:
+    return graph.degree[node] == 2 and not graph.kept[node]
+
+
+@kernel
+def _remove_chain(graph: EliminationGraph, origin: int, first_link: int) -> None:
+    """Follows a link from a node that is not in series, until it reaches another."""
+    link, length = first_link, 0
+    node = graph.start[link] + graph.end[link] - origin
+    while _is_in_series(graph, node):
+        onward = graph.parent_link[node] ^ link
+        following = graph.start[onward] + graph.end[onward] - node
+        if following == origin:  # a chain must join two different nodes, so this one ends early
+            graph.kept[node] = True
+            break
+        graph.sequence[graph.ordered + length], graph.parent_link[node], graph.degree[node] = node, link, -1
+        node, link, length = following, onward, length + 1
+    if length:
+        graph.chain_length[graph.chain_count], graph.last_link[graph.chain_count] = length, link
+        graph.chain_count, graph.ordered = graph.chain_count + 1, graph.ordered + length
+        graph.start[first_link], graph.end[first_link] = origin, node
+
+
+@kernel
+def _remove_chains(graph: EliminationGraph) -> None:
+    graph.ordered = graph.tree_count
+    for k in range(len(graph.start)):
+        a, b = graph.start[k], graph.end[k]
+        if _is_in_series(graph, a) != _is_in_series(graph, b) and min(graph.degree[a], graph.degree[b]) >= 0:
+            _remove_chain(graph, b if _is_in_series(graph, a) else a, k)
 
 
 @kernel
@@ -145,11 +183,12 @@ def _join(graph: EliminationGraph, node: int, clique: Ints) -> bool:
 def order_nodes(graph: EliminationGraph) -> bool:
     """Fills in `sequence`, `degree` and `level`. False if the pool is too small: try again with a larger one."""
     _remove_trees(graph)
+    _remove_chains(graph)
     _list_neighbours(graph)
     for node in range(graph.nodes):
         if graph.degree[node] >= 0:
             _add_to_bucket(graph, node)
-    done, least = graph.tree_count, 0
+    done, least = graph.ordered, 0
     while done < graph.nodes:
         while graph.bucket[least] < 0:
             least += 1
@@ -166,9 +205,7 @@ def order_nodes(graph: EliminationGraph) -> bool:
             node = clique[i]
             _remove_from_bucket(graph, node)
             _drop_marked(graph, node, stamp)
-            if (
-                graph.degree[node] == 0
-            ):  # mass elimination: all its neighbours are the pivot's, so it adds no fill-in
+            if graph.degree[node] == 0:  # mass elimination: all its neighbours are the pivot's, so no fill-in
                 absorbed += 1
                 level = graph.level[node] = max(graph.level[node], level + 1)
                 graph.degree[node], graph.sequence[done] = least - absorbed, node
@@ -183,4 +220,6 @@ def order_nodes(graph: EliminationGraph) -> bool:
             graph.level[node] = max(graph.level[node], level + 1)
             _add_to_bucket(graph, node)
             least = min(least, graph.degree[node])
+    for i in range(graph.tree_count, graph.ordered):
+        graph.degree[graph.sequence[i]] = 2
     return True

@@ -206,7 +206,7 @@ def _refresh_link(hyd: Hydraulics, k: int) -> None:
 
 @kernel
 def _refresh_nodes(hyd: Hydraulics) -> None:
-    zones, nodes, outlets = hyd.connectivity, hyd.nodes, hyd.outlets
+    zones, nodes, links, outlets = hyd.connectivity, hyd.nodes, hyd.links, hyd.outlets
     zones.isolated_count = outlets.driven_count = 0
     for node in range(nodes.core):
         cut = zones.supply[zones.region[zones.zone[node]]] != SUPPLIED
@@ -221,8 +221,9 @@ def _refresh_nodes(hyd: Hydraulics) -> None:
             outlets.driven[outlets.driven_count] = node
             outlets.driven_count += 1
     list_driven_trees(hyd)
-    for k in range(hyd.links.core):
-        _refresh_link(hyd, k)
+    for k in range(links.core):
+        if zones.switchable[k] or links.conducts[k] == 0 or nodes.cut[links.start[k]]:  # others stay open
+            _refresh_link(hyd, k)
     hyd.shares_stale = hyd.drops_stale = True
 
 
