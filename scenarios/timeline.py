@@ -9,8 +9,6 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from controls.profiles import Pattern, Series, Timetable, Window
 from scenarios.data import Times
 from steady.common.units import DAY
@@ -70,6 +68,8 @@ def is_open(window: Window, first: datetime.date, day: int, clock: float) -> boo
 
 def knots_of(series: Series, times: Times) -> tuple[Any, Any]:
     """The series' times, as seconds into the run, and its values, repeated until they cover the run."""
+    import numpy as np  # validation needs this module, and a small model is read in less time than numpy loads
+
     first = times.date or _FIRST_MONDAY
     days = first.weekday() if series.origin == "clock" else (first - _EPOCH).days
     start = 0.0 if series.origin == "start" else days * DAY + times.clock_start
@@ -81,6 +81,8 @@ def knots_of(series: Series, times: Times) -> tuple[Any, Any]:
 
 
 def _series_steps(series: Series, times: Times) -> Steps:
+    import numpy as np
+
     knots, values = knots_of(series, times)
     moments = np.union1d([0.0], knots[(knots > 0) & (knots <= times.duration)])
     if series.interpolate:

@@ -10,7 +10,6 @@ from __future__ import annotations
 import contextlib
 import os
 import re
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -30,7 +29,7 @@ def require_writable(folder: Path) -> None:
 
     `tempfile` will not do for this: on Windows it takes a refusal for a clash of names, and tries for ever.
     """
-    probe = folder / f".{uuid.uuid4().hex[:12]}"
+    probe = folder / f".{os.urandom(6).hex()}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         probe.open("xb").close()

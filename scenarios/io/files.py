@@ -6,10 +6,10 @@ import codecs
 import contextlib
 import errno
 import hashlib
+import io
 import os
 import re
 import stat
-import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
@@ -84,7 +84,7 @@ def read_text(path: FilePath) -> DecodedText:
             raise _refusal(name, f"this is {kind}, not a text file", remedy)
     text, notes = _decode(data, name)
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = _with_plain_line_ends(text)
     # Old editors pad with NUL and end with Ctrl-Z; joined files have byte-order marks in the middle.
     text = text.replace("\x1a", "").replace("\ufeff", "")
     if (first_nul := text.find("\0")) >= 0:
@@ -105,7 +105,7 @@ def atomic_output(path: FilePath, inputs: Iterable[Source] = ()) -> Iterator[Pat
     if os.path.isdir(name) or not Path(name).name:
         raise _refusal(name, "this is a folder", "Name the file to write.")
     target = Path(name)
-    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
+    temporary = target.with_name(f".{os.urandom(6).hex()}{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
@@ -184,6 +184,14 @@ def _decode(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:
         " (Windows-1252). If names look wrong, save it as UTF-8."
     )
     return data.decode(errors="surrogateescape").translate(_WINDOWS_1252), (note,)
+
+
+def _with_plain_line_ends(text: str) -> str:
+    decoder = io.IncrementalNewlineDecoder(None, translate=True)
+    plain = decoder.decode(text, final=True)
+    if decoder.newlines in ("\r\n", ("\n", "\r\n")):
+        return plain
+    return decoder.decode(text.replace("\r\r\n", "\n"), final=True)  # a Windows line end that was converted again
 
 
 def _wide_encoding(data: bytes) -> str | None:

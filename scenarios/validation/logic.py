@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import get_args
 
 from controls.bounds import SECONDS
@@ -42,6 +43,7 @@ from steady.network.checks import (
 from steady.network.elements import Pipe, Pump, Valve
 from steady.network.validation import setting_range
 
+_STATUSES, _RELATIONS = get_args(Status), get_args(Relation)
 _TIME_OF_DAY = Range(0.0, DAY, "a time of day, from 0:00 to 24:00")
 _SIMPLE_RELATIONS = {"time": ("=",), "clock": ("=",), "level": ("<=", ">="), "pressure": ("<=", ">=")}
 
@@ -66,16 +68,28 @@ class LogicCheck:
         self.network = scenario.network
         self.references = references
 
-    def control(self, element: str, control: SimpleControl) -> Problems:
-        yield from self.action(element, control.then)
-        when = control.when
-        if found := list(check_type(element, when, Compare)) or list(self.condition(element, when)):
+    def controls(self, controls: Sequence[SimpleControl]) -> Problems:
+        """A long schedule repeats a few actions and times, so those that are sound are checked only once."""
+        actions, conditions = set[int](), set[int]()  # by identity
+        for number, control in enumerate(controls, 1):
+            element, then, when = f"control {number}", control.then, control.when
+            if id(then) not in actions:
+                yield from (found := list(self.action(element, then)))
+                actions.update(() if found else [id(then)])
+            if id(when) not in conditions:
+                yield from (found := list(self._simple_condition(element, when)))
+                conditions.update(() if found else [id(when)])
+            if isinstance(then, Action) and then.value == "active":
+                yield Problem("a simple control cannot make a valve active", "Give it a setting.", element=element)
+
+    def _simple_condition(self, element: str, when: Compare) -> Problems:
+        if not isinstance(when, Compare):
+            yield from check_type(element, when, Compare)
+        elif found := list(self._compare(element, when)):
             yield from found
         elif when.relation not in _SIMPLE_RELATIONS.get(when.measure.quantity, ()):
             message = f"a simple control cannot test {when.measure.quantity} with {when.relation}"
             yield Problem(message, "Write it as a rule.", element=element)
-        if isinstance(control.then, Action) and control.then.value == "active":
-            yield Problem("a simple control cannot make a valve active", "Give it a setting.", element=element)
 
     def rule(self, rule: Rule) -> Problems:
         element = f"rule {rule.name}"
@@ -139,7 +153,7 @@ class LogicCheck:
             message = f"pipe {link.id} is a check valve, which cannot be controlled"
             yield Problem(message, "Control a pipe or a valve beside it.", element=element)
         elif isinstance(action.value, str):
-            yield from check_choice(element, f"status for {link.kind} {link.id}", action.value, get_args(Status))
+            yield from check_choice(element, f"status for {link.kind} {link.id}", action.value, _STATUSES)
         elif isinstance(link, Valve) and link.type == "GPV":
             yield Problem(f"valve {link.id} is a GPV, which has no setting", "Open or close it.", element=element)
         else:
@@ -149,10 +163,10 @@ class LogicCheck:
     def _compare(self, element: str, compare: Compare) -> Problems:
         yield from self.measure(element, compare.measure)
         quantity = getattr(compare.measure, "quantity", None)
-        relations = ("=", "!=") if quantity == "status" else get_args(Relation)
+        relations = ("=", "!=") if quantity == "status" else _RELATIONS
         yield from check_choice(element, "relation", compare.relation, relations)
         if quantity == "status":
-            yield from check_choice(element, "status", compare.value, get_args(Status))
+            yield from check_choice(element, "status", compare.value, _STATUSES)
         elif quantity in ("time", "clock"):
             yield from check_number(element, "time in seconds", compare.value, SECONDS)
         else:

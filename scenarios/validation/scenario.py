@@ -113,7 +113,8 @@ def _shape(scenario: ScenarioData) -> Problems:
     for name, record in (("controls", SimpleControl), ("rules", Rule), *OPERATION_RECORDS.items()):
         records = getattr(scenario, name)
         if isinstance(records, tuple | list):
-            yield from chain.from_iterable(check_type(name, item, record) for item in records)
+            wrong = (item for item in records if not isinstance(item, record))
+            yield from chain.from_iterable(check_type(name, item, record) for item in wrong)
         else:
             yield from check_type(name, records, tuple)
     if isinstance(scenario.patterns, Mapping):
@@ -140,8 +141,7 @@ def _scenario_problems(scenario: ScenarioData, part: ScenarioData) -> Problems:
         label = "demand charge" if name == "demand_charge" else f"global {name}"  # as in [ENERGY]
         yield from field.check(label, "value", getattr(scenario.energy, name))
     logic = LogicCheck(scenario, references)
-    for number, control in enumerate(part.controls, 1):
-        yield from logic.control(f"control {number}", control)
+    yield from logic.controls(part.controls)
     for rule in part.rules:
         yield from logic.rule(rule)
     yield from OperationsCheck(logic, check_profile, part).problems()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import numbers
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
@@ -28,10 +27,14 @@ class Range(NamedTuple):
 
     def holds_all(self, values: Collection[Any]) -> bool:
         """Quick on long lists. NaN can hide from `min` and `max`, but not from `sum`."""
-        with contextlib.suppress(TypeError, ValueError, OverflowError):
+        try:
             total = sum(values, 0.0)
-            if isinstance(total, float) and total == total and self.low <= min(values):
-                return (self.low >= 0 and total <= self.high) or max(values) <= self.high
+            if isinstance(total, float) and total == total and self.low <= (least := min(values)):
+                # No value exceeds the least by more than all of them together do. Half leaves room for round-off.
+                excess = total - least * (len(values) - 1) if least < 0 else total
+                return excess <= self.high / 2 or max(values) <= self.high
+        except (TypeError, ValueError, OverflowError):
+            pass
         return all(map(self.holds, values))
 
 

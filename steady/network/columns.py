@@ -72,6 +72,12 @@ class ElementColumns(_OnDemand[T]):
     def has_column(self, name: str) -> bool:
         return name in self._columns
 
+    def add_column(self, field: str, values: Sequence[Any]) -> None:
+        """For a reader, before anything has asked for a record."""
+        if self._sealed:
+            refuse_change()
+        self._columns[field] = values
+
     def override(self, field: str, changes: Mapping[str, Any]) -> None:
         """Sets one field of some elements. For a reader, before anything has asked for all the records."""
         if self._sealed:
@@ -131,11 +137,17 @@ class ElementColumns(_OnDemand[T]):
 
 class Points(_OnDemand[Point]):
     def __init__(self, ids: Sequence[str], xs: Sequence[float], ys: Sequence[float]) -> None:
-        self._ids, self.xs, self.ys = dict(zip(ids, range(len(ids)), strict=True)), tuple(xs), tuple(ys)
+        self._names, self.xs, self.ys = tuple(ids), tuple(xs), tuple(ys)
+
+    @cached_property
+    def _ids(self) -> dict[str, int]:  # type: ignore[override]
+        """Only a map needs it."""
+        return dict(zip(self._names, count()))
 
     def changed(self, points: Mapping[str, Point]) -> Points:
         table = Points((), (), ())
-        table._ids, size = _with_ids(self._ids, points, len(self.xs))
+        ids, size = _with_ids(self._ids, points, len(self.xs))
+        vars(table)["_ids"] = ids
         table.xs, table.ys = (
             tuple(_with_rows(values, {table._ids[name]: point[axis] for name, point in points.items()}, size))
             for axis, values in enumerate((self.xs, self.ys))
@@ -303,8 +315,9 @@ def demand_columns(junctions: Mapping[str, Junction]) -> DemandColumns:
 def demand_patterns(junctions: Mapping[str, Junction]) -> set[str | None]:
     """The patterns that demands name, and perhaps None."""
     groups: Any = values_of(junctions, "demands")
-    if isinstance(groups, SingleDemands) and not groups.others:
-        return set(groups.patterns)
+    if isinstance(groups, SingleDemands):
+        others = {demand.pattern for demands in groups.others.values() for demand in demands}
+        return others.union(_with_rows(groups.patterns, dict.fromkeys(groups.others), len(groups.patterns)))
     return set(demand_columns(junctions).patterns)
 
 

@@ -82,7 +82,7 @@ def setting_range(link: Pipe | Pump | Valve) -> Range:
 
 def regulated_node(valve: Valve) -> str | None:
     """The node whose pressure a PRV or a PSV holds."""
-    return {"PRV": valve.end, "PSV": valve.start}.get(valve.type)
+    return valve.end if valve.type == "PRV" else valve.start if valve.type == "PSV" else None
 
 
 def is_curve(points: Any) -> bool:
@@ -273,10 +273,8 @@ class _NetworkCheck:
             yield from check_type(f"curve {name}", name, str)
             if not is_curve(curve):
                 yield Problem(f"its points are {shown(curve)}", remedy, element=f"curve {name}")
-        valid = (
-            FINITE.holds_all(places.xs + places.ys) if isinstance(places, Points) else _are_points(places.values())
-        )
-        if not valid:
+        is_by_column = isinstance(places, Points) and FINITE.holds_all(places.xs) and FINITE.holds_all(places.ys)
+        if not is_by_column and not _are_points(places.values()):
             for name, point in places.items():
                 if not _are_points([point]):
                     yield Problem(f"its coordinates are {shown(point)}", remedy, element=f"node {name}")

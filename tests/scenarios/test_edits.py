@@ -98,7 +98,7 @@ def test_an_edit_is_refused_for_what_it_does_to_something_that_it_does_not_name(
 def test_an_edit_shares_and_does_not_check_what_it_leaves_alone(monkeypatch):
     town = eps.read(TOWN)
     before, pipe = town.network, next(iter(town.network.pipes))
-    monkeypatch.setattr(validation.LogicCheck, "control", None)
+    monkeypatch.setattr(validation.LogicCheck, "action", None)
     monkeypatch.setattr(validation, "check_profile", None)
     after = town.edit(pipes={pipe: {"diameter": 333}}).edit(time={"duration": 10}).edit(name="a").network
     assert town.controls and after.pipes[pipe].diameter == 333 != before.pipes[pipe].diameter
@@ -119,7 +119,7 @@ def test_reading_and_a_new_duration_load_no_slow_library():
     script = f"""
 import sys, eps
 town = eps.read({str(TOWN)!r})
-assert not {{"pandas", "scipy", "pydantic", "scenarios.io.inp.writer"}} & sys.modules.keys()
+assert not {{"numpy", "pandas", "scipy", "pydantic", "scenarios.io.inp.writer"}} & sys.modules.keys()
 assert "For hours" in eps.simulate(town, duration=6).notes[-1] and "pydantic" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

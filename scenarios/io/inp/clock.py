@@ -12,11 +12,14 @@ from steady.network.checks import LARGEST, shown
 
 _UNITS = {"SEC": 1, "MIN": MINUTE, "HOU": HOUR, "DAY": DAY}
 _HALVES = {"AM": 0, "PM": 12 * HOUR}
+_USUAL = re.compile(r"([0-9]{1,6})(?::([0-9]{2})(?::([0-9]{2}))?)?")
 _IRREGULAR = re.compile(r"^$|^:|::|:-|^-.*:|:.*:.*:.")  # an empty, negative or fourth part
 
 
 def read_time(document: Document, row: Line, fields: Sequence[str], element: str, signed: bool = False) -> float:
     """Whole seconds, from a time and perhaps its unit."""
+    if len(fields) == 1 and (usual := _USUAL.fullmatch(fields[0])):
+        return float(int(usual[1]) * HOUR + int(usual[2] or 0) * MINUTE + int(usual[3] or 0))
     seconds = _seconds(*fields) if 1 <= len(fields) <= 2 else None
     if seconds is None or abs(seconds) > LARGEST or (seconds < 0 and not signed):
         remedy = "Write hours (1.5), h:mm or h:mm:ss, a number and SEC, MIN, HOURS or DAYS, or 1:30 PM."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import difflib
 import math
 import re
@@ -10,12 +9,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice, zip_longest
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from scenarios.bounds import MAX_ELEMENTS, MAX_LINES, MAX_PROBLEMS
 from scenarios.io.inp import blanks
 from steady.common.errors import InputError, Problem
-from steady.network.checks import References, shown
+from steady.network.checks import LARGEST, References, shown
 
 T = TypeVar("T")
 
@@ -36,6 +35,7 @@ _DASHES = str.maketrans("\u2212\u2013\u2010\u2011", "----")
 _HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]{1,12}", re.IGNORECASE)
 # EPANET ends a number at any character beyond ASCII, without complaint.
 _BEFORE_SYMBOL = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)[^\x00-\x7f]")
+_LONG_SECTION = 10_000  # characters
 _SAMPLE = 200  # fields, from which to judge whether a column repeats itself
 # Stands in for a number that could not be read, so that the rest of the file can still be checked.
 _PLACEHOLDER = 1.0
@@ -60,13 +60,16 @@ def split_fields(text: str) -> list[str]:
 def match_keyword(word: str, stems: Mapping[str, T]) -> T | None:
     """As in EPANET, a keyword is any word that begins with its stem, in any case."""
     word = word.upper()
-    return next((meaning for stem, meaning in stems.items() if word.startswith(stem)), None)
+    for stem in stems:
+        if word.startswith(stem):
+            return stems[stem]
+    return None
 
 
 def to_number(text: str) -> float | None:
     """The finite number that a field spells, if any."""
     try:
-        number = float(text.translate(_DASHES))
+        number = float(text if text.isascii() else text.translate(_DASHES))
     except ValueError:
         return float.fromhex(text) if _HEXADECIMAL.fullmatch(text) else None
     return number if math.isfinite(number) and "_" not in text else None
@@ -83,11 +86,12 @@ def to_numbers(texts: Sequence[str]) -> list[float] | None:
 
 
 def _parsed(texts: Sequence[str]) -> list[float] | None:
-    with contextlib.suppress(ValueError):
+    try:
         numbers = list(map(float, texts))
-        if math.isfinite(sum(numbers)) and "_" not in (joined := "".join(texts)) and joined.isascii():
-            return numbers
-    return None
+    except ValueError:
+        return None
+    joined = "".join(texts)
+    return numbers if math.isfinite(sum(numbers)) and "_" not in joined and joined.isascii() else None
 
 
 class InpSection:
@@ -100,10 +104,25 @@ class InpSection:
         for first, text in self.parts:
             yield from enumerate(text.split("\n"), first)
 
+    @property
+    def text(self) -> str:
+        return "\n".join(text for _, text in self.parts)
+
+    def fields(self) -> list[list[str]]:
+        """The fields of `rows`, but faster."""
+        text = self.text
+        text = _COMMENT.sub("", text) if ";" in text else text
+        return list(filter(None, map(split_fields if '"' in text else str.split, text.split("\n"))))
+
     @cached_property
     def rows(self) -> list[Line]:
         """The lines that have fields."""
-        return [Line(line, fields, text) for line, text in self.lines() if (fields := split_fields(text))]
+        return [
+            Line(line, fields, text)
+            for first, part in self.parts
+            for line, text in enumerate(part.split("\n"), first)
+            if text and (fields := split_fields(text))
+        ]
 
     @cached_property
     def first_lines(self) -> dict[str, int]:
@@ -120,27 +139,36 @@ class InpSection:
 
     def columns(self, count: int) -> list[Sequence[str]]:
         """The fields of `rows` by column, padded with "", but far faster. One more column holds any surplus."""
-        # EPANET ends every line with an empty comment, which needs no regular expression.
-        text = _COMMENT.sub("", "\n".join(text.replace(";\n", " \n") for _, text in self.parts)).strip()
-        columns: list[Sequence[str]] | None = None if '"' in text else _even_columns(text)
-        if columns is None:
-            split = split_fields if '"' in text else str.split
-            rows = [fields for fields in map(split, text.split("\n")) if fields]
-            if max(map(len, rows), default=0) > count + 1:
-                rows = [fields[: count + 1] for fields in rows]
-            columns = list(zip_longest(*rows, fillvalue=""))
+        rows = self.fields()
+        if max(map(len, rows), default=0) > count + 1:
+            rows = [fields[: count + 1] for fields in rows]
+        columns: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
         blank = [""] * (len(columns[0]) if columns else 0)
         return (columns + [blank] * (count + 1))[: count + 1]
 
+    def typed_columns(self, kinds: str, least: int) -> list[list[Any]] | None:
+        """The columns of a long and regular section, with each number parsed. Faster still than `columns`.
 
-def _even_columns(text: str) -> list[Sequence[str]] | None:
-    """One split of the whole text serves if every line has as many fields as the first."""
-    marked = text.replace("\n", " \0 ")
-    width, lines = len(text[: text.find("\n") + 1].split()) + 1, (len(marked) - len(text)) // 2 + 1
-    fields = marked.split()
-    if len(fields) + 1 != width * lines or fields[width - 1 :: width].count("\0") != lines - 1:
-        return None
-    return [fields[column::width] for column in range(width - 1)]
+        `kinds` has "t" for each column of text and "n" for each of numbers. None unless all lines have the same
+        number of fields, from `least` to that of `kinds`, and each number is plainly written and `FINITE`.
+        """
+        text = self.text
+        if len(text) < _LONG_SECTION or '"' in text or not text.isascii():
+            return None
+        lines = text.split("\n")
+        width = len(next(filter(None, map(split_fields, lines)), ()))
+        if not least <= width <= len(kinds):
+            return None
+        import numpy as np  # a small model is read in less time than this takes to load
+
+        try:
+            types = [(f"f{index}", float if kind == "n" else object) for index, kind in enumerate(kinds[:width])]
+            table = np.loadtxt(lines, types, comments=";", ndmin=1)
+        except ValueError:
+            return None
+        if not all(np.abs(table[name]).max() <= LARGEST for name, kind in types if kind is float):
+            return None
+        return [table[name].tolist() for name, _ in types]
 
 
 class Document:
@@ -156,6 +184,7 @@ class Document:
         self.spoilt: set[str] = set()  # elements too damaged to be worth checking further
         self.short_links: list[tuple[int, Problem]] = []  # lines left out, and their fault should it matter
         self.references = References()
+        self.remarks_made = 0
         self._remarks: dict[str, list[int]] = {}
         self._split(text)
         self._check_size()
@@ -183,6 +212,7 @@ class Document:
 
     def remark(self, line: int, text: str) -> None:
         """A note about a line. However many lines earn the same one, the user reads it once."""
+        self.remarks_made += 1
         lines = self._remarks.setdefault(text, [])
         if line not in lines[-1:]:
             lines.append(line)
@@ -274,7 +304,7 @@ class Document:
             self.remark(preamble.rows[0].line, "the text before the first section was not read")
 
     def _settle_blanks(self, joining: bool) -> None:
-        texts = {name: "\n".join(text for _, text in section.parts) for name, section in self.sections.items()}
+        texts = {name: section.text for name, section in self.sections.items()}
         ids = blanks.ids_with_blanks(texts)
         for name, section in self.sections.items():
             if name == "TITLE" or not blanks.has_odd_blanks(texts[name]):
@@ -313,7 +343,8 @@ class Document:
 
 
 def _headings(text: str) -> Iterator[re.Match[str]]:
-    for heading in _HEADING.finditer(text):
-        before = text[text.rfind("\n", 0, heading.start()) + 1 : heading.start()]
-        if not before.strip():
+    at = text.find("[")
+    while heading := at >= 0 and _HEADING.match(text, at):
+        if not text[text.rfind("\n", 0, at) + 1 : at].strip():
             yield heading
+        at = text.find("[", heading.end())

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import filterfalse, groupby, islice
+from typing import Any
 
 from scenarios.io.inp.document import Document, match_keyword, to_number, to_numbers
 from steady.network.checks import FINITE
@@ -35,19 +37,26 @@ def read_coordinates(document: Document, *tables: Mapping[str, object]) -> Point
 
 
 def read_vertices(document: Document, *tables: Mapping[str, object]) -> dict[str, tuple[Point, ...]]:
+    ids, xs, ys = _points(document, "VERTICES", tables)
     vertices: dict[str, list[Point]] = {}
-    for link, x, y in zip(*_points(document, "VERTICES", tables), strict=True):
-        vertices.setdefault(link, []).append((x, y))
-    return {link: tuple(points) for link, points in vertices.items()}
+    points = zip(xs, ys, strict=True)
+    for link, run in groupby(ids):
+        vertices.setdefault(link, []).extend(islice(points, len(list(run))))
+    return {link: tuple(route) for link, route in vertices.items()}
 
 
 def _points(
     document: Document, section: str, tables: Iterable[Mapping[str, object]]
 ) -> tuple[Sequence[str], list[float], list[float]]:
+    ids: Any
+    xs: Any
+    ys: Any
+    if columns := document.sections[section].typed_columns("tnn", 3):
+        ids, xs, ys = columns
+        if not _unknown(ids, tables):
+            return ids, xs, ys
     ids, x_texts, y_texts, _ = document.sections[section].columns(3)
-    unknown = set(ids)
-    for table in tables:
-        unknown = unknown.difference(ids_of(table))
+    unknown = _unknown(ids, tables)
     xs, ys = to_numbers(x_texts), to_numbers(y_texts)
     if xs and ys and FINITE.holds_all(xs + ys) and not unknown:
         return ids, xs, ys
@@ -60,6 +69,12 @@ def _points(
             xs.append(x)
             ys.append(y)
     return ids, xs, ys
+
+
+def _unknown(ids: Iterable[str], tables: Iterable[Mapping[str, object]]) -> set[str]:
+    for table in tables:
+        ids = filterfalse(ids_of(table).__contains__, ids)
+    return set(ids)
 
 
 def _skip(document: Document, line: int, section: str) -> None:

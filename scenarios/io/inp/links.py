@@ -5,30 +5,33 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import repeat
 from typing import Any, get_args
 
 from scenarios.io.inp.document import Document, Line, match_keyword, to_numbers
 from scenarios.io.inp.tables import SectionColumns, report_repeats, unused_name
 from steady.common.errors import Problem
 from steady.network.checks import NOT_NEGATIVE, check_number, shown
-from steady.network.columns import ElementColumns, Joined, values_of
+from steady.network.columns import ElementColumns, Joined, built, values_of
 from steady.network.elements import Curve, Link, Pipe, Pump, Valve, ValveType
 from steady.network.network import Network
 from steady.network.validation import setting_range
 
 OPEN_CLOSED = {"OPEN": "open", "CLOSED": "closed"}
 _PIPE_STATUSES = {**OPEN_CLOSED, "CV": "cv"}
+_PIPE_COLUMNS = "tttnnnnt"
+_PLAIN_VALVES = {"PRV", "PSV", "PBV", "FCV", "TCV"}  # which have no curve
 _VALVE_TYPES = {**{name: name for name in get_args(ValveType)}, "BPV": "PSV"}
 _PUMP_KEYWORDS = {"HEAD": "curve", "POWE": "power", "SPEE": "speed", "PATT": "pattern"}
 DEFAULT_ROUGHNESS = {"hazen-williams": 130.0, "swamee-jain": 0.0005, "manning": 0.01}
 
 
 def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str]) -> ElementColumns[Pipe]:
-    table = SectionColumns(document, "PIPES", "pipe", 8)
-    if not all(table.columns[2]):
+    table = SectionColumns(document, "PIPES", "pipe", _PIPE_COLUMNS, 6)
+    if not table.is_regular and not all(table.columns[2]):
         _drop_short_lines(document, "pipe", 3, "ID, start node, end node, length, diameter, roughness")
-        table = SectionColumns(document, "PIPES", "pipe", 8)
-    for row in () if all(table.columns[5]) else document.rows("PIPES"):
+        table = SectionColumns(document, "PIPES", "pipe", _PIPE_COLUMNS, 6)
+    for row in () if table.is_regular or all(table.columns[5]) else document.rows("PIPES"):
         if len(row.fields) < 6:
             document.remark(row.line, "a pipe lacks a length, diameter or roughness, so EPANET's default was used")
     statuses = _pipe_statuses(table)
@@ -41,7 +44,8 @@ def read_pipes(document: Document, metric: bool, law: str, tags: dict[str, str])
         minor_loss=table.numbers(6, "minor loss"),
         status=statuses,
     )
-    pipes = table.records(Pipe, **columns)
+    pipes = ElementColumns(Pipe, id=table.ids, **columns)
+    table.report_repeats(pipes)
     pipes.override("tag", tags)
     return pipes
 
@@ -68,12 +72,16 @@ def refuse_needed_short_lines(document: Document, network: Network) -> None:
 
 def _pipe_statuses(table: SectionColumns) -> list[str]:
     losses, words = table.columns[6:8]
-    if not all(words):
+    if table.is_regular and not words[0]:
+        return ["open"] * len(words)
+    if not table.is_regular and not all(words):
         # A status may stand in the place of the minor loss.
         early = {text for text in set(losses) if match_keyword(text, _PIPE_STATUSES)}
         pairs = [("", a) if a in early and not b else (a, b or "OPEN") for a, b in zip(losses, words, strict=True)]
         table.columns[6], words = [loss for loss, _ in pairs], [word for _, word in pairs]
     meanings = {word: match_keyword(word, _PIPE_STATUSES) for word in set(words)}
+    if set(meanings.values()) == {"open"}:
+        return ["open"] * len(words)
     if not all(meanings.values()):
         for row, word in zip(table.document.rows("PIPES"), words, strict=True):
             if not meanings[word]:
@@ -140,9 +148,10 @@ def _pump_fields(document: Document, row: Line, label: str) -> dict[str, Any]:
 
 
 def read_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
+    if valves := _plain_valves(document, tags):
+        return valves
     _drop_short_lines(document, "valve", 5, "ID, start node, end node, diameter, type, setting")
     report_repeats(document, "valve", "VALVES")
-    valves = {}
     for row in document.rows("VALVES"):
         name, label = row.fields[0], f"valve {row.fields[0]}"
         kind = document.choice(row, 4, label, "type of valve", _VALVE_TYPES)
@@ -162,8 +171,21 @@ def read_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
             curve=curve_field[0] if curve_field else None,
             tag=tags.get(name, ""),
         )
-        valves[name] = replace(valve, setting=usable_setting(document, row, valve, valve.setting))
+        setting = usable_setting(document, row, valve, valve.setting)
+        valves[name] = valve if setting == valve.setting else replace(valve, setting=setting)
     return valves
+
+
+def _plain_valves(document: Document, tags: dict[str, str]) -> dict[str, Valve]:
+    """A model may have thousands of isolation valves. Empty if any line needs a closer look."""
+    if not (columns := document.sections["VALVES"].typed_columns("tttntnn", 6)):
+        return {}
+    ids, starts, ends, diameters, types, settings, losses = (*columns, repeat(0.0))[:7]
+    if not _PLAIN_VALVES.issuperset(types) or min(settings) < 0:
+        return {}
+    rest = losses, repeat(None), repeat("active"), map(tags.get, ids, repeat(""))
+    valves = dict(zip(ids, built(Valve, ids, starts, ends, diameters, types, settings, *rest), strict=True))
+    return valves if len(valves) == len(columns[0]) else {}
 
 
 def usable_setting(document: Document, row: Line, valve: Valve, setting: float) -> float:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from controls.rules import Action, AllOf, AnyOf, Compare, Condition, Measure, Relation, Rule, SimpleControl
 from scenarios.bounds import MAX_SECONDS
@@ -80,6 +82,7 @@ class LogicReader:
 
     def __init__(self, document: Document, network: Network, fixed_levels: dict[str, float]) -> None:
         self.document, self.network, self.fixed_levels = document, network, fixed_levels
+        self._understood: dict[tuple[str, ...], Any] = {}
 
     def controls(self) -> tuple[SimpleControl, ...]:
         controls: list[SimpleControl] = []
@@ -113,16 +116,28 @@ class LogicReader:
         least, most = (6, 7) if clock else (8, 8)
         if not document.has_fields(row, "control", least, most, form):
             return None
-        action = self._action(row, "control", 1, 2, OPEN_CLOSED)
-        when: Compare | None
+        action = self._once(("action", fields[1], fields[2]), self._action, row, "control", 1, 2, OPEN_CLOSED)
         if clock:
-            seconds = read_time(document, row, fields[5:7], "control")
-            when = Compare(Measure(clock), "=", seconds % DAY if clock == "clock" else min(seconds, MAX_SECONDS))
+            when = self._once((clock, *fields[5:7]), self._moment, row, clock)
         else:
             when = self._threshold(row)
             if when and when.measure.quantity == "pressure" and not enabled:
                 document.remark(row.line, "a disabled control on a pressure does not act; in EPANET it still does")
         return SimpleControl(when, action, enabled) if when and action else None
+
+    def _once(self, words: tuple[str, ...], read: Callable[..., Any], *arguments: Any) -> Any:
+        """A schedule repeats a few actions and times. Words that earn no problem or remark are read only once."""
+        if words in self._understood:
+            return self._understood[words]
+        before = len(self.document.problems), self.document.remarks_made
+        meaning = read(*arguments)
+        if before == (len(self.document.problems), self.document.remarks_made):
+            self._understood[words] = meaning
+        return meaning
+
+    def _moment(self, row: Line, clock: Any) -> Compare:
+        seconds = read_time(self.document, row, row.fields[5:7], "control")
+        return Compare(Measure(clock), "=", seconds % DAY if clock == "clock" else min(seconds, MAX_SECONDS))
 
     def _threshold(self, row: Line) -> Compare | None:
         document, node = self.document, row.fields[5]

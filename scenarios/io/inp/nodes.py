@@ -64,23 +64,26 @@ def _read_tank(document: Document, row: Line, tag: str, storage: Storage) -> Non
 def read_junctions(
     document: Document, storage: Storage, patterns: Collection[str], tags: dict[str, str]
 ) -> ElementColumns[Junction]:
-    table = SectionColumns(document, "JUNCTIONS", "junction", 4)
+    table = SectionColumns(document, "JUNCTIONS", "junction", "tnnt", 2)
     bases = table.numbers(2, "demand")
     demands = SingleDemands(bases, [name or None for name in table.columns[3]])
+    junctions = ElementColumns(Junction, id=table.ids, demands=demands)
+    known_ids = junctions.ids
 
     categories: dict[str, list[Demand]] = {}
-    for row, label in _junction_rows(document, "DEMANDS", 3, table, storage):
+    for row, label in _junction_rows(document, "DEMANDS", 3, known_ids, storage):
         pattern = row.fields[2] if len(row.fields) > 2 else ""
         known = pattern and document.knows(row, label, "pattern", pattern, patterns)
         demand = Demand(document.number(row, 1, label, "demand"), pattern if known else None, row.comment)
         categories.setdefault(row.fields[0], []).append(demand)
     emitters = {}
-    for row, label in _junction_rows(document, "EMITTERS", 2, table, storage):
+    for row, label in _junction_rows(document, "EMITTERS", 2, known_ids, storage):
         coefficient = document.number(row, 1, label, "emitter coefficient")
         if not document.report(row.line, check_number(label, "emitter coefficient", coefficient, NOT_NEGATIVE)):
             emitters[row.fields[0]] = coefficient
 
-    junctions = table.records(Junction, elevation=table.numbers(1, "elevation"), demands=demands)
+    junctions.add_column("elevation", table.numbers(1, "elevation"))
+    table.report_repeats(junctions)
     junctions.override("demands", {name: tuple(listed) for name, listed in categories.items()})
     junctions.override("emitter", emitters)
     junctions.override("tag", tags)
@@ -124,11 +127,9 @@ def _multiplies(row: Line, junctions: Collection[str]) -> bool:
 
 
 def _junction_rows(
-    document: Document, section: str, width: int, junctions: SectionColumns, storage: Storage
+    document: Document, section: str, width: int, known: Collection[str], storage: Storage
 ) -> Iterator[tuple[Line, str]]:
-    rows = document.rows(section)
-    known = dict.fromkeys(junctions.ids if rows else ())
-    for row in rows:
+    for row in document.rows(section):
         name = row.fields[0]
         if name not in known and (name in storage.reservoirs or name in storage.tanks):
             document.remark(row.line, f"[{section}] does not apply to tanks and reservoirs, as in EPANET")

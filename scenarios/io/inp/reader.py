@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import gc
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -48,16 +49,6 @@ def parse_inp(text: DecodedText, file: str) -> ScenarioData:
         raise
 
 
-def _parse(text: DecodedText, file: str, joining: bool) -> ScenarioData:
-    with _collector_paused():
-        document = Document(text.text, file, joining)
-        scenario = _scenario(document, text)
-        _locate(document, problems(scenario))
-    if document.problems:
-        raise InputError(sorted(document.problems, key=lambda problem: (not problem.line, problem.line or 0)))
-    return scenario
-
-
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[None]:
     """Reading makes many objects and no cycles, so searching for garbage would only double its time."""
@@ -68,6 +59,16 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@_collector_paused()
+def _parse(text: DecodedText, file: str, joining: bool) -> ScenarioData:
+    document = Document(text.text, file, joining)
+    scenario = _scenario(document, text)
+    _locate(document, problems(scenario))
+    if document.problems:
+        raise InputError(sorted(document.problems, key=lambda problem: (not problem.line, problem.line or 0)))
+    return scenario
 
 
 def _scenario(document: Document, text: DecodedText) -> ScenarioData:
@@ -129,6 +130,8 @@ def _network(
 
 
 def _patterns(document: Document) -> dict[str, Pattern]:
+    if patterns := _plain_patterns(document):
+        return patterns
     factors: dict[str, list[float]] = {}
     for row in document.rows("PATTERNS"):
         label = f"pattern {row.fields[0]}"
@@ -142,9 +145,24 @@ def _patterns(document: Document) -> dict[str, Pattern]:
     return {name: Pattern(tuple(values)) for name, values in factors.items()}
 
 
+def _plain_patterns(document: Document) -> dict[str, Pattern]:
+    """A pattern at a time, which is far quicker than a line at a time. Empty if any line needs a closer look."""
+    lines = document.sections["PATTERNS"].fields()
+    texts: dict[str, list[str]] = defaultdict(list)
+    for fields in lines:
+        texts[fields[0]] += fields[1:]
+    factors = {name: to_numbers(each) for name, each in texts.items()}
+    if not all(factors.values()) or max(map(len, lines), default=0) > _MOST_FIELDS:
+        return {}
+    return {name: Pattern(tuple(values or ())) for name, values in factors.items()}
+
+
 def _curves(document: Document) -> dict[str, Curve]:
     points: dict[str, list[Point]] = {}
     for row in document.rows("CURVES"):
+        if len(row.fields) == 3 and (plain := to_numbers(row.fields[1:])):
+            points.setdefault(row.fields[0], []).append((plain[0], plain[1]))
+            continue
         name, label, before = row.fields[0], f"curve {row.fields[0]}", len(document.problems)
         # A fourth field may name the kind of curve, which its use already tells.
         document.has_fields(row, label, 3, 4, "ID, X, Y, with one point to a line")

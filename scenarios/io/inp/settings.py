@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import fields
+from functools import cache
 from typing import Any, NamedTuple
 
 from scenarios.data import Times
 from scenarios.io.inp.clock import final_time, read_time
-from scenarios.io.inp.document import Document, Line, match_keyword, to_number
+from scenarios.io.inp.document import Document, Line, to_number
 from scenarios.tariffs import Energy
 from scenarios.validation.scenario import efficiency_notes
 from steady.common.errors import did_you_mean
@@ -199,10 +200,13 @@ def _fields_of(record: type, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _begins(row: Line, keyword: str) -> bool:
-    stems = [word.rstrip("abcdefghijklmnopqrstuvwxyz") for word in keyword.split()]
-    return len(row.fields) >= len(stems) and all(
-        match_keyword(field, {stem: True}) for field, stem in zip(row.fields, stems, strict=False)
-    )
+    stems = _stems(keyword)
+    return len(row.fields) >= len(stems) and all(map(str.startswith, map(str.upper, row.fields), stems))
+
+
+@cache
+def _stems(keyword: str) -> list[str]:
+    return [word.rstrip("abcdefghijklmnopqrstuvwxyz") for word in keyword.split()]
 
 
 def _quoted(row: Line) -> str:

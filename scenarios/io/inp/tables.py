@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import Any, TypeVar
+from collections.abc import Collection, Sequence
+from typing import Any
 
 from scenarios.io.inp.document import Document, to_numbers
-from steady.network.columns import ElementColumns
-
-T = TypeVar("T")
 
 
 class SectionColumns:
-    """The first `width` columns of a section, whose lines each define one `kind` of element."""
+    """The columns of a section, whose lines each define one `kind` of element.
 
-    def __init__(self, document: Document, section: str, kind: str, width: int) -> None:
+    `kinds` and `least` are as for `InpSection.typed_columns`. A column of numbers is read with `numbers`.
+    """
+
+    def __init__(self, document: Document, section: str, kind: str, kinds: str, least: int) -> None:
         self.document, self.section, self.kind = document, section, kind
-        *self.columns, surplus = document.sections[section].columns(width)
+        typed, width = document.sections[section].typed_columns(kinds, least), len(kinds)
+        self.is_regular = typed is not None  # if so, the numbers are parsed, and no line lacks a needed field
+        self.columns: list[Sequence[Any]]
+        if typed is None:
+            *self.columns, surplus = document.sections[section].columns(width)
+        else:
+            self.columns, surplus = [*typed, *[[""] * len(typed[0])] * (width - len(typed))], ()
         self.ids = self.columns[0]
         if any(surplus):
             for row in document.rows(section):
                 document.has_fields(row, "", 0, width, "")
 
-    def numbers(self, index: int, name: str, default: float = 0.0) -> list[float]:
+    def numbers(self, index: int, name: str, default: float = 0.0) -> Sequence[float]:
         texts = self.columns[index]
+        if self.is_regular and texts[0] != "":
+            return texts
         if not any(texts):
             return [default] * len(texts)
         numbers = to_numbers(texts) or to_numbers([text or repr(default) for text in texts])
@@ -32,11 +40,9 @@ class SectionColumns:
             for row, text in zip(self.document.rows(self.section), texts, strict=True)
         ]
 
-    def records(self, record: type[T], **columns: Any) -> ElementColumns[T]:
-        table = ElementColumns(record, id=self.ids, **columns)
-        if len(table) < len(self.ids):
+    def report_repeats(self, elements: Collection[str]) -> None:
+        if len(elements) < len(self.ids):
             report_repeats(self.document, self.kind, self.section)
-        return table
 
 
 def report_repeats(document: Document, kind: str, *sections: str) -> None:
