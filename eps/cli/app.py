@@ -1,18 +1,13 @@
-"""The `eps` command: its subcommands, and how their errors end."""
+"""The `eps` command and its subcommands."""
 
 from __future__ import annotations
 
-import atexit
-import gc
-import sys
 from typing import Annotated
 
 import typer
 
 import eps
 from eps.cli import batch, calibrate, criticality, design, diff, epanet, forecast, measured, optimize, runs
-from eps.cli.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, PIPE_CLOSED, warn
-from steady.common.errors import InputError, SolveError
 
 app = typer.Typer(
     help="Simulates water distribution networks over time. Start with: eps demo",
@@ -35,24 +30,3 @@ def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     pass
-
-
-def run_command() -> None:
-    atexit.register(gc.freeze)  # spares a last sweep of numba's and pandas' objects, which delays the exit
-    try:
-        app(prog_name="eps")
-    except SystemExit as stop:
-        # typer and rich end these two with 1, which here means that a limit is broken.
-        if isinstance(stop.__context__, BrokenPipeError):
-            sys.exit(PIPE_CLOSED)
-        if isinstance(stop.__context__, typer.Abort) and isinstance(stop.__context__.__cause__, EOFError):
-            raise stop.__context__.__cause__ from None
-        raise
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
-    except MemoryError:
-        warn("There is not enough memory. Shorten the run, or keep fewer series with --record.")
-        sys.exit(BAD_INPUT)
-    except (InputError, SolveError, OSError) as error:
-        warn(error)
-        sys.exit(NO_SOLUTION if isinstance(error, SolveError) else BAD_INPUT)

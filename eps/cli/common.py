@@ -17,6 +17,7 @@ import typer
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.progress import Progress
     from rich.text import Text
 
 LIMIT_BROKEN, BAD_INPUT, NO_SOLUTION, INTERNAL_ERROR, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 4, 130, 141
@@ -142,19 +143,29 @@ def print_table(
 @contextlib.contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[..., None]]:
     """Yields a function that takes how much is done, and perhaps a new label. A slow task gets a bar."""
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    bar = Progress(*columns, TimeRemainingColumn(), console=console(stderr=True), transient=True)
-    task, due = bar.add_task(plain(label, sys.stderr), total=total), time.monotonic() + _PATIENCE
+    bar, due = None, time.monotonic() + _PATIENCE
+    shown = plain(label, sys.stderr)
 
     def update(done: float, label: str | None = None) -> None:
-        bar.update(task, completed=done, description=label)
-        if not bar.live.is_started and time.monotonic() >= due and sys.stderr.isatty():
-            bar.start()
+        nonlocal bar, shown
+        shown = label or shown
+        if bar is None and time.monotonic() >= due and sys.stderr.isatty():
+            bar = _bar(shown, total, done)
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done, description=shown)
 
     try:
         yield update
     finally:
-        if bar.live.is_started:
+        if bar is not None:
             bar.stop()
+
+
+def _bar(label: str, total: float, done: float) -> Progress:
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    bar = Progress(*columns, TimeRemainingColumn(), console=console(stderr=True), transient=True)
+    bar.add_task(label, total=total, completed=int(done))
+    bar.start()
+    return bar

@@ -56,6 +56,8 @@ def _figures(results: Results) -> Iterator[tuple[str, str]]:
         for name in ("delivered", "unserved", "leaked", "spilled"):
             if name == "delivered" or number(figures[name]) != "0":
                 yield capital(name), reader.amount(figures[name], "volume")
+    elif results.complete and (rate := reader.plain("totals").get("last_delivered_m3s")) is not None:
+        yield "Delivered", reader.amount(reader.metres(rate, "flow"), "flow")
     elif len(system := reader.table("system")):
         yield "Delivered", reader.amount(system["delivered"].iloc[0], "flow")
     if risk := at_risk_text(reader):

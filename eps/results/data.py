@@ -84,7 +84,7 @@ class ResultsData:
         return self._tables[name]
 
     def plain(self, name: str) -> Any:
-        """A table that is not a series, as a `PlainTable` or `PlainSeries`. A fresh run gives it without pandas."""
+        """Any table but a time series, as a `PlainTable` or `PlainSeries`. A fresh run needs no pandas for it."""
         if name not in self._plain:
             table = None if self.original else self._as_built(name)
             self._plain[name] = (

@@ -59,6 +59,7 @@ def overall(run: Run, run_index: RunIndex) -> PlainSeries:
     totals["adjusted_cost"] = totals["cost"] - value_of_storage(run, run_index)
     totals["peak_kw"], totals["peak_seconds"] = run.accounts.peak, run.accounts.peak_at
     totals["steps"], totals["iterations"] = run.steps, run.hydraulics.iterations
+    totals["last_delivered_m3s"] = run.accounts.rates[run.accounts.first_system + model.DELIVERED]
     unchecked = run.unchecked
     counts = dict(zip(("euler_steps", "shortest_steps", "deferred_switches"), unchecked.steps, strict=True))
     spread = {

@@ -10,7 +10,6 @@ import pickle
 import re
 import sys
 import time
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -74,7 +73,7 @@ def _save(files: list[Path], content: bytes) -> None:
     """There is no need to flush: the checksum finds a file that a power cut has left incomplete."""
     reasons = []
     for file in files:
-        temporary = file.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+        temporary = file.with_name(f".{os.urandom(6).hex()}.tmp")
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
             temporary.write_bytes(_checksum(file, content) + content)

@@ -48,6 +48,13 @@ def cache_key(entry: Callable[..., Any]) -> str:
     return hashlib.sha256(b"".join([text.encode(), *_COMPILER_SOURCE])).hexdigest()
 
 
+def kernels_of(entry: Callable[..., Any]) -> list[Kernel]:
+    """All that an entry can reach, in the same order in every process: each after its first caller."""
+    description = _Description()
+    description.add_function(entry)
+    return [each for each in description.order if isinstance(each, Kernel)]
+
+
 @functools.cache
 def _numba_version() -> bytes:
     """The file that holds it, since importing numba to ask would take half a second."""
@@ -55,6 +62,7 @@ def _numba_version() -> bytes:
     return Path(package.origin).with_name("_version.py").read_bytes() if package and package.origin else b""
 
 
+@functools.cache
 def _processor_features() -> str:
     try:
         return str(llvm.get_host_cpu_features().flatten())
@@ -67,12 +75,16 @@ class _Description:
 
     def __init__(self) -> None:
         self.parts: list[Any] = []
-        self._order: dict[Any, int] = {}
+        self.order: dict[Any, int] = {}
 
     def add(self, value: Any, names: list[str]) -> None:
         """`names` are all that the function in hand uses, and so include the attributes it takes from a module."""
         if type(value) in _PLAIN:
             self.parts.append(value)
+        elif isinstance(value, Kernel):
+            if self._is_new(value):
+                self.parts.append([(key, _constant(option)) for key, option in value.options.items()])
+                self.add_function(value.py_func)
         elif isinstance(value, tuple | list):
             self.parts.append((len(value), getattr(value, "_fields", None)))
             for item in value:
@@ -85,10 +97,6 @@ class _Description:
             self.parts.append(value.__name__)
             if not _in_library(value.__name__) and self._is_new((value, *names)):
                 self._add_named(vars(value), names)
-        elif isinstance(value, Kernel):
-            if self._is_new(value):
-                self.parts.append([(key, _constant(option)) for key, option in value.options.items()])
-                self.add_function(value.py_func)
         elif isinstance(value, FunctionType | type) and _in_library(value.__module__):
             self.parts.append((value.__module__, value.__qualname__))
         elif isinstance(value, FunctionType):
@@ -110,9 +118,12 @@ class _Description:
             self.parts.append((code.co_code, code.co_exceptiontable, code.co_names, code.co_varnames, constants))
             names += code.co_names
         annotations = list(function.__annotations__.values())
-        names += [name for text in annotations if isinstance(text, str) for name in re.findall(r"\w+", text)]
+        names += [name for text in annotations if isinstance(text, str) for name in _words(text)]
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
-        self.add([*annotations, *closure, function.__defaults__], names)
+        self.parts.append([each if isinstance(each, str) else None for each in annotations])
+        self.add(
+            [*(each for each in annotations if not isinstance(each, str)), *closure, function.__defaults__], names
+        )
         self._add_named(function.__globals__, list(dict.fromkeys(names)))
 
     def _add_named(self, namespace: dict[str, Any], names: list[str]) -> None:
@@ -136,11 +147,16 @@ class _Description:
 
     def _is_new(self, value: Any) -> bool:
         """Something that is met again is described by when it was first met."""
-        if value in self._order:
-            self.parts.append(("again", self._order[value]))
+        if value in self.order:
+            self.parts.append(("again", self.order[value]))
             return False
-        self._order[value] = len(self._order)
+        self.order[value] = len(self.order)
         return True
+
+
+@functools.cache
+def _words(annotation: str) -> list[str]:
+    return re.findall(r"\w+", annotation)
 
 
 def _in_library(module: str) -> bool:
@@ -156,6 +172,8 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 def _constant(value: Any) -> Any:
     """The same in every process: a set's order is not, nor is the text of a code object."""
+    if type(value) in _PLAIN:
+        return repr(value)
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
     return value.co_name if isinstance(value, CodeType) else repr(value)

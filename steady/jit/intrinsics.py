@@ -30,6 +30,15 @@ def _emit_copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
     return types.none(types.int64, types.int64, types.int64), generate
 
 
+def _emit_slot_check(typing_context: Any, exists: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with cgutils.if_unlikely(builder, builder.not_(args[0])):
+            context.call_conv.return_user_exc(builder, IndexError, ("no such slot",))
+        return context.get_dummy_value()
+
+    return types.none(types.boolean), generate
+
+
 def _emit_recast(typing_context: Any, value: Any) -> Any:
     other = types.int64 if value == types.float64 else types.float64
 
@@ -39,4 +48,9 @@ def _emit_recast(typing_context: Any, value: Any) -> Any:
     return other(value), generate
 
 
-EMITTERS = {"call_entry": _emit_call, "_copy_bytes": _emit_copy, "_recast": _emit_recast}
+EMITTERS = {
+    "call_entry": _emit_call,
+    "_copy_bytes": _emit_copy,
+    "_recast": _emit_recast,
+    "_require_slot": _emit_slot_check,
+}

@@ -32,11 +32,17 @@ def _copy_bytes(target: int, source: int, size: int) -> None:
     ctypes.memmove(int(target), int(source), int(size))
 
 
+@intrinsic
+def _require_slot(exists: bool) -> None:
+    """A `raise` in a kernel would make every run that loads it import numba, for its runtime."""
+    if not exists:
+        raise IndexError("no such slot")
+
+
 @kernel
 def transfer(snapshots: Snapshots, slot: int, restoring: bool) -> None:
     """Saves the state to a slot, or restores it from there."""
-    if not 0 <= slot * snapshots.size < len(snapshots.memory):
-        raise IndexError("no such slot")
+    _require_slot(0 <= slot * snapshots.size < len(snapshots.memory))
     saved = snapshots.origin + slot * snapshots.size
     for i in range(0, len(snapshots.segments), 2):
         live, size = snapshots.segments[i], snapshots.segments[i + 1]

@@ -13,7 +13,7 @@ import filelock
 import numba
 import pytest
 
-from steady.jit import cache
+from steady.jit import cache, compiler, exchange
 from steady.jit import decorators as jit
 from steady.jit.cache_key import cache_key
 
@@ -243,3 +243,47 @@ def test_a_run_with_cached_code_does_not_import_numba():
     command = [sys.executable, "-c", script, ROOT / "scenarios" / "examples" / "town.inp"]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)  # compiles, if no other test has
     assert subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout == "False\n"
+
+
+@pytest.fixture
+def translated_here(monkeypatch):
+    """Even the tiny entry gets an assistant, and leaves every kernel to it. The list has those that it did not."""
+    names, give = [], compiler._Translation.give
+
+    def noted(self, number, compiled):
+        names.append(compiled.fndesc.qualname)
+        give(self, number, compiled)
+
+    monkeypatch.setattr(compiler, "_MANY_KERNELS", 1)
+    monkeypatch.setattr(compiler._Translation, "give", noted)
+    monkeypatch.setattr(exchange, "usable_cores", lambda: 2)
+    monkeypatch.setattr(exchange.KernelExchange, "claim", lambda self, number: False)
+    return names
+
+
+def test_a_second_process_translates_kernels_and_leaves_nothing(project, translated_here, monkeypatch, tmp_path):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    module = project("GAIN * shift(x)", "max(GAIN * shift(x), unrelated(100.0))")
+    assert (module.run(), translated_here, list(temporary.iterdir())) == (96, [], [])
+
+
+def test_an_assistant_that_reads_an_edited_file_is_not_used(project, translated_here):
+    module = project()
+    (project.folder / "tiny_constants.py").write_text(SOURCES["tiny_constants"].replace("2.0", "40.0"))
+    assert (module.run(), translated_here) == (7, ["law"])
+
+
+def test_nor_is_one_needed(project, translated_here, monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
+    assert (project().run(), translated_here) == (7, ["law"])
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_long_compilation_shows_its_progress_on_a_terminal_only(project, monkeypatch, capsys, terminal):
+    monkeypatch.setattr(compiler, "_MANY_KERNELS", 1)
+    monkeypatch.setattr(exchange, "usable_cores", lambda: 1)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    project("GAIN * shift(x)", "unrelated(x)").run()
+    first, rest = capsys.readouterr().err.split("\n")
+    assert "compiling" in first and ("50 %" in rest and "optimising" in rest if terminal else rest == "")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,30 +24,44 @@ def bypass_of(run: RunHistory, name: str) -> Bypass | None:
     """The shortest loop of open links that each carried much of the pump's flow back towards its inlet."""
     if not run.has_all_statistics or not run.passes_water(name):
         return None
-    graph, pump, flows = run.graph, run.network.pumps[name], run.plain("extremes.links")
-    least = _LEAST_SHARE * flows.at(name, "max_flow")
-    onward = defaultdict(list)
+    # Most pumps have no such loop at any time, which is much quicker to find out.
+    if not _shortest_loop(run, name, lambda links: run.whole):
+        return None
+    return _shortest_loop(run, name, lambda links: run.while_all([run.openness(each) for each in (name, *links)]))
+
+
+def _shortest_loop(
+    run: RunHistory, name: str, while_open: Callable[[list[str]], TimeSpan | None]
+) -> Bypass | None:
+    graph, pump, greatest = run.graph, run.network.pumps[name], run.plain("extremes.links").at(name, "max_flow")
+    first, goal = graph.position[pump.end], graph.position[pump.start]
+    ways = []  # for each direction: the links that carried enough, their ends, and their greatest flows
     for column, tails, heads in (
         ("max_forward_flow", graph.start, graph.end),
         ("max_reverse_flow", graph.end, graph.start),
     ):
-        peaks = flows[column]
-        for k in np.flatnonzero(peaks >= least):
-            if graph.links[k] not in run.network.pumps:
-                onward[tails[k]].append((heads[k], graph.links[k], peaks[k]))
-    first, goal = graph.position[pump.end], graph.position[pump.start]
-    queue: deque[tuple[int, list[str], float]] = deque([(first, [], flows.at(name, "max_flow"))])
+        peaks = run.plain("extremes.links")[column]
+        used = np.flatnonzero(peaks >= _LEAST_SHARE * greatest)
+        ways.append((used, tails[used], heads, peaks))
+
+    def onward(node: int) -> Iterator[tuple[int, str, float]]:
+        for used, tails, heads, peaks in ways:
+            for k in used[tails == node].tolist():
+                if graph.links[k] not in run.network.pumps:
+                    yield heads[k], graph.links[k], peaks[k]
+
+    queue: deque[tuple[int, list[str], float]] = deque([(first, [], greatest)])
     seen = {first}
     while queue:
         node, path, flow = queue.popleft()
-        for following, link, peak in onward[node] if graph.is_junction[node] else ():
+        for following, link, peak in (
+            onward(node) if graph.is_junction[node] and len(path) < _LONGEST_BYPASS else ()
+        ):
             links = [*path, link]
-            if following in seen or len(links) > _LONGEST_BYPASS:
+            if following in seen or not (interval := while_open(links)):
                 continue
-            interval = run.while_all([run.openness(each) for each in (name, *links)])
-            if interval and following == goal:
+            if following == goal:
                 return Bypass(links, interval, min(flow, peak))
-            if interval:
-                seen.add(following)
-                queue.append((following, links, min(flow, peak)))
+            seen.add(following)
+            queue.append((following, links, min(flow, peak)))
     return None
