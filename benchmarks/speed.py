@@ -7,6 +7,7 @@ python -m benchmarks.speed models/ other.inp    your own
 from __future__ import annotations
 
 import argparse
+import compileall
 import math
 import os
 import statistics
@@ -124,17 +125,23 @@ def year(path: Path) -> None:
         row(path.stem, f"`{method}`", f"{seconds:.0f}", f"{megabytes:.0f}")
 
 
-def start_up(folder: Path) -> None:
+def start_up(folder: Path, model: Path) -> None:
     def command(*arguments: str) -> float:
         began, settings = time.perf_counter(), os.environ | {"EPS_CACHE_DIR": str(folder / "compiled")}
         line = [sys.executable, "-m", "eps", *arguments]
         subprocess.run(line, cwd=ROOT, env=settings, check=True, capture_output=True)
         return time.perf_counter() - began
 
-    heading("Start-up", "Command", "By the clock (s)")
-    demo = partial(command, "demo", "--out", str(folder / "demo"))
-    row("`eps demo`, the first time", f"{demo():.0f}")
-    for name, seconds in zip(("demo", "--help"), best(demo, partial(command, "--help")), strict=True):
+    for package in ("steady", "controls", "scenarios", "eps"):  # as pip does when it installs them
+        compileall.compile_dir(ROOT / package, quiet=1)
+    heading("Start-up", "Command", "Elapsed time (s)")
+    run, demo = (
+        partial(command, "run", str(model.resolve())),
+        partial(command, "demo", "--out", str(folder / "demo")),
+    )
+    row(f"`eps run {model.name}`, the first time", f"{run():.0f}")
+    times = best(run, demo, partial(command, "--help"))
+    for name, seconds in zip((f"run {model.name}", "demo", "--help"), times, strict=True):
         row(f"`eps {name}`", f"{seconds:.2f}")
 
 
@@ -160,7 +167,7 @@ def main() -> None:
             "reading": partial(reading, paths),
             "growth": partial(growth, folder),
             "year": partial(year, arguments.year or paths[0]),
-            "start": partial(start_up, folder),
+            "start": partial(start_up, folder, paths[0]),
         }
         for part in arguments.only or parts:
             parts[part]()

@@ -122,7 +122,7 @@ def build_recorder(
     reports = Reports(
         room=rows, signal_cells=deferrable * signals, store_cells=deferrable * hyd.stores.count,
         nodes=hyd.nodes.count, next_time=times.report_start, time=np.zeros(rows),
-        per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"), 
+        per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"),
         status_column=status_column, status_now=np.append(hyd.links.state[status_places], 0),
         shortfall=np.zeros(rows * width["demand"]), leakage=np.zeros(rows * width["demand"]),
         **{f"{name}_places": each for name, each in places.items()},
