@@ -34,7 +34,7 @@ def network_map(view: View) -> NetworkMap:
     data = {
         "names": [*network.nodes, *network.links],
         "kinds": [[kind, len(getattr(network, f"{kind}s"))] for kind in _KINDS],
-        "points": points, "ends": ends, "bends": np.concatenate([np.zeros((0, 2)), *bends]),
+        "points": points, "ends": ends, "bends": np.concatenate([np.zeros((0, 2)), *filter(len, bends)]),
         "firstBend": np.cumsum([0, *map(len, bends)]),
         "layers": [layer._asdict() for layer in layers_of(view)], "series": map_series(view, frames),
         "states": STATES, "moments": moments, "instants": view.at(first), "frame": opening_frame(view, frames),

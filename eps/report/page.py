@@ -56,7 +56,11 @@ def _plotly() -> bytes:
 @functools.cache
 def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+        optimized=False,  # folding constants takes longer than the one rendering that it would speed up
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.from_string(_asset(name))

@@ -8,13 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 
-import networkx as nx
 import pandas as pd
 
 from eps.results.data import ResultsData
 from eps.results.demands import demanded_volumes
 from eps.results.reader import RunReader
-from eps.results.zones import PressureZones
+from eps.results.zones import PressureZones, reached_from
 from steady.common.units import HOUR
 
 _SAME_DEMAND = 0.002  # relative; the `epanet` method holds an interpolated pattern through each step
@@ -41,12 +40,11 @@ def tag_table(results: ResultsData) -> pd.DataFrame:
 
 def _supplied_from_storage(zones: PressureZones) -> dict[Hashable, list[Hashable]]:
     """For each zone with a tank: itself, and the zones that it feeds and that have no tank or reservoir."""
-    feeds = nx.DiGraph()
-    feeds.add_nodes_from(zone.number for zone in zones)
-    for zone in zones:
-        dependent = (other for other in zones.fed_by(zone) if not other.tanks and not other.reservoirs)
-        feeds.add_edges_from((zone.number, other.number) for other in dependent)
-    return {zone.number: [zone.number, *nx.descendants(feeds, zone.number)] for zone in zones if zone.tanks}
+    feeds = {
+        zone.number: [other.number for other in zones.fed_by(zone) if not other.tanks and not other.reservoirs]
+        for zone in zones
+    }
+    return {zone.number: reached_from(zone.number, feeds) for zone in zones if zone.tanks}
 
 
 def _totals(
@@ -60,7 +58,7 @@ def _totals(
     index = pd.Index(sorted({*of_node.values(), *of_pump.values()}))  # type: ignore[type-var]
 
     def summed(values: pd.Series, groups: Mapping[str, Hashable] = of_node) -> pd.Series:
-        sums = values.groupby([groups[name] for name in values.index]).sum(min_count=1)
+        sums = values.groupby(pd.Index([groups[name] for name in values.index.tolist()])).sum(min_count=1)
         return sums.reindex(index, fill_value=0)
 
     tanks, pumps = run.table("extremes.tanks"), run.table("energy")

@@ -6,13 +6,16 @@ check valve that bypasses a pump. The zones depend on the layout alone, and neve
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
+from eps.results.findings.graph import NetworkGraph, component_labels
 from steady.common.formatting import named
+from steady.network.columns import values_of
 from steady.network.elements import Link, Pipe, Pump
 from steady.network.network import Network
 
@@ -66,10 +69,12 @@ class PressureZones:
     """The zones of a network, largest first. `zones[n]` is zone number n, and `zones.of(node)` is a node's."""
 
     def __init__(self, network: Network) -> None:
-        boundary, inside, bypasses = list[Link](), list[Link](), _pump_bypasses(network)
-        for link in network.links.values():
-            (boundary if divides_zones(link) or link.id in bypasses else inside).append(link)
-        self.numbers = number_components(list(network.nodes), inside)  # by node ID
+        graph, status = NetworkGraph(network), np.array(values_of(network.pipes, "status"), object)
+        dividing = graph.link_flags(status == "closed", divides_zones)
+        bypasses = _pump_bypasses(network, graph, dividing, graph.link_flags(status == "cv", lambda _: False))
+        dividing |= graph.link_mask(bypasses)
+        boundary = [network.links[name] for name in graph.links[dividing]]
+        self.numbers = _numbered(network.nodes, graph.components(~dividing))  # by node ID
         members: list[dict[str, list[str]]] = [
             {field: [] for field in Zone.__annotations__ if field != "number"} for _ in set(self.numbers.values())
         ]
@@ -123,31 +128,48 @@ def divides_zones(link: Link) -> bool:
     return not isinstance(link, Pipe) and link.status == "active" and link.type in _REGULATING_VALVES
 
 
-def _pump_bypasses(network: Network) -> set[str]:
+def _pump_bypasses(network: Network, graph: NetworkGraph, dividing: Any, checks: Any) -> set[str]:
     """The check valves that lead from a pump's suction side to its delivery side. The pump's head shuts them."""
-    checks = [pipe for pipe in network.pipes.values() if pipe.status == "cv"]
-    if not checks or not network.pumps:
+    if not checks.any() or not network.pumps:
         return set()
-    two_way = [link for link in network.links.values() if not divides_zones(link) and link.status != "cv"]
-    part = number_components(list(network.nodes), two_way)
-    one_way: list[Link] = [*checks, *network.pumps.values()]
-    starts, ends = [part[link.start] for link in one_way], [part[link.end] for link in one_way]
-    size = max(part.values()) + 1
-    onward, bypasses = coo_array((np.ones(len(one_way)), (starts, ends)), shape=(size, size)).tocsr(), set[str]()
-    for pump in network.pumps.values():
-        before = set(csgraph.breadth_first_order(onward.T, part[pump.start], return_predecessors=False))
-        after = set(csgraph.breadth_first_order(onward, part[pump.end], return_predecessors=False))
+    part = graph.components(~dividing & ~checks)
+    check_ends, pump_ends = (
+        list(
+            zip(
+                graph.links[links], part[graph.start[links]].tolist(), part[graph.end[links]].tolist(), strict=True
+            )
+        )
+        for links in (checks, graph.link_mask(network.pumps))
+    )
+    onward, backward, bypasses = defaultdict(list), defaultdict(list), set[str]()
+    for _, start, end in (*check_ends, *pump_ends):
+        onward[start].append(end)
+        backward[end].append(start)
+    for _, suction, delivery in pump_ends:
+        before, after = set(reached_from(suction, backward)), set(reached_from(delivery, onward))
         if before.isdisjoint(after):
-            bypasses |= {pipe.id for pipe in checks if part[pipe.start] in before and part[pipe.end] in after}
+            bypasses |= {name for name, start, end in check_ends if start in before and end in after}
     return bypasses
+
+
+def reached_from(origin: Hashable, onward: Mapping[Any, Iterable[Any]]) -> list[Any]:
+    """The origin, and all that can be reached from it, nearest first. `onward` gives each one's next."""
+    found, seen = [origin], {origin}
+    for each in found:
+        new = [other for other in dict.fromkeys(onward.get(each, ())) if other not in seen]
+        seen.update(new)
+        found += new
+    return found
 
 
 def number_components(nodes: list[str], links: list[Link]) -> dict[str, int]:
     """Numbers the parts that these links join, from 1 for the largest. Equal parts keep the order of the nodes."""
     position = {name: i for i, name in enumerate(nodes)}
     starts, ends = [position[link.start] for link in links], [position[link.end] for link in links]
-    matrix = coo_array((np.ones(len(links)), (starts, ends)), shape=(len(nodes), len(nodes)))
-    labels = csgraph.connected_components(matrix, directed=False)[1]
-    _, first_node, size = np.unique(labels, return_index=True, return_counts=True)
+    return _numbered(nodes, component_labels(len(nodes), np.array(starts, int), np.array(ends, int)))
+
+
+def _numbered(nodes: Iterable[str], labels: Any) -> dict[str, int]:
+    first_node, part, size = np.unique(labels, return_inverse=True, return_counts=True)
     numbers = np.argsort(np.lexsort((first_node, -size))) + 1
-    return dict(zip(nodes, numbers[labels].tolist(), strict=True))
+    return dict(zip(nodes, numbers[part].tolist(), strict=True))

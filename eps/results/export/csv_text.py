@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ def csv_parts(table: pd.DataFrame | pd.Series, index: bool) -> Iterator[bytes]:
         return
     table = flat(table, index)
     yield _headings(table.columns.tolist())
-    yield from map(_line, row_texts(table, _cell, NUMBER, ",", ""))
+    rows = row_texts(table, _cell, NUMBER, ",", "")
+    while some := list(islice(rows, _CELLS_AT_A_TIME // (table.shape[1] + 1) + 1)):
+        yield _line("\n".join(some))
 
 
 def load_kernel_for(table: pd.DataFrame) -> None:
@@ -80,7 +83,8 @@ def _cell(value: Any) -> str:
             return ""
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             return NUMBER % float(value)
-    text = plain_text(value)
+        value = plain_text(value)
+    text = str(value)
     if text.lstrip().startswith(_FORMULA_STARTS) and text != "-inf":
         text = f"'{text}"
     return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text

@@ -50,7 +50,7 @@ def row_texts(
                 part.iloc[start : start + step].to_numpy(float, na_value=np.nan), cell, number, separator, missing
             )
             if numeric
-            else (separator.join(map(cell, row)) for row in part.iloc[start : start + step].to_numpy(object))
+            else _texts(part.iloc[start : start + step].to_numpy(object), cell, separator)
             for numeric, part in runs
         ]
         yield from map(separator.join, zip(*parts, strict=True))
@@ -64,6 +64,10 @@ def plain_text(value: Any) -> str:
     return ", ".join(map(str, value)) if isinstance(value, (tuple, list)) else str(value)
 
 
+def _texts(values: Any, cell: Callable[[Any], str], separator: str) -> Iterator[str]:
+    return map(separator.join, zip(*(map(cell, column) for column in values.T.tolist()), strict=True))
+
+
 def _numbers(values: Any, cell: Callable[[Any], str], number: str, separator: str, missing: str) -> Iterator[str]:
     template, text = separator.join([number] * values.shape[1]), ""
     bits = np.ascontiguousarray(values + 0.0).view(np.int64)  # adding zero turns -0 into 0
@@ -71,9 +75,10 @@ def _numbers(values: Any, cell: Callable[[Any], str], number: str, separator: st
     odd = {number % np.nan: missing} if np.isnan(values).any() else {}
     if np.isinf(values).any():
         odd |= {number % -np.inf: cell("-inf"), number % np.inf: cell("inf")}
-    for row, is_new in zip(bits.view(float), changed, strict=True):
+    rows = map(tuple, bits.view(float)[changed].tolist())
+    for is_new in changed.tolist():
         if is_new:
-            text = template % tuple(row.tolist())
+            text = template % next(rows)
             for written, wanted in odd.items():
                 text = text.replace(written, wanted)
         yield text

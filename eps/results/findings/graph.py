@@ -25,6 +25,18 @@ def _passes_head(device: Pump | Valve) -> bool:
     return device.status != "closed" and not isinstance(device, Pump) and device.type != "PRV"
 
 
+def component_labels(count: int, start: Any, end: Any) -> Any:
+    """For each of `count` nodes, the first node of the part that these links join it to."""
+    label = np.arange(count)
+    while (apart := start != end).any():  # each round joins every part to its neighbour of lowest label
+        start, end = start[apart], end[apart]
+        np.minimum.at(label, np.maximum(start, end), np.minimum(start, end))
+        while (label != (onward := label[label])).any():
+            label = onward
+        start, end = label[start], label[end]
+    return label
+
+
 class NetworkGraph:
     """Nodes and links go by their position in the network."""
 
@@ -58,14 +70,7 @@ class NetworkGraph:
 
     def components(self, links: Mask) -> Any:
         """A label for each node, shared by those that these links join."""
-        label, start, end = np.arange(len(self.nodes)), self.start[links], self.end[links]
-        while (apart := start != end).any():  # each round joins every part to its neighbour of lowest label
-            start, end = start[apart], end[apart]
-            np.minimum.at(label, np.maximum(start, end), np.minimum(start, end))
-            while (label != (onward := label[label])).any():
-                label = onward
-            start, end = label[start], label[end]
-        return label
+        return component_labels(len(self.nodes), self.start[links], self.end[links])
 
     def fed(self, sources: Mask, links: Mask) -> Mask:
         """The nodes that water can reach through these links."""

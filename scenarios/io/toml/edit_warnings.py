@@ -8,6 +8,7 @@ from collections import defaultdict
 from scenarios.data import ScenarioData, controllers_of
 from scenarios.io.toml.draft import Draft
 from steady.common.formatting import duration_text
+from steady.network.elements import Link
 
 
 def note_edit_warnings(draft: Draft) -> None:
@@ -20,7 +21,7 @@ def note_edit_warnings(draft: Draft) -> None:
 
 def _note_initial_only(base: ScenarioData, draft: Draft) -> None:
     """A link's status, speed or setting is only how it starts, if the base's controls still act on it."""
-    changed = {}
+    changed: dict[str, tuple[Link, list[str]]] = {}
     for kind in ("pipe", "pump", "valve"):
         links, found = getattr(draft.network, f"{kind}s"), {}
         for name in filter(base.network.links.__contains__, draft.given(kind)):

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import tomli_w
@@ -200,7 +201,7 @@ def _column(values: Sequence[Any]) -> list[str]:
     """`_inline` of each."""
     kinds = set(map(type, values))
     if kinds == {float}:
-        return list(map(number_text, values))
+        return f"{' '.join(map(repr, values))} ".replace(".0 ", " ").split()  # `number_text`, of all at once
     if kinds == {str} and _needs_no_escape("".join(values)):
         return [f'"{value}"' for value in values]
     return list(map(_inline, values))
@@ -227,14 +228,15 @@ def _inline(value: Any) -> str:
         return number_text(value)
     if isinstance(value, str) and _needs_no_escape(value):
         return f'"{value}"'
-    if isinstance(value, Mapping):
-        pairs = ", ".join(f"{_name(name)} = {_inline(part)}" for name, part in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, Mapping):
+        pairs = ", ".join([f"{_name(name)} = {_inline(part)}" for name, part in value.items()])
+        return f"{{ {pairs} }}" if pairs else "{}"
     # The reader would take an unescaped byte-order mark for a join between files.
     return tomli_w.dumps({"v": value})[4:-1].replace("\ufeff", "\\ufeff")
 
 
+@lru_cache(100)
 def _name(name: str) -> str:
     return name if _BARE_NAME.fullmatch(name) else _inline(name)

@@ -22,7 +22,7 @@ from scenarios.quality import Quality, QualitySource, TankMixing
 from scenarios.tariffs import Period, PriceBlock
 from steady.common.formatting import duration_text, number_text
 from steady.common.units import DAY, WEEK
-from steady.network.columns import values_of
+from steady.network.columns import SingleDemands, values_of
 from steady.network.declarations import (
     declared_fields,
 )
@@ -168,15 +168,25 @@ def _elements(network: Network, name: str) -> dict[str, Any]:
                 if value != default:
                     table[key] = value if are_plain else _plain(value, network)
     if name == "junctions":
-        for table, demands in zip(tables, values_of(elements, "demands"), strict=True):
-            if len(demands) == 1 and not demands[0].category:
-                table["demand"] = _plain(demands[0].base, network)
-                if demands[0].pattern is not None:
-                    table["pattern"] = _plain(demands[0].pattern, network)
-            elif demands:
-                after = {key: table.pop(key) for key in ("emitter", "tag") if key in table}
-                table |= {"demands": _plain(demands, network), **after}
+        _add_demands(tables, values_of(elements, "demands"), network)
     return dict(zip(elements, tables, strict=True))
+
+
+def _add_demands(tables: list[dict[str, Any]], column: Any, network: Network) -> None:
+    """One demand with no category is written as `demand` and `pattern`."""
+    others = column.others if isinstance(column, SingleDemands) else dict(enumerate(column))
+    if isinstance(column, SingleDemands):
+        for row, (table, base, pattern) in enumerate(zip(tables, column.bases, column.patterns, strict=True)):
+            if (base or pattern) and row not in others:
+                table |= {"demand": base, "pattern": pattern} if pattern else {"demand": base}
+    for row, demands in others.items():
+        table = tables[row]
+        if len(demands) == 1 and not demands[0].category:
+            only = _plain(demands[0], network)
+            table |= {"demand": only.pop("base"), **only}
+        elif demands:
+            after: dict[str, Any] = {key: table.pop(key) for key in ("emitter", "tag") if key in table}
+            table |= {"demands": _plain(demands, network), **after}
 
 
 def _measurements(mapping: TagMapping) -> dict[str, Any]:

@@ -125,6 +125,7 @@ def _write_number(job: NumberText, at: int, size: float, binary_exponent: int) -
 def _write_digits(job: NumberText, at: int, digits: int) -> int:
     """Writes all 12 digits, and returns the position after the last that is not zero."""
     text, triples = job.text, job.triples
+    digits &= 2**40 - 1  # no change, but the compiler then knows its range, and divides faster
     for group in range(3, -1, -1):
         rest = digits // 1000
         source, target = 3 * (digits - 1000 * rest), at + 3 * group
