@@ -8,6 +8,7 @@ The saving is in two weeks' cost, corrected for storage, against today's control
 With --epanet, plan.inp must also keep the limits for a week in EPANET, at a cost within 1 % of ours.
 
     python -m benchmarks.plans ../shared/networks --epanet
+    python -m benchmarks.plans ../shared/networks "Net6,0.05,0 psi" --budget 300
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import argparse
 import statistics
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +124,18 @@ def in_epanet(plan: Plan) -> tuple[float, str]:
         f"a pump starts {starts.max():g} times in a day": starts.max() > STARTS,
         "the cost differs by over 1 %": abs(gap) > 0.01,
     }
-    return gap, next((f"in EPANET, {text}" for text, is_so in faults.items() if is_so), "")
+    return gap, next((text for text, is_so in faults.items() if is_so), "")
+
+
+def settled(plan: Plan) -> str:
+    """The saving that the plan itself states, and its estimate of the most that could be saved."""
+    if plan.savings is None:
+        return "it states no saving"
+    row = plan.savings.loc[1.0]
+    most = row["estimated_most_per_day"] / row["today_per_day"]
+    return f"settled saving {row['percent']:.1f}%, " + (
+        f"estimated most {most:.0%}" if most > 0 else "no estimate"
+    )
 
 
 def main() -> int:
@@ -136,27 +149,34 @@ def main() -> int:
     parser.add_argument("--at-least", type=float, default=0.0, help="mean saving to reach, as a share")
     parser.add_argument("--epanet", action="store_true", help="replay each plan.inp in EPANET")
     args = parser.parse_args()
-    savings, unsafe = [], 0
+    savings, unsafe, differing = [], 0, 0
     for name, reserve, pressure in (problem.split(",") for problem in args.problems):
-        today, remarks = pose(args.folder / f"{name}.inp", float(reserve), pressure), ""
+        path = Path(name) if name.endswith(".inp") else args.folder / f"{name}.inp"
+        today, plan, started = pose(path, float(reserve), pressure), None, time.monotonic()
         try:
             plan = eps.optimize(
                 today, repeat=True, demand_margin=MARGIN, max_starts=STARTS, may_fill=True, seed=args.seed,
                 budget=None if args.evaluations else args.budget, evaluations=args.evaluations,
                 workers=args.workers,
             )  # fmt: skip
-            wrong, remarks = fault(today, plan.scenario), f"{plan.evaluations:,} evaluations"
+            seconds = time.monotonic() - started
+            wrong = fault(today, plan.scenario)
             saving = 1 - live(plan.scenario).summary["adjusted_cost"] / live(today).summary["adjusted_cost"]
-            if args.epanet:
-                gap, broken = in_epanet(plan)
-                wrong, remarks = wrong or broken, f"{remarks}, EPANET's cost {gap:+.2%}"
         except eps.SolveError as error:
             wrong, saving = str(error).partition("\n")[0], 0.0
         savings.append(0.0 if wrong else saving)
         unsafe += bool(wrong)
-        print(f"{name:24} saves {saving:6.1%}  {'UNSAFE: ' + wrong if wrong else 'safe'}  {remarks}", flush=True)
+        print(f"{path.stem:24} saves {saving:6.1%}  {'UNSAFE: ' + wrong if wrong else 'safe'}", flush=True)
+        if plan is not None:
+            print(f"    {plan.evaluations:,} evaluations in {seconds:.0f} s; {settled(plan)}", flush=True)
+        if plan is not None and args.epanet:
+            gap, broken = in_epanet(plan)
+            differing += bool(broken)
+            print(f"    EPANET's cost {gap:+.2%}; {'FAILS: ' + broken if broken else 'limits kept'}", flush=True)
     print(f"{len(savings) - unsafe} of {len(savings)} plans are safe; mean saving {statistics.mean(savings):.1%}")
-    return int(unsafe > 0 or statistics.mean(savings) < args.at_least)
+    if args.epanet:
+        print(f"{differing} of the plans fail in EPANET")
+    return int(unsafe > 0 or differing > 0 or statistics.mean(savings) < args.at_least)
 
 
 if __name__ == "__main__":

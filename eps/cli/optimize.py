@@ -56,7 +56,9 @@ def optimize(
     fill: Annotated[list[str] | None, _option("TANK", "Like --may-fill, for this tank only.")] = None,
     method: common.Method = "adaptive",
     duration: common.Duration = None,
-    budget: Annotated[str | None, _option("TIME", "How long to search.", "60s")] = None,
+    budget: Annotated[
+        str | None, _option("TIME", "How long to search; with --repeat, to search and test.", "60s")
+    ] = None,
     evaluations: Annotated[int | None, _option("N", "A budget in plans tried, which is repeatable.")] = None,
     seed: Annotated[int, _option("N", "Another seed makes another search.", True)] = 0,
     workers: Annotated[int | None, _option("N", "Threads to use.", "one per core")] = None,
@@ -88,7 +90,8 @@ def optimize(
         )  # fmt: skip
     if plan.interrupted:
         common.warn("Interrupted: this is the best plan so far.")
-    common.tell_notes([*(note for note in plan.scenario.notes if note not in scenario.notes), *plan.notes])
+    notes = [note for note in plan.notes if as_json or note != plan._caution]  # the sheet has that one
+    common.tell_notes([*(note for note in plan.scenario.notes if note not in scenario.notes), *notes])
     if as_json:
         common.print_json(_summary(plan))
     else:
@@ -102,7 +105,9 @@ def optimize(
 def _standing(cost: float | None, daily: bool) -> str:
     from steady.common.formatting import number
 
-    return "No safe plan yet" if cost is None else f"Best energy cost {number(cost, 5)}{' a day' * daily}"
+    if cost is None:
+        return "No safe plan yet"
+    return f"Best cost about {number(cost)} a day" if daily else f"Best energy cost {number(cost, 5)}"
 
 
 def _make_folder(out: Path) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import threading
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -87,6 +88,20 @@ def budget_of(budget: Duration | None, evaluations: int | None) -> Budget:
     if limit == 0:
         raise argument_error("budget", "there is no time to search", "Give a time, such as 60 s.")
     return Budget(limit, math.inf)
+
+
+def progress_until(progress: Progress | None, stop: threading.Event | None) -> Progress:
+    """A search reports between its rounds, which is also where it can be ended."""
+    if stop is not None and not hasattr(stop, "is_set"):
+        raise argument_error("stop", f"{stop!r} cannot be used", "Give a threading.Event.")
+
+    def report(done: float, cost: float | None) -> None:
+        if progress:
+            progress(done, cost)
+        if stop is not None and stop.is_set():
+            raise KeyboardInterrupt
+
+    return report
 
 
 def elements(scenario: Scenario, kind: str, names: Any, key: str) -> list[str]:

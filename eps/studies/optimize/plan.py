@@ -44,10 +44,11 @@ class Plan:
         results: The full run which has shown that the plan keeps every limit.
         today: The run of the scenario as given, or None if that has no solution.
         savings: With `repeat`, the settled bill per day under today's controls and under the plan, and the saving
-            per day and per year, with a row for each level of demand. Otherwise None.
+            per day and per year, with a row for each level of demand. Otherwise None, as also if today's
+            operation gives no bill to compare with.
         tradeoffs: With `repeat`, the bill, peak power, reserve and starts, today and under the plan.
         evaluations: The number of plans that were tried.
-        interrupted: Whether Ctrl-C ended the search.
+        interrupted: Whether Ctrl-C or `stop` ended the search.
         notes: Sentences on anything that affects how the plan should be read.
 
     Example:
@@ -60,11 +61,13 @@ class Plan:
         self, results: Results, today: Results | None, schedule: pd.DataFrame, triggers: pd.DataFrame | None, *,
         given: Scenario, changes: dict[str, Any], evaluations: int, interrupted: bool, notes: list[str],
         savings: pd.DataFrame | None = None, tradeoffs: pd.DataFrame | None = None, tested: str = "",
+        caution: str = "",
     ) -> None:  # fmt: skip
         self.results, self.today, self.schedule, self.triggers = results, today, schedule, triggers
         self.evaluations, self.interrupted, self.notes = evaluations, interrupted, tuple(notes)
         self.savings, self.tradeoffs = savings, tradeoffs
         self._given, self._changes, self._tested = given, changes, tested  # only a plan that repeats is `tested`
+        self._caution = caution  # the note on limits that today's operation breaks
 
     @property
     def scenario(self) -> Scenario:
@@ -190,7 +193,7 @@ class Plan:
 
     def _sections(self) -> list[SheetSection]:
         """Of the set-point sheet."""
-        return sections(self.results, self.triggers, self.savings, self.tradeoffs, self._tested)
+        return sections(self.results, self.triggers, self.savings, self.tradeoffs, self._tested, self._caution)
 
     def _for_epanet(self) -> tuple[Scenario, list[str]]:
         scenario, differences = self.scenario, list[str]()

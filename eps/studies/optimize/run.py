@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Mapping
 
 from eps.simulation.settings import Duration, Method, resolve_arguments
@@ -36,6 +37,7 @@ def optimize(
     seed: int = 0,
     workers: int | None = None,
     progress: Progress | None = None,
+    stop: threading.Event | None = None,
 ) -> Plan:
     """Searches for the cheapest way to run the pumps within the scenario's limits, and confirms it by a full run.
 
@@ -63,11 +65,14 @@ def optimize(
         may_fill: True, or the IDs of the tanks that may reach their top. With `repeat`, so may those that
             do so today.
         duration: The length of the plan, or with `repeat` of its `results`. By default, the scenario's.
-        budget: How long to search. By default, 60 s.
+        budget: How long to search. By default, 60 s. With `repeat`, this includes the runs that test
+            today's operation and confirm the plan.
         evaluations: A number of plans to try, in place of `budget`. This makes the search repeatable.
         seed: Another seed makes another search.
         workers: The number of threads. By default, one for each core.
-        progress: Called as `progress(share done, best cost or None)` during the search.
+        progress: Called as `progress(share done, best cost or None)` during the search, in the thread that called.
+        stop: Set this event, from any thread, to end the search as Ctrl-C does. The best plan so far is then
+            confirmed and returned.
 
     Returns:
         A `Plan`, with its schedule, cost, saving and confirming run.
@@ -97,6 +102,6 @@ def optimize(
         may_fill=arguments.tanks_that_may_fill(resolved, may_fill),
         demand_margin=arguments.demand_margin(demand_margin, repeat),
         budget=arguments.budget_of(budget, evaluations), seed=whole_number(seed, "seed", 0),
-        workers=worker_count(workers), progress=progress or (lambda done, cost: None),
+        workers=worker_count(workers), progress=arguments.progress_until(progress, stop),
     )  # fmt: skip
     return plan_every_day(request) if repeat else plan_one_run(request)

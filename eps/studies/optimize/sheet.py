@@ -30,11 +30,12 @@ class SheetSection(NamedTuple):
 
 def sections(
     results: Results, levels: pd.DataFrame | None, savings: pd.DataFrame | None, tradeoffs: pd.DataFrame | None,
-    tested: str,
+    tested: str, caution: str,
 ) -> list[SheetSection]:  # fmt: skip
     if levels is None:
         return [SheetSection("Keep today's controls", f"No cheaper plan was confirmed. {tested}")]
     found = [*_level_sections(results, levels), *_tied_links(results)]
+    found += [SheetSection("Warning about today's operation", caution)] if caution else []
     if savings is not None and tradeoffs is not None:
         found += [_savings(savings, results.units["cost"]), _tradeoffs(tradeoffs, results.units["cost"])]
     return [*found, SheetSection("How it was tested", tested)]
@@ -107,6 +108,13 @@ def _savings(savings: pd.DataFrame, currency: str) -> SheetSection:
         "Bills are for the second half of the test, corrected for the water in the tanks. ± is how much the saving"
         " varies from week to week. The year is 365 such days, with no change of season."
     )
+    if (most := savings["estimated_most_per_day"].dropna()).size:
+        text += (
+            f" Estimate: the most that could be saved is about {amount(most.iloc[0], currency, 2)} a day"
+            f" ({100 * most.iloc[0] / savings['today_per_day'][most.index[0]]:.0f} %). That is from a linear model"
+            " of the tanks, which ignores pressures, starts, outages and the demand margin, so it may be"
+            " out of reach."
+        )
     return SheetSection(titled("Saving", currency), text, headings, rows, (1, 2, 3, 4, 5, 6))
 
 
@@ -145,6 +153,6 @@ def sheet_html(name: str, parts: Sequence[SheetSection], notes: Sequence[str]) -
             *(["<table>", *table, "</table>"] if part.rows else []),
         ]
         lines.append(f"<p>{escape(part.text)}</p></section>")
-    if notes:
+    if notes := [note for note in notes if all(note != part.text for part in parts)]:
         lines += ["<h2>Notes</h2><ul>", *(f"<li>{escape(note)}</li>" for note in notes), "</ul>"]
     return "\n".join([*lines, "</html>", ""])

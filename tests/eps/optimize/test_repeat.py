@@ -2,13 +2,15 @@
 
 import functools
 import json
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import eps
-from eps.studies.optimize.repeat import trials
+from eps.studies.optimize.repeat import run, search, trials
 from tests.eps.cli.terminal import command
 from tests.eps.operation.rigs import WIDE, tank_rig
 from tests.eps.optimize.rigs import replay, town
@@ -58,6 +60,93 @@ def test_the_settled_bills_are_those_worked_out_by_hand():
     assert row["saving_per_year"] == pytest.approx(365 * (row["today_per_day"] - row["plan_per_day"]))
     assert list(plan.savings.index) == [0.95, 1, 1.05]
     assert plan.tradeoffs.loc["lowest_tank_percent", "today"] == pytest.approx(100 * 8 / 20)
+
+
+def test_the_estimate_is_near_the_best_worked_out_by_hand():
+    plan, best = rig_plan(), 12 * 0.4 * 37.5 * 0.1
+    row = plan.savings.loc[1.0]
+    assert row["today_per_day"] - row["estimated_most_per_day"] == pytest.approx(best, rel=0.05)
+    assert plan.savings["estimated_most_per_day"].count() == 1
+
+
+@pytest.mark.parametrize("fault", ["below the saving found", "demand charge"])
+def test_an_unreliable_estimate_is_withheld(monkeypatch, tmp_path, fault):
+    tariff = NIGHT | ({"demand_charge": 0.1} if fault == "demand charge" else {})
+    cost = 1.0 if fault == "demand charge" else 35.0
+    monkeypatch.setattr(search.StorageGuide, "estimate", lambda self: search.StorageEstimate(cost))
+    plan = repeating(rig(tariffs={"grid": tariff}), pumps="A", evaluations=20)
+    assert plan.savings["estimated_most_per_day"].isna().all() and plan.savings.loc[1.0, "percent"] > 20
+    assert not any("Estimate" in section.text for section in plan._sections())
+
+
+def test_the_first_guess_is_from_the_storage_model_and_pumps_at_night():
+    plan = repeating(rig(), pumps="A", evaluations=2)
+    assert plan.savings.loc[1.0, "percent"] > 35
+
+
+def test_another_thread_can_stop_the_search():
+    stop, reports = threading.Event(), []
+
+    def progress(done, cost):
+        reports.append((done, cost))
+        if cost is not None:
+            setter = threading.Thread(target=stop.set)
+            setter.start()
+            setter.join()
+
+    plan = repeating(rig(), pumps="A", evaluations=10**9, progress=progress, stop=stop)
+    assert plan.interrupted and plan.evaluations < 1000 and lived(plan.scenario).check()
+    assert plan.savings.loc[1.0, "plan_per_day"] == pytest.approx(reports[-1][1], rel=0.05)
+    assert eps.optimize(town(), evaluations=10**9, stop=stop).interrupted
+
+
+def test_the_budget_covers_the_runs_of_todays_operation(monkeypatch):
+    """The clock is a false one, on which those runs take 40 s and each round of the search 1 s."""
+    clock, study = SimpleNamespace(now=0.0), run._Study
+
+    def pass_time(seconds):
+        clock.now += seconds
+
+    for module in (run, search):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(run, "_Study", lambda request: (pass_time(40), study(request))[1])
+    arguments = {"pumps": "A", "evaluations": None, "progress": lambda done, cost: pass_time(1)}
+    plan = repeating(rig(), budget=60, **arguments)
+    assert 55 <= clock.now <= 60 and not any("budget" in note for note in plan.notes)
+    assert any("did not fit in the budget" in note for note in repeating(rig(), budget=8, **arguments).notes)
+
+
+def test_an_outage_that_resumes_from_an_earlier_one_is_as_if_run_whole(monkeypatch):
+    run_trial, compared = trials.Trial.run, []
+
+    def twice(self, decisions, case, give_up=None):
+        outcome = run_trial(self, decisions, case, give_up)
+        if case.pump_out and not give_up:
+            whole = run_trial(self, (*decisions,), case)  # another tuple, so it counts as another plan
+            compared.append(np.array_equal(whole.cost, outcome.cost) and whole.broken == outcome.broken)
+            run_trial(self, decisions, case)
+        return outcome
+
+    monkeypatch.setattr(trials.Trial, "run", twice)
+    repeating(rig(stations={"s": LEVELS | {"pumps": ["A", "B"]}}), evaluations=8)
+    assert len(compared) > 3 and all(compared)
+
+
+def test_no_saving_is_given_against_controls_that_do_not_serve_the_demand(tmp_path):
+    plan = repeating(rig(stations={}), pumps="A", evaluations=20)
+    assert plan.savings is None and any("less water than the plan" in note for note in plan.notes)
+    plan.write(tmp_path)
+    sheet = (tmp_path / "set-points.html").read_text()
+    assert sheet.count("tank T falls to 0 m") == 1 and "<h2>Warning about today" in sheet
+
+
+def test_a_pump_that_is_too_small_is_told_apart_from_too_short_a_search():
+    """It is 2 L/s short. A tank of 30 m falls 1.7 m a week, and so lasts the four weeks; one of 25 m does not."""
+    wide, narrow = (rig(junctions={"J": {"demand": 22}}, tanks={"T": {"diameter": d}}) for d in (30, 25))
+    with pytest.raises(eps.SolveError, match="cannot meet the demand even if they never stop"):
+        repeating(narrow, pumps="A", evaluations=8)
+    notes = " ".join(repeating(wide, pumps="A", evaluations=8).notes)
+    assert "tank T still changes after 4 weeks" in notes and "may run out" in notes
 
 
 def test_no_start_level_is_below_the_least_level():
@@ -187,6 +276,7 @@ def test_a_plan_for_one_day_says_what_the_second_brings():
         ({"demand_margin": 5}, "0.05 for 5 %"),
         ({"demand_margin": 0.05, "repeat": False}, "Add repeat=True"),
         ({"speeds": [0.9, 1]}, "present speed"),
+        ({"stop": True}, "threading.Event"),
         ({"step": "7 h"}, "divide the day"),
     ],
 )

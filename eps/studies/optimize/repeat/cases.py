@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ OUTAGE = 2 * DAY
 OUTAGE_RUN = 6 * DAY  # which leaves time to recover
 # On the third day, when the starting levels no longer matter; at three times of day, since the reserve varies.
 _OUTAGE_STARTS = (56 * HOUR, 48 * HOUR, 64 * HOUR)
+DAYS_BEFORE_OUTAGE = int(min(_OUTAGE_STARTS) // DAY)
 _LEAST_RESERVE = 0.1  # % of a tank's volume, below which it counts as empty
 _SPARE_LEVEL = 0.005  # of a tank's range: what the search keeps in an outage, to be clear of that reserve
 _LARGE_NETWORK = 1000  # links; a larger one is tested over fewer weeks, and with outages at one time of day
@@ -90,3 +92,15 @@ def rides_out(results: Results) -> bool:
     figures = key_figures(results._data)
     reserve = figures["min_reserve_percent"]
     return results.complete and figures["unserved"] == 0 and (reserve is None or reserve > _LEAST_RESERVE)
+
+
+def reserve_levels(outages: Mapping[Case, Results]) -> dict[str, float]:
+    """For each tank, its bottom plus the most that its level fell in any of these outages."""
+    reserves: dict[str, float] = {}
+    for case, results in outages.items():
+        levels = results.tanks["level"]
+        before = levels.index.total_seconds() <= case.out_at
+        falls = levels[before].iloc[-1] - levels[~before].min()
+        for name, tank in results.scenario.network.tanks.items():
+            reserves[name] = max(reserves.get(name, 0.0), tank.min_level + falls[name])
+    return reserves

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from eps.interface.results import Results
 from eps.studies.optimize.confirmation import simulate_until_failure
 from eps.studies.optimize.pump_range import beyond_range
-from eps.studies.optimize.repeat.cases import Case, rides_out
+from eps.studies.optimize.repeat.cases import OUTAGE, Case, rides_out
 from eps.studies.optimize.repeat.savings import RECORD
 from scenarios.scenario import Scenario
 from steady.common.formatting import counted, listing, named
-from steady.common.units import WEEK
+from steady.common.units import HOUR, WEEK
 
 Runs = dict[Case, Results]
 
@@ -36,19 +36,30 @@ class Runner(NamedTuple):
         with ThreadPoolExecutor(self.workers) as pool:
             return dict(zip(cases, pool.map(run, cases), strict=True))
 
-    def ridden_out(self, scenario: Scenario, outages: list[Case], normal: Results) -> list[Case]:
-        """An outage of a pump that never runs changes nothing, so one run answers for all such pumps."""
-        idle = [case for case in outages if normal.complete and normal.energy["hours"][case.pump_out] == 0]
+    def outage_runs(self, scenario: Scenario, outages: list[Case], normal: Results) -> Runs:
+        """An outage of a pump that would not have run changes nothing, so one run answers for all of those."""
+        idle = [case for case in outages if _is_idle(case, normal)]
         runs = self.runs(scenario, [case for case in outages if case not in idle[1:]])
-        passed = {case: rides_out(results) for case, results in runs.items()}
-        return [case for case in outages if passed[idle[0] if case in idle else case]]
+        return {case: runs[idle[0] if case in idle else case] for case in outages}
+
+    def ridden_out(self, scenario: Scenario, outages: list[Case], normal: Results) -> Runs:
+        return {case: run for case, run in self.outage_runs(scenario, outages, normal).items() if rides_out(run)}
 
     def outage_fault(self, scenario: Scenario, outages: list[Case], normal: Results) -> Fault | None:
-        passed = self.ridden_out(scenario, outages, normal)
-        for case in (case for case in outages if case not in passed):
-            text = f"{case.text}, a tank empties or demand goes unserved, which today's controls prevent"
-            return Fault(text, self.runs(scenario, [case])[case])
+        for case, results in self.outage_runs(scenario, outages, normal).items():
+            if not rides_out(results):
+                text = f"{case.text}, a tank empties or demand goes unserved, which today's controls prevent"
+                return Fault(text, results)
         return None
+
+
+def _is_idle(outage: Case, normal: Results) -> bool:
+    """Whether the pump is off in a normal run, from an hour before its outage until an hour after."""
+    if not normal.complete:
+        return False
+    speeds = normal.pumps["speed"][outage.pump_out]
+    first, last = speeds.index.total_seconds().searchsorted([outage.out_at - HOUR, outage.out_at + OUTAGE + HOUR])
+    return not speeds.iloc[max(first - 1, 0) : last + 1].any()
 
 
 def first_fault(runs: Runs, greatest_flows: Mapping[str, float]) -> Fault | None:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controls.profiles import Window
+from controls.profiles import Timetable, Window
 from eps.studies.optimize.periods import price_pieces, tariff_periods
 from scenarios import timeline
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, Times
 from steady.common.units import DAY, HOUR, WEEK
+from steady.jit.blocks import Flags
 
 _SHORTEST_DIVIDED = 3 * HOUR
 _TOP_UP_SHARE = 0.3  # of a tariff period
@@ -66,3 +67,9 @@ def day_parts(scenario: Scenario, pump: str, *, top_ups: bool, step: float | Non
                 last = finish == end and next_price > price and len(cuts) > 2
                 parts.append(DayPart(window, periods.names[int(number)], price, next_price, last))
     return parts
+
+
+def hours_of(window: Window, times: Times) -> Flags:
+    """For each hour of a run's first week, whether its middle lies in the window."""
+    steps = timeline.steps(Timetable(((window, 1.0),)), replace(times, duration=WEEK))
+    return np.array([timeline.value_at(steps, time) > 0 for time in np.arange(HOUR / 2, WEEK, HOUR)])

@@ -16,6 +16,7 @@ from eps.simulation.engine import Engine
 from eps.simulation.overrides import set_link
 from eps.simulation.settings import RunSettings
 from eps.studies.optimize.existing import Order, orders_by_link
+from scenarios.bounds import MAX_SPEED
 from scenarios.scenario import Scenario
 from steady.common.errors import SolveError
 from steady.common.formatting import named
@@ -62,10 +63,12 @@ def find_duties(
     ]
     taken = {pump for duty in duties for pump in duty.station.pumps}
     regulated = {pump for each in (*scenario.stations, *scenario.speed_loops) for pump in each.links}
-    guarding, unknown = [], {}
+    guarding, too_fast, unknown = [], [], {}
     for pump in (name for name in wanted if name not in taken):
         own, speed = orders.get(pump, []), _running_speed(scenario, pump, orders.get(pump, []))
-        if station := _level_control(pump, own, tanks, speed):
+        if speed > MAX_SPEED:
+            too_fast.append(pump)
+        elif station := _level_control(pump, own, tanks, speed):
             duties.append(Duty(station))
         elif pumps is None and (pump in regulated or _measures(own)):
             guarding.append(pump)
@@ -86,6 +89,11 @@ def find_duties(
         notes.append(
             f"Today's controls stay on {named('pump', guarding)}, because they respond to more than the clock and"
             " one tank's level. To replace them, name the pumps to plan."
+        )
+    if too_fast:
+        notes.append(
+            f"Today's controls stay on {named('pump', too_fast)}, because they set a speed of more than"
+            f" {MAX_SPEED:g} times full speed. Check them: a speed is a share, such as 0.9."
         )
     if direct := [pump for pump in unknown if pump not in served]:
         notes.append(f"Today's controls stay on {named('pump', direct)}, whose flow reaches no tank.")

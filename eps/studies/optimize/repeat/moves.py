@@ -69,6 +69,20 @@ def by_price(control: TankControl, reserve: float, width: float, pumps: int, bef
     return _from_shares(control, starts, widths)
 
 
+def towards(control: TankControl, targets: Reals, running: Reals, reserve: int, width: float) -> Ints:
+    """Levels that take the tank to a target by the end of each part of the day, with so many pumps `running`.
+
+    Targets are shares of the range above the place `reserve`. A pump that is not needed waits at the reserve.
+    """
+    ranks, floor = np.arange(len(control.bands))[:, None], reserve / control.top
+    stops = floor + (1 - floor) * targets.clip(0, 1) - 0.02 * ranks
+    waiting = floor + 0.03 * (len(ranks) - ranks)
+    tops_up = np.array([part.tops_up for part in control.parts])
+    widths = np.where(tops_up & (running > ranks + 0.5), width / 2, width)
+    starts = np.where(running > ranks + 0.2, np.maximum(stops - widths, waiting), waiting)
+    return _from_shares(control, starts, widths)
+
+
 def at_random(control: TankControl, random: np.random.Generator) -> Ints:
     reserve, width, before_peak = random.random(3)
     pumps = int(random.integers(1, len(control.bands) + 1))
@@ -85,6 +99,14 @@ def safer(control: TankControl, places: Ints) -> list[Ints]:
     )
     widened[..., START] = np.minimum(places[..., START], widened[..., STOP] - control.top // 3)
     return [_in_order(control, each) for each in (*raised, widened, np.maximum(places, today), today)]
+
+
+def safest(control: TankControl, places: Ints, attempt: int) -> Ints:
+    """When there is no time to find out which change is needed: more reserve and wider bands, both at once."""
+    starts = places[..., START] + (attempt + 1) * (control.top - places[..., START]).clip(0) // 8
+    widths = (places[..., STOP] - places[..., START]) * 3 // 2
+    stops = np.maximum(np.minimum(starts + widths, control.top), places[..., STOP])
+    return _in_order(control, np.stack([np.minimum(starts, stops - widths), stops], axis=-1).astype(np.int32))
 
 
 def _from_shares(control: TankControl, starts: Reals, widths: Reals | float) -> Ints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import NamedTuple
 
 import pandas as pd
@@ -18,7 +19,15 @@ from eps.studies.optimize.plan import Plan
 from eps.studies.optimize.pump_range import beyond_range, greatest_flows
 from eps.studies.optimize.quality import quality_advice, quality_notes
 from eps.studies.optimize.repeat import savings
-from eps.studies.optimize.repeat.cases import Case, demand_cases, outage_cases, own_cases, rides_out, tested_time
+from eps.studies.optimize.repeat.cases import (
+    Case,
+    demand_cases,
+    outage_cases,
+    own_cases,
+    reserve_levels,
+    rides_out,
+    tested_time,
+)
 from eps.studies.optimize.repeat.confirmation import Fault, Runner, Runs, first_fault, tests_text
 from eps.studies.optimize.repeat.duties import find_duties
 from eps.studies.optimize.repeat.moves import kept_full
@@ -28,9 +37,11 @@ from eps.studies.optimize.repeat.trials import PlanningProblem
 from eps.studies.optimize.spaces import switches_table
 from steady.common.errors import SolveError
 from steady.common.formatting import capital, counted, named
-from steady.common.units import DAY, WEEK
+from steady.common.units import DAY, MINUTE, WEEK
 
 _MOST_CONFIRMED = 4  # plans; one that has passed the search's own runs seldom fails an ordinary one
+_OVERRUN, _SHORT_DELAY = 1.2, 3.0  # a note says so if it takes this many times the budget, and these seconds more
+_TOO_LITTLE_PUMPING = "By a linear model of the tanks, the pumps cannot meet the demand even if they never stop."
 _DAYS_OF_STORAGE = 3  # of demand; tanks that hold more could put off much of a week's pumping to the next
 
 
@@ -44,10 +55,24 @@ class _Tested(NamedTuple):
 
 
 def plan_every_day(request: Request) -> Plan:
+    """A budget in time covers the runs of today's operation and the confirming runs, but not compiling."""
+    Runner(request.settings.method, 1).runs(request.given.edit(**request.changes), [Case(MINUTE)])  # compiles
+    started = time.monotonic()
     study = _Study(request)
     search = LevelSearch(study.problem(), [*study.normal, *study.outages], study.quick_case(), request.seed)
-    found = search.run(request.budget, request.workers, request.progress)
-    return study.plan(study.choose(found), found)
+    found = search.run(request.budget, request.workers, request.progress, time.monotonic() - started)
+    chosen = study.choose(found)
+    return study.plan(chosen, found, _overrun_notes(time.monotonic() - started, request.budget.seconds, found))
+
+
+def _overrun_notes(seconds: float, budget: float, found: Found) -> list[str]:
+    """The tests are never cut short to keep within the budget."""
+    if seconds < _OVERRUN * budget + _SHORT_DELAY:
+        return []
+    return [
+        f"The tests of today's operation and of the plan did not fit in the budget, so this took {seconds:.0f} s."
+        f" Only {counted(found.evaluations, 'plan')} could be tried: a longer budget may find a cheaper one."
+    ]
 
 
 class _Study:
@@ -72,8 +97,7 @@ class _Study:
         timers, timer_notes = repeated_timers(scenario, until)
         self._weeks = demand_cases(scenario, request.demand_margin)
         baseline = scenario.edit(**timers, limits={"at": limits})
-        runs = self._runner.runs(baseline, self._weeks)
-        usual, busiest = runs[self._weeks[0]], runs[self._weeks[-1]]
+        busiest = self._runner.runs(baseline, self._weeks[-1:])[self._weeks[-1]]
         self._busiest = busiest if busiest.complete else None
         safety, exceptions = safety_limits(baseline, request.may_fill, self._busiest, repeat=True)
         changes = request.changes | {"limits": {"at": limits + safety}}
@@ -81,18 +105,22 @@ class _Study:
         if reason := unmet_at_start(baseline):
             raise SolveError(f"No plan can keep the limits: {reason}.")
         self.normal = [*self._weeks, *own_cases(baseline)]
-        self.outages = self._runner.ridden_out(baseline, outage_cases(scenario), usual)
+        runs = self._runner.runs(baseline, self.normal)
+        usual = runs[self._weeks[0]]
+        ridden_out = self._runner.ridden_out(baseline, outage_cases(scenario), usual)
+        self.outages = list(ridden_out)
         if timers:  # the model as it stands may ride out others
             others = [case for case in outage_cases(scenario) if case not in self.outages]
             self.outages += [case for case, run in self._runner.runs(scenario, others).items() if rides_out(run)]
 
         may_fill = network.tanks.keys() - bounds_by_element(baseline, "max_level")
         self._set_points = SetPoints(
-            baseline, duties, companions, usual.energy["hours"], may_fill, top_ups=not request.triggers, step=step
-        )
+            baseline, duties, companions, usual.energy["hours"], may_fill, reserve_levels(ridden_out),
+            top_ups=not request.triggers, step=step,
+        )  # fmt: skip
         self._greatest = greatest_flows(network, self._set_points.speeds)
         self._beyond_today = self._beyond_range(runs)
-        self._today = self._tested(changes | timers, None, with_outages=False)
+        self._today = _Tested(changes | timers, None, runs, first_fault(runs, {}))
         replaced = [*self._set_points.links, *(rule.then[0].link for rule in companions)]
         self._changes = {"name": request.name} | changes | repeated_timers(scenario, until, replaced)[0]
         self._notes = [*request.notes, *timer_notes, *duty_notes, *companion_notes(scenario, companions)]
@@ -119,36 +147,40 @@ class _Study:
     def choose(self, found: Found) -> _Tested:
         """The cheapest plan that is confirmed; or today's controls, if they are safe and cost no more."""
         today = self._today
-        for decisions in [*found.safe[:_MOST_CONFIRMED], found.nearest]:
-            plan = self._tested(self._tables(decisions), self._set_points.table(decisions), with_outages=True)
+        for decisions in found.safe[:_MOST_CONFIRMED] or [found.nearest]:
+            plan = self._tested(self._tables(decisions), self._set_points.table(decisions))
             if not plan.fault:
                 return plan if today.fault or self._bill(plan) < self._bill(today) else today
         if plan.fault and today.fault:
             raise _infeasible(found, plan.fault, today.fault)
         return today
 
-    def plan(self, chosen: _Tested, found: Found) -> Plan:
-        request, today, notes, usual = self._request, self._today, list(self._notes), self._weeks[0]
+    def plan(self, chosen: _Tested, found: Found, time_notes: list[str]) -> Plan:
+        request, today, notes, usual = self._request, self._today, [*self._notes, *time_notes], self._weeks[0]
         if chosen is today:
             notes.append(
                 "No safe plan was found that is cheaper than today's operation, so today's controls are returned."
                 " A longer search may find one."
             )
-        elif today.fault:
-            notes.append(f"Today's operation does not keep the plan's limits: {today.fault.text}.")
+        caution = f"Today's operation does not keep the plan's limits: {today.fault.text}." if today.fault else ""
+        notes += [caution] if caution else []
         if beyond := self._beyond_range(chosen.runs):
             notes.append(f"{capital(named('pump', sorted(beyond)))} can run beyond the curve, as happens today.")
         saved = tradeoffs = None
-        if all(results.complete for results in today.runs.values()):
+        reasons = (savings.unfair_comparison(today.runs[case], chosen.runs[case]) for case in self.normal)
+        if reason := next(filter(None, reasons), ""):
+            notes.append(reason)
+        else:
             by_demand = [{case.demand: each.runs[case] for case in self._weeks} for each in (today, chosen)]
             saved = savings.savings_table(by_demand[0], by_demand[1], self._duration)
+            saved = savings.with_estimate(saved, chosen.runs[usual], found.estimate.daily_cost, self._duration)
             tradeoffs = savings.tradeoffs_table(today.runs[usual], chosen.runs[usual], self._duration)
             notes += savings.drift_notes(today.runs[usual], "today's controls")
             if chosen is not today:
                 notes += savings.saving_notes(saved, today.runs[usual].units["cost"])
-        else:
-            notes.append("Today's operation has no solution, so there is nothing to compare with.")
         notes += [] if chosen is today else savings.drift_notes(chosen.runs[usual], "the plan")
+        if found.estimate.is_short:
+            notes.append(f"{_TOO_LITTLE_PUMPING} The tanks may run out after the weeks that were tested.")
         notes += quality_notes(chosen.runs[usual], "Check it with --until-settled.")
         results, before = (
             simulate_until_failure(request.given.edit(**each.tables), request.settings.method)
@@ -158,17 +190,17 @@ class _Study:
             results, before if before.complete else None, switches_table(results, self._set_points.pumps),
             chosen.levels, given=request.given, changes=chosen.tables, evaluations=found.evaluations,
             interrupted=found.interrupted, notes=notes, savings=saved, tradeoffs=tradeoffs,
-            tested=tests_text(self._weeks, self.outages),
+            tested=tests_text(self._weeks, self.outages), caution=caution,
         )  # fmt: skip
 
     def _tables(self, decisions: Decisions) -> Tables:
         return merged_tables(self._changes, self._set_points.changes(decisions))
 
-    def _tested(self, tables: Tables, levels: pd.DataFrame | None, *, with_outages: bool) -> _Tested:
+    def _tested(self, tables: Tables, levels: pd.DataFrame | None) -> _Tested:
         scenario = self._request.given.edit(**tables)
         runs = self._runner.runs(scenario, self.normal)
         fault = first_fault(runs, {k: flow for k, flow in self._greatest.items() if k not in self._beyond_today})
-        if with_outages and not fault:
+        if not fault:
             fault = self._runner.outage_fault(scenario, self.outages, runs[self._weeks[0]])
         return _Tested(tables, levels, runs, fault)
 
@@ -186,6 +218,9 @@ def _per_day(results: Results, total: float) -> float:
 def _infeasible(found: Found, fault: Fault, today: Fault) -> SolveError:
     text = f"No plan that keeps the limits was found in {counted(found.evaluations, 'evaluation')}"
     text += ", when the search was interrupted." if found.interrupted else "."
-    text += f" In the nearest, {fault.text}. Today's operation does not keep them either: {today.text}."
-    text += " Relax those limits or the demand margin, or allow a longer search." + quality_advice(fault.results)
-    return SolveError(text, results=fault.results)
+    text += f" In the nearest, {fault.text}.\nToday's operation does not keep them either: {today.text}.\n"
+    if found.estimate.is_short:
+        text += f"{_TOO_LITTLE_PUMPING} Check the pumps and the demands: a longer search is unlikely to help."
+    else:
+        text += "Relax those limits or the demand margin, or allow a longer search."
+    return SolveError(text + quality_advice(fault.results), results=fault.results)

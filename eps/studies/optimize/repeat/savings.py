@@ -18,10 +18,10 @@ from steady.common.units import DAY, WEEK
 from steady.jit.blocks import Reals
 
 _DAYS_IN_YEAR = 365
-_DRIFT = (
-    0.1  # of a tank's range, in the week's mean level; a larger change from week to week is not a settled cycle
-)
-RECORD = ["tanks.level", "tanks.volume", "pumps.cost"]
+_DRIFT = 0.1  # of a tank's range; if the mean level changes more from week to week, it has not settled
+_STEADY_FALL = 0.01  # of its range; nor has it settled if it falls by this much in every week
+_MOST_UNDELIVERED = 0.02  # of the water that the plan delivers
+RECORD = ["tanks.level", "tanks.volume", "pumps.cost", "pumps.speed"]
 
 
 def _at(series: pd.Series, seconds: Reals) -> Reals:
@@ -75,6 +75,33 @@ def savings_table(
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("demand")
 
 
+def with_estimate(
+    savings: pd.DataFrame, plan: Results, least_cost: float | None, billed_over: float
+) -> pd.DataFrame:
+    """Adds the most that could be saved at the model's demand, from an estimate of the least daily energy cost.
+
+    It is withheld if a plan has already saved more, or if there is a demand charge, which the estimate ignores.
+    """
+    tariffs, most = metering(plan.scenario).tariffs, np.nan
+    if least_cost is not None and not any(tariff.demand_charge_over(billed_over) for tariff in tariffs):
+        most = savings.loc[1.0, "today_per_day"] - least_cost - sum(tariff.fixed_charge for tariff in tariffs)
+    is_credible = most > max(savings.loc[1.0, "saving_per_day"], 0.0)
+    return savings.assign(estimated_most_per_day=pd.Series({1.0: most if is_credible else np.nan}))
+
+
+def unfair_comparison(today: Results, plan: Results) -> str:
+    """Why today's bill is no measure of a saving, or "" if it is."""
+    if not today.complete:
+        return "Today's operation has no solution, so there is nothing to compare with."
+    before, after = (key_figures(each._data)["delivered"] for each in (today, plan))
+    if before < (1 - _MOST_UNDELIVERED) * after:
+        return (
+            f"Today's operation delivers {100 * (1 - before / after):.0f} % less water than the plan, so their"
+            " bills cannot be compared, and no saving is given."
+        )
+    return ""
+
+
 def tradeoffs_table(today: Results, plan: Results, billed_over: float) -> pd.DataFrame:
     """At the model's demand. Storage is that of all tanks together; all but the peak are of the settled weeks."""
 
@@ -101,8 +128,9 @@ def saving_notes(savings: pd.DataFrame, currency: str) -> list[str]:
     saving, noise = savings.loc[1.0, "saving_per_day"], savings["noise_per_day"].max()
     if abs(saving) < 2 * noise:
         return [
-            f"The saving of {amount(saving, currency)} a day may be noise: from week to week it varies by"
-            f" {amount(noise, currency)} a day either way, as pumps start a little earlier or later."
+            f"The {'extra cost' if saving < 0 else 'saving'} of {amount(abs(saving), currency)} a day may be"
+            f" noise: from week to week it varies by {amount(noise, currency)} a day either way, as pumps start a"
+            " little earlier or later."
         ]
     return [f"To keep the limits, the plan costs {amount(-saving, currency)} a day more than today."] * int(
         saving < 0
@@ -133,10 +161,11 @@ def _comparisons(scenario: Scenario) -> list[Compare]:
 def drift_notes(results: Results, whose: str) -> list[str]:
     """Says which tanks are still rising or falling in the last week."""
     end, levels, drifting = results.duration.total_seconds(), results.tanks["level"], []
+    starts = np.arange(0.0, end - 1, WEEK)
     for name, tank in results.scenario.network.tanks.items():
-        before, last = (
-            _at(levels[name], np.linspace(end - back, end - back + WEEK, 672)).mean() for back in (2 * WEEK, WEEK)
-        )
-        drifting += [name] if abs(last - before) > _DRIFT * (tank.max_level - tank.min_level) else []
+        means = [_at(levels[name], np.linspace(start, start + WEEK, 672)).mean() for start in starts]
+        changes, depth = np.diff(means), tank.max_level - tank.min_level
+        keeps_falling = len(changes) > 1 and (changes < -_STEADY_FALL * depth).all()
+        drifting += [name] if keeps_falling or abs(changes[-1]) > _DRIFT * depth else []
     text = f"Under {whose}, the mean level of {named('tank', drifting)} still changes after {end / WEEK:g} weeks."
-    return [f"{text} The saving may change with it."] if drifting else []
+    return [f"{text} Later weeks were not tested, and the saving may change too."] if drifting else []

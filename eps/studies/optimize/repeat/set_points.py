@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ from steady.jit.blocks import Ints, Reals
 
 START, STOP = 0, 1
 GAP = 3  # the narrowest band, in steps of level
+_MOST_RESERVE = 0.7  # of a tank's levels; the rest leave room for a band
+_MANY_PUMPS = 20  # with more, outages take too long to test often, so no level is set below a tank's reserve
 
 Decisions = tuple[Ints, ...]
 """For each tank: by band, by part of the day, and for START and STOP, a place in the tank's `levels`."""
@@ -39,6 +41,7 @@ class TankControl(NamedTuple):
     levels: Reals
     top: int  # the place of the highest level within the tank; a stop level beyond it is never reached
     alike: list[list[int]]  # the bands of each group of identical pumps
+    reserve: int  # the place of a level from which the tank would last through today's outages
 
     @property
     def links(self) -> list[str]:
@@ -48,8 +51,9 @@ class TankControl(NamedTuple):
 class SetPoints:
     def __init__(
         self, scenario: Scenario, duties: Sequence[Duty], companions: Sequence[Rule], hours_run: pd.Series,
-        may_fill: Collection[str], *, top_ups: bool, step: float | None,
+        may_fill: Collection[str], reserves: Mapping[str, float], *, top_ups: bool, step: float | None,
     ) -> None:  # fmt: skip
+        """`reserves` has, for each tank, a level from which it would last through today's outages."""
         self.is_timetable = step is not None
         self._scenario, self._companions = scenario, list(companions)
         self.links = [link for duty in duties for link in duty.station.pumps]
@@ -64,6 +68,9 @@ class SetPoints:
             bands = [(duty, band) for duty in own for band in range(duty.bands)]
             pump = next((duty.station.pumps[0] for duty in own if not duty.settings), self.pumps[0])
             levels = trigger_levels(scenario, tank)
+            reserve = min(int(np.searchsorted(levels, reserves.get(tank, 0.0))), int(_MOST_RESERVE * len(levels)))
+            if len(self.pumps) > _MANY_PUMPS:
+                levels, reserve = levels[reserve:], 0
             top = len(levels) - 1
             unstopped = [pump for duty in own if not duty.station.start_below for pump in duty.station.pumps]
             if tank in may_fill and hours_run[unstopped].any():
@@ -71,7 +78,8 @@ class SetPoints:
                 beyond = scenario.network.tanks[tank].max_level + (levels[1] - levels[0]) * np.arange(GAP + 1)
                 levels = np.append(levels, beyond.round(9))
             parts = day_parts(scenario, pump, top_ups=top_ups, step=step)
-            self.tanks.append(TankControl(tank, bands, parts, levels, top, _alike(bands, scenario, zones)))
+            alike = _alike(bands, scenario, zones)
+            self.tanks.append(TankControl(tank, bands, parts, levels, top, alike, reserve))
 
     def levels(self, decisions: Decisions) -> list[Reals]:
         return [control.levels[own] for control, own in zip(self.tanks, decisions, strict=True)]
