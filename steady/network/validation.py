@@ -154,6 +154,7 @@ class _NetworkCheck:
     def __init__(self, network: Network, part: Network) -> None:
         self.network, self.part = network, part
         self.references = References()
+        self._well_formed: set[str] = set()  # the curves that `_shapes` passed
 
     def problems(self) -> Problems:
         network = self.part
@@ -273,6 +274,8 @@ class _NetworkCheck:
             yield from check_type(f"curve {name}", name, str)
             if not is_curve(curve):
                 yield Problem(f"its points are {shown(curve)}", remedy, element=f"curve {name}")
+            else:
+                self._well_formed.add(name)
         is_by_column = isinstance(places, Points) and FINITE.holds_all(places.xs) and FINITE.holds_all(places.ys)
         if not is_by_column and not _are_points(places.values()):
             for name, point in places.items():
@@ -289,7 +292,7 @@ class _NetworkCheck:
         """The problems with a use of a curve, and the curve if it is valid enough to look at further."""
         found = list(self.references.check(_label(user), "curve", name, self.network.curves))
         curve = () if found else self.network.curves[str(name)]
-        if not is_curve(curve):
+        if found or not (name in self._well_formed or is_curve(curve)):
             return found, ()
         if any(left[0] >= right[0] for left, right in pairwise(curve)):
             fault = "its X values do not rise", "List its points in rising order of X, with no X twice."

@@ -46,7 +46,7 @@ def read_vertices(document: Document, *tables: Mapping[str, object]) -> dict[str
 
 
 def _points(
-    document: Document, section: str, tables: Iterable[Mapping[str, object]]
+    document: Document, section: str, tables: Sequence[Mapping[str, object]]
 ) -> tuple[Sequence[str], list[float], list[float]]:
     ids: Any
     xs: Any
@@ -71,10 +71,12 @@ def _points(
     return ids, xs, ys
 
 
-def _unknown(ids: Iterable[str], tables: Iterable[Mapping[str, object]]) -> set[str]:
+def _unknown(ids: Sequence[str], tables: Sequence[Mapping[str, object]]) -> set[str]:
+    first = list(tables[0])  # most files list these in the same order, and to compare is quicker than to look up
+    rest: Iterable[str] = ids[len(first) :] if ids[: len(first)] == first else ids
     for table in tables:
-        ids = filterfalse(ids_of(table).__contains__, ids)
-    return set(ids)
+        rest = filterfalse(ids_of(table).__contains__, rest)
+    return set(rest)
 
 
 def _skip(document: Document, line: int, section: str) -> None:

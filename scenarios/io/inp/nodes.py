@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from scenarios.io.inp.document import Document, Line
+from scenarios.io.inp.document import Document, Line, to_numbers
 from scenarios.io.inp.settings import YES_NO
 from scenarios.io.inp.tables import SectionColumns, report_repeats
 from steady.network.checks import NOT_NEGATIVE, check_number
-from steady.network.columns import ElementColumns, SingleDemands
+from steady.network.columns import ElementColumns, SingleDemands, built
 from steady.network.elements import Curve, Demand, Junction, Reservoir, Tank
 
 _TANK_NUMBERS = ("elevation", "initial level", "minimum level", "maximum level", "diameter", "minimum volume")
@@ -70,8 +70,8 @@ def read_junctions(
     junctions = ElementColumns(Junction, id=table.ids, demands=demands)
     known_ids = junctions.ids
 
-    categories: dict[str, list[Demand]] = {}
-    for row, label in _junction_rows(document, "DEMANDS", 3, known_ids, storage):
+    categories = _plain_demands(document, known_ids, patterns)
+    for row, label in () if categories else _junction_rows(document, "DEMANDS", 3, known_ids, storage):
         pattern = row.fields[2] if len(row.fields) > 2 else ""
         known = pattern and document.knows(row, label, "pattern", pattern, patterns)
         demand = Demand(document.number(row, 1, label, "demand"), pattern if known else None, row.comment)
@@ -88,6 +88,23 @@ def read_junctions(
     junctions.override("emitter", emitters)
     junctions.override("tag", tags)
     return junctions
+
+
+def _plain_demands(
+    document: Document, junctions: Collection[str], patterns: Collection[str]
+) -> dict[str, list[Demand]]:
+    """[DEMANDS] may be the longest section, so it is read by column. Empty if any line needs a closer look."""
+    rows = document.rows("DEMANDS")
+    if not rows or not all(2 <= len(row.fields) <= 3 and row.fields[0] in junctions for row in rows):
+        return {}
+    bases = to_numbers([row.fields[1] for row in rows])
+    names = [row.fields[2] if len(row.fields) > 2 else None for row in rows]
+    if not bases or not all(name is None or (name and name in patterns) for name in set(names)):
+        return {}
+    demands: dict[str, list[Demand]] = {}
+    for row, demand in zip(rows, built(Demand, bases, names, [row.comment for row in rows]), strict=True):
+        demands.setdefault(row.fields[0], []).append(demand)
+    return demands
 
 
 def read_multiplier(document: Document, junctions: Collection[str], default: float) -> float:
@@ -123,7 +140,7 @@ def _fix_level(storage: Storage, name: str, elevation: float, level: float, tag:
 
 
 def _multiplies(row: Line, junctions: Collection[str]) -> bool:
-    return row.fields[0] not in junctions and row.fields[0].upper() == "MULTIPLY" and len(row.fields) == 2
+    return len(row.fields) == 2 and row.fields[0].upper() == "MULTIPLY" and row.fields[0] not in junctions
 
 
 def _junction_rows(

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import eps
-from scenarios.io.inp import document
+from scenarios.io.inp import document, nodes
 
 ODD_FIELDS = [
     "", "x", "1,5", "1_0", "0x10", "nan", "-inf", "1e400", "1e20", "-3", "+.5", "5.", "1e", "1d2", "−2", "5µ",
@@ -19,6 +19,7 @@ def model(rng):
         "JUNCTIONS": [[f"J{n}", f"{n}.5", str(n % 2), "A"][:junction_width] for n in range(5)],
         "PIPES": [[f"P{n}", f"J{n}", "R", "1e2", "150", "110", "0", "Open"][:pipe_width] for n in range(5)],
         "VALVES": [[f"V{n}", f"J{n}", f"J{n + 1}", "100", "TCV", "3", "0.5"][:valve_width] for n in range(3)],
+        "DEMANDS": [["J2", "4"], ["J3", "2", "A"], ["J2", "1", "A"]],
         "COORDINATES": [[f"J{n}", str(n), "-2.5"] for n in range(5)],
         "VERTICES": [[f"P{n // 2 % 2}", str(n), "7"] for n in range(6)],
     }
@@ -29,7 +30,7 @@ def model(rng):
     text = "".join(
         f"[{name}]\n;ID\n" + "".join(" ".join(row) + end for row in rows) for name, rows in sections.items()
     )
-    return text + "[RESERVOIRS]\nR 50\n[PATTERNS]\nA 1 2\n[TAGS]\nLINK V1 main\n[DEMANDS]\nJ2 4\nJ2 1 A\n"
+    return text + "[RESERVOIRS]\nR 50\n[PATTERNS]\nA 1 2\n[TAGS]\nLINK V1 main\n"
 
 
 def outcome(path):
@@ -45,8 +46,10 @@ def test_the_quick_way_reads_and_refuses_the_same(seed, tmp_path, monkeypatch):
     rng, path, read = random.Random(seed), tmp_path / "model.inp", 0
     for _ in range(120):
         path.write_text(text := model(rng), encoding="utf-8")
-        monkeypatch.setattr(document, "_LONG_SECTION", 10**9)
-        slow = outcome(path)
+        with monkeypatch.context() as patch:
+            patch.setattr(document, "_LONG_SECTION", 10**9)
+            patch.setattr(nodes, "_plain_demands", lambda *_: {})
+            slow = outcome(path)
         monkeypatch.setattr(document, "_LONG_SECTION", 0)
         assert outcome(path) == slow, text
         read += isinstance(slow[0], eps.Scenario)
