@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from controls.core.conflicts import note_conflict
 from controls.core.model import MANUAL, NOBODY, PHYSICS, Controls
 from controls.core.signals import MOMENT
 from steady.core.model import ACTIVE, CLOSED, GPV, OPEN, PIPE, PUMP
@@ -17,19 +18,6 @@ from steady.jit.decorators import kernel
 CHATTER_SWITCHES, _RAPID, _LOCK_TIME, _QUIET_TIME = 4, 5.0, 30.0, 300.0
 _EPANET_LOCK_TIME = 0.5  # s; under EPANET's shortest step, so the lock holds for the present instant only
 _MOST_CHANGES = 7  # in one instant; odd, so that a link which cannot settle spends equal time in both states
-
-
-@kernel
-def note_conflict(controls: Controls, loser: int, winner: int, k: int) -> None:
-    """Records that one control has overruled another on link `k`."""
-    causes = controls.causes
-    if causes.overruled_by[loser] == NOBODY:
-        causes.overruled_by[loser], causes.overruled_on[loser], causes.first_overruled[loser] = (
-            winner,
-            k,
-            controls.now,
-        )
-    causes.last_overruled[loser] = controls.now
 
 
 @kernel

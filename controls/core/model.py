@@ -16,6 +16,7 @@ TIME, CLOCK, SIGNAL, LEVEL, SETTING, HEAD, DEMAND, FILL_TIME, DRAIN_TIME, FLOW, 
 )
 BELOW, EQUAL, ABOVE = 1, 2, 4  # a relation is the sum of those that satisfy it
 COMPARISON, ALL, ANY, NOT, HELD = range(5)  # kinds of condition; HELD is true once its operand has lasted a time
+INP_RULES, SIMPLE_CONTROLS, TEXT_RULES, ACTION_KINDS = range(4)
 
 # The cause of a change is a control's number, or one of these: the hydraulics, or the user's `set_link`.
 PHYSICS, MANUAL = -1, -2
@@ -35,10 +36,9 @@ def requires_solution(quantity: int) -> bool:
 
 
 class Comparisons(Block):
-    """Comparisons of one measure with a threshold. Those of rules come first."""
+    """Comparisons of one measure with a threshold."""
 
     count: int
-    of_rules: int  # how many belong to rules
     quantity: Codes
     element: Ints  # a node, store, link, pump or signal
     datum: Reals  # taken from a head to give a level or pressure
@@ -48,14 +48,37 @@ class Comparisons(Block):
     shift: Reals  # moves the threshold, except at equality
     exact: Flags  # whether a step ends just when its truth changes; otherwise it is polled
     control: Ints  # the simple control that it belongs to, or NOBODY
+    rule: Ints  # or the rule
     truth: Flags = state("count")
-    armed: Flags = state("count")  # a change in its truth could switch a link
+    armed: Flags = state("count", 1)  # false while a station is not waiting for this level
+
+
+class ThresholdGroups(Block):
+    """Comparisons of the same measure, by rising threshold. The groups of rules come first.
+
+    Thresholds may be rewritten until the first instant, which sorts them again.
+    """
+
+    count: int
+    of_rules: int  # how many belong to rules
+    is_sorted: bool
+    first: Ints  # place in `order`
+    margin: Reals  # beyond this distance from its threshold, a comparison depends only on the side
+    order: Ints = state()
+    low: Ints = state()  # the places from `low` up to `high` were near the measured value when it was last sensed
+    high: Ints = state()
 
 
 class Logic(Block):
-    """Conditions, each after its operands."""
+    """The rules' conditions, rule by rule and each after its operands."""
 
     count: int
+    rules: int
+    stale_count: int
+    has_solution: bool  # there was one when they were last decided
+    first_condition: Ints  # of each rule; its last is the whole condition
+    first_action: Ints
+    action_count: Ints
     operation: Codes
     first: Ints  # operand
     operand: Ints  # a comparison for COMPARISON, otherwise a condition
@@ -64,6 +87,9 @@ class Logic(Block):
     needs_solution: Flags
     truth: Flags = state("count")
     since: Reals = state("count", math.inf)
+    due: Reals = state("tree", math.inf)  # a tree of minima: when each rule's next HELD condition comes true
+    stale: Ints = scratch("rules")  # rules with a comparison that has just changed
+    is_stale: Flags = scratch("rules")
 
 
 class Actions(Block):
@@ -79,6 +105,28 @@ class Actions(Block):
     setting: Reals
     by_status: Flags  # given as open or closed, and not as a number
     cause: Ints
+    on_pressure: Ints  # the simple controls that test a junction's pressure
+
+
+class Contests(Block):
+    """The actions again, by kind and link, with those that are triggered. See `triggers.py`."""
+
+    first_of_kind: Ints  # contest
+    first: Ints  # each contest's first place
+    action: Ints  # at each place
+    place: Ints  # these three are by action
+    contest: Ints
+    rank: Ints
+    standing: Reals = state("tree", math.inf)  # a tree of minima, by place
+    leader: Reals = state("count", math.inf)  # each contest's first triggered action
+    last: Ints = state("count", NOBODY)  # and its last, for simple controls
+    changed: Flags = state("count")  # since its actions were last compared
+    order: Ints = state()  # the contests of each kind, by leader
+    winner: Ints = state("ranks", NOBODY)  # each rank's latest
+    disputed: Flags = state("ranks")  # one of its actions has been overruled
+    queued: Ints = state("kinds")  # how many actions of each kind have a changed condition
+    queue: Ints = state("actions")  # those, from the place of the kind's first action on
+    is_queued: Flags = state("actions")
 
 
 class ScheduledLinks(Block):
@@ -146,7 +194,6 @@ class LinkCommands(Block):
     setting: Reals = state()
     cause: Ints = state("links", PHYSICS)
     requested_in: Ints = state("links", -1)
-    claimed_by: Ints = scratch("links", NOBODY)  # an action, while rules are being resolved
     loop_speed: Reals = state("links", math.nan)  # the output of the pump's speed loop, if it has one
     gradual: Flags = state("links")  # the setting moves in steps too small to be events
     manual_command: Codes = state("links", NOBODY)
@@ -162,13 +209,19 @@ class LinkCommands(Block):
 
 
 class Causes(Block):
-    """By control: whether it ever acted, and whether another overruled it."""
+    """By control: whether it ever acted, and whether another overruled it. See `conflicts.py` for the records."""
 
+    count: int
+    recent_count: int
+    instant_at: float  # the time of the latest instant
     fired: Flags = state("count")
     overruled_by: Ints = state("count", NOBODY)
     overruled_on: Ints = state("count")  # a link
     first_overruled: Reals = state("count")
-    last_overruled: Reals = state("count")
+    last_overruled: Reals = state("records")
+    overruled_until: Reals = state("records")  # the first instant after that
+    recent: Ints = state("records")  # records whose `overruled_until` may still move
+    is_recent: Flags = state("records")
 
 
 class EarlierSolution(Block):
@@ -191,8 +244,10 @@ class Controls(Block):
     recent: float  # s; a condition "at" a time is true if that time passed this recently
     signals: Signals
     comparisons: Comparisons
+    groups: ThresholdGroups
     logic: Logic
     actions: Actions
+    contests: Contests
     scheduled_links: ScheduledLinks
     stations: Stations
     feedback: FeedbackControllers

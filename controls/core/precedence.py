@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from controls.core.commands import is_overridden, note_conflict, request_setting, request_value
+from controls.core.commands import is_overridden, request_setting, request_value
 from controls.core.feedback import apply_feedback
-from controls.core.model import HEAD, NOBODY, Controls
+from controls.core.model import INP_RULES, NOBODY, SIMPLE_CONTROLS, TEXT_RULES, Controls
 from controls.core.sensing import is_true
 from controls.core.stations import run_stations
+from controls.core.triggers import update_contests
 from steady.core.model import CLOSED, OPEN
 from steady.core.status.commands import command_link, same_setting
 from steady.core.topology.connectivity import is_shut
@@ -16,7 +17,7 @@ from steady.jit.decorators import kernel
 
 
 @kernel
-def _act(controls: Controls, action: int) -> None:
+def _act(controls: Controls, action: int, report_conflict: bool) -> None:
     actions, k = controls.actions, controls.actions.link[action]
     command, setting, loop_speed = (
         actions.command[action],
@@ -24,9 +25,8 @@ def _act(controls: Controls, action: int) -> None:
         controls.commands.loop_speed[k],
     )
     at_loop_speed = actions.by_status[action] and command == OPEN and not math.isnan(loop_speed)
-    from_inp = action < actions.first_text
     request_setting(
-        controls, k, command, loop_speed if at_loop_speed else setting, actions.cause[action], from_inp
+        controls, k, command, loop_speed if at_loop_speed else setting, actions.cause[action], report_conflict
     )
     controls.commands.gradual[k] = at_loop_speed
 
@@ -45,34 +45,19 @@ def _has_effect(controls: Controls, action: int) -> bool:
 
 
 @kernel
-def follow_rules(controls: Controls, first: int, stop: int) -> bool:
-    """Of these actions, each link takes the first that is triggered. True if an .inp rule has an effect."""
-    actions, logic, commands, acted = controls.actions, controls.logic, controls.commands, False
-    for action in range(first, stop):
-        condition, k = actions.trigger[action], actions.link[action]
-        if logic.truth[condition] != actions.when[action] or (
-            logic.needs_solution[condition] and not controls.solved
-        ):
-            continue
-        controls.causes.fired[actions.cause[action]] = True
-        winner = commands.claimed_by[k]
-        if winner == NOBODY:
-            commands.claimed_by[k] = action
-            if action >= actions.first_text:
-                _act(controls, action)
-            elif _has_effect(controls, action):
-                _act(controls, action)
-                acted = True
-            elif actions.command[action] == commands.command[k]:  # a later change would conflict with it
-                commands.cause[k], commands.requested_in[k] = actions.cause[action], commands.request_round
-        elif (
-            actions.priority[winner] == actions.priority[action] and actions.cause[winner] != actions.cause[action]
-        ):
-            same = same_setting(actions.setting[winner], actions.setting[action])
-            if not same or actions.command[winner] != actions.command[action]:
-                note_conflict(controls, actions.cause[action], actions.cause[winner], k)
-    for action in range(first, stop):
-        commands.claimed_by[actions.link[action]] = NOBODY
+def follow_rules(controls: Controls, kind: int) -> bool:
+    """Each link takes its first triggered action among rules of one kind. True if an .inp rule has an effect."""
+    actions, contests, commands, acted = controls.actions, controls.contests, controls.commands, False
+    for i in range(contests.first_of_kind[kind], update_contests(controls, kind)):
+        action = int(contests.leader[contests.order[i]])
+        k = actions.link[action]
+        if kind == TEXT_RULES:
+            _act(controls, action, report_conflict=False)
+        elif _has_effect(controls, action):
+            _act(controls, action, report_conflict=True)
+            acted = True
+        elif actions.command[action] == commands.command[k]:  # a later change would conflict with it
+            commands.cause[k], commands.requested_in[k] = actions.cause[action], commands.request_round
     return acted
 
 
@@ -114,10 +99,9 @@ def slide_schedules(controls: Controls) -> None:
 def follow_pressure_controls(controls: Controls) -> bool:
     """Lets the simple controls on junction pressure act. True if the condition of any is met."""
     actions, holds = controls.actions, False
-    for action in range(actions.first_simple, actions.first_text):
-        comparison = actions.trigger[action]
-        if controls.comparisons.quantity[comparison] == HEAD and is_true(controls, comparison):
-            _act(controls, action)
+    for i in range(len(actions.on_pressure)):
+        if is_true(controls, actions.trigger[actions.on_pressure[i]]):
+            _act(controls, actions.on_pressure[i], report_conflict=True)
             holds = True
     return holds
 
@@ -125,16 +109,16 @@ def follow_pressure_controls(controls: Controls) -> bool:
 @kernel
 def follow_model(controls: Controls) -> None:
     """The .inp file's own controls. EPANET polls its rules between instants, and tests pressures only later."""
-    actions, comparisons = controls.actions, controls.comparisons
+    contests = controls.contests
     if not controls.epanet_mode:
-        follow_rules(controls, 0, actions.first_simple)
+        follow_rules(controls, INP_RULES)
     follow_signals(controls, 0, controls.scheduled_links.first_schedule)
-    for action in range(actions.first_simple, actions.first_text):
-        comparison = actions.trigger[action]
-        if comparisons.truth[comparison] and not (
-            controls.epanet_mode and comparisons.quantity[comparison] == HEAD
-        ):
-            _act(controls, action)
+    for i in range(contests.first_of_kind[SIMPLE_CONTROLS], update_contests(controls, SIMPLE_CONTROLS)):
+        # A link's first triggered control may overrule a rule or a pattern. Its last one decides.
+        first, last = int(contests.leader[contests.order[i]]), contests.last[contests.order[i]]
+        _act(controls, first, report_conflict=True)
+        if last != first:
+            _act(controls, last, report_conflict=False)
 
 
 @kernel
@@ -150,4 +134,4 @@ def follow_scenario(controls: Controls) -> None:
     follow_signals(controls, scheduled_links.first_schedule, scheduled_links.first_incident)
     run_stations(controls)
     apply_feedback(controls)
-    follow_rules(controls, controls.actions.first_text, len(controls.actions.link))
+    follow_rules(controls, TEXT_RULES)

@@ -1,16 +1,18 @@
-"""Measures the network, and decides which comparisons and conditions are true."""
+"""Measures the network, and decides which comparisons are true.
+
+The thresholds of each measure are sorted. Only those that the measured value has passed, or is near, are tested.
+"""
 
 from __future__ import annotations
 
 import math
 
+from controls.core.commands import would_change
+from controls.core.logic import decide_rules, mark_stale
 from controls.core.model import (
     ABOVE,
-    ALL,
-    ANY,
     BELOW,
     CLOCK,
-    COMPARISON,
     DEMAND,
     DRAIN_TIME,
     EQUAL,
@@ -18,7 +20,7 @@ from controls.core.model import (
     FLOW,
     HEAD,
     LEVEL,
-    NOT,
+    NOBODY,
     POWER,
     SETTING,
     SIGNAL,
@@ -26,7 +28,9 @@ from controls.core.model import (
     Controls,
     is_time,
 )
+from controls.core.ordering import sort_by
 from controls.core.signals import MOMENT
+from controls.core.triggers import queue_action
 from steady.common.units import DAY
 from steady.core.model import FLOW_TOLERANCE, ROUND_OFF
 from steady.core.physics.pump_power import pump_power
@@ -84,11 +88,25 @@ def threshold_of(controls: Controls, comparison: int) -> float:
 
 
 @kernel
+def _present_time(controls: Controls, daily: bool) -> float:
+    return (controls.now + MOMENT + controls.clock_start) % DAY if daily else controls.now + MOMENT
+
+
+@kernel
+def _level_slack(controls: Controls, comparison: int, level: float) -> float:
+    """Where steps end on whole seconds, a level that is a second away counts as reached. That distance, in m."""
+    comparisons, hyd = controls.comparisons, controls.hydraulics
+    if not (controls.epanet_mode and comparisons.quantity[comparison] == LEVEL and comparisons.exact[comparison]):
+        return 0.0
+    store = comparisons.element[comparison]
+    return abs(hyd.stores.inflow[store]) / volume_at(hyd, store, level + comparisons.datum[comparison])[1]
+
+
+@kernel
 def _time_test(controls: Controls, comparison: int) -> bool:
     comparisons = controls.comparisons
     relation, daily = comparisons.relation[comparison], comparisons.quantity[comparison] == CLOCK
-    now = (controls.now + MOMENT + controls.clock_start) % DAY if daily else controls.now + MOMENT
-    past = now - comparisons.threshold[comparison]
+    past = _present_time(controls, daily) - comparisons.threshold[comparison]
     if relation == EQUAL or relation == BELOW + ABOVE:
         return (0 <= (past % DAY if daily else past) < controls.recent) == (relation == EQUAL)
     if not comparisons.exact[comparison] and abs(past) < 2 * MOMENT:
@@ -99,60 +117,94 @@ def _time_test(controls: Controls, comparison: int) -> bool:
 @kernel
 def is_true(controls: Controls, comparison: int) -> bool:
     """Evaluates one comparison on the network as it stands. False if there is nothing to measure."""
-    comparisons, hyd = controls.comparisons, controls.hydraulics
+    comparisons = controls.comparisons
     quantity, relation = comparisons.quantity[comparison], comparisons.relation[comparison]
     if is_time(quantity):
         return _time_test(controls, comparison)
     value = measure(controls, comparison)
     excess = value - threshold_of(controls, comparison)
     if abs(excess) > ROUND_OFF:
-        excess -= comparisons.shift[comparison]
-        if controls.epanet_mode and quantity == LEVEL and comparisons.exact[comparison]:
-            # Steps end on whole seconds, so a level that is a second away counts as reached.
-            store = comparisons.element[comparison]
-            slack = abs(hyd.stores.inflow[store]) / volume_at(hyd, store, value + comparisons.datum[comparison])[1]
-            excess += slack if relation & ABOVE else -slack
+        slack = _level_slack(controls, comparison, value)
+        excess = excess - comparisons.shift[comparison] + (slack if relation & ABOVE else -slack)
         return relation & (ABOVE if excess > 0 else BELOW) != 0
     return not math.isnan(excess) and relation & EQUAL != 0
 
 
 @kernel
-def sense(controls: Controls, stop: int) -> bool:
-    """Decides the comparisons before `stop`, and all conditions. True if anything decisive has changed."""
-    comparisons, logic, changed = controls.comparisons, controls.logic, False
-    for comparison in range(stop):
-        truth = is_true(controls, comparison)
-        changed |= truth != comparisons.truth[comparison] and comparison >= comparisons.of_rules
-        comparisons.truth[comparison] = truth
-    for i in range(logic.count):
-        operation, operands = logic.operation[i], logic.operand[logic.first[i] : logic.first[i + 1]]
-        if operation == COMPARISON:
-            truth = comparisons.truth[operands[0]]
-        elif operation == ALL or operation == ANY:
-            true_count = 0
-            for j in range(len(operands)):
-                true_count += logic.truth[operands[j]]
-            truth = true_count == len(operands) if operation == ALL else true_count > 0
-        elif operation == NOT:
-            truth = not logic.truth[operands[0]]
-        else:
-            holds = logic.truth[operands[0]] and (controls.solved or not logic.needs_solution[i])
-            logic.since[i] = min(logic.since[i], controls.now) if holds else math.inf
-            truth = controls.now + MOMENT >= logic.since[i] + logic.seconds[i]
-        changed |= logic.decisive[i] and truth != logic.truth[i]
-        logic.truth[i] = truth
-    return changed
+def is_armed(controls: Controls, comparison: int) -> bool:
+    """Whether a change in an exact comparison could switch a link, so that a step must end there."""
+    comparisons, action = controls.comparisons, controls.comparisons.control[comparison]
+    if action == NOBODY:
+        return comparisons.armed[comparison]
+    # One that is true may be overriding another control, which takes over when it becomes false.
+    if not controls.epanet_mode and (comparisons.truth[comparison] or is_time(comparisons.quantity[comparison])):
+        return True
+    return would_change(controls, action)
+
+
+@kernel
+def near_thresholds(controls: Controls, group: int) -> tuple[int, int]:
+    """The range of places in a group whose thresholds are near the measured value. All, if there is no value."""
+    groups, order = controls.groups, controls.groups.order
+    first, stop, margin = int(groups.first[group]), int(groups.first[group + 1]), groups.margin[group]
+    quantity = controls.comparisons.quantity[order[first]]
+    if is_time(quantity):
+        value = _present_time(controls, quantity == CLOCK)
+        least = value - controls.recent - margin
+        if quantity == CLOCK and least < 0:  # the recent past reaches back over midnight
+            return first, stop
+    else:
+        value = measure(controls, order[first])
+        margin += _level_slack(controls, order[first], value)
+        least = value - margin
+    if math.isnan(least):
+        return first, stop
+    low = int(groups.low[group])
+    while low > first and threshold_of(controls, order[low - 1]) >= least:
+        low -= 1
+    while low < stop and threshold_of(controls, order[low]) < least:
+        low += 1
+    high = low
+    while high < stop and threshold_of(controls, order[high]) <= value + margin:
+        high += 1
+    return low, high
+
+
+@kernel
+def sense(controls: Controls, rules_only: bool) -> bool:
+    """Decides the comparisons, and then the rules' conditions. True if anything decisive has changed."""
+    comparisons, groups, changed = controls.comparisons, controls.groups, False
+    is_first = not groups.is_sorted
+    if is_first:
+        for group in range(groups.count):
+            sort_by(groups.order[groups.first[group] : groups.first[group + 1]], comparisons.threshold)
+        groups.is_sorted = True
+    for group in range(groups.of_rules if rules_only else groups.count):
+        low, high = near_thresholds(controls, group)
+        for place in range(min(low, groups.low[group]), max(high, groups.high[group])):
+            comparison = groups.order[place]
+            if is_true(controls, comparison) == comparisons.truth[comparison]:
+                continue
+            comparisons.truth[comparison] = not comparisons.truth[comparison]
+            changed |= group >= groups.of_rules
+            if comparisons.rule[comparison] != NOBODY:
+                mark_stale(controls.logic, comparisons.rule[comparison])
+            elif comparisons.control[comparison] != NOBODY:
+                queue_action(controls, comparisons.control[comparison])
+        groups.low[group], groups.high[group] = low, high
+    return decide_rules(controls, is_first) or changed
 
 
 @kernel
 def any_crossed(controls: Controls) -> bool:
-    """Whether an armed comparison has changed since it was last sensed."""
-    comparisons = controls.comparisons
-    for comparison in range(comparisons.count):
-        if (
-            comparisons.armed[comparison]
-            and not is_time(comparisons.quantity[comparison])
-            and is_true(controls, comparison) != comparisons.truth[comparison]
-        ):
-            return True
+    """Whether an armed comparison has changed since it was last sensed. For the adaptive method."""
+    comparisons, groups = controls.comparisons, controls.groups
+    for group in range(groups.count):
+        if is_time(comparisons.quantity[groups.order[groups.first[group]]]):
+            continue
+        low, high = near_thresholds(controls, group)
+        for place in range(min(low, groups.low[group]), max(high, groups.high[group])):
+            comparison = groups.order[place]
+            if is_armed(controls, comparison) and is_true(controls, comparison) != comparisons.truth[comparison]:
+                return True
     return False

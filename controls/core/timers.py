@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-from controls.core.commands import would_change
-from controls.core.model import ABOVE, BELOW, EQUAL, HELD, LEVEL, NOBODY, TIME, Controls, is_time
-from controls.core.sensing import measure, threshold_of
+from controls.core.model import ABOVE, BELOW, EQUAL, LEVEL, TIME, Controls, is_time
+from controls.core.sensing import is_armed, measure, near_thresholds, threshold_of
 from controls.core.signals import MOMENT, next_multiple
 from controls.core.stations import next_station_timer
 from steady.common.units import DAY
@@ -26,28 +25,29 @@ def _next_moment(controls: Controls, comparison: int) -> float:
 
 
 @kernel
-def next_timer(controls: Controls) -> float:
-    """Arms the comparisons that could switch a link, and returns the next time that is known in advance."""
-    comparisons, logic, commands, later = (
-        controls.comparisons,
-        controls.logic,
-        controls.commands,
-        controls.now + MOMENT,
-    )
-    soonest = math.inf
-    for comparison in range(comparisons.count):
-        action = comparisons.control[comparison]
-        armed = comparisons.exact[comparison] and comparisons.relation[comparison] != 0
-        if action != NOBODY:
-            # One that is true may be overriding another control, which takes over when it becomes false.
-            armed = would_change(controls, action) or (comparisons.truth[comparison] and not controls.epanet_mode)
-            armed |= not controls.epanet_mode and is_time(comparisons.quantity[comparison])
-        comparisons.armed[comparison] = armed
-        if armed and is_time(comparisons.quantity[comparison]):
+def _next_in_group(controls: Controls, group: int) -> float:
+    """The next moment of any armed comparison in a group of times. Clock times go round to the next day."""
+    groups, soonest = controls.groups, math.inf
+    first, stop, low = groups.first[group], groups.first[group + 1], groups.low[group]
+    daily = controls.comparisons.quantity[groups.order[first]] != TIME
+    for place in range(low, low + stop - first if daily else stop):
+        comparison = groups.order[place if place < stop else place - (stop - first)]
+        if is_armed(controls, comparison):
             soonest = min(soonest, _next_moment(controls, comparison))
-    for i in range(logic.count):
-        if logic.operation[i] == HELD and logic.since[i] + logic.seconds[i] > later:
-            soonest = min(soonest, logic.since[i] + logic.seconds[i])
+            if place >= groups.high[group]:  # those before it may have just passed
+                break
+    return soonest
+
+
+@kernel
+def next_timer(controls: Controls) -> float:
+    """The next time, known in advance, at which a link may switch. Call it after the controls have acted."""
+    comparisons, groups, commands = controls.comparisons, controls.groups, controls.commands
+    soonest, later = controls.logic.due[1], controls.now + MOMENT
+    for group in range(groups.count):
+        comparison = groups.order[groups.first[group]]
+        if comparisons.exact[comparison] and is_time(comparisons.quantity[comparison]):
+            soonest = min(soonest, _next_in_group(controls, group))
     for loop in range(controls.feedback.count):
         soonest = min(soonest, controls.feedback.due[loop])
     if not controls.epanet_mode:
@@ -58,18 +58,30 @@ def next_timer(controls: Controls) -> float:
 
 
 @kernel
+def _time_to_group_level(controls: Controls, group: int, least: float) -> float:
+    """Goes through a tank's thresholds in the direction in which its level is moving."""
+    comparisons, groups, hyd = controls.comparisons, controls.groups, controls.hydraulics
+    first, stop = groups.first[group], groups.first[group + 1]
+    store, level = comparisons.element[groups.order[first]], measure(controls, groups.order[first])
+    low, high = near_thresholds(controls, group)
+    rising = hyd.stores.inflow[store] > 0
+    for i in range(stop - low if rising else high - first):
+        comparison = groups.order[low + i if rising else high - 1 - i]
+        threshold = threshold_of(controls, comparison)
+        becoming_true = comparisons.relation[comparison] & (ABOVE if level < threshold else BELOW)
+        if (becoming_true or not controls.epanet_mode) and is_armed(controls, comparison):
+            seconds = time_to_head(hyd, store, threshold + comparisons.datum[comparison])
+            if seconds >= least:
+                return seconds
+    return math.inf
+
+
+@kernel
 def time_to_level(controls: Controls, least: float) -> float:
     """How long until an armed level is reached, if flows stay as they are. Times under `least` are ignored."""
-    comparisons, hyd, soonest = controls.comparisons, controls.hydraulics, math.inf
-    for comparison in range(comparisons.count):
-        if comparisons.armed[comparison] and comparisons.quantity[comparison] == LEVEL:
-            threshold = threshold_of(controls, comparison)
-            becoming_true = comparisons.relation[comparison] & (
-                ABOVE if measure(controls, comparison) < threshold else BELOW
-            )
-            if becoming_true or not controls.epanet_mode:
-                seconds = time_to_head(
-                    hyd, comparisons.element[comparison], threshold + comparisons.datum[comparison]
-                )
-                soonest = min(soonest, seconds) if seconds >= least else soonest
+    comparisons, groups, soonest = controls.comparisons, controls.groups, math.inf
+    for group in range(groups.count):
+        comparison = groups.order[groups.first[group]]
+        if comparisons.exact[comparison] and comparisons.quantity[comparison] == LEVEL:
+            soonest = min(soonest, _time_to_group_level(controls, group, least))
     return soonest

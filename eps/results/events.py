@@ -12,6 +12,7 @@ import numpy as np
 
 from controls.controllers import Controller
 from controls.core.model import MANUAL, NOBODY, PHYSICS
+from controls.core.triggers import conflict_times
 from controls.rules import Rule, SimpleControl
 from controls.text.conditions import action_text, condition_text
 from eps.results.plain import PlainTable, texts
@@ -156,8 +157,8 @@ def control_table(run: Run, run_index: RunIndex) -> PlainTable:
 
 def _conflict_ends(run: Run, run_index: RunIndex) -> Reals:
     """A conflict lasts until the controls are next tested, unless one of the two acts for an instant only."""
-    causes = run.controls.causes
-    until = np.maximum(run.statistics.overruled_until, causes.last_overruled)
+    last, until = conflict_times(run.controls)
+    until = np.maximum(until, last)
     is_timed = np.array(
         [isinstance(each, SimpleControl) and each.when.relation == "=" for each in run_index.causes], bool
     )
@@ -165,8 +166,8 @@ def _conflict_ends(run: Run, run_index: RunIndex) -> Reals:
         is_polled = np.array(
             [isinstance(each, Rule) and each.dialect == "epanet" for each in run_index.causes], bool
         )
-        until = np.where(is_polled, np.minimum(until, causes.last_overruled + run.rule_step), until)
-    return np.where(is_timed | is_timed[np.maximum(causes.overruled_by, 0)], causes.last_overruled, until)
+        until = np.where(is_polled, np.minimum(until, last + run.rule_step), until)
+    return np.where(is_timed | is_timed[np.maximum(run.controls.causes.overruled_by, 0)], last, until)
 
 
 def _links_of(cause: Cause) -> list[str]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from controls.controllers import SetPoint
 from controls.core import model
-from controls.core.model import ABOVE, BELOW, EQUAL, NOBODY, Comparisons, Logic
-from controls.core.signals import ONE
+from controls.core.model import ABOVE, BELOW, EQUAL, NOBODY, Comparisons, Logic, ThresholdGroups
+from controls.core.ordering import tree_size
+from controls.core.signals import MOMENT, ONE
 from controls.profiles import Timetable
 from controls.rules import AllOf, AnyOf, Compare, Condition, During, Held, InPeriod, Measure, Not
 from eps.simulation.arrays.signals import SignalList
@@ -23,6 +24,7 @@ _RELATIONS = {"<": BELOW, "<=": BELOW + EQUAL, ">": ABOVE, ">=": ABOVE + EQUAL, 
 _RULE_TOLERANCE = 0.001  # EPANET's, in the file's units
 # EPANET moves a rule's threshold by its tolerance, in these directions.
 _EPANET_SHIFTS = {"<": 1, "<=": -1, ">": -1, ">=": 1}
+_LEAST_MARGIN = 4 * max(MOMENT, ROUND_OFF)  # wider than the range in which times or values count as equal
 
 
 class MeasuredQuantity(NamedTuple):
@@ -53,9 +55,18 @@ class ConditionList:
         self._tests: list[tuple[Any, ...]] = []
         self._logic: list[tuple[int, list[int], float, bool]] = []
         self._decisive: list[int] = []
-        self._tests_of_rules = 0
+        self._first_condition = [0]  # of each rule
+        self._rule = NOBODY  # the one being added
+        self._groups: dict[tuple[Any, ...], list[int]] = {}
+        self._groups_of_rules = 0
+        self._measured: dict[Measure, MeasuredQuantity] = {}
 
     def resolve(self, measure: Measure) -> MeasuredQuantity:
+        if (measured := self._measured.get(measure)) is None:
+            measured = self._measured[measure] = self._look_up(measure)
+        return measured
+
+    def _look_up(self, measure: Measure) -> MeasuredQuantity:
         arrays, network, name, quantity = self._arrays, self._scenario.network, measure.element, measure.quantity
         if name is None:
             code = {"time": model.TIME, "clock": model.CLOCK}.get(quantity, model.SYSTEM_DEMAND)
@@ -103,21 +114,39 @@ class ConditionList:
 
     def rule(self, condition: Condition, from_inp: bool) -> int:
         """All rules must be added before any other test."""
+        self._rule = len(self._first_condition) - 1
         root = self._add(condition, from_inp)
-        self._tests_of_rules = len(self._tests)
+        self._rule, self._groups_of_rules = NOBODY, len(self._groups)
+        self._first_condition.append(root + 1)
         if not (from_inp and self._epanet_mode):
             self._decisive.append(root)
         return root
 
-    def blocks(self) -> tuple[Comparisons, Logic]:
-        tests = columns(self._tests, "quantity element datum relation threshold signal shift exact control")
+    def comparisons(self) -> Comparisons:
+        tests = columns(self._tests, "quantity element datum relation threshold signal shift exact control rule")
+        return Comparisons(count=len(self._tests), **tests)
+
+    def groups(self, comparisons: Comparisons) -> ThresholdGroups:
+        groups = self._groups.values()
+        threshold, shift = comparisons.threshold.tolist(), comparisons.shift.tolist()
+        first = offsets(map(len, groups))
+        return ThresholdGroups(
+            count=len(groups), of_rules=self._groups_of_rules, first=first, low=first[:-1], high=first[1:],
+            order=[test for group in groups for test in sorted(group, key=threshold.__getitem__)],
+            margin=[max(abs(shift[test]) for test in group) + _LEAST_MARGIN for group in groups],
+        )  # fmt: skip
+
+    def logic(self, actions: Sequence[range]) -> Logic:
+        """`actions` has the numbers of each rule's actions."""
         logic = columns(self._logic, "operation operand seconds needs_solution")
         operands = logic.pop("operand")
         decisive = np.zeros(len(operands), bool)
         decisive[self._decisive] = True
-        return Comparisons(count=len(self._tests), of_rules=self._tests_of_rules, **tests), Logic(
+        return Logic(
             count=len(operands), first=offsets(map(len, operands)), decisive=decisive,
             operand=[operand for group in operands for operand in group], **logic,
+            rules=len(actions), tree=tree_size(len(actions)), first_condition=self._first_condition,
+            first_action=[own.start for own in actions], action_count=[len(own) for own in actions],
         )  # fmt: skip
 
     def _test(
@@ -132,7 +161,13 @@ class ConditionList:
             stores = self._arrays.hydraulics.stores
             limit = (stores.highest if mask == ABOVE else stores.lowest)[measured.element]
             mask += EQUAL * (abs(threshold + measured.datum - limit) <= ROUND_OFF)
-        self._tests.append((*measured[:3], mask, threshold, signal, shift, exact, control))
+        if mask:
+            key: tuple[Any, ...] = (*measured[:3], signal, exact, self._rule == NOBODY)
+            if measured.quantity == model.CLOCK:
+                # Inequalities also turn at midnight, and a time outside the day has no place in its order.
+                key += (relation in ("=", "!="), None if 0 <= threshold < DAY else threshold)
+            self._groups.setdefault(key, []).append(len(self._tests))
+        self._tests.append((*measured[:3], mask, threshold, signal, shift, exact, control, self._rule))
         return len(self._tests) - 1
 
     def _node(self, operation: int, operands: list[int], seconds: float = 0.0) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ import numpy as np
 from controls.controllers import Controller
 from controls.core import stations
 from controls.core.model import (
+    ACTION_KINDS,
+    HEAD,
     Actions,
     Causes,
+    Contests,
     Controls,
     EarlierSolution,
     FeedbackControllers,
@@ -20,6 +24,7 @@ from controls.core.model import (
     ScheduledLinks,
     Stations,
 )
+from controls.core.ordering import tree_size
 from controls.rules import LINK_QUANTITIES, Action, Compare, Measure, Rule, SimpleControl, walk
 from eps.simulation.arrays.conditions import ConditionList, columns, offsets
 from eps.simulation.arrays.signals import SignalList
@@ -49,6 +54,32 @@ def _measures(scenario: Scenario) -> Iterator[Measure]:
     yield from (each.measure for each in controllers_of(scenario) if hasattr(each, "measure"))
 
 
+def _contests(actions: Actions) -> Contests:
+    """Groups the actions by kind and link, and within each group by priority."""
+    links, priorities, count = actions.link.tolist(), actions.priority.tolist(), len(actions.link)
+    members: list[list[int]] = []
+    first_of_kind = [0]
+    for first, stop in pairwise((0, actions.first_simple, actions.first_text, count)):
+        by_link: dict[int, list[int]] = {}
+        for action in range(first, stop):
+            by_link.setdefault(links[action], []).append(action)
+        members += by_link.values()
+        first_of_kind.append(len(members))
+    in_order: list[int] = []
+    ranks: dict[tuple[int, float], int] = {}
+    place, contest, rank = [0] * count, [0] * count, [0] * count
+    for number, own in enumerate(members):
+        for action in own:
+            place[action], contest[action] = len(in_order), number
+            rank[action] = ranks.setdefault((number, priorities[action]), len(ranks))
+            in_order.append(action)
+    return Contests(
+        first_of_kind=first_of_kind, first=offsets(map(len, members)), action=in_order, place=place,
+        contest=contest, rank=rank, order=list(range(len(members))),
+        count=len(members), ranks=len(ranks), actions=count, kinds=ACTION_KINDS, tree=tree_size(count),
+    )  # fmt: skip
+
+
 class ControlList:
     """`causes` ends up with each control, at the number that the event log knows it by."""
 
@@ -57,6 +88,7 @@ class ControlList:
         self._scenario, self._arrays, self._signals, self._epanet_mode = scenario, arrays, signals, epanet_mode
         self._conditions = ConditionList(scenario, arrays, signals, epanet_mode)
         self._curves = CurveList()
+        self._actions_of_rules: list[range] = []
 
     def block(self) -> Controls:
         """Call it last of all that add signals."""
@@ -66,7 +98,7 @@ class ControlList:
             self._stations(),
             self._loops(),
         )
-        tests, logic = self._conditions.blocks()
+        tests, contests = self._conditions.comparisons(), _contests(actions)
         links = self._arrays.hydraulics.links
         listed = np.zeros(links.count, bool)
         for block in (actions, scheduled_links, station_block, loops):
@@ -79,9 +111,11 @@ class ControlList:
         commands.link[: len(controlled)] = controlled
         return Controls(
             clock_start=self._scenario.times.clock_start, epanet_mode=self._epanet_mode,
-            signals=self._signals.block(), comparisons=tests, logic=logic, actions=actions,
+            signals=self._signals.block(), comparisons=tests, groups=self._conditions.groups(tests),
+            logic=self._conditions.logic(self._actions_of_rules), actions=actions, contests=contests,
             scheduled_links=scheduled_links, stations=station_block, feedback=loops, commands=commands,
-            causes=Causes(count=len(self.causes)), hydraulics=self._arrays.hydraulics,
+            causes=Causes(count=len(self.causes), records=len(self.causes) + 2 * len(contests.winner)),
+            hydraulics=self._arrays.hydraulics,
             earlier=EarlierSolution(
                 commands_hash=-1, present_hash=-1, core=links.core, automatic=len(links.automatic)
             ),
@@ -96,26 +130,31 @@ class ControlList:
         command, setting = command_and_setting(network, network.links[action.link], action.value)
         return self._arrays.link(action.link), command, setting, action.value in ("open", "closed")
 
-    def _rule_actions(self, dialect: str) -> list[tuple[Any, ...]]:
-        rows = []
+    def _rule_actions(self, dialect: str, first: int) -> list[tuple[Any, ...]]:
+        """`first` is the number that the first of them will have."""
+        rows: list[tuple[Any, ...]] = []
         rules = [rule for rule in self._scenario.rules if rule.enabled and rule.dialect == dialect]
         for rule in sorted(rules, key=lambda rule: -rule.priority):
             condition, cause = self._conditions.rule(rule.when, dialect == "epanet"), self._cause(rule)
+            start = len(rows)
             for truth, actions in ((True, rule.then), (False, rule.otherwise)):
                 for action in actions:
                     if not (dialect == "epanet" and action.value == "active"):  # which EPANET ignores
                         rows.append((condition, truth, rule.priority, *self._action(action), cause))
+            self._actions_of_rules.append(range(first + start, first + len(rows)))
         return rows
 
     def _actions(self) -> Actions:
-        rows, text = self._rule_actions("epanet"), self._rule_actions("text")
-        first_simple = len(rows)
-        for control in self._scenario.controls:
-            if control.enabled:
-                test = self._conditions.simple(control.when, len(rows))
-                rows.append((test, True, 0.0, *self._action(control.then), self._cause(control)))
+        simple = [control for control in self._scenario.controls if control.enabled]
+        rows = self._rule_actions("epanet", 0)
+        first_simple, text, on_pressure = len(rows), self._rule_actions("text", len(rows) + len(simple)), []
+        for control in simple:
+            if self._conditions.resolve(control.when.measure).quantity == HEAD:
+                on_pressure.append(len(rows))
+            test = self._conditions.simple(control.when, len(rows))
+            rows.append((test, True, 0.0, *self._action(control.then), self._cause(control)))
         fields = columns(rows + text, "trigger when priority link command setting by_status cause")
-        return Actions(first_simple=first_simple, first_text=len(rows), **fields)
+        return Actions(first_simple=first_simple, first_text=len(rows), on_pressure=on_pressure, **fields)
 
     def _scheduled_links(self) -> ScheduledLinks:
         scenario, link, signals = self._scenario, self._arrays.link, self._signals

@@ -83,7 +83,7 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
         reactive=reactive,
         hydraulics=hyd, controls=controls, inputs=inputs, accounts=accounts, meters=meters,
         schedule=_next_times(controls.signals.count, inputs, meters, signals.of_incidents),
-        statistics=_statistics(hyd, controls),
+        statistics=_statistics(hyd),
         event_log=build_event_log(arrays, controls.commands.count), reports=reports, traces=traces,
         flow_log=_NO_FLOW_LOG,
         stages=_NO_STAGES if epanet_mode else _stages(hyd, controls), unchecked=Unchecked(kinds=UNCHECKED_KINDS),
@@ -127,7 +127,7 @@ def _accounts(hyd: Hydraulics) -> Accounts:
     return accounts
 
 
-def _statistics(hyd: Hydraulics, controls: Controls) -> RunStatistics:
+def _statistics(hyd: Hydraulics) -> RunStatistics:
     nodes, links, pumps = hyd.nodes, hyd.links, len(hyd.pumps.link)
     elements = {
         **dict.fromkeys(model.NODE_CONDITIONS, nodes.count),
@@ -139,7 +139,7 @@ def _statistics(hyd: Hydraulics, controls: Controls) -> RunStatistics:
     first = offsets(elements[condition] for condition in range(model.CONDITIONS))
     return RunStatistics(
         nodes=nodes.count, links=links.count, pumps=pumps, slots=first[model.CONDITIONS], terms=model.AUDIT_TERMS,
-        datum=nodes.elevation.min(), first=first, stores=hyd.stores.count, causes=len(controls.causes.fired),
+        datum=nodes.elevation.min(), first=first, stores=hyd.stores.count,
         valves=np.flatnonzero(~np.isin(links.kind, (PIPE, CHECK_VALVE, PUMP))),
     )  # fmt: skip
 

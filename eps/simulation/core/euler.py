@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 
+from controls.core.model import INP_RULES
 from controls.core.precedence import follow_rules
 from controls.core.sensing import sense
 from controls.core.signals import next_multiple
@@ -109,8 +110,8 @@ def euler_step(run: Run, end: float, cut: bool) -> float:
         for store in range(stores.first_tank, stores.count):
             place_tank(run, store, stores.inflow[store] * (poll - start))
         controls.commands.request_round += 1
-        changed = sense(controls, controls.comparisons.of_rules)
-        if follow_rules(controls, 0, controls.actions.first_simple) or changed:
+        changed = sense(controls, rules_only=True)
+        if follow_rules(controls, INP_RULES) or changed:
             end = poll
     controls.now = start
     hold_rates(run, end - start)

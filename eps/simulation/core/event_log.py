@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from controls.core.commands import note_switch
+from controls.core.conflicts import extend_conflicts
 from controls.core.model import MANUAL, PHYSICS
 from eps.simulation.core.model import (
     BETWEEN_LIMITS,
@@ -90,16 +91,6 @@ def _log_link(run: Run, k: int) -> None:
 
 
 @kernel
-def _time_conflicts(run: Run) -> None:
-    """A control that was overruled at the previous instant stayed so until this one."""
-    statistics, causes = run.statistics, run.controls.causes
-    for cause in range(len(causes.fired)):
-        if causes.last_overruled[cause] >= statistics.instant_at:
-            statistics.overruled_until[cause] = run.controls.now
-    statistics.instant_at = run.controls.now
-
-
-@kernel
 def log_changes(run: Run) -> bool:
     """Logs each tank and link that has changed since the last instant. True if there were any."""
     log, hyd, commands, count = run.event_log, run.hydraulics, run.controls.commands, run.event_log.count
@@ -113,5 +104,5 @@ def log_changes(run: Run) -> bool:
     for i in range(len(log.watched)):
         if not commands.listed[log.watched[i]]:
             _log_link(run, log.watched[i])
-    _time_conflicts(run)
+    extend_conflicts(run.controls)
     return log.count > count

@@ -60,7 +60,7 @@ def _solve_with_controls(run: Run) -> int:
     controls = run.controls
     controls.recent = 2 * MOMENT  # a control "at" this time acts in the first pass only
     for control_pass in range(_MOST_PASSES if run.reactive else 1):
-        changed = sense(controls, controls.comparisons.count)
+        changed = sense(controls, rules_only=False)
         if control_pass > 0:
             changed |= sample_feedback(controls)
             # Rules that waited for a solution, and those that test a link's status, always get a second pass.

@@ -139,8 +139,6 @@ class RunStatistics(Block):
     at_risk_rate: Reals = scratch("nodes")
     drawn_in: Reals = state("nodes")  # through emitters
     drawn_in_rate: Reals = scratch("nodes")
-    instant_at: float  # the time of the latest instant
-    overruled_until: Reals = state("causes")  # the first instant after a control was last overruled
     npsh_margin: Reals = state("pumps", math.inf)
     seen: Flags = state("slots")  # the condition has held at some time
     began: Reals = state("slots")
