@@ -14,8 +14,8 @@ from steady.jit.decorators import kernel
 
 # Controls with no dead band can switch a link back at once, without end. A link chatters if it switches
 # CHATTER_SWITCHES times, each within _RAPID seconds of the last: no real pump or valve is run so. It is then
-# locked for _LOCK_TIME after each switch, so that time can pass, until it has not switched for _QUIET_TIME.
-CHATTER_SWITCHES, _RAPID, _LOCK_TIME, _QUIET_TIME = 4, 5.0, 30.0, 300.0
+# locked for LOCK_TIME after each switch, so that time can pass, until it has not switched for QUIET_TIME.
+CHATTER_SWITCHES, _RAPID, LOCK_TIME, QUIET_TIME = 4, 5.0, 30.0, 300.0
 _EPANET_LOCK_TIME = 0.5  # s; under EPANET's shortest step, so the lock holds for the present instant only
 _MOST_CHANGES = 7  # in one instant; odd, so that a link which cannot settle spends equal time in both states
 
@@ -100,21 +100,35 @@ def apply_requests(controls: Controls) -> bool:
             if commands.changes_now[k] == _MOST_CHANGES:
                 commands.rapid_switches[k] = CHATTER_SWITCHES
                 commands.locked_until[k] = controls.now + (
-                    _EPANET_LOCK_TIME if controls.epanet_mode else _LOCK_TIME
+                    _EPANET_LOCK_TIME if controls.epanet_mode else LOCK_TIME
                 )
     commands.request_round += 1
     return changed
 
 
 @kernel
-def note_switch(controls: Controls, k: int) -> None:
-    """Locks a link that chatters. Called once for each instant in which a control has changed the link."""
+def note_switch(controls: Controls, k: int) -> bool:
+    """Locks a link that chatters, and returns True. Called once for each instant in which a control changes it."""
     commands, now = controls.commands, controls.now
     gap, commands.switched_at[k] = now - commands.switched_at[k], now
     if commands.changes_now[k] < _MOST_CHANGES:
         is_rapid = not controls.epanet_mode and gap < (
-            _QUIET_TIME if commands.rapid_switches[k] == CHATTER_SWITCHES else _RAPID
+            QUIET_TIME if commands.rapid_switches[k] == CHATTER_SWITCHES else _RAPID
         )
         commands.rapid_switches[k] = min(commands.rapid_switches[k] + 1, CHATTER_SWITCHES) if is_rapid else 1
         if commands.rapid_switches[k] == CHATTER_SWITCHES:
-            commands.locked_until[k] = now + _LOCK_TIME
+            commands.locked_until[k] = now + LOCK_TIME
+    return not controls.epanet_mode and commands.rapid_switches[k] == CHATTER_SWITCHES
+
+
+@kernel
+def next_lock_timer(controls: Controls) -> float:
+    """When a locked link may do as its controls ask. If they ask for no change, when it will count as quiet."""
+    commands, links, soonest = controls.commands, controls.hydraulics.links, math.inf
+    for i in range(commands.count):
+        k = commands.link[i]
+        if commands.rapid_switches[k] == CHATTER_SWITCHES:
+            waits = commands.command[k] != links.command[k] or not same_setting(commands.setting[k], links.setting[k])
+            for time in (commands.locked_until[k] if waits else math.inf, commands.switched_at[k] + QUIET_TIME):
+                soonest = min(soonest, time) if time > controls.now + MOMENT else soonest
+    return soonest

@@ -69,6 +69,17 @@ class ThresholdGroups(Block):
     high: Ints = state()
 
 
+class DeadBands(Block):
+    """By store: the dead band around a level at which a link chatters, and the last threshold that was crossed."""
+
+    head: Reals = state("stores")  # its middle
+    half_width: Reals = state("stores")
+    until: Reals = state("stores")
+    crossed: Ints = state("stores", NOBODY)  # a comparison
+    crossed_at: Reals = state("stores")
+    inflow: Reals = state("stores")  # just before that
+
+
 class Logic(Block):
     """The rules' conditions, rule by rule and each after its operands."""
 
@@ -245,6 +256,7 @@ class Controls(Block):
     signals: Signals
     comparisons: Comparisons
     groups: ThresholdGroups
+    dead_bands: DeadBands
     logic: Logic
     actions: Actions
     contests: Contests

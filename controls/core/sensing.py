@@ -103,6 +103,24 @@ def _level_slack(controls: Controls, comparison: int, level: float) -> float:
 
 
 @kernel
+def _tank_dead_band(controls: Controls, comparison: int) -> float:
+    """Half the width (m) of the dead band, if the comparison is on a tank that has one. See `dead_bands.py`."""
+    bands, store = controls.dead_bands, controls.comparisons.element[comparison]
+    in_force = controls.comparisons.quantity[comparison] == LEVEL and bands.until[store] > controls.now + MOMENT
+    return bands.half_width[store] if in_force else 0.0
+
+
+@kernel
+def dead_band(controls: Controls, comparison: int) -> float:
+    """How far (m) a level must pass this threshold before the comparison changes. Usually zero."""
+    comparisons, half_width = controls.comparisons, _tank_dead_band(controls, comparison)
+    if half_width == 0:
+        return 0.0
+    head = threshold_of(controls, comparison) + comparisons.datum[comparison]
+    return half_width if abs(head - controls.dead_bands.head[comparisons.element[comparison]]) <= ROUND_OFF else 0.0
+
+
+@kernel
 def _time_test(controls: Controls, comparison: int) -> bool:
     comparisons = controls.comparisons
     relation, daily = comparisons.relation[comparison], comparisons.quantity[comparison] == CLOCK
@@ -123,6 +141,8 @@ def is_true(controls: Controls, comparison: int) -> bool:
         return _time_test(controls, comparison)
     value = measure(controls, comparison)
     excess = value - threshold_of(controls, comparison)
+    if abs(excess) < dead_band(controls, comparison):
+        return comparisons.truth[comparison]
     if abs(excess) > ROUND_OFF:
         slack = _level_slack(controls, comparison, value)
         excess = excess - comparisons.shift[comparison] + (slack if relation & ABOVE else -slack)
@@ -155,7 +175,7 @@ def near_thresholds(controls: Controls, group: int) -> tuple[int, int]:
             return first, stop
     else:
         value = measure(controls, order[first])
-        margin += _level_slack(controls, order[first], value)
+        margin += _level_slack(controls, order[first], value) + _tank_dead_band(controls, order[first])
         least = value - margin
     if math.isnan(least):
         return first, stop
@@ -171,6 +191,20 @@ def near_thresholds(controls: Controls, group: int) -> tuple[int, int]:
 
 
 @kernel
+def _change_truth(controls: Controls, comparison: int) -> None:
+    comparisons, bands = controls.comparisons, controls.dead_bands
+    comparisons.truth[comparison] = not comparisons.truth[comparison]
+    if comparisons.rule[comparison] != NOBODY:
+        mark_stale(controls.logic, comparisons.rule[comparison])
+    elif comparisons.control[comparison] != NOBODY:
+        queue_action(controls, comparisons.control[comparison])
+    if comparisons.quantity[comparison] == LEVEL:
+        store = comparisons.element[comparison]
+        bands.crossed[store], bands.crossed_at[store] = comparison, controls.now
+        bands.inflow[store] = controls.hydraulics.stores.inflow[store]
+
+
+@kernel
 def sense(controls: Controls, rules_only: bool) -> bool:
     """Decides the comparisons, and then the rules' conditions. True if anything decisive has changed."""
     comparisons, groups, changed = controls.comparisons, controls.groups, False
@@ -183,14 +217,9 @@ def sense(controls: Controls, rules_only: bool) -> bool:
         low, high = near_thresholds(controls, group)
         for place in range(min(low, groups.low[group]), max(high, groups.high[group])):
             comparison = groups.order[place]
-            if is_true(controls, comparison) == comparisons.truth[comparison]:
-                continue
-            comparisons.truth[comparison] = not comparisons.truth[comparison]
-            changed |= group >= groups.of_rules
-            if comparisons.rule[comparison] != NOBODY:
-                mark_stale(controls.logic, comparisons.rule[comparison])
-            elif comparisons.control[comparison] != NOBODY:
-                queue_action(controls, comparisons.control[comparison])
+            if is_true(controls, comparison) != comparisons.truth[comparison]:
+                _change_truth(controls, comparison)
+                changed |= group >= groups.of_rules
         groups.low[group], groups.high[group] = low, high
     return decide_rules(controls, is_first) or changed
 

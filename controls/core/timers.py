@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
+from controls.core.commands import next_lock_timer
 from controls.core.model import ABOVE, BELOW, EQUAL, LEVEL, TIME, Controls, is_time
-from controls.core.sensing import is_armed, measure, near_thresholds, threshold_of
+from controls.core.sensing import dead_band, is_armed, measure, near_thresholds, threshold_of
 from controls.core.signals import MOMENT, next_multiple
 from controls.core.stations import next_station_timer
 from steady.common.units import DAY
@@ -42,8 +43,7 @@ def _next_in_group(controls: Controls, group: int) -> float:
 @kernel
 def next_timer(controls: Controls) -> float:
     """The next time, known in advance, at which a link may switch. Call it after the controls have acted."""
-    comparisons, groups, commands = controls.comparisons, controls.groups, controls.commands
-    soonest, later = controls.logic.due[1], controls.now + MOMENT
+    comparisons, groups, soonest = controls.comparisons, controls.groups, controls.logic.due[1]
     for group in range(groups.count):
         comparison = groups.order[groups.first[group]]
         if comparisons.exact[comparison] and is_time(comparisons.quantity[comparison]):
@@ -51,9 +51,7 @@ def next_timer(controls: Controls) -> float:
     for loop in range(controls.feedback.count):
         soonest = min(soonest, controls.feedback.due[loop])
     if not controls.epanet_mode:
-        for i in range(commands.count):
-            if commands.locked_until[commands.link[i]] > later:
-                soonest = min(soonest, commands.locked_until[commands.link[i]])
+        soonest = min(soonest, next_lock_timer(controls))
     return min(soonest, next_station_timer(controls))
 
 
@@ -70,6 +68,7 @@ def _time_to_group_level(controls: Controls, group: int, least: float) -> float:
         threshold = threshold_of(controls, comparison)
         becoming_true = comparisons.relation[comparison] & (ABOVE if level < threshold else BELOW)
         if (becoming_true or not controls.epanet_mode) and is_armed(controls, comparison):
+            threshold += dead_band(controls, comparison) * (1 if rising else -1)
             seconds = time_to_head(hyd, store, threshold + comparisons.datum[comparison])
             if seconds >= least:
                 return seconds

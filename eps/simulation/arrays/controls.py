@@ -18,6 +18,7 @@ from controls.core.model import (
     Causes,
     Contests,
     Controls,
+    DeadBands,
     EarlierSolution,
     FeedbackControllers,
     LinkCommands,
@@ -115,7 +116,7 @@ class ControlList:
             logic=self._conditions.logic(self._actions_of_rules), actions=actions, contests=contests,
             scheduled_links=scheduled_links, stations=station_block, feedback=loops, commands=commands,
             causes=Causes(count=len(self.causes), records=len(self.causes) + 2 * len(contests.winner)),
-            hydraulics=self._arrays.hydraulics,
+            dead_bands=DeadBands(stores=self._arrays.hydraulics.stores.count), hydraulics=self._arrays.hydraulics,
             earlier=EarlierSolution(
                 commands_hash=-1, present_hash=-1, core=links.core, automatic=len(links.automatic)
             ),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from controls.core.commands import note_switch
 from controls.core.conflicts import extend_conflicts
+from controls.core.dead_bands import set_dead_bands
 from controls.core.model import MANUAL, PHYSICS
 from eps.simulation.core.model import (
     BETWEEN_LIMITS,
@@ -80,8 +81,9 @@ def _log_link(run: Run, k: int) -> None:
         row = _log(run, k, before, after, commands.applied_cause[k] if commanded else PHYSICS)
         log.setting_before[row], log.setting_after[row] = log.shown_setting[k], links.setting[k]
         log.released[row] = commanded and commands.released[k]
-    if commanded and commands.override[k] == PHYSICS and not commands.released[k]:
-        note_switch(run.controls, k)
+    by_control = commanded and commands.override[k] == PHYSICS and not commands.released[k]
+    if by_control and note_switch(run.controls, k):
+        set_dead_bands(run.controls)
     log.shown[k], log.shown_command[k], log.shown_setting[k] = (
         after,
         links.command[k],
