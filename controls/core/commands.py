@@ -128,7 +128,9 @@ def next_lock_timer(controls: Controls) -> float:
     for i in range(commands.count):
         k = commands.link[i]
         if commands.rapid_switches[k] == CHATTER_SWITCHES:
-            waits = commands.command[k] != links.command[k] or not same_setting(commands.setting[k], links.setting[k])
+            waits = commands.command[k] != links.command[k] or not same_setting(
+                commands.setting[k], links.setting[k]
+            )
             for time in (commands.locked_until[k] if waits else math.inf, commands.switched_at[k] + QUIET_TIME):
                 soonest = min(soonest, time) if time > controls.now + MOMENT else soonest
     return soonest

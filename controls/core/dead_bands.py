@@ -39,7 +39,7 @@ def _clearance(controls: Controls, store: int, head: float) -> float:
 
 @kernel
 def set_dead_bands(controls: Controls) -> None:
-    """Call it when a chattering link has switched. Each level that has just turned back at a threshold gets one."""
+    """Call it when a chattering link has switched. A level that has just turned back at a threshold gets one."""
     bands, hyd = controls.dead_bands, controls.hydraulics
     for store in range(hyd.stores.first_tank, hyd.stores.count):
         comparison, before, after = bands.crossed[store], bands.inflow[store], hyd.stores.inflow[store]

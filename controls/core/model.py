@@ -90,6 +90,7 @@ class Logic(Block):
     first_condition: Ints  # of each rule; its last is the whole condition
     first_action: Ints
     action_count: Ints
+    has_delay: Flags  # it has a HELD condition
     operation: Codes
     first: Ints  # operand
     operand: Ints  # a comparison for COMPARISON, otherwise a condition
@@ -135,6 +136,9 @@ class Contests(Block):
     order: Ints = state()  # the contests of each kind, by leader
     winner: Ints = state("ranks", NOBODY)  # each rank's latest
     disputed: Flags = state("ranks")  # one of its actions has been overruled
+    requests: Ints = (
+        state()
+    )  # by link: its triggered actions, and one for any pattern or controller that drives it
     queued: Ints = state("kinds")  # how many actions of each kind have a changed condition
     queue: Ints = state("actions")  # those, from the place of the kind's first action on
     is_queued: Flags = state("actions")

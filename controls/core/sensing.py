@@ -117,7 +117,9 @@ def dead_band(controls: Controls, comparison: int) -> float:
     if half_width == 0:
         return 0.0
     head = threshold_of(controls, comparison) + comparisons.datum[comparison]
-    return half_width if abs(head - controls.dead_bands.head[comparisons.element[comparison]]) <= ROUND_OFF else 0.0
+    return (
+        half_width if abs(head - controls.dead_bands.head[comparisons.element[comparison]]) <= ROUND_OFF else 0.0
+    )
 
 
 @kernel
@@ -151,15 +153,34 @@ def is_true(controls: Controls, comparison: int) -> bool:
 
 
 @kernel
+def _has_done_its_work(controls: Controls, rule: int) -> bool:
+    """Whether a rule is true, its links are as it asks, and they would stay so if it became false."""
+    logic, actions = controls.logic, controls.actions
+    if logic.has_delay[rule] or not logic.truth[logic.first_condition[rule + 1] - 1]:
+        return False
+    for action in range(logic.first_action[rule], logic.first_action[rule] + logic.action_count[rule]):
+        is_alone = controls.contests.requests[actions.link[action]] == 1
+        if not (actions.when[action] and is_alone) or would_change(controls, action):
+            return False
+    return True
+
+
+@kernel
 def is_armed(controls: Controls, comparison: int) -> bool:
     """Whether a change in an exact comparison could switch a link, so that a step must end there."""
-    comparisons, action = controls.comparisons, controls.comparisons.control[comparison]
-    if action == NOBODY:
+    comparisons = controls.comparisons
+    action, rule = comparisons.control[comparison], comparisons.rule[comparison]
+    if action == NOBODY and rule == NOBODY:
         return comparisons.armed[comparison]
-    # One that is true may be overriding another control, which takes over when it becomes false.
-    if not controls.epanet_mode and (comparisons.truth[comparison] or is_time(comparisons.quantity[comparison])):
+    if controls.epanet_mode:
+        return rule != NOBODY or would_change(controls, action)
+    if is_time(comparisons.quantity[comparison]):
         return True
-    return would_change(controls, action)
+    if rule != NOBODY:
+        return not _has_done_its_work(controls, rule)
+    # One that is true may be overriding another control, which takes over when it becomes false.
+    has_rival = controls.contests.requests[controls.actions.link[action]] > 1
+    return (comparisons.truth[comparison] and has_rival) or would_change(controls, action)
 
 
 @kernel

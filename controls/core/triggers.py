@@ -103,6 +103,7 @@ def _update_action(controls: Controls, action: int, kind: int) -> None:
         return
     first, stop = contests.first[contest], contests.first[contest + 1]
     controls.causes.fired[controls.actions.cause[action]] |= triggered
+    contests.requests[controls.actions.link[action]] += 1 if triggered else -1
     _reset_standing(controls, place, _NEW if triggered else math.inf)
     if kind == SIMPLE_CONTROLS:
         before = find_leaf(standing, place - 1, first - 1, _OVERRULED)

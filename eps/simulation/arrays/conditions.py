@@ -56,6 +56,7 @@ class ConditionList:
         self._logic: list[tuple[int, list[int], float, bool]] = []
         self._decisive: list[int] = []
         self._first_condition = [0]  # of each rule
+        self._has_delay: list[bool] = []
         self._rule = NOBODY  # the one being added
         self._groups: dict[tuple[Any, ...], list[int]] = {}
         self._groups_of_rules = 0
@@ -117,6 +118,7 @@ class ConditionList:
         self._rule = len(self._first_condition) - 1
         root = self._add(condition, from_inp)
         self._rule, self._groups_of_rules = NOBODY, len(self._groups)
+        self._has_delay.append(any(row[0] == model.HELD for row in self._logic[self._first_condition[-1] :]))
         self._first_condition.append(root + 1)
         if not (from_inp and self._epanet_mode):
             self._decisive.append(root)
@@ -147,6 +149,7 @@ class ConditionList:
             operand=[operand for group in operands for operand in group], **logic,
             rules=len(actions), tree=tree_size(len(actions)), first_condition=self._first_condition,
             first_action=[own.start for own in actions], action_count=[len(own) for own in actions],
+            has_delay=self._has_delay,
         )  # fmt: skip
 
     def _test(

@@ -34,6 +34,7 @@ from scenarios.scenario import Incident, Scenario
 from steady.arrays.build import NetworkArrays, command_and_setting, setting_unit
 from steady.core.model import CLOSED
 from steady.core.physics.curves import NO_CURVE, CurveList
+from steady.jit.blocks import Flags
 from steady.network.elements import Pump
 
 # Whatever can change a link. A pump stands for its speed pattern.
@@ -55,8 +56,8 @@ def _measures(scenario: Scenario) -> Iterator[Measure]:
     yield from (each.measure for each in controllers_of(scenario) if hasattr(each, "measure"))
 
 
-def _contests(actions: Actions) -> Contests:
-    """Groups the actions by kind and link, and within each group by priority."""
+def _contests(actions: Actions, driven: Flags) -> Contests:
+    """Groups the actions by kind and link, and then by priority. `driven` links have other controls."""
     links, priorities, count = actions.link.tolist(), actions.priority.tolist(), len(actions.link)
     members: list[list[int]] = []
     first_of_kind = [0]
@@ -76,7 +77,7 @@ def _contests(actions: Actions) -> Contests:
             in_order.append(action)
     return Contests(
         first_of_kind=first_of_kind, first=offsets(map(len, members)), action=in_order, place=place,
-        contest=contest, rank=rank, order=list(range(len(members))),
+        contest=contest, rank=rank, order=list(range(len(members))), requests=driven.astype(np.int32),
         count=len(members), ranks=len(ranks), actions=count, kinds=ACTION_KINDS, tree=tree_size(count),
     )  # fmt: skip
 
@@ -99,11 +100,12 @@ class ControlList:
             self._stations(),
             self._loops(),
         )
-        tests, contests = self._conditions.comparisons(), _contests(actions)
         links = self._arrays.hydraulics.links
         listed = np.zeros(links.count, bool)
-        for block in (actions, scheduled_links, station_block, loops):
+        for block in (scheduled_links, station_block, loops):
             listed[block.link] = True
+        tests, contests = self._conditions.comparisons(), _contests(actions, driven=listed)
+        listed[actions.link] = True
         controlled = np.flatnonzero(listed)
         commands = LinkCommands(
             links=links.count, count=len(controlled), listed=listed, command=links.command.copy(),

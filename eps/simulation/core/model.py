@@ -225,6 +225,7 @@ class Stages(Block):
     """The solutions at the start, middle and end of an adaptive step, end to end."""
 
     share_taken: float  # of the last step that had stages, which an event may have cut short
+    error_growth: float  # 1/s; a trapezoid's error as a share of Euler's, for each second of the step
     watched_nodes: Ints  # enough to tell whether an event has happened
     watched_links: Ints
     head: Reals = scratch("nodes")

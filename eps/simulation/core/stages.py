@@ -70,6 +70,24 @@ def make_trapezoid(run: Run) -> None:
 
 
 @kernel
+def _extrapolate(values: Reals, kept: Reals) -> None:
+    size = len(kept) // 3
+    first, middle = kept[:size], kept[size : 2 * size]
+    for i in range(size):
+        values[i] = first[i] + (middle[i] - first[i]) * (1 / MIDDLE)
+
+
+@kernel
+def predict_end(run: Run) -> None:
+    """Starts the last stage from the line through the first two, which saves a Newton iteration."""
+    hyd = run.hydraulics
+    _extrapolate(hyd.nodes.head, run.stages.head)
+    _extrapolate(hyd.links.flow, run.stages.flow)
+    sum_inflows(hyd)
+    hyd.losses_stale = hyd.drops_stale = True
+
+
+@kernel
 def parabola_weights(share: float) -> tuple[float, float]:
     """a(s) and b(s)."""
     return share * (share - 1) / (MIDDLE * (MIDDLE - 1)), share * (share - MIDDLE) / (1 - MIDDLE)
