@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from controls.rules import Action, Compare, Measure, SimpleControl
 from eps.interface.results import Results
 from eps.results.export.files import write_csv
 from eps.studies.compare import Comparison
@@ -19,6 +20,7 @@ from eps.studies.optimize.sheet import SheetSection, sections, sheet_html
 from eps.studies.optimize.spaces import schedule_tables
 from scenarios.io.file_sets import file_set
 from scenarios.io.files import FilePath, atomic_output
+from scenarios.io.inp.simplify_logic import tied_actions
 from scenarios.io.inp.station_rules import with_stations_as_rules
 from scenarios.io.inp.write_logic import logic_lines
 from scenarios.io.toml.writer import plain_tables, write_changes
@@ -32,6 +34,20 @@ _INSTRUCTION = "; Use these in place of the same links' other controls, rules an
 
 def cost_of(results: Results) -> float:
     return float(results.meters["cost"].sum())
+
+
+def _first_orders(results: Results) -> Iterator[SimpleControl]:
+    """Controls that set each station's pumps at time zero, as the plan does.
+
+    EPANET first checks its rules one step later, which would count as one more start on the first day.
+    """
+    scenario, speeds = results.scenario, results.pumps["speed"].iloc[0]
+    for station in scenario.stations:
+        for pump in station.pumps:
+            running = bool(speeds[pump] > 0)
+            value = "closed" if not running else "open" if station.speed == 1 else station.speed
+            for action in (Action(pump, value), *tied_actions(scenario, pump, running=running)):
+                yield SimpleControl(Compare(Measure("time"), "=", 0.0), action)
 
 
 class Plan:
@@ -200,6 +216,7 @@ class Plan:
         if self._tested:
             times = replace(scenario.times, duration=max(scenario.times.duration, WEEK))
             scenario = replace(scenario, times=times, limits=tuple(filter(holds_at_any_time, scenario.limits)))
+            scenario = replace(scenario, controls=(*scenario.controls, *_first_orders(self.results)))
             scenario = with_stations_as_rules(scenario, differences)
         elif self.triggers is not None:
             scenario = scenario.edit(**plain_tables({"schedules": schedule_tables(self.schedule)}))

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from html import escape
-from typing import NamedTuple
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from controls.text.conditions import action_text, condition_text
 from eps.interface.results import Results
+from eps.studies.optimize.limits import bounds_by_element
 from steady.common.formatting import amount, capital, fixed, money_decimals, number, titled
 
 _STYLE = """body { font: 11pt sans-serif; margin: 2em auto; max-width: 52em; padding: 0 1em }
@@ -43,10 +46,11 @@ def sections(
 
 def _level_sections(results: Results, levels: pd.DataFrame) -> Iterator[SheetSection]:
     network, unit = results.scenario.network, results.units["length"]
+    lowest = bounds_by_element(results.scenario, "min_level")
     headings = ["Runs", "When", "Tariff period", titled("Start below", unit), titled("Stop above", unit)]
     for name, own in levels.groupby("tank", sort=False):
         top, rows, last = network.tanks[name].max_level, [], ""
-        for row in own.to_dict("records"):
+        for row in _joined(own):
             links = row["links"]
             what = (
                 f"{network.links[links].kind} {links}"
@@ -67,7 +71,18 @@ def _level_sections(results: Results, levels: pd.DataFrame) -> Iterator[SheetSec
             last = what
         has_valve = any(links in network.links and links not in network.pumps for links in own["links"])
         text = "A valve or pipe opens at its start level, and closes at its stop level." * has_valve
-        yield SheetSection(f"Tank {name}, which is full at {amount(top, unit, 4)}", text, headings, rows, (3, 4))
+        title = f"Tank {name}: full at {amount(top, unit, 4)}, lowest allowed {amount(lowest[name], unit, 4)}"
+        yield SheetSection(title, text, headings, rows, (3, 4))
+
+
+def _joined(levels: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """One row for each spell with the same levels, so that a new row always means a change to make."""
+    same = itemgetter("station", "band", "days", "start_below", "stop_above")
+    for _, group in groupby(levels.to_dict("records"), same):
+        rows = list(group)
+        first, last = rows[0]["hours"].partition("-")[0], rows[-1]["hours"].partition("-")[2]
+        hours = "all day" if first == last.replace("24:", "00:") else f"{first}-{last}"
+        yield rows[0] | {"hours": hours, "period": ", ".join(dict.fromkeys(row["period"] for row in rows))}
 
 
 def _role(band: int) -> str:

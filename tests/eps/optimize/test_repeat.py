@@ -7,10 +7,12 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import eps
 from eps.studies.optimize.repeat import run, search, trials
+from eps.studies.optimize.sheet import sections
 from tests.eps.cli.terminal import command
 from tests.eps.operation.rigs import WIDE, tank_rig
 from tests.eps.optimize.rigs import replay, town
@@ -134,7 +136,8 @@ def test_an_outage_that_resumes_from_an_earlier_one_is_as_if_run_whole(monkeypat
 
 def test_no_saving_is_given_against_controls_that_do_not_serve_the_demand(tmp_path):
     plan = repeating(rig(stations={}), pumps="A", evaluations=20)
-    assert plan.savings is None and any("less water than the plan" in note for note in plan.notes)
+    assert plan.savings is None and any("of the water that the plan does" in note for note in plan.notes)
+    assert any("pump A, which today's controls never run" in note for note in plan.notes)
     plan.write(tmp_path)
     sheet = (tmp_path / "set-points.html").read_text()
     assert sheet.count("tank T falls to 0 m") == 1 and "<h2>Warning about today" in sheet
@@ -304,6 +307,24 @@ def test_the_files_hold_the_plan_for_a_week(tmp_path, days):
     assert "THEN PUMP P STATUS IS OPEN\nAND PIPE round STATUS IS CLOSED" in (tmp_path / "controls.txt").read_text()
     sheet = (tmp_path / "set-points.html").read_text()
     assert "<b>" not in sheet and all(f">{level:g}<" in sheet for level in plan.triggers["start_below"])
+
+
+def test_a_pump_that_runs_from_the_start_does_so_in_plan_inp(tmp_path):
+    """EPANET's rules alone would start it 10 s later, which would count as a start."""
+    plan = repeating(bypassed().edit(tanks={"T": {"level": 2.01}}), max_starts=4, evaluations=20)
+    plan.write(tmp_path)
+    first = eps.simulate(eps.read(tmp_path / "plan.inp"), "epanet", duration="1 min")
+    assert first.energy["starts"]["P"] == 0 and first.links["flow"]["round"].iloc[0] == 0
+    assert first.pumps["flow"]["P"].iloc[0] == pytest.approx(plan.results.pumps["flow"]["P"].iloc[0], rel=1e-3)
+    assert first.pumps["flow"]["P"].iloc[0] > 0
+
+
+def test_each_row_of_the_sheet_is_a_change_of_levels():
+    levels = pd.DataFrame({"hours": ["07:00-18:00", "18:00-07:00"] * 2, "period": ["standard", "night"] * 2})
+    levels = levels.assign(station=list("AABB"), links=list("AABB"), band=1, tank="T", days="", stop_above=9.0)
+    section = sections(rig_plan().results, levels.assign(start_below=[4.0, 8, 3, 3]), None, None, "", "")[0]
+    assert section.title == "Tank T: full at 20 m, lowest allowed 2 m"
+    assert [row[1] for row in section.rows] == ["07:00-18:00", "18:00-07:00", "all day"]
 
 
 def test_the_command(capsys, tmp_path, monkeypatch):

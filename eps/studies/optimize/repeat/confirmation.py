@@ -43,6 +43,8 @@ class Runner(NamedTuple):
         return {case: runs[idle[0] if case in idle else case] for case in outages}
 
     def ridden_out(self, scenario: Scenario, outages: list[Case], normal: Results) -> Runs:
+        """An outage that begins after a tank has emptied need not be run."""
+        outages = [case for case in outages if not _has_emptied(normal, case.out_at)]
         return {case: run for case, run in self.outage_runs(scenario, outages, normal).items() if rides_out(run)}
 
     def outage_fault(self, scenario: Scenario, outages: list[Case], normal: Results) -> Fault | None:
@@ -51,6 +53,15 @@ class Runner(NamedTuple):
                 text = f"{case.text}, a tank empties or demand goes unserved, which today's controls prevent"
                 return Fault(text, results)
         return None
+
+
+def _has_emptied(results: Results, until: float) -> bool:
+    if not results.complete:
+        return False
+    levels = results.tanks["level"]
+    lowest = levels[levels.index.total_seconds() <= until].min()
+    tanks = results.scenario.network.tanks
+    return any(lowest[name] <= tank.min_level + 1e-6 < tank.max_level for name, tank in tanks.items())
 
 
 def _is_idle(outage: Case, normal: Results) -> bool:

@@ -166,6 +166,12 @@ class _Study:
         notes += [caution] if caution else []
         if beyond := self._beyond_range(chosen.runs):
             notes.append(f"{capital(named('pump', sorted(beyond)))} can run beyond the curve, as happens today.")
+        hours, hours_today = (each.runs[usual].energy["hours"] for each in (chosen, today))
+        if unused := [pump for pump in self._set_points.pumps if hours[pump] > 0 and hours_today[pump] == 0]:
+            notes.append(
+                f"The plan runs {named('pump', unused, len(unused))}, which today's controls never run. If a pump"
+                " is out of service, name only the others as the pumps to plan (--pump)."
+            )
         saved = tradeoffs = None
         reasons = (savings.unfair_comparison(today.runs[case], chosen.runs[case]) for case in self.normal)
         if reason := next(filter(None, reasons), ""):

@@ -96,14 +96,14 @@ def unfair_comparison(today: Results, plan: Results) -> str:
     before, after = (key_figures(each._data)["delivered"] for each in (today, plan))
     if before < (1 - _MOST_UNDELIVERED) * after:
         return (
-            f"Today's operation delivers {100 * (1 - before / after):.0f} % less water than the plan, so their"
-            " bills cannot be compared, and no saving is given."
+            f"Today's operation delivers only {100 * before / after:.0f} % of the water that the plan does, so"
+            " their bills cannot be compared, and no saving is given."
         )
     return ""
 
 
 def tradeoffs_table(today: Results, plan: Results, billed_over: float) -> pd.DataFrame:
-    """At the model's demand. Storage is that of all tanks together; all but the peak are of the settled weeks."""
+    """At the model's demand. The bill and the tanks' joint storage are of the settled weeks; the rest, of all."""
 
     def figures(results: Results) -> dict[str, float]:
         days, extremes = results.duration.total_seconds() / DAY, results.extremes["tanks"]
