@@ -51,8 +51,11 @@ def _run_quickly(command: Callable[[], None]) -> None:
     if "numpy" not in sys.modules:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a run has no use for the threads that it would start
     gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
+    status = 0
     try:
         command()
     except typer.Exit as stop:
-        sys.exit(stop.exit_code)
-    sys.exit(0)
+        status = stop.exit_code
+    if sys.stdout is not None:
+        sys.stdout.flush()  # so that a closed pipe is found here, and not as Python exits
+    sys.exit(status)
