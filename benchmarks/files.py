@@ -123,20 +123,22 @@ def out(files: list[Path], repeats: int, scratch: Path, other: Path) -> float:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     environment["PYTHONPYCACHEPREFIX"] = str(scratch / "bytecode")  # as an installed package has it
 
-    def command(root: Path, file: Path) -> float:
+    def command(root: Path, file: Path) -> tuple[float, float]:
+        """The elapsed time and the processor time."""
         with tempfile.TemporaryDirectory(dir=scratch) as folder:
             line = [sys.executable, "-m", "eps", "run", str(file.resolve()), "--out", "out"]
             settings = environment | {"PYTHONPATH": str(root.resolve())}
             run = partial(subprocess.run, line, cwd=folder, env=settings, check=True, capture_output=True)
-            return seconds(run, time.perf_counter)
+            before = sum(os.times()[2:4])
+            return seconds(run, time.perf_counter), sum(os.times()[2:4]) - before
 
-    print(f"{'network':22}{'this, s':>9}{'other, s':>10}{'ratio':>7}")
+    print(f"{'network':22}{'this, s':>9}{'other, s':>10}{'ratio':>7}{'of processor time':>19}")
     worst = 0.0
     for file in files:
-        times = [(command(ROOT, file), command(other, file)) for _ in range(repeats + 1)][1:]
-        ours, theirs = map(min, zip(*times, strict=True))
+        times = [(*command(ROOT, file), *command(other, file)) for _ in range(repeats + 1)][1:]
+        ours, our_work, theirs, their_work = map(min, zip(*times, strict=True))
         worst = max(worst, ours / theirs)
-        print(f"{file.stem:22}{ours:9.2f}{theirs:10.2f}{ours / theirs:7.2f}")
+        print(f"{file.stem:22}{ours:9.2f}{theirs:10.2f}{ours / theirs:7.2f}{our_work / their_work:19.2f}")
     return worst
 
 
