@@ -19,7 +19,7 @@ from pathlib import Path
 import eps
 from eps.simulation.settings import METHODS
 
-_DAY = 86_400
+_DAY, _COUNTS = 86_400, (50, 500, 5000)
 _LOWEST, _RISE = 1.0, 8.0  # m; the tank of _NETWORK passes this range of levels within the day
 _NETWORK = """
 [RESERVOIRS]
@@ -71,6 +71,15 @@ def _controls(count: int, condition: Callable[[int], str]) -> str:
     return f"{_NETWORK}[CONTROLS]\n" + "".join(f"LINK V {20 + i % 7} {condition(i)}\n" for i in range(count))
 
 
+def _own_links(count: int) -> str:
+    """Each rule closes a pipe of its own. The network is the same for any count."""
+    pipes = "".join(f"P{i} A D 100 25 120\n" for i in range(_COUNTS[-1] + 1))
+    rules = (
+        f"RULE {i}\nIF SYSTEM TIME >= {_moment(i, count)}\nTHEN PIPE P{i} STATUS IS CLOSED\n" for i in range(count)
+    )
+    return f"{_NETWORK}[JUNCTIONS]\nD 0 1\n[PIPES]\n{pipes}[RULES]\n{''.join(rules)}"
+
+
 def _pairs(count: int) -> str:
     """One main feeds every pump. Each fills its own tank, which serves its own customer."""
     parts = ["[OPTIONS]\nUNITS LPS\n[TIMES]\nDURATION 24:00\n[RESERVOIRS]\nR 10\n[CURVES]\nC 10 30"]
@@ -85,7 +94,7 @@ def _pairs(count: int) -> str:
     return "\n".join(parts) + "\n"
 
 
-PAIRS = "pump and tank pairs"
+PAIRS, OWN_LINKS = "pump and tank pairs", "rules on own links"
 MODELS: dict[str, Callable[[int], str]] = {
     "rules on times": lambda n: _rules_in_turn(n, "SYSTEM TIME", _moment),
     "rules on clock times": lambda n: _rules_in_turn(n, "SYSTEM CLOCKTIME", _moment),
@@ -94,6 +103,7 @@ MODELS: dict[str, Callable[[int], str]] = {
     "time controls": lambda n: _controls(n, lambda i: f"AT TIME {_moment(i, n)}"),
     "clock controls": lambda n: _controls(n, lambda i: f"AT CLOCKTIME {_moment(i, n)}"),
     "level controls": lambda n: _controls(n, lambda i: f"IF NODE T ABOVE {_level(i, n)}"),
+    OWN_LINKS: _own_links,
     PAIRS: _pairs,
 }
 
@@ -119,7 +129,7 @@ def main() -> int:
     measure(_pairs(1), "adaptive", 1)  # compile, or load the compiled code
     worst = 0.0
     for name, model in MODELS.items():
-        counts = (5, 50, 500) if name == PAIRS else (50, 500, 5000)
+        counts = (5, 50, 500) if name == PAIRS else _COUNTS
         for method in METHODS:
             seconds, events = zip(*(measure(model(count), method, args.runs) for count in counts), strict=True)
             ratios = [larger / smaller for smaller, larger in pairwise(seconds)]

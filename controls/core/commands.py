@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from controls.core.conflicts import note_conflict
-from controls.core.model import MANUAL, NOBODY, PHYSICS, Controls
+from controls.core.model import MANUAL, NOBODY, PHYSICS, Controls, LinkCommands
 from controls.core.signals import MOMENT
 from steady.core.model import ACTIVE, CLOSED, GPV, OPEN, PIPE, PUMP
 from steady.core.readings import link_status
@@ -18,6 +18,41 @@ from steady.jit.decorators import kernel
 CHATTER_SWITCHES, _RAPID, LOCK_TIME, QUIET_TIME = 4, 5.0, 30.0, 300.0
 _EPANET_LOCK_TIME = 0.5  # s; under EPANET's shortest step, so the lock holds for the present instant only
 _MOST_CHANGES = 7  # in one instant; odd, so that a link which cannot settle spends equal time in both states
+_PRIME, _SCATTER, _SCATTER_PRIME = 2**57 - 13, 2654435761, 2**31 - 1  # for hashes whose products fit in 64 bits
+
+
+@kernel
+def activate(commands: LinkCommands, k: int) -> None:
+    """Puts link `k` among those that are looked at. The others have no change to apply or to log."""
+    if commands.is_active[k]:
+        return
+    i = commands.active_count
+    while i > 0 and commands.place[commands.active[i - 1]] > commands.place[k]:
+        commands.active[i] = commands.active[i - 1]
+        i -= 1
+    commands.active[i], commands.is_active[k] = k, True
+    commands.active_count += 1
+
+
+@kernel
+def _is_waiting(controls: Controls, k: int) -> bool:
+    """Whether the link has yet to do as its controls ask."""
+    commands, links = controls.commands, controls.hydraulics.links
+    return commands.command[k] != links.command[k] or not same_setting(commands.setting[k], links.setting[k])
+
+
+@kernel
+def deactivate_settled(controls: Controls) -> None:
+    """Ends an instant. A link that does as it is asked, and does not chatter, can wait for its next request."""
+    commands, kept = controls.commands, 0
+    for i in range(commands.active_count):
+        k = commands.active[i]
+        commands.is_active[k] = (
+            commands.always_active[k] or commands.rapid_switches[k] == CHATTER_SWITCHES or _is_waiting(controls, k)
+        )
+        commands.active[kept] = k
+        kept += commands.is_active[k]
+    commands.active_count = kept
 
 
 @kernel
@@ -43,6 +78,8 @@ def request_setting(
         cause,
         commands.request_round,
     )
+    if differs:
+        activate(commands, k)
     commands.gradual[k] = False
     controls.causes.fired[cause] = True
 
@@ -81,8 +118,8 @@ def apply_requests(controls: Controls) -> bool:
     """Applies to each link its incident, or else its manual override, or else its request. True if any changed."""
     commands, hyd, changed = controls.commands, controls.hydraulics, False
     links = hyd.links
-    for i in range(commands.count):
-        k = commands.link[i]
+    for i in range(commands.active_count):
+        k = commands.active[i]
         command, setting, cause = commands.command[k], commands.setting[k], commands.cause[k]
         if commands.incident[k] != NOBODY:
             command, setting, cause = CLOSED, 0.0 if links.kind[k] == PUMP else math.nan, commands.incident[k]
@@ -94,6 +131,8 @@ def apply_requests(controls: Controls) -> bool:
             continue
         commands.override[k] = cause if is_overridden(controls, k) else PHYSICS
         if command != links.command[k] or not same_setting(setting, links.setting[k]):
+            weight = ((k + 1) * _SCATTER % _SCATTER_PRIME) ** 2 % _PRIME
+            commands.commands_hash = (commands.commands_hash + weight * (command - links.command[k])) % _PRIME
             command_link(hyd, k, command, setting)
             commands.applied_cause[k], changed = cause, True
             commands.changes_now[k] += commands.changes_now[k] < _MOST_CHANGES and cause != MANUAL
@@ -124,13 +163,20 @@ def note_switch(controls: Controls, k: int) -> bool:
 @kernel
 def next_lock_timer(controls: Controls) -> float:
     """When a locked link may do as its controls ask. If they ask for no change, when it will count as quiet."""
-    commands, links, soonest = controls.commands, controls.hydraulics.links, math.inf
-    for i in range(commands.count):
-        k = commands.link[i]
+    commands, soonest = controls.commands, math.inf
+    for i in range(commands.active_count):
+        k = commands.active[i]
         if commands.rapid_switches[k] == CHATTER_SWITCHES:
-            waits = commands.command[k] != links.command[k] or not same_setting(
-                commands.setting[k], links.setting[k]
-            )
-            for time in (commands.locked_until[k] if waits else math.inf, commands.switched_at[k] + QUIET_TIME):
+            unlocked = commands.locked_until[k] if _is_waiting(controls, k) else math.inf
+            for time in (unlocked, commands.switched_at[k] + QUIET_TIME):
                 soonest = min(soonest, time) if time > controls.now + MOMENT else soonest
     return soonest
+
+
+def override_link(commands: LinkCommands, k: int, command: int, setting: float) -> None:
+    """Overrides the controls of link `k`, from the next instant that is processed. NOBODY ends the override."""
+    if not commands.listed[k]:
+        commands.listed[k], commands.link[commands.count], commands.place[k] = True, k, commands.count
+        commands.count += 1
+    commands.manual_command[k], commands.manual_setting[k], commands.always_active[k] = command, setting, True
+    activate(commands, k)

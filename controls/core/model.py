@@ -49,6 +49,7 @@ class Comparisons(Block):
     exact: Flags  # whether a step ends just when its truth changes; otherwise it is polled
     control: Ints  # the simple control that it belongs to, or NOBODY
     rule: Ints  # or the rule
+    turns_at_midnight: Flags  # a clock time whose rule may change then, as well as at its threshold
     truth: Flags = state("count")
     armed: Flags = state("count", 1)  # false while a station is not waiting for this level
 
@@ -133,7 +134,9 @@ class Contests(Block):
     leader: Reals = state("count", math.inf)  # each contest's first triggered action
     last: Ints = state("count", NOBODY)  # and its last, for simple controls
     changed: Flags = state("count")  # since its actions were last compared
-    order: Ints = state()  # the contests of each kind, by leader
+    live: Ints = state("kinds")  # how many contests of each kind need attention
+    order: Ints = state("count")  # those, by leader, from the place of the kind's first contest on
+    is_live: Flags = state("count")
     winner: Ints = state("ranks", NOBODY)  # each rank's latest
     disputed: Flags = state("ranks")  # one of its actions has been overruled
     requests: Ints = (
@@ -202,9 +205,15 @@ class LinkCommands(Block):
     """By link: what the controls request, what overrides that, and what was last applied."""
 
     count: int  # of links that a control or an override may change
+    active_count: int
+    commands_hash: int  # of the commands that the links now have
     request_round: int  # counts the rounds of requests
     link: Ints = state("links")
     listed: Flags = state("links")
+    place: Ints = state("links")  # in `link`
+    active: Ints = state("links")  # those that need attention in this instant, in the same order
+    is_active: Flags = state()
+    always_active: Flags = state()  # more than one kind of control, or the hydraulics, can change it
     command: Codes = state()
     setting: Reals = state()
     cause: Ints = state("links", PHYSICS)

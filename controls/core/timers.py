@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from controls.core.commands import next_lock_timer
-from controls.core.model import ABOVE, BELOW, EQUAL, LEVEL, TIME, Controls, is_time
+from controls.core.model import ABOVE, BELOW, LEVEL, TIME, Controls, is_time
 from controls.core.sensing import dead_band, is_armed, measure, near_thresholds, threshold_of
 from controls.core.signals import MOMENT, next_multiple
 from controls.core.stations import next_station_timer
@@ -20,9 +20,9 @@ def _next_moment(controls: Controls, comparison: int) -> float:
     if comparisons.quantity[comparison] == TIME:
         return comparisons.threshold[comparison] if comparisons.threshold[comparison] > now + MOMENT else math.inf
     moment = next_multiple(now, DAY, comparisons.threshold[comparison] - controls.clock_start)
-    if comparisons.relation[comparison] == EQUAL or comparisons.relation[comparison] == BELOW + ABOVE:
-        return moment
-    return min(moment, next_multiple(now, DAY, -controls.clock_start))  # an inequality also turns at midnight
+    if comparisons.turns_at_midnight[comparison]:
+        return min(moment, next_multiple(now, DAY, -controls.clock_start))
+    return moment
 
 
 @kernel

@@ -114,6 +114,10 @@ def _update_action(controls: Controls, action: int, kind: int) -> None:
     leader = find_leaf(standing, first, stop, _OVERRULED)
     contests.leader[contest] = math.inf if leader == NOBODY else float(contests.action[leader])
     contests.changed[contest] = True
+    if not contests.is_live[contest]:
+        contests.order[contests.first_of_kind[kind] + contests.live[kind]] = contest
+        contests.is_live[contest] = True
+        contests.live[kind] += 1
 
 
 @kernel
@@ -178,21 +182,37 @@ def _compare_simple_controls(controls: Controls, contest: int) -> None:
 
 
 @kernel
+def _drop_settled(controls: Controls, kind: int) -> None:
+    """A winner need not act again if nothing else can change its link, and it overrules nothing."""
+    contests, first, kept = controls.contests, controls.contests.first_of_kind[kind], 0
+    for i in range(first, first + contests.live[kind]):
+        contest = contests.order[i]
+        is_live = contests.leader[contest] < math.inf
+        if is_live:
+            leader = int(contests.leader[contest])
+            is_live = controls.commands.always_active[controls.actions.link[leader]]
+            is_live |= contests.disputed[contests.rank[leader]]
+        contests.order[first + kept], contests.is_live[contest] = contest, is_live
+        kept += is_live
+    contests.live[kind] = kept
+
+
+@kernel
 def update_contests(controls: Controls, kind: int) -> int:
     """Takes in the changed conditions of one kind of action, and notes conflicts.
 
-    Returns the place in `contests.order` after the last contest of that kind with a triggered action.
+    Returns the place in `contests.order` after the last contest of that kind whose winner must act.
     """
-    contests = controls.contests
-    first, stop = contests.first_of_kind[kind], contests.first_of_kind[kind + 1]
+    contests, first = controls.contests, controls.contests.first_of_kind[kind]
     if contests.queued[kind]:
+        _drop_settled(controls, kind)
         for i in range(contests.queued[kind]):
             action = contests.queue[_first_of_kind(controls.actions, kind) + i]
             contests.is_queued[action] = False
             _update_action(controls, action, kind)
         contests.queued[kind] = 0
-        sort_by(contests.order[first:stop], contests.leader)
-    for i in range(first, stop):
+        sort_by(contests.order[first : first + contests.live[kind]], contests.leader)
+    for i in range(first, first + contests.live[kind]):
         contest = contests.order[i]
         if contests.leader[contest] == math.inf:
             return i
@@ -203,4 +223,4 @@ def update_contests(controls: Controls, kind: int) -> int:
         contests.changed[contest], rank = False, contests.rank[int(contests.leader[contest])]
         if contests.disputed[rank]:
             renew_record(controls.causes, _record_of(controls, rank), controls.now)
-    return stop
+    return first + contests.live[kind]

@@ -8,7 +8,6 @@ from steady.jit.blocks import Reals
 from steady.jit.decorators import kernel
 
 _RECENT = 1800.0  # s; after longer, demands and levels have moved too far for the old flows to help
-_PRIME = 2**57 - 13  # small enough that 31 times a hash fits in 64 bits
 
 
 @kernel
@@ -20,9 +19,7 @@ def _exchange(values: Reals, kept: Reals) -> None:
 @kernel
 def recall_flows(controls: Controls) -> None:
     """Call it between a change of commands and the next solve. It changes only the solver's first guess."""
-    earlier, links, commands, commands_hash = controls.earlier, controls.hydraulics.links, controls.commands, 0
-    for i in range(commands.count):
-        commands_hash = (commands_hash * 31 + int(links.command[commands.link[i]])) % _PRIME
+    earlier, links, commands_hash = controls.earlier, controls.hydraulics.links, controls.commands.commands_hash
     if commands_hash == earlier.present_hash:
         return
     switched_back = commands_hash == earlier.commands_hash and controls.now - earlier.time < _RECENT

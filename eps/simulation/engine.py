@@ -6,6 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from controls.core.commands import override_link
 from controls.core.model import NOBODY, Controls
 from eps.simulation.arrays.recording import Record, make_room, select
 from eps.simulation.arrays.run import RunIndex, build_run
@@ -187,11 +188,7 @@ class Engine:
     def command(self, k: int, command: int = NOBODY, setting: float = 0.0) -> None:
         """Overrides the controls of link `k`. With no command, ends the override."""
         self.keep()
-        commands = self.run.controls.commands
-        if not commands.listed[k]:
-            commands.listed[k], commands.link[commands.count] = True, k
-            commands.count += 1
-        commands.manual_command[k], commands.manual_setting[k] = command, setting
+        override_link(self.run.controls.commands, k, command, setting)
 
     def _undo_trial(self) -> None:
         if self._on_trial and self._snapshots:

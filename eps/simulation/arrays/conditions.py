@@ -12,7 +12,7 @@ from controls.core import model
 from controls.core.model import ABOVE, BELOW, EQUAL, NOBODY, Comparisons, Logic, ThresholdGroups
 from controls.core.ordering import tree_size
 from controls.core.signals import MOMENT, ONE
-from controls.profiles import Timetable
+from controls.profiles import Timetable, Window
 from controls.rules import AllOf, AnyOf, Compare, Condition, During, Held, InPeriod, Measure, Not
 from eps.simulation.arrays.signals import SignalList
 from scenarios.scenario import Scenario
@@ -53,13 +53,14 @@ class ConditionList:
     def __init__(self, scenario: Scenario, arrays: NetworkArrays, signals: SignalList, epanet_mode: bool) -> None:
         self._scenario, self._arrays, self._signals, self._epanet_mode = scenario, arrays, signals, epanet_mode
         self._tests: list[tuple[Any, ...]] = []
-        self._logic: list[tuple[int, list[int], float, bool]] = []
+        self._logic: list[tuple[int, tuple[int, ...], float, bool]] = []
         self._decisive: list[int] = []
         self._first_condition = [0]  # of each rule
         self._has_delay: list[bool] = []
         self._rule = NOBODY  # the one being added
         self._groups: dict[tuple[Any, ...], list[int]] = {}
         self._groups_of_rules = 0
+        self._windows: dict[Window, int] = {}  # their signals
         self._measured: dict[Measure, MeasuredQuantity] = {}
 
     def resolve(self, measure: Measure) -> MeasuredQuantity:
@@ -125,8 +126,8 @@ class ConditionList:
         return root
 
     def comparisons(self) -> Comparisons:
-        tests = columns(self._tests, "quantity element datum relation threshold signal shift exact control rule")
-        return Comparisons(count=len(self._tests), **tests)
+        names = "quantity element datum relation threshold signal shift exact control rule turns_at_midnight"
+        return Comparisons(count=len(self._tests), **columns(self._tests, names))
 
     def groups(self, comparisons: Comparisons) -> ThresholdGroups:
         groups = self._groups.values()
@@ -155,6 +156,7 @@ class ConditionList:
     def _test(
         self, measured: MeasuredQuantity, relation: str, value: float, *,
         signal: int = ONE, shift: float = 0.0, exact: bool = True, control: int = NOBODY,
+        in_window: bool = False,
     ) -> int:  # fmt: skip
         mask, threshold = _RELATIONS.get(relation, 0), value * measured.unit
         if measured.quantity == model.CLOCK and relation in ("=", "!="):
@@ -164,13 +166,15 @@ class ConditionList:
             stores = self._arrays.hydraulics.stores
             limit = (stores.highest if mask == ABOVE else stores.lowest)[measured.element]
             mask += EQUAL * (abs(threshold + measured.datum - limit) <= ROUND_OFF)
+        at_midnight = measured.quantity == model.CLOCK and relation not in ("=", "!=") and not in_window
         if mask:
             key: tuple[Any, ...] = (*measured[:3], signal, exact, self._rule == NOBODY)
-            if measured.quantity == model.CLOCK:
-                # Inequalities also turn at midnight, and a time outside the day has no place in its order.
-                key += (relation in ("=", "!="), None if 0 <= threshold < DAY else threshold)
+            if measured.quantity == model.CLOCK:  # a time outside the day has no place in its order
+                key += (at_midnight, None if 0 <= threshold < DAY else threshold)
             self._groups.setdefault(key, []).append(len(self._tests))
-        self._tests.append((*measured[:3], mask, threshold, signal, shift, exact, control, self._rule))
+        self._tests.append(
+            (*measured[:3], mask, threshold, signal, shift, exact, control, self._rule, at_midnight)
+        )
         return len(self._tests) - 1
 
     def _node(self, operation: int, operands: list[int], seconds: float = 0.0) -> int:
@@ -178,11 +182,23 @@ class ConditionList:
             needs_solution = model.requires_solution(self._tests[operands[0]][0])
         else:
             needs_solution = any(self._logic[operand][3] for operand in operands)
-        self._logic.append((operation, operands, seconds, needs_solution))
+        self._logic.append((operation, tuple(operands), seconds, needs_solution))
         return len(self._logic) - 1
 
     def _flag(self, signal: int) -> int:
         return self._node(model.COMPARISON, [self._test(MeasuredQuantity(model.SIGNAL, signal), ">", 0.5)])
+
+    def _window(self, window: Window) -> int:
+        """A window that is the same every day is two clock times, which are sorted with the others."""
+        if window.days or window.months or (window.end - window.start) % DAY == 0:
+            if window not in self._windows:
+                self._windows[window] = self._signals.profile(Timetable(((window, 1.0),)))
+            return self._flag(self._windows[window])
+        edges = [
+            self._node(model.COMPARISON, [self._test(MeasuredQuantity(model.CLOCK), *edge, in_window=True)])
+            for edge in ((">=", window.start), ("<", window.end))
+        ]
+        return self._node(model.ALL if window.start < window.end else model.ANY, edges)
 
     def _add(self, condition: Condition, from_inp: bool) -> int:
         match condition:
@@ -195,7 +211,7 @@ class ConditionList:
                 self._decisive.append(self._add(part, from_inp))
                 return self._node(model.HELD, self._decisive[-1:], seconds)
             case During(window):
-                return self._flag(self._signals.profile(Timetable(((window, 1.0),))))
+                return self._window(window)
             case InPeriod(period, name):
                 tariffs = [tariff for tariff in self._scenario.tariffs if name in (None, tariff.name)]
                 return self._node(

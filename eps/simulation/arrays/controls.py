@@ -32,9 +32,9 @@ from eps.simulation.arrays.signals import SignalList
 from scenarios.data import controllers_of
 from scenarios.scenario import Incident, Scenario
 from steady.arrays.build import NetworkArrays, command_and_setting, setting_unit
-from steady.core.model import CLOSED
+from steady.core.model import CLOSED, Hydraulics
 from steady.core.physics.curves import NO_CURVE, CurveList
-from steady.jit.blocks import Flags
+from steady.jit.blocks import Block, Flags
 from steady.network.elements import Pump
 
 # Whatever can change a link. A pump stands for its speed pattern.
@@ -77,9 +77,35 @@ def _contests(actions: Actions, driven: Flags) -> Contests:
             in_order.append(action)
     return Contests(
         first_of_kind=first_of_kind, first=offsets(map(len, members)), action=in_order, place=place,
-        contest=contest, rank=rank, order=list(range(len(members))), requests=driven.astype(np.int32),
+        contest=contest, rank=rank, requests=driven.astype(np.int32),
         count=len(members), ranks=len(ranks), actions=count, kinds=ACTION_KINDS, tree=tree_size(count),
     )  # fmt: skip
+
+
+def _commands(hyd: Hydraulics, actions: Actions, contests: Contests, driven: Flags) -> LinkCommands:
+    links = hyd.links
+    kinds = np.bincount(actions.link[contests.action[contests.first[:-1]]], minlength=links.count)
+    listed, always_active = driven | (kinds > 0), driven | (kinds > 1)
+    always_active[links.automatic] = always_active[hyd.stores.port_link] = True
+    always_active[actions.link[actions.on_pressure]] = True
+    controlled = listed.nonzero()[0]
+    commands = LinkCommands(
+        links=links.count, count=len(controlled), active_count=len(controlled), listed=listed,
+        is_active=listed.copy(), always_active=always_active, command=links.command.copy(),
+        setting=links.setting.copy(),
+    )  # fmt: skip
+    commands.link[: len(controlled)] = commands.active[: len(controlled)] = controlled
+    commands.place[controlled] = np.arange(len(controlled))
+    return commands
+
+
+def _no_arrays(kind: type[Block]) -> dict[str, Any]:
+    return {name: () for name, field in kind.fields.items() if field.dtype is not None}
+
+
+# Most scenarios have neither, and a block takes longer to make than a small network takes to solve.
+_NO_STATIONS = Stations(**_no_arrays(Stations))
+_NO_LOOPS = FeedbackControllers(**_no_arrays(FeedbackControllers), curves=CurveList().block())
 
 
 class ControlList:
@@ -97,21 +123,14 @@ class ControlList:
         actions, scheduled_links, station_block, loops = (
             self._actions(),
             self._scheduled_links(),
-            self._stations(),
-            self._loops(),
+            self._stations() if self._scenario.stations else _NO_STATIONS,
+            self._loops() if self._scenario.speed_loops or self._scenario.modulations else _NO_LOOPS,
         )
         links = self._arrays.hydraulics.links
-        listed = np.zeros(links.count, bool)
-        for block in (scheduled_links, station_block, loops):
-            listed[block.link] = True
-        tests, contests = self._conditions.comparisons(), _contests(actions, driven=listed)
-        listed[actions.link] = True
-        controlled = np.flatnonzero(listed)
-        commands = LinkCommands(
-            links=links.count, count=len(controlled), listed=listed, command=links.command.copy(),
-            setting=links.setting.copy(),
-        )  # fmt: skip
-        commands.link[: len(controlled)] = controlled
+        driven = np.zeros(links.count, bool)
+        driven[scheduled_links.link] = driven[station_block.link] = driven[loops.link] = True
+        tests, contests = self._conditions.comparisons(), _contests(actions, driven)
+        commands = _commands(self._arrays.hydraulics, actions, contests, driven)
         return Controls(
             clock_start=self._scenario.times.clock_start, epanet_mode=self._epanet_mode,
             signals=self._signals.block(), comparisons=tests, groups=self._conditions.groups(tests),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from controls.core.commands import note_switch
+from controls.core.commands import deactivate_settled, note_switch
 from controls.core.conflicts import extend_conflicts
 from controls.core.dead_bands import set_dead_bands
 from controls.core.model import MANUAL, PHYSICS
@@ -101,10 +101,11 @@ def log_changes(run: Run) -> bool:
         if shown != log.shown_tank[store] and run.steps > 0:
             _log(run, -1 - store, log.shown_tank[store], shown, PHYSICS)
         log.shown_tank[store] = shown
-    for i in range(commands.count):
-        _log_link(run, commands.link[i])
+    for i in range(commands.active_count):
+        _log_link(run, commands.active[i])
     for i in range(len(log.watched)):
         if not commands.listed[log.watched[i]]:
             _log_link(run, log.watched[i])
+    deactivate_settled(run.controls)
     extend_conflicts(run.controls)
     return log.count > count

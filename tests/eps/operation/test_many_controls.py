@@ -5,7 +5,7 @@ import random
 import pytest
 
 import eps
-from benchmarks.growth import MODELS, PAIRS
+from benchmarks.growth import MODELS, OWN_LINKS, PAIRS
 from eps.simulation.engine import Engine
 from eps.simulation.settings import resolve_arguments
 from tests.eps.operation.rigs import HOUR, both_methods, hours, switches, tank_rig
@@ -25,17 +25,26 @@ def in_hours(time):
 
 
 @both_methods
-@pytest.mark.parametrize("name", [name for name in MODELS if name != PAIRS])
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in (PAIRS, OWN_LINKS)])
 def test_each_of_many_controls_acts_in_its_turn(tmp_path, name, method):
     results = eps.simulate(read(tmp_path, MODELS[name](40)), method)
     settings = results.events.query("element == 'V'")["after"]
     assert list(settings) == [f"active at {20 + i % 7} m" for i in range(40)]
 
 
+@both_methods
+def test_each_rule_closes_its_own_pipe(tmp_path, method):
+    results = eps.simulate(read(tmp_path, MODELS[OWN_LINKS](10)), method)
+    assert list(results.events["element"]) == [f"P{i}" for i in range(10)]
+    assert [in_hours(time) for time in results.events["time"]] == hours(*range(2, 22, 2))
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_overlapping_rules_are_overruled_for_as_long_as_an_earlier_one_differs(seed):
     chance = random.Random(seed)
-    spans = [(*sorted(chance.sample(range(1, 14), 2)), chance.choice(["on", "off", "speed 0.5"])) for _ in range(15)]
+    spans = [
+        (*sorted(chance.sample(range(1, 14), 2)), chance.choice(["on", "off", "speed 0.5"])) for _ in range(15)
+    ]
     rules = [
         {"name": f"r{i}", "when": f"time >= {start} h and time < {end} h", "then": f"pump A {action}"}
         for i, (start, end, action) in enumerate(spans)
