@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -16,12 +18,14 @@ from eps.simulation.failure import solve_error
 from eps.simulation.settings import RunSettings
 from eps.simulation.trace_compression import CompressedTraces, is_crowded, keep_last_row, pack
 from scenarios.scenario import Scenario
+from steady.jit.decorators import prepared
 from steady.jit.snapshots import Snapshots, snapshots_of, transfer_state
 
 _WORK_BETWEEN_RETURNS = 5_000_000  # links and matrix entries visited: about a tenth of a second
 _WORK_PER_STEP = 5  # a step and its Newton iterations, typically
 # These two are used at every step, where direct access is faster than an attribute of a block.
 _NOW, _BOUNDARY = Controls.fields["now"].word, Run.fields["boundary"].word
+_NEEDS_ATTENTION = core.FULL_LOG, core.FAILED
 _LOGGED_FLOWS = 2**16  # so many are passed on at a time, which keeps them in the processor's cache
 _LOGGED_STEPS = 2, 64  # the least and the most
 
@@ -91,6 +95,10 @@ class Engine:
     def now(self) -> float:
         return self._control_numbers[_NOW]
 
+    @cached_property
+    def _one_step(self) -> Callable[[float], int]:
+        return prepared(core.advance, (self.run, 0.0, core.ONE_STEP, self._budget), position=1)
+
     def step(self, boundary: float, until: float) -> bool:
         """Takes one step, to `boundary` at the latest, and processes the instant at its end.
 
@@ -99,7 +107,9 @@ class Engine:
         """
         if not self._on_trial:
             self._run_numbers[_BOUNDARY] = boundary
-            reason = self.call(until, core.ONE_STEP)
+            reason = self._one_step(until)
+            if reason in _NEEDS_ATTENTION:
+                reason = self._attend(reason, until, core.ONE_STEP)
             if reason != core.NEAR:
                 return reason == core.EVENT
         return self._advance(until, core.ONE_STEP)
@@ -154,12 +164,16 @@ class Engine:
 
     def call(self, until: float, task: int) -> int:
         """Gives the compiled `advance` a task, enlarging the logs as needed. Raises `SolveError` if it fails."""
-        while (reason := core.advance(self.run, until, task, self._budget)) == core.FULL_LOG:
+        return self._attend(core.advance(self.run, until, task, self._budget), until, task)
+
+    def _attend(self, reason: int, until: float, task: int) -> int:
+        while reason == core.FULL_LOG:
             log = self.run.flow_log
             if not 0 < len(log.start) == log.rows:
                 make_room(self.run)
             elif not self.pass_on_flows():
                 self._resize_flow_log(2 * log.rows)
+            reason = core.advance(self.run, until, task, self._budget)
         if reason == core.FAILED:
             raise solve_error(self.run, self.index)
         return reason

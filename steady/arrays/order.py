@@ -15,7 +15,7 @@ from steady.jit.blocks import Flags, Ints, Longs
 class SolverOrder(NamedTuple):
     """Core nodes come first, in the order of elimination; then tree nodes, each after its parent.
 
-    Links likewise: the i-th tree link feeds the i-th tree node. The first core nodes and links are those of chains.
+    Links likewise: the i-th tree link feeds the i-th tree node. Among core nodes and links, chains lead.
     """
 
     node_order: Ints  # for each place in the solver, the position in the network

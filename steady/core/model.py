@@ -104,7 +104,7 @@ class Links(Block):
 class Chains(Block):
     """Pipes in series. Their nodes and links come first in the solver's order, one chain after another.
 
-    Chain c has the nodes from first[c] up to first[c + 1]. Link n + c lies before node n, and the next one after it.
+    Chain c has the nodes from first[c] up to first[c + 1]. Node n lies between links n + c and n + c + 1.
     """
 
     nodes: int  # in all chains
@@ -228,7 +228,7 @@ class SchurSystem(Block):
     last_item: Ints = scratch("core", -1)
 
 
-class Arcs(Block):
+class Arcs(Block, seldom_used=True):
     """Work space of the interior-point method; see `arcs.py` and `interior_point.py`."""
 
     count: int

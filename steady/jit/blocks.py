@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import inspect
+import mmap
 import struct
 import sys
 import typing
@@ -33,6 +34,7 @@ DTYPES: dict[Any, np.dtype[Any]] = {
     Flags: np.dtype(np.bool_),
 }
 _CACHE_LINE = 64  # bytes; vector loops are quickest on arrays that start on a cache line
+_WORTH_MAPPING = 2**17  # bytes; less is cleared sooner than the system maps it
 
 
 class _Storage(NamedTuple):
@@ -49,6 +51,14 @@ def state(length: str | None = None, fill: float = 0) -> Any:
 def scratch(length: str | None = None, fill: float = 0) -> Any:
     """Like `state`, but left out of snapshots: work space, or a log that is only appended to."""
     return _Storage(length, fill, False)
+
+
+def untouched_zeros(count: int, dtype: Any = np.float64) -> NDArray[Any]:
+    """Zeros that take no time or memory until they are written to. `np.zeros` may clear reused memory at once."""
+    size = int(count) * np.dtype(dtype).itemsize
+    if size < _WORTH_MAPPING:
+        return np.zeros(count, dtype)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype)
 
 
 class Field(NamedTuple):
@@ -109,6 +119,7 @@ class Block:
     AttributeError: Tanks has no field 'levels'. Did you mean 'level'?
     """
 
+    seldom_used: ClassVar[bool] = False  # most runs never touch its arrays
     fields: ClassVar[dict[str, Field]]
     _numbers: ClassVar[list[tuple[str, type]]]
     _arrays: ClassVar[list[tuple[str, int, Any, int, str | None, float]]]
@@ -124,7 +135,8 @@ class Block:
     if JIT_DISABLED and not typing.TYPE_CHECKING:
         __getattribute__ = widening_getattribute
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, seldom_used: bool = False) -> None:
+        cls.seldom_used = seldom_used
         names = vars(sys.modules[cls.__module__])
         hints = inspect.get_annotations(cls, globals=names, locals={}, eval_str=True)
         cls._numbers = [(name, kind) for name, kind in hints.items() if kind in (int, float, bool)]
@@ -231,7 +243,7 @@ class Block:
             yield from self.__dict__[name]._pieces()
 
     def _allocate(self, size: int) -> None:
-        raw = np.zeros(size + _CACHE_LINE, np.uint8)
+        raw = (untouched_zeros if self.seldom_used else np.zeros)(size + _CACHE_LINE, np.uint8)
         address = _address(raw)
         skip = -address % _CACHE_LINE
         head = raw.data[skip : skip + self._struct.size]

@@ -68,6 +68,16 @@ def entry(function: F) -> F:
     return typing.cast(F, call)
 
 
+def prepared(function: Any, args: tuple[Any, ...], position: int) -> Callable[[Any], int]:
+    """An entry that returns an int, as a function of the one argument at `position`. For one thread at a time.
+
+    The other arguments are converted once, which makes a call three times as quick.
+    """
+    if JIT_DISABLED:
+        return lambda value: function(*args[:position], value, *args[position + 1 :])
+    return _loaded(function.__wrapped__).prepare(args, position)
+
+
 def address_of(function: Any) -> int:
     """Where an entry's machine code is, for `call_entry`."""
     if JIT_DISABLED:

@@ -8,6 +8,7 @@ The code follows numba's calling convention:
 from __future__ import annotations
 
 import ctypes
+import functools
 import importlib
 import pickle
 import struct
@@ -52,7 +53,27 @@ class LoadedCode:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(code.symbol)
-        self.call = _caller(self.address, code, parameter_types(function))
+        self._parameters = parameter_types(function)
+        self.call = _caller(self.address, code, self._parameters)
+
+    def prepare(self, args: tuple[Any, ...], position: int) -> Callable[[Any], int]:
+        """See `decorators.prepared`."""
+        result, exception = ctypes.c_int64(), ctypes.c_void_p()
+        values = [
+            ctypes.c_void_p(value.address) if issubclass(kind, Block) else _C_TYPES[kind](value)
+            for kind, value in zip(self._parameters, args, strict=True)
+        ]
+        function = ctypes.CFUNCTYPE(ctypes.c_int32)(self.address)  # with no types declared, it converts nothing
+        ready = functools.partial(function, ctypes.byref(result), ctypes.byref(exception), *values)
+        varying = values[position]
+
+        def call(value: Any, _keep_alive: object = args) -> int:
+            varying.value = value
+            if ready() != _RETURNED:
+                raise _exception(exception.value or 0)
+            return result.value
+
+        return call
 
 
 def _provide_imports(code: MachineCode) -> None:

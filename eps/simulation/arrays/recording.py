@@ -12,7 +12,7 @@ from scenarios.scenario import Times
 from steady.arrays.build import NetworkArrays
 from steady.common.errors import InputError, Problem, did_you_mean
 from steady.common.machine import require_memory
-from steady.jit.blocks import Block, Ints
+from steady.jit.blocks import Block, Ints, untouched_zeros
 from steady.network.network import Network
 
 _HYDRAULIC = {
@@ -124,7 +124,7 @@ def build_recorder(
         nodes=hyd.nodes.count, next_time=times.report_start, time=np.zeros(rows),
         per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"),
         status_column=status_column, status_now=np.append(hyd.links.state[status_places], 0),
-        shortfall=np.zeros(rows * width["demand"]), leakage=np.zeros(rows * width["demand"]),
+        shortfall=untouched_zeros(rows * width["demand"]), leakage=untouched_zeros(rows * width["demand"]),
         **{f"{name}_places": each for name, each in places.items()},
         # Each row is written whole before it is read. To clear these first would take a sixth of a long run.
         **{name: np.empty(rows * len(each)) for name, each in places.items()},

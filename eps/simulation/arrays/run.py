@@ -31,10 +31,10 @@ from eps.simulation.core.model import (
 )
 from eps.simulation.settings import RunSettings
 from scenarios.scenario import Scenario, Times
-from steady.arrays.build import NetworkArrays, build_arrays
-from steady.core.model import CHECK_VALVE, PIPE, PUMP, Hydraulics
+from steady.arrays.build import NetworkArrays, build_arrays, is_pipe
+from steady.core.model import PUMP, Hydraulics
 from steady.core.physics.stores import volume_at
-from steady.jit.blocks import Ints
+from steady.jit.blocks import Ints, untouched_zeros
 
 
 class RunIndex(NamedTuple):
@@ -137,10 +137,13 @@ def _statistics(hyd: Hydraulics) -> RunStatistics:
         **dict.fromkeys(model.LINK_CONDITIONS, links.count),
     }
     first = offsets(elements[condition] for condition in range(model.CONDITIONS))
+    slots = first[model.CONDITIONS]
     return RunStatistics(
-        nodes=nodes.count, links=links.count, pumps=pumps, slots=first[model.CONDITIONS], terms=model.AUDIT_TERMS,
+        began=untouched_zeros(slots), ended=untouched_zeros(slots), seconds=untouched_zeros(slots),
+        active=untouched_zeros(slots, np.int32),
+        nodes=nodes.count, links=links.count, pumps=pumps, slots=slots, terms=model.AUDIT_TERMS,
         datum=nodes.elevation.min(), first=first, stores=hyd.stores.count,
-        valves=np.flatnonzero(~np.isin(links.kind, (PIPE, CHECK_VALVE, PUMP))),
+        valves=np.flatnonzero(~is_pipe(links.kind) & (links.kind != PUMP)),
     )  # fmt: skip
 
 
