@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +32,9 @@ from steady.core.physics.laws import SMALL_FLOW
 from steady.core.status.changes import MOST_ROUNDS
 from steady.core.status.commands import apply_commands
 from steady.jit.blocks import Codes, Flags, Ints, Reals
-from steady.network.columns import values_of
+from steady.network.columns import derived_of, ids_of, position_in, source_of, values_of
 from steady.network.elements import Link, Pipe, Pump, Tank, Valve
+from steady.network.incidence import link_ends
 from steady.network.network import Network, setting_quantity
 
 _PIPE_STATUSES = {"open": 0, "cv": 1, "closed": 2}
@@ -51,11 +52,10 @@ class NetworkArrays(NamedTuple):
     network: Network
     hydraulics: Hydraulics
     layout: SolverOrder
-    node_position: dict[str, int]
+    node_position: Mapping[str, int]
     start: Ints  # positions of nodes
     end: Ints
     diameter: Reals  # m; NaN for a pump
-    link_position: dict[str, int]  # filled in as they are asked for
 
     def node(self, name: str) -> int:
         """A node's place in the solver."""
@@ -63,7 +63,7 @@ class NetworkArrays(NamedTuple):
 
     def link(self, name: str) -> int:
         """A link's place in the solver."""
-        return int(self.layout.link_place[_link_position(self.network, self.link_position, name)])
+        return int(self.layout.link_place[position_in(self.network.links, name)])
 
     def store(self, name: str) -> int:
         """A reservoir's or tank's number; negative for a junction."""
@@ -101,13 +101,9 @@ def build_arrays(
     dead ends. Each of `holes` is a junction that may burst, and gets an orifice with a coefficient of zero; those
     come last among the orifices.
     """
-    count = len(network.links)
-    names = [*network.junctions, *network.reservoirs, *network.tanks]
-    position = dict(zip(names, range(len(names)), strict=True))
-    start, end = (_positions(position, values_of(network.links, side), count) for side in ("start", "end"))
-    curves = CurveList()
-    link_position: dict[str, int] = {}
-    columns = _link_columns(network, curves)
+    start, end = (np.frombuffer(link_ends(network, side), np.int32) for side in ("start", "end"))
+    position, count, curves = ids_of(network.nodes), len(start), CurveList()
+    columns = _link_columns(network, count, curves)
     orifices = orifices_of(network) + [Orifice(junction, 0.0) for junction in holes]
 
     kind, law = columns["kind"], columns["law"]
@@ -118,14 +114,14 @@ def build_arrays(
     at_store = np.maximum(start, end) >= len(network.junctions)
     switchable = at_store | ((kind != model.PIPE) & (kind != model.TCV))
     needed = switchable | own_law
-    needed[[_link_position(network, link_position, name) for name in watched_links]] = True
+    needed[[position_in(network.links, name) for name in watched_links]] = True
 
-    kept = np.arange(len(names)) >= len(network.junctions)
+    kept = np.arange(len(position)) >= len(network.junctions)
     kept[start[needed]] = kept[end[needed]] = True
     kept[[position[name] for name in (*watched_nodes, *(orifice.junction for orifice in orifices))]] = True
     if network.options.demand_model == "PDA":
         kept[:] = True
-    layout = order_network(start, end, kept)
+    layout = _layout(network, start, end, kept)
     order, core = layout.link_order, layout.matrix.size
 
     diameter = columns.pop("diameter")
@@ -171,7 +167,14 @@ def build_arrays(
         trace=np.zeros(0),
     )  # fmt: skip
     apply_commands(hydraulics)
-    return NetworkArrays(network, hydraulics, layout, position, start, end, diameter, link_position)
+    return NetworkArrays(network, hydraulics, layout, position, start, end, diameter)
+
+
+def _layout(network: Network, start: Ints, end: Ints, kept: Flags) -> SolverOrder:
+    """The order is found once for each topology. Each run gets work space of its own."""
+    topology = start.tobytes(), end.tobytes(), kept.tobytes()
+    layout = derived_of(network.links).get("order", topology, lambda: order_network(start, end, kept))
+    return layout._replace(matrix=layout.matrix.copy(), chains=layout.chains.copy())
 
 
 def _is_one_of(kind: Codes, *kinds: int) -> Flags:
@@ -188,26 +191,18 @@ def _positions(position: dict[Any, int], names: Iterable[Any], count: int) -> In
     return np.fromiter(map(position.__getitem__, names), np.int32, count)
 
 
-def _link_position(network: Network, known: dict[str, int], name: str) -> int:
-    """Most runs name only pumps, so each kind of link is indexed only when one of them is asked for."""
-    if name not in known:
-        first = 0
-        for group in (network.pipes, network.pumps, network.valves):
-            if name in group:
-                known.update(zip(group, range(first, first + len(group)), strict=True))
-            first += len(group)
-    return known[name]
-
-
 def _valve_codes(network: Network, valve: Valve) -> tuple[int, int, float]:
     """The kind and command of all valves of this one's type and status, and the factor on their setting."""
     command, setting = command_and_setting(network, valve, valve.status)
     return getattr(model, valve.type), command, setting if math.isnan(setting) else setting_unit(network, valve)
 
 
-def _link_columns(network: Network, curves: CurveList) -> dict[str, Any]:
-    pipes, count, first_device = network.pipes, len(network.links), len(network.pipes)
-    status = _positions(_PIPE_STATUSES, values_of(pipes, "status"), len(pipes))
+def _link_columns(network: Network, count: int, curves: CurveList) -> dict[str, Any]:
+    pipes, first_device = network.pipes, len(network.pipes)
+    status = derived_of(pipes).get(
+        "status", (source_of(pipes, "status"),),
+        lambda: _positions(_PIPE_STATUSES, values_of(pipes, "status"), len(pipes)),
+    )  # fmt: skip
     kind, command = np.zeros(count, np.int8), np.zeros(count, np.int8)
     kind[:first_device] = np.where(status == _PIPE_STATUSES["cv"], model.CHECK_VALVE, model.PIPE)
     command[:first_device] = np.where(status == _PIPE_STATUSES["closed"], model.CLOSED, model.OPEN)

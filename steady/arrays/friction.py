@@ -36,7 +36,7 @@ import numpy as np
 from steady.common.units import CUBIC_FOOT, FLOW_UNITS, FOOT, GRAVITY, WATER_VISCOSITY
 from steady.core.model import CHURCHILL, COLEBROOK, POWER_LAW, SWAMEE_JAIN
 from steady.jit.blocks import Codes, Reals
-from steady.network.columns import values_of
+from steady.network.columns import derived_of, source_of, values_of
 from steady.network.elements import Pipe
 from steady.network.network import Network
 
@@ -59,7 +59,14 @@ class Friction(NamedTuple):
 
 
 def column(table: Mapping[str, Any], name: str) -> Reals:
-    return np.fromiter(values_of(table, name), np.float64, len(table))
+    """One field of every record. The array is kept for the next run, and so is read-only."""
+
+    def convert() -> Reals:
+        values = np.fromiter(values_of(table, name), np.float64, len(table))
+        values.flags.writeable = False
+        return values
+
+    return derived_of(table).get(name, (source_of(table, name),), convert)
 
 
 def gravity(network: Network) -> float:
@@ -88,7 +95,7 @@ def pipe_friction(network: Network, pipes: Mapping[str, Pipe], diameter: Reals, 
         np.zeros(shape, np.int8), np.zeros(shape), np.full(shape, 2.0), np.ones(shape), np.zeros(shape)
     )
     laws = values_of(pipes, "law")
-    distinct = set(laws)
+    distinct = derived_of(pipes).get("laws", (source_of(pipes, "law"),), lambda: set(laws))
     for law in distinct:
         chosen: Any = slice(None) if len(distinct) == 1 else np.array([each == law for each in laws])
         name = law or network.options.law

@@ -8,13 +8,14 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Collection, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, compress, count
 from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 from steady.common.frozen import FrozenDict, refuse_change
+from steady.network.derived import Derived
 from steady.network.elements import Demand, Junction, Point
 
 T = TypeVar("T")
@@ -65,6 +66,7 @@ class ElementColumns(_OnDemand[T]):
         self._defaults = {field.name: field.default for field in dataclasses.fields(record)}  # type: ignore[arg-type]
         self._ids = dict(zip(columns["id"], range(self._rows), strict=True))
         self._made: dict[str, T] = {}
+        self.derived = Derived()
 
     def column(self, name: str) -> Sequence[Any]:
         return self._columns[name] if name in self._columns else [self._defaults[name]] * self._rows
@@ -166,23 +168,32 @@ class Points(_OnDemand[Point]):
 class Joined(_OnDemand[T]):
     """Several tables as one. An ID that two of them have means the later one's.
 
-    `like` is another that has the same IDs in the same tables. The two then share one table of IDs.
+    `like` is another that has the same IDs in the same tables. The two then share what is `derived`.
     """
 
     def __init__(self, *tables: Mapping[str, T], like: Joined[T] | None = None) -> None:
         self._tables = tables
         self._parts = [(ids_of(table), table) for table in reversed(tables)]
-        self._shared: dict[str, dict[str, int]] = {} if like is None else like._shared
+        self.derived: Derived = Derived() if like is None else like.derived
 
     @property
     def _ids(self) -> dict[str, int]:  # type: ignore[override]
-        """The position of each ID's table. Reading and editing need only look IDs up, which does without it."""
-        if not self._shared:
-            ids: dict[str, int] = {}
-            for position, table in enumerate(self._tables):
-                ids.update(dict.fromkeys(ids_of(table), position))
-            self._shared["ids"] = ids
-        return self._shared["ids"]
+        """The position of each ID. To look one ID up does without it."""
+        return self.derived.get("positions", (), self._positions)
+
+    def _positions(self) -> dict[str, int]:
+        first, *others = self._tables
+        ids = first._ids.copy() if isinstance(first, ElementColumns) else dict(zip(first, count()))
+        ids.update(zip(chain(*others), count(len(first))))
+        return ids
+
+    def position(self, name: str) -> int:
+        offset = 0
+        for number, table in enumerate(self._tables):
+            if name in table:
+                return offset + self.derived.get(f"rows {number}", (), partial(_rows_of, table))[name]
+            offset += len(table)
+        raise KeyError(name)
 
     def column(self, name: str) -> Sequence[Any]:
         return list(chain.from_iterable(values_of(table, name) for table in self._tables))
@@ -298,8 +309,26 @@ def values_of(table: Mapping[str, Any], name: str) -> Sequence[Any]:
     return list(map(attrgetter(name), table.values()))
 
 
+def source_of(table: Mapping[str, Any], name: str) -> object:
+    """Something that stays the same object for as long as this field of the table is unchanged."""
+    return table._columns.get(name, table._ids) if isinstance(table, ElementColumns) else table
+
+
+def derived_of(table: Mapping[str, Any]) -> Derived:
+    """What is kept with a table. A plain dict keeps nothing."""
+    return table.derived if isinstance(table, ElementColumns | Joined) else Derived()
+
+
+def position_in(table: Mapping[str, Any], name: str) -> int:
+    """An ID's position in `network.nodes` or `network.links`."""
+    assert isinstance(table, Joined)
+    return table.position(name)
+
+
 def having(table: Mapping[str, T], name: str) -> list[T]:
     """The records in which a field is neither zero nor empty."""
+    if isinstance(table, ElementColumns) and not table.has_column(name):
+        return []  # the default of each such field is zero or empty
     values = values_of(table, name)
     return [table[each] for each in compress(table, values)] if any(values) else []
 
@@ -319,6 +348,10 @@ def demand_patterns(junctions: Mapping[str, Junction]) -> set[str | None]:
         others = {demand.pattern for demands in groups.others.values() for demand in demands}
         return others.union(_with_rows(groups.patterns, dict.fromkeys(groups.others), len(groups.patterns)))
     return set(demand_columns(junctions).patterns)
+
+
+def _rows_of(table: Mapping[str, Any]) -> Mapping[str, int]:
+    return table._ids if isinstance(table, ElementColumns) else dict(zip(table, count()))
 
 
 def _with_ids(ids: dict[str, int], names: Iterable[str], size: int) -> tuple[dict[str, int], int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from itertools import chain, combinations, filterfalse, islice, pairwise, permutations
+from itertools import chain, combinations, islice, pairwise, permutations
 from operator import eq
 from typing import Any
 
@@ -39,6 +39,7 @@ from steady.network.elements import (
     Tank,
     Valve,
 )
+from steady.network.incidence import link_ends
 from steady.network.network import Fluid, Network, Options
 
 _CURVES_WITH_OWN_CHECKS = ("curve", "volume_curve")
@@ -246,7 +247,7 @@ class _NetworkCheck:
 
     def _ends(self) -> Problems:
         nodes, links = self.network.nodes, self.part.links
-        if all(self._joins_known_nodes(getattr(self.part, table)) for table in LINK_TABLES):
+        if self.part is self.network and self._all_join_two_nodes():
             return
         for link in links.values():
             yield from self.references.check(_label(link), "node", link.start, nodes)
@@ -256,10 +257,11 @@ class _NetworkCheck:
             else:
                 yield from self.references.check(_label(link), "node", link.end, nodes)
 
-    def _joins_known_nodes(self, links: Mapping[str, Any]) -> bool:
-        starts, ends = values_of(links, "start"), values_of(links, "end")
-        others = filterfalse(ids_of(self.network.junctions).__contains__, chain(starts, ends))
-        return _within(others, self.network.nodes) and not any(map(eq, starts, ends))
+    def _all_join_two_nodes(self) -> bool:
+        try:
+            return not any(map(eq, link_ends(self.network, "start"), link_ends(self.network, "end")))
+        except (KeyError, TypeError):
+            return False
 
     def _laws(self) -> Problems:
         pipes = self.part.pipes

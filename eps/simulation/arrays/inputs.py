@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from eps.simulation.arrays.conditions import columns
@@ -10,20 +12,34 @@ from eps.simulation.core.model import Inputs
 from scenarios.scenario import Scenario
 from steady.arrays.build import NetworkArrays
 from steady.arrays.orifices import hole_coefficient
-from steady.network.columns import demand_columns
+from steady.jit.blocks import Ints, Longs, Reals
+from steady.network.columns import demand_columns, derived_of, source_of
+from steady.network.elements import Junction
 
 
 def burst_junctions(scenario: Scenario) -> list[str]:
     return [name for incident in scenario.incidents if incident.kind == "burst" for name in incident.elements]
 
 
+def _demands(junctions: Mapping[str, Junction]) -> tuple[Longs, Reals, Ints, list[str | None]]:
+    """Each demand's junction, base and pattern. The pattern is a position in the list of names that follows."""
+    counts, bases, patterns = demand_columns(junctions)
+    number = {name: i for i, name in enumerate(dict.fromkeys(patterns))}
+    return (
+        np.arange(len(counts)).repeat(np.fromiter(counts, np.intp, len(counts))),
+        np.fromiter(bases, np.float64, len(bases)),
+        np.fromiter(map(number.__getitem__, patterns), np.int32, len(patterns)),
+        list(number),
+    )
+
+
 def build_inputs(scenario: Scenario, arrays: NetworkArrays, signals: SignalList) -> Inputs:
     network, nodes = scenario.network, arrays.hydraulics.nodes
-    counts, bases, patterns = demand_columns(network.junctions)
-    number = {name: signals.pattern(name or scenario.default_pattern) for name in dict.fromkeys(patterns)}
-    signal = np.fromiter(map(number.__getitem__, patterns), np.int32, len(patterns))
-    base = np.fromiter(bases, np.float64, len(bases)) * (scenario.demand_multiplier * network.si("flow"))
-    node = np.repeat(arrays.layout.node_place[: len(counts)], np.fromiter(counts, np.intp, len(counts)))
+    junctions = network.junctions
+    sources = (source_of(junctions, "demands"),)
+    junction, bases, pattern, names = derived_of(junctions).get("demands", sources, lambda: _demands(junctions))
+    signal = np.array([signals.pattern(name or scenario.default_pattern) for name in names], np.int32)[pattern]
+    node, base = arrays.layout.node_place[junction], bases * (scenario.demand_multiplier * network.si("flow"))
 
     drawing = np.flatnonzero(base)
     node, base, signal = node[drawing], base[drawing], signal[drawing]

@@ -143,6 +143,7 @@ def test_with_no_solution_the_run_so_far_is_written(capsys, monkeypatch):
         return core.FAILED
 
     monkeypatch.setattr(core, "advance", give_up_at_two)
+    monkeypatch.setattr("steady.jit.decorators.JIT_DISABLED", True)  # so that steps call it as plain Python
     power_rig().write("stuck.toml")
     status, out, err = command(capsys, "run stuck.toml --out o")
     assert status == 3 and "No solution at 02:00" in err and "Unfinished" in out
