@@ -32,7 +32,8 @@ def order_network(start: Ints, end: Ints, kept: Flags) -> SolverOrder:
     """Orders the nodes and links, and lays out the matrix. `kept` nodes stay in it, and out of chains."""
     graph = _ordered(start, end, kept)
     tree, others = graph.sequence[: graph.tree_count][::-1], graph.sequence[graph.ordered :]
-    first, chain_nodes, chain_links, downstream = _chains_by_length(graph)
+    lengths, first, chain_nodes, first_links = _chains_side_by_side(graph)
+    chain_links = np.concatenate([first_links, graph.parent_link[chain_nodes]])
     # Columns of one level are independent, and those of one length take the same branches.
     rank = graph.level[others].astype(np.int64) * len(others) + graph.degree[others]
     node_order = np.concatenate([chain_nodes, others[rank.argsort(kind="stable")], tree])
@@ -47,11 +48,12 @@ def order_network(start: Ints, end: Ints, kept: Flags) -> SolverOrder:
     matrix = _empty_matrix(graph.degree[node_order[:core]], len(core_links))
     pattern = SparsityPattern(size=core, link=link_place[core_links], low=low[core_links], high=high[core_links])
     lay_out(matrix, pattern)
-    whole = chain_links[first[:-1] + np.arange(graph.chain_count)]  # in the graph, each stands for its chain
+    origin, last = graph.start[first_links], first[lengths - 1] + np.arange(len(lengths))
     chains = Chains(
-        count=graph.chain_count, nodes=len(chain_nodes), links=len(chain_links), first=first,
-        start=node_place[graph.start[whole]], end=node_place[graph.end[whole]],
-        sign=2.0 * (end[chain_links] == downstream) - 1,
+        count=len(lengths), nodes=len(chain_nodes), links=len(chain_links), first=first, length=lengths,
+        start=node_place[origin], end=node_place[graph.end[first_links]],
+        slot=matrix.target[last],  # the entry that eliminating its last node would fill
+        sign=2.0 * (start[chain_links] == np.concatenate([origin, chain_nodes])) - 1,
     )  # fmt: skip
     height = int(graph.level.max()) + 1
     return SolverOrder(node_order, link_order, node_place, link_place, len(core_links), height, matrix, chains)
@@ -68,23 +70,15 @@ def _ordered(start: Ints, end: Ints, kept: Flags) -> EliminationGraph:
         pool_size *= 4
 
 
-def _chains_by_length(graph: EliminationGraph) -> tuple[Longs, Ints, Ints, Ints]:
-    """`Chains.first`, the chains' nodes and links, and the node that follows each link.
-
-    The processor foresees where a loop ends if the one before it was as long.
-    """
+def _chains_side_by_side(graph: EliminationGraph) -> tuple[Ints, Longs, Ints, Ints]:
+    """`length` and `first` of `Chains`, the chains' nodes in that order, and each chain's first link."""
     lengths = graph.chain_length[: graph.chain_count]
-    order, first = lengths.argsort(kind="stable"), np.zeros(len(lengths) + 1, np.int64)
-    first[1:] = lengths[order].cumsum()
-    shift = (lengths.cumsum()[order] - first[1:]).repeat(lengths[order])
-    nodes = graph.sequence[graph.tree_count + np.arange(len(shift)) + shift]
-    last = first[1:] + np.arange(len(lengths))
-    links, downstream = np.empty((2, len(nodes) + len(lengths)), np.int32)
-    before_node = np.ones(len(links), bool)
-    before_node[last] = False
-    links[before_node], links[last] = graph.parent_link[nodes], graph.last_link[order]
-    downstream[before_node], downstream[last] = nodes, graph.end[graph.parent_link[nodes[first[:-1]]]]
-    return first, nodes, links, downstream
+    order = (-lengths).argsort(kind="stable")
+    in_sequence, lengths = (graph.tree_count + lengths.cumsum() - lengths)[order], lengths[order]
+    positions = np.arange(lengths.max(initial=0))[:, None]
+    reached = positions < lengths
+    first = np.concatenate([[0], reached.sum(axis=1).cumsum()])
+    return lengths, first, graph.sequence[(in_sequence + positions)[reached]], graph.first_link[order]
 
 
 def _empty_matrix(lengths: Ints, links: int) -> Matrix:

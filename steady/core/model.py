@@ -102,21 +102,29 @@ class Links(Block):
 
 
 class Chains(Block):
-    """Pipes in series. Their nodes and links come first in the solver's order, one chain after another.
+    """Pipes in series, the longest chain first. Their nodes and links come first in the solver's order.
 
-    Chain c has the nodes from first[c] up to first[c + 1]. Node n lies between links n + c and n + c + 1.
+    Chain c begins with link c. Its node at position p is first[p] + c, and link count + n follows node n.
     """
 
+    count: int
     nodes: int  # in all chains
-    links: int
+    closed_count: int
     first: Ints
+    length: Ints  # in nodes
     start: Ints  # the nodes that each chain joins
     end: Ints
+    slot: Ints  # the matrix's entry for those two
     sign: Reals  # of each link: 1 if it points from its chain's start to its end, otherwise -1
-    gradient: Reals = scratch("links")  # r and E in `linalg/chains.py`
-    entering: Reals = scratch("links")
-    conductance: Reals = scratch("count")  # g, or 0 if the chain is not reduced in this step
-    predicted: Reals = scratch("count")
+    # The terms of `linalg/chains.py`.
+    gradient: Reals = scratch("links")  # r
+    entering: Reals = scratch("links")  # E
+    demand: Reals = scratch("count")  # D
+    resistance: Reals = scratch("count")  # Σ r
+    conductance: Reals = scratch("count")  # g
+    flow: Reals = scratch("count")  # Σ r·E, then Q̂, and in the end Q
+    rise: Reals = scratch("count")  # dH, at the node that has been reached
+    closed: Ints = scratch("count")  # chains that have a closed pipe
 
 
 class Pumps(Block):

@@ -27,9 +27,10 @@ from steady.core.linalg.chains import assemble_links, expand_chains, find_drop_s
 from steady.core.linalg.factor import factorise, substitute_back
 from steady.core.linalg.schur import list_schur_unknowns, solve_schur, update_schur_unknowns
 from steady.core.model import Hydraulics
+from steady.core.physics.laws import NO_FLOW
 from steady.core.physics.outlets import assemble_outlets, update_outlets
 from steady.core.physics.stores import KNOWN_HEAD, assemble_stores, sum_inflows
-from steady.jit.decorators import kernel, summing
+from steady.jit.decorators import inlined, kernel, summing
 
 # m²/s. Keeps the matrix regular where nothing ties heads down, and carries nothing once they stop moving.
 REGULARISING_CONDUCTANCE = 1e-10
@@ -73,34 +74,45 @@ def measure_links(hyd: Hydraulics, head_tolerance: float) -> tuple[float, float,
 
 
 @kernel
-def _assemble(hyd: Hydraulics) -> None:
-    """Builds A and the right-hand side."""
+def _assemble(hyd: Hydraulics, first_node: int, first_link: int) -> None:
+    """Builds A and the right-hand side, without the chains that lie before this node and this link."""
     matrix, zones, value, load = hyd.matrix, hyd.connectivity, hyd.matrix.value, hyd.nodes.load
-    matrix.weight[matrix.first[hyd.chains.nodes] :] = 0.0
+    matrix.weight[matrix.first[first_node] :] = 0.0
     matrix.ground[:] = 0.0
     for node in range(matrix.size):
         value[node] = -load[node]
-    assemble_links(hyd, hyd.chains.links, hyd.links.core)
+    assemble_links(hyd, first_link, hyd.links.core)
     for i in range(zones.floating_count):
         matrix.ground[zones.floating[i]] = REGULARISING_CONDUCTANCE
     assemble_outlets(hyd)
     assemble_stores(hyd)
     for i in range(zones.isolated_count):
         matrix.ground[zones.isolated[i]] = KNOWN_HEAD
-    reduce_chains(hyd)
 
 
 @kernel
 def find_step(hyd: Hydraulics) -> None:
     """Leaves the rise of each head in the matrix's `value`, and the other changes in the Schur system's."""
-    _assemble(hyd)
+    reducing = hyd.outlets.driven_count == 0
+    first_node, first_link = (hyd.chains.nodes, len(hyd.chains.sign)) if reducing else (0, 0)
+    _assemble(hyd, first_node, first_link)
+    if reducing:
+        reduce_chains(hyd)
     list_schur_unknowns(hyd)
-    factorise(hyd.matrix, hyd.chains.nodes, hyd.matrix.size)
+    factorise(hyd.matrix, first_node, hyd.matrix.size)
     if hyd.schur.count:
         solve_schur(hyd)
-    substitute_back(hyd.matrix, hyd.chains.nodes, hyd.matrix.size)
-    expand_chains(hyd)
+    substitute_back(hyd.matrix, first_node, hyd.matrix.size)
+    if reducing:
+        expand_chains(hyd)
+    find_drop_steps(hyd, first_link, hyd.links.core)
     hyd.iterations += 1
+
+
+@inlined
+def _flushed(value: float) -> float:
+    """In a loop at rest, flows shrink without end. Arithmetic on the smallest numbers is a hundred times slower."""
+    return 0.0 if abs(value) < NO_FLOW else value
 
 
 @kernel
@@ -109,14 +121,12 @@ def take_step(hyd: Hydraulics, damping: float) -> None:
     links, head, rise = hyd.links, hyd.nodes.head, hyd.matrix.value
     update_schur_unknowns(hyd, damping)
     update_outlets(hyd, damping)
-    find_drop_steps(hyd, hyd.chains.links, links.core)
     flow, step, drop, drop_step = links.flow, links.step, links.drop, links.drop_step
     predicted, conductance = links.predicted, links.conductance
     for k in range(links.core):
         steeper = drop_step[k]
         change = predicted[k] + conductance[k] * steeper - flow[k]
-        drop[k] += damping * steeper
-        flow[k] += damping * change
+        drop[k], flow[k] = _flushed(drop[k] + damping * steeper), _flushed(flow[k] + damping * change)
         step[k] = abs(change)
     for node in range(len(rise)):
         head[node] += damping * rise[node]

@@ -22,30 +22,52 @@ from steady.jit.blocks import Reals
 from steady.jit.decorators import kernel, summing
 
 _NEW_RECORD = 1e-9  # so that round-off does not move an extreme to a later, equal one
+_MAGNITUDE = 0.0  # in place of a sign
+_CHUNK = 128  # elements that are tested at once, by a vector loop; records soon become rare
+
+
+@kernel
+def _keep_greatest(values: Reals, sign: float, greatest: Reals, when: Reals, now: float) -> None:
+    """Keeps the greatest of sign × value, or of its magnitude, and the time at which it occurred."""
+    for i in range(len(values)):
+        value, earlier, then = abs(values[i]) if sign == _MAGNITUDE else sign * values[i], greatest[i], when[i]
+        is_record = value > earlier + _NEW_RECORD
+        greatest[i], when[i] = value if is_record else earlier, now if is_record else then
+
+
+@kernel
+def _count_records(values: Reals, highest: Reals, negated_lowest: Reals) -> tuple[int, int]:
+    """How many values are above their highest so far, and how many below their lowest."""
+    above, below = 0, 0
+    for i in range(len(values)):
+        above += values[i] > highest[i] + _NEW_RECORD
+        below += -values[i] > negated_lowest[i] + _NEW_RECORD
+    return above, below
 
 
 @kernel
 def _note_pressures(statistics: RunStatistics, now: float) -> None:
-    pressure, negated_lowest, highest = statistics.pressure, statistics.negated_lowest, statistics.highest
-    for node in range(len(pressure)):
-        value = pressure[node]
-        if -value > negated_lowest[node] + _NEW_RECORD:
-            negated_lowest[node], statistics.lowest_at[node] = -value, now
-        if value > highest[node] + _NEW_RECORD:
-            highest[node], statistics.highest_at[node] = value, now
+    for first in range(0, len(statistics.pressure), _CHUNK):
+        pressure = statistics.pressure[first : first + _CHUNK]
+        highest, negated_lowest = statistics.highest[first:], statistics.negated_lowest[first:]
+        above, below = _count_records(pressure, highest, negated_lowest)
+        if above:
+            _keep_greatest(pressure, 1.0, highest, statistics.highest_at[first:], now)
+        if below:
+            _keep_greatest(pressure, -1.0, negated_lowest, statistics.lowest_at[first:], now)
 
 
 @kernel
-def _note_flows(statistics: RunStatistics, flow: Reals, now: float) -> None:
-    forward, reverse, peak = statistics.forward_flow, statistics.reverse_flow, statistics.peak_flow
-    for k in range(len(flow)):
-        if abs(flow[k]) > peak[k] + _NEW_RECORD:
-            peak[k], statistics.peak_flow_at[k] = abs(flow[k]), now
-    if not statistics.limits_only:
-        for k in range(len(flow)):
-            value = flow[k]
-            forward[k] = value if value > forward[k] else forward[k]
-            reverse[k] = -value if -value > reverse[k] else reverse[k]
+def _note_flows(statistics: RunStatistics, flows: Reals, now: float) -> None:
+    for first in range(0, len(flows), _CHUNK):
+        flow = flows[first : first + _CHUNK]
+        forward, reverse = statistics.forward_flow[first:], statistics.reverse_flow[first:]
+        above, below = _count_records(flow, forward, reverse)
+        if above or below:
+            _keep_greatest(flow, _MAGNITUDE, statistics.peak_flow[first:], statistics.peak_flow_at[first:], now)
+            for k in range(len(flow)):
+                value = flow[k]
+                forward[k], reverse[k] = max(forward[k], value), max(reverse[k], -value)
 
 
 @kernel

@@ -9,8 +9,9 @@ These add up to dH_start - dH_end, so the chain acts as one link:
 
     Q = Q̂ + g·(dH_start - dH_end),    with g = 1 / Σ r_i and Q̂ = g·Σ r_i·E_i
 
-That is exact, and takes a third of the time of eliminating the nodes. A chain that has a closed pipe, or demands
-that depend on pressure, is not reduced. Its nodes have their own columns in the matrix, which serve for that.
+That is exact, and much quicker than eliminating the nodes: the chains lie side by side in memory, so that vector
+loops go along all of them at once. The nodes have their own columns in the matrix all the same. Those serve for
+a chain that has a closed pipe, and for every chain while demands depend on pressure.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from __future__ import annotations
 import math
 
 from steady.core.linalg.factor import factorise, substitute_back
-from steady.core.model import Hydraulics
+from steady.core.model import Chains, Hydraulics
 from steady.jit.decorators import kernel
 
 
@@ -42,46 +43,101 @@ def find_drop_steps(hyd: Hydraulics, first: int, stop: int) -> None:
 
 
 @kernel
+def _add_pipes(hyd: Hydraulics, first: int, count: int) -> None:
+    """Adds one pipe, from link `first` on, to the sums of each of the first `count` chains."""
+    chains, links = hyd.chains, hyd.links
+    conductance, predicted, sign = links.conductance[first:], links.predicted[first:], chains.sign[first:]
+    gradient, entering = chains.gradient[first:], chains.entering[first:]
+    for chain in range(count):
+        gradient[chain] = 1 / conductance[chain]
+        entering[chain] = sign[chain] * predicted[chain] + chains.demand[chain]
+    for chain in range(count):
+        chains.resistance[chain] += gradient[chain]
+        chains.flow[chain] += gradient[chain] * entering[chain]
+
+
+@kernel
+def _is_open(chains: Chains, chain: int) -> bool:
+    return chains.resistance[chain] < math.inf
+
+
+@kernel
+def _eliminate_singly(hyd: Hydraulics, chain: int) -> None:
+    chains = hyd.chains
+    for position in range(chains.length[chain]):
+        node = chains.first[position] + chain
+        hyd.matrix.weight[2 * node : 2 * node + 2] = 0.0
+    assemble_links(hyd, chain, chain + 1)
+    for position in range(chains.length[chain]):
+        node = chains.first[position] + chain
+        assemble_links(hyd, chains.count + node, chains.count + node + 1)
+        factorise(hyd.matrix, node, node + 1)
+
+
+@kernel
+def _substitute_singly(hyd: Hydraulics, chain: int) -> None:
+    chains = hyd.chains
+    for position in range(chains.length[chain] - 1, -1, -1):
+        node = chains.first[position] + chain
+        substitute_back(hyd.matrix, node, node + 1)
+        find_drop_steps(hyd, chains.count + node, chains.count + node + 1)
+    find_drop_steps(hyd, chain, chain + 1)
+
+
+@kernel
 def reduce_chains(hyd: Hydraulics) -> None:
     """Adds each chain to the equations of the nodes at its ends. Call it when the outflows are assembled."""
-    chains, links, matrix, load = hyd.chains, hyd.links, hyd.matrix, hyd.nodes.load
-    for chain in range(len(chains.start)):
-        first, stop = chains.first[chain], chains.first[chain + 1]
-        demand, resistance, weighted = 0.0, 0.0, 0.0
-        for node in range(first, stop + 1):
-            k = node + chain
-            gradient = chains.gradient[k] = 1 / links.conductance[k]
-            entering = chains.entering[k] = chains.sign[k] * links.predicted[k] + demand
-            resistance, weighted = resistance + gradient, weighted + gradient * entering
-            demand += load[node] if node < stop else 0.0
-        if resistance < math.inf and not hyd.nodes.driven[first]:
-            conductance = chains.conductance[chain] = 1 / resistance
-            flow = chains.predicted[chain] = conductance * weighted
-            matrix.weight[matrix.target[stop - 1]] += conductance  # what eliminating its last node would fill
+    chains, matrix = hyd.chains, hyd.matrix
+    chains.demand[:] = chains.resistance[:] = chains.flow[:] = 0.0
+    _add_pipes(hyd, 0, chains.count)
+    for position in range(len(chains.first) - 1):
+        load = hyd.nodes.load[chains.first[position] : chains.first[position + 1]]
+        for chain in range(len(load)):
+            chains.demand[chain] += load[chain]
+        _add_pipes(hyd, chains.count + chains.first[position], len(load))
+    for chain in range(chains.count):
+        chains.conductance[chain] = 1 / chains.resistance[chain]
+        chains.flow[chain] *= chains.conductance[chain]
+    chains.closed_count = 0
+    for chain in range(chains.count):
+        if _is_open(chains, chain):
+            flow = chains.flow[chain]
+            matrix.weight[chains.slot[chain]] += chains.conductance[chain]
             matrix.value[chains.start[chain]] -= flow
-            matrix.value[chains.end[chain]] += flow - demand
+            matrix.value[chains.end[chain]] += flow - chains.demand[chain]
         else:
-            chains.conductance[chain] = 0.0
-            matrix.weight[2 * first : 2 * stop] = 0.0
-            assemble_links(hyd, first + chain, stop + chain + 1)
-            factorise(matrix, first, stop)
+            chains.closed[chains.closed_count] = chain
+            chains.closed_count += 1
+    for i in range(chains.closed_count):
+        _eliminate_singly(hyd, chains.closed[i])
+
+
+@kernel
+def _pass_pipes(hyd: Hydraulics, first: int, count: int) -> None:
+    """Moves along one pipe, from link `first` on, in each of the first `count` chains."""
+    chains, drop_step = hyd.chains, hyd.links.drop_step[first:]
+    gradient, entering, sign = chains.gradient[first:], chains.entering[first:], chains.sign[first:]
+    for chain in range(count):
+        change = gradient[chain] * (chains.flow[chain] - entering[chain])
+        drop_step[chain] = sign[chain] * change
+        chains.rise[chain] -= change
 
 
 @kernel
 def expand_chains(hyd: Hydraulics) -> None:
     """Once the rises of head at the ends are known, finds those along each chain, and each pipe's `drop_step`."""
-    chains, rise, drop_step = hyd.chains, hyd.matrix.value, hyd.links.drop_step
-    for chain in range(len(chains.start)):
-        first, stop = chains.first[chain], chains.first[chain + 1]
-        if chains.conductance[chain] == 0:
-            substitute_back(hyd.matrix, first, stop)
-            find_drop_steps(hyd, first + chain, stop + chain + 1)
-            continue
-        head = rise[chains.start[chain]]
-        flow = chains.predicted[chain] + chains.conductance[chain] * (head - rise[chains.end[chain]])
-        for node in range(first, stop + 1):
-            k = node + chain
-            change = chains.gradient[k] * (flow - chains.entering[k])
-            drop_step[k], head = chains.sign[k] * change, head - change
-            if node < stop:
-                rise[node] = head
+    chains, value = hyd.chains, hyd.matrix.value
+    for chain in range(chains.count):
+        at_start = chains.rise[chain] = value[chains.start[chain]]
+        chains.flow[chain] += chains.conductance[chain] * (at_start - value[chains.end[chain]])
+    _pass_pipes(hyd, 0, chains.count)
+    for position in range(len(chains.first) - 1):
+        rise = value[chains.first[position] : chains.first[position + 1]]
+        if chains.closed_count:
+            for chain in range(len(rise)):
+                rise[chain] = chains.rise[chain] if _is_open(chains, chain) else rise[chain]
+        else:
+            rise[:] = chains.rise[: len(rise)]
+        _pass_pipes(hyd, chains.count + chains.first[position], len(rise))
+    for i in range(chains.closed_count):
+        _substitute_singly(hyd, chains.closed[i])

@@ -25,6 +25,8 @@ from __future__ import annotations
 from steady.jit.blocks import Block, Flags, Ints, scratch
 from steady.jit.decorators import entry, kernel
 
+_LONGEST_CHAIN = 12  # nodes; a few longer chains would leave the vector loops along them nearly empty
+
 
 class EliminationGraph(Block):
     nodes: int
@@ -36,9 +38,9 @@ class EliminationGraph(Block):
     end: Ints
     kept: Flags  # nodes that must stay in the equations, and out of chains
     sequence: Ints = scratch("nodes")  # tree nodes, tips first; then the others as they are eliminated
-    parent_link: Ints = scratch("nodes")  # a tree node's link towards the core, or the link before a chain's node
+    parent_link: Ints = scratch("nodes")  # a tree node's link towards the core, or the link after a chain's node
     chain_length: Ints = scratch("nodes")  # in nodes, for each chain
-    last_link: Ints = scratch("nodes")  # of each chain
+    first_link: Ints = scratch("nodes")  # of each chain
     degree: Ints = scratch("nodes")  # in the end, the length of the node's column in the factor
     level: Ints = scratch("nodes")  # height in the elimination tree
     first: Ints = scratch("nodes")  # where a node's neighbours lie in the pool
@@ -77,22 +79,27 @@ def _is_in_series(graph: EliminationGraph, node: int) -> bool:
 
 
 @kernel
-def _remove_chain(graph: EliminationGraph, origin: int, first_link: int) -> None:
-    """Follows a link from a node that is not in series, until it reaches another."""
-    link, length = first_link, 0
+def _remove_chain(graph: EliminationGraph, origin: int, first_link: int) -> tuple[int, int]:
+    """Follows a link from a node that is not in series, until it reaches another.
+
+    A chain that grows too long, or would return to its origin, ends early. Its end and the link beyond that are
+    then returned, and otherwise -1.
+    """
+    link, length, onward = first_link, 0, -1
     node = graph.start[link] + graph.end[link] - origin
     while _is_in_series(graph, node):
         onward = graph.parent_link[node] ^ link
         following = graph.start[onward] + graph.end[onward] - node
-        if following == origin:  # a chain must join two different nodes, so this one ends early
+        if following == origin or length == _LONGEST_CHAIN:
             graph.kept[node] = True
             break
-        graph.sequence[graph.ordered + length], graph.parent_link[node], graph.degree[node] = node, link, -1
-        node, link, length = following, onward, length + 1
+        graph.sequence[graph.ordered + length], graph.parent_link[node], graph.degree[node] = node, onward, -1
+        node, link, length, onward = following, onward, length + 1, -1
     if length:
-        graph.chain_length[graph.chain_count], graph.last_link[graph.chain_count] = length, link
+        graph.chain_length[graph.chain_count], graph.first_link[graph.chain_count] = length, first_link
         graph.chain_count, graph.ordered = graph.chain_count + 1, graph.ordered + length
         graph.start[first_link], graph.end[first_link] = origin, node
+    return node, onward
 
 
 @kernel
@@ -101,7 +108,9 @@ def _remove_chains(graph: EliminationGraph) -> None:
     for k in range(len(graph.start)):
         a, b = graph.start[k], graph.end[k]
         if _is_in_series(graph, a) != _is_in_series(graph, b) and min(graph.degree[a], graph.degree[b]) >= 0:
-            _remove_chain(graph, b if _is_in_series(graph, a) else a, k)
+            origin, link = b if _is_in_series(graph, a) else a, k
+            while link >= 0:
+                origin, link = _remove_chain(graph, origin, link)
 
 
 @kernel
