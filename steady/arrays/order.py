@@ -11,6 +11,8 @@ from steady.core.linalg.ordering import EliminationGraph, order_nodes
 from steady.core.model import Chains
 from steady.jit.blocks import Flags, Ints, Longs
 
+_DISTRICT = 2048  # nodes
+
 
 class SolverOrder(NamedTuple):
     """Core nodes come first, in the order of elimination; then tree nodes, each after its parent.
@@ -34,9 +36,10 @@ def order_network(start: Ints, end: Ints, kept: Flags) -> SolverOrder:
     tree, others = graph.sequence[: graph.tree_count][::-1], graph.sequence[graph.ordered :]
     lengths, first, chain_nodes, first_links = _chains_side_by_side(graph)
     chain_links = np.concatenate([first_links, graph.parent_link[chain_nodes]])
-    # Columns of one level are independent, and those of one length take the same branches.
-    rank = graph.level[others].astype(np.int64) * len(others) + graph.degree[others]
-    node_order = np.concatenate([chain_nodes, others[rank.argsort(kind="stable")], tree])
+    # Columns of one level are independent, and those of one length take the same branches. A large network
+    # goes one district after another, so that what is being worked on stays in the processor's cache.
+    rank = np.lexsort((graph.degree[others], graph.level[others], graph.postorder[others] // _DISTRICT))
+    node_order = np.concatenate([chain_nodes, others[rank], tree])
     node_place, core = _inverse(node_order), len(node_order) - len(tree)
 
     a, b = node_place[start], node_place[end]
@@ -73,7 +76,7 @@ def _ordered(start: Ints, end: Ints, kept: Flags) -> EliminationGraph:
 def _chains_side_by_side(graph: EliminationGraph) -> tuple[Ints, Longs, Ints, Ints]:
     """`length` and `first` of `Chains`, the chains' nodes in that order, and each chain's first link."""
     lengths = graph.chain_length[: graph.chain_count]
-    order = (-lengths).argsort(kind="stable")
+    order = np.lexsort((graph.postorder[graph.start[graph.first_link[: len(lengths)]]], -lengths))
     in_sequence, lengths = (graph.tree_count + lengths.cumsum() - lengths)[order], lengths[order]
     positions = np.arange(lengths.max(initial=0))[:, None]
     reached = positions < lengths

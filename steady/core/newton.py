@@ -111,7 +111,7 @@ def find_step(hyd: Hydraulics) -> None:
 
 @inlined
 def _flushed(value: float) -> float:
-    """In a loop at rest, flows shrink without end. Arithmetic on the smallest numbers is a hundred times slower."""
+    """In a loop at rest, flows shrink without end. Arithmetic on subnormal numbers is very slow."""
     return 0.0 if abs(value) < NO_FLOW else value
 
 

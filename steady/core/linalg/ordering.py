@@ -43,6 +43,8 @@ class EliminationGraph(Block):
     first_link: Ints = scratch("nodes")  # of each chain
     degree: Ints = scratch("nodes")  # in the end, the length of the node's column in the factor
     level: Ints = scratch("nodes")  # height in the elimination tree
+    parent: Ints = scratch("nodes", -1)  # in that tree
+    postorder: Ints = scratch("nodes")  # a numbering in which each subtree's nodes are consecutive
     first: Ints = scratch("nodes")  # where a node's neighbours lie in the pool
     room: Ints = scratch("nodes")  # how many neighbours fit there
     mark: Ints = scratch("nodes")  # the latest elimination that involved the node
@@ -188,9 +190,33 @@ def _join(graph: EliminationGraph, node: int, clique: Ints) -> bool:
     return True
 
 
+@kernel
+def _number_subtrees(graph: EliminationGraph) -> None:
+    """Sets `postorder`. A node's parent is the first to be eliminated of the neighbours that it left."""
+    sequence, place, size, cursor = graph.sequence[graph.ordered :], graph.mark, graph.after, graph.before
+    for i in range(len(sequence)):
+        place[sequence[i]], size[sequence[i]] = i, 1
+    for i in range(len(sequence)):
+        node = sequence[i]
+        for j in range(graph.first[node], graph.first[node] + graph.room[node]):
+            if graph.parent[node] < 0 or place[graph.pool[j]] < place[graph.parent[node]]:
+                graph.parent[node] = graph.pool[j]
+        if graph.parent[node] >= 0:
+            size[graph.parent[node]] += size[node]
+    at_roots = 0
+    for i in range(len(sequence) - 1, -1, -1):
+        node, parent = sequence[i], graph.parent[sequence[i]]
+        if parent < 0:
+            cursor[node], at_roots = at_roots, at_roots + size[node]
+        else:
+            cursor[node] = cursor[parent]
+            cursor[parent] += size[node]
+        graph.postorder[node] = cursor[node] + size[node] - 1
+
+
 @entry
 def order_nodes(graph: EliminationGraph) -> bool:
-    """Fills in `sequence`, `degree` and `level`. False if the pool is too small: try again with a larger one."""
+    """Fills in `sequence`, `degree`, `level` and `postorder`. False if the pool is too small for that."""
     _remove_trees(graph)
     _remove_chains(graph)
     _list_neighbours(graph)
@@ -209,7 +235,7 @@ def order_nodes(graph: EliminationGraph) -> bool:
         graph.mark[pivot] = stamp = done
         for i in range(least):
             graph.mark[clique[i]] = stamp
-        level, left, absorbed = graph.level[pivot], 0, 0
+        level, left, absorbed, latest = graph.level[pivot], 0, 0, pivot
         for i in range(least):
             node = clique[i]
             _remove_from_bucket(graph, node)
@@ -218,10 +244,12 @@ def order_nodes(graph: EliminationGraph) -> bool:
                 absorbed += 1
                 level = graph.level[node] = max(graph.level[node], level + 1)
                 graph.degree[node], graph.sequence[done] = least - absorbed, node
+                graph.parent[latest], graph.room[latest], latest = node, 0, node
                 done += 1
             else:
                 clique[left] = node
                 left += 1
+        graph.first[latest], graph.room[latest] = graph.first[pivot], left
         for i in range(left):
             node = clique[i]
             if not _join(graph, node, clique[:left]):
@@ -231,4 +259,5 @@ def order_nodes(graph: EliminationGraph) -> bool:
             least = min(least, graph.degree[node])
     for i in range(graph.tree_count, graph.ordered):
         graph.degree[graph.sequence[i]] = 2
+    _number_subtrees(graph)
     return True
