@@ -80,6 +80,13 @@ class SetPoints:
             parts = day_parts(scenario, pump, top_ups=top_ups, step=step)
             alike = _alike(bands, scenario, zones)
             self.tanks.append(TankControl(tank, bands, parts, levels, top, alike, reserve))
+        # For each tank, the place of the control that answers for it. One that no level controls rises and falls
+        # with the others of its pressure zone, so the control with most pumps in that zone does.
+        by_size = sorted(enumerate(self.tanks), key=lambda each: len(each[1].bands))
+        of_zone = {zones.numbers[control.tank]: i for i, control in by_size}
+        self.control_of = {
+            tank: of_zone[zones.numbers[tank]] for tank in scenario.network.tanks if zones.numbers[tank] in of_zone
+        } | {control.tank: i for i, control in by_size}
 
     def levels(self, decisions: Decisions) -> list[Reals]:
         return [control.levels[own] for control, own in zip(self.tanks, decisions, strict=True)]

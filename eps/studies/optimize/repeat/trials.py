@@ -125,9 +125,10 @@ class Trial:
         tanks = problem.set_points.tanks
         self._columns = len(tanks) + 1
         of_link = {link: i for i, control in enumerate(tanks) for link in control.links}
-        of_tank = {control.tank: i for i, control in enumerate(tanks)}
+        of_tank = problem.set_points.control_of
         self._pump_column = np.array([of_link.get(name, len(tanks)) for name in scenario.network.pumps])
-        self._stores = [index.arrays.store(control.tank) for control in tanks]
+        self._stores = [index.arrays.store(name) for name in of_tank]
+        self._store_column = np.array(list(of_tank.values()))
         self._before_outage: _Paused | None = None
         self._first_volume = np.array(index.first_volume)
         self._bound_column = np.array(
@@ -221,7 +222,7 @@ class Trial:
         gained = accounts.volume - self._first_volume
         value, total = float(value_of_storage(self._run, self._index)), gained.sum()
         shares = gained[self._stores] * (value / total if total else 0.0)
-        cost[:-1] -= shares
+        cost -= np.bincount(self._store_column, shares, self._columns)
         cost[-1] -= value - shares.sum()
         return cost
 
