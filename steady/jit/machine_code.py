@@ -65,7 +65,7 @@ class LoadedCode:
         ]
         function = ctypes.CFUNCTYPE(ctypes.c_int32)(self.address)  # with no types declared, it converts nothing
         ready = functools.partial(function, ctypes.byref(result), ctypes.byref(exception), *values)
-        varying = values[position]
+        varying: Any = values[position]
 
         def call(value: Any, _keep_alive: object = args) -> int:
             varying.value = value

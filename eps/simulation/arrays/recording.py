@@ -116,14 +116,15 @@ def build_recorder(
         require_memory(needed)
     places = {name: layout.node_place[chosen[name]] for name in ("head", "demand")}
     places |= {name: layout.link_place[chosen[name]] for name in ("flow", "status", "setting")}
-    status_places, status_column = places.pop("status"), np.full(hyd.links.count, width["status"], np.int32)
-    status_column[status_places] = np.arange(width["status"])
+    status_places = places.pop("status")
     deferrable = rows if 4 * (signals + hyd.stores.count) < width["demand"] else 0
     reports = Reports(
         room=rows, signal_cells=deferrable * signals, store_cells=deferrable * hyd.stores.count,
         nodes=hyd.nodes.count, next_time=times.report_start, time=np.zeros(rows),
         per_metre=1 / network.si("length"), per_flow=1 / network.si("flow"),
-        status_column=status_column, status_now=np.append(hyd.links.state[status_places], 0),
+        head_column=_columns(places["head"], hyd.nodes.count),
+        status_column=_columns(status_places, hyd.links.count),
+        status_now=np.append(hyd.links.state[status_places], 0),
         shortfall=untouched_zeros(rows * width["demand"]), leakage=untouched_zeros(rows * width["demand"]),
         **{f"{name}_places": each for name, each in places.items()},
         # Each row is written whole before it is read. To clear these first would take a sixth of a long run.
@@ -136,6 +137,13 @@ def build_recorder(
         system_room=room * (SYSTEM_RATES + 1), tank_room=room * width["tanks"], pump_room=room * width["pumps"],
     )  # fmt: skip
     return reports, traces
+
+
+def _columns(places: Ints, count: int) -> Ints:
+    """The reverse of `places`. An element that is not among them gets their number."""
+    columns = np.full(count, len(places), np.int32)
+    columns[places] = np.arange(len(places))
+    return columns
 
 
 def build_event_log(arrays: NetworkArrays, controlled_links: int) -> EventLog:

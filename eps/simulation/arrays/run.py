@@ -20,6 +20,7 @@ from eps.simulation.core.adaptive import LONGEST_STEP
 from eps.simulation.core.model import (
     UNCHECKED_KINDS,
     Accounts,
+    DayBefore,
     FlowLog,
     Inputs,
     Meters,
@@ -32,9 +33,12 @@ from eps.simulation.core.model import (
 from eps.simulation.settings import RunSettings
 from scenarios.scenario import Scenario, Times
 from steady.arrays.build import NetworkArrays, build_arrays, is_pipe
+from steady.common.units import DAY
 from steady.core.model import PUMP, Hydraulics
 from steady.core.physics.stores import volume_at
 from steady.jit.blocks import Ints, untouched_zeros
+
+_MOST_KEPT_FLOWS = 2**15  # every snapshot of the run copies them
 
 
 class RunIndex(NamedTuple):
@@ -85,7 +89,7 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
         schedule=_next_times(controls.signals.count, inputs, meters, signals.of_incidents),
         statistics=_statistics(hyd),
         event_log=build_event_log(arrays, controls.commands.count), reports=reports, traces=traces,
-        flow_log=_NO_FLOW_LOG,
+        flow_log=_NO_FLOW_LOG, day_before=_day_before(times, hyd.links.core),
         stages=_NO_STAGES if epanet_mode else _stages(hyd, controls), unchecked=Unchecked(kinds=UNCHECKED_KINDS),
     )  # fmt: skip
     return run, RunIndex(
@@ -104,6 +108,13 @@ def build_run(scenario: Scenario, settings: RunSettings, selection: Selection) -
 def _epanet_steps(times: Times) -> tuple[float, float]:
     hydraulic = min(times.hydraulic_step, times.pattern_step, times.report_step)
     return hydraulic, min(times.rule_step or max(hydraulic // 10, 1.0), hydraulic)
+
+
+def _day_before(times: Times, links: int) -> DayBefore:
+    periods, remainder = divmod(DAY, times.pattern_step)
+    if remainder or times.duration <= DAY or periods * links > _MOST_KEPT_FLOWS:
+        return _NO_DAY_BEFORE
+    return DayBefore(periods=int(periods), flows=int(periods) * links)
 
 
 def _next_times(signals: int, inputs: Inputs, meters: Meters, of_incidents: list[int]) -> NextTimes:
@@ -166,4 +177,5 @@ def _stages(hyd: Hydraulics, controls: Controls) -> Stages:
 
 
 _NO_STAGES = Stages(watched_nodes=(), watched_links=(), nodes=0, links=0, stores=0, orifices=0, shares=0)
+_NO_DAY_BEFORE = DayBefore(periods=0, flows=0)
 _NO_FLOW_LOG = FlowLog(room=0, link_room=0, tank_room=0, node_room=0)

@@ -9,6 +9,7 @@ from controls.core.sensing import sense
 from controls.core.signals import MOMENT, move_signals
 from controls.core.warm_start import recall_flows
 from eps.simulation.core.accounts import measure_rates
+from eps.simulation.core.daily_recall import keep_for_next_day, recall_day_before
 from eps.simulation.core.euler import empty_drained_tanks, reopen_refilling_tanks
 from eps.simulation.core.event_log import log_changes
 from eps.simulation.core.inputs import apply_inputs
@@ -36,6 +37,8 @@ def process_instant(run: Run) -> int:
     if signals_changed or run.inputs.stale:
         apply_inputs(run)
     # 4. Controls act and the network is solved, until the two agree.
+    is_daily, iterations = signals_changed and len(run.day_before.flow) > 0, hyd.iterations
+    recalled = is_daily and recall_day_before(run)
     outcome = _solve_with_controls(run)
     if outcome == SOLVED and controls.epanet_mode:
         outcome = empty_drained_tanks(run)
@@ -43,6 +46,8 @@ def process_instant(run: Run) -> int:
         outcome = reopen_refilling_tanks(run)
     if outcome != SOLVED:
         return outcome
+    if is_daily:
+        keep_for_next_day(run, hyd.iterations - iterations, recalled)
     complete_trees(hyd)
     measure_rates(run, 0)
     # 5. Changes are logged, and a report is written if one is due.

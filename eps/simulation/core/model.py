@@ -6,7 +6,7 @@ import math
 
 from controls.core.model import Controls
 from steady.core.model import Hydraulics
-from steady.jit.blocks import Block, Codes, Flags, Ints, Reals, scratch, state
+from steady.jit.blocks import Block, Codes, Flags, Ints, Longs, Reals, scratch, state
 
 # Rates: each store's inflow, then these for each pump, then these for the system.
 PUMP_POWER, PUMP_FLOW, PUMP_LIFT, PUMP_RATES = range(4)
@@ -182,7 +182,8 @@ class Reports(Block):
     head_places: Ints
     demand_places: Ints
     flow_places: Ints
-    status_column: Ints  # of each link in the table of statuses; its width if the link is not recorded
+    head_column: Ints  # of each node in the table of heads; its width if the node is not recorded
+    status_column: Ints  # and likewise of each link in the table of statuses
     setting_places: Ints
     time: Reals = scratch()
     head: Reals = scratch()
@@ -261,6 +262,14 @@ class Unchecked(Block):
     steps: Ints = state("kinds")
 
 
+class DayBefore(Block):
+    """For each pattern step of a day, the solution at its start. There are none unless the run is long enough."""
+
+    statuses: Longs = state("periods")  # a hash of them
+    iterations: Ints = state("periods")  # that the solve took without this first guess
+    flow: Reals = state("flows")
+
+
 class Run(Block):
     """Everything about one run. Times are in seconds."""
 
@@ -293,4 +302,5 @@ class Run(Block):
     traces: Traces
     flow_log: FlowLog
     stages: Stages
+    day_before: DayBefore
     unchecked: Unchecked

@@ -51,14 +51,16 @@ def _report_nodes(run: Run, row: int) -> None:
     reports, hyd = run.reports, run.hydraulics
     nodes, work, places, width = hyd.nodes, reports.work, reports.demand_places, len(reports.head_places)
     _gather(nodes.head, reports.head_places, reports.per_metre, reports.head, row)
-    if nodes.reduced_count:
-        for i in range(width):
-            if nodes.cut[reports.head_places[i]]:
-                reports.head[row * width + i] = math.nan
+    all_served = True
+    for i in range(nodes.reduced_count):
+        node = nodes.reduced[i]
+        all_served &= nodes.demand[node] == 0
+        if nodes.cut[node] and reports.head_column[node] < width:
+            reports.head[row * width + reports.head_column[node]] = math.nan
     if len(places) == 0:
         return
     demand, share = nodes.demand, nodes.share
-    reports.deferred[row] = reports.defers and nodes.reduced_count == 0 and len(reports.signals) > 0
+    reports.deferred[row] = reports.defers and all_served and len(reports.signals) > 0
     if reports.deferred[row]:
         _row(reports.signals, row, run.controls.signals.count)[:] = run.controls.signals.value
         _row(reports.inflows, row, hyd.stores.count)[:] = hyd.stores.inflow

@@ -68,7 +68,7 @@ def forget_solution(hyd: Hydraulics, regulating: bool) -> None:
             links.state[k] = ACTIVE if regulating and links.command[k] == ACTIVE else OPEN
     hyd.matrix.work[:] = 0.0
     hyd.confirmed_statuses = 0
-    hyd.zones_stale = hyd.connections_stale = True
+    hyd.zones_stale = hyd.connections_stale = hyd.trees_stale = True
 
 
 @kernel

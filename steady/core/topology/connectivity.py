@@ -207,6 +207,7 @@ def _refresh_link(hyd: Hydraulics, k: int) -> None:
 @kernel
 def _refresh_nodes(hyd: Hydraulics) -> None:
     zones, nodes, links, outlets = hyd.connectivity, hyd.nodes, hyd.links, hyd.outlets
+    hyd.trees_stale |= outlets.driven_count > 0
     zones.isolated_count = outlets.driven_count = 0
     for node in range(nodes.core):
         cut = zones.supply[zones.region[zones.zone[node]]] != SUPPLIED

@@ -30,16 +30,18 @@ def gather_loads(hyd: Hydraulics) -> None:
 def _spread_shares(hyd: Hydraulics) -> None:
     """A tree node is cut off with its parent. Otherwise it is fully served, unless its own pressure decides."""
     nodes, links = hyd.nodes, hyd.links
-    share, cut, count = nodes.share, nodes.cut, 0
+    share, cut, count, changed = nodes.share, nodes.cut, 0, hyd.outlets.driven_count > 0
     for node in range(nodes.core, nodes.count):
         k, parent = feed_of(hyd, node)
         cut[node] = cut[parent] or links.state[k] == CLOSED
-        share[node] = 0.0 if cut[node] else share[node] if nodes.driven[node] else 1.0
+        served = 0.0 if cut[node] else share[node] if nodes.driven[node] else 1.0
+        share[node], changed = served, changed | (served != share[node])
     for node in range(nodes.count):
         if share[node] != 1:
             nodes.reduced[count] = node
             count += 1
-    nodes.reduced_count, hyd.shares_stale, hyd.trees_stale = count, False, True
+    nodes.reduced_count, hyd.shares_stale = count, False
+    hyd.trees_stale |= changed
 
 
 @kernel
