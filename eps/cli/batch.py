@@ -193,8 +193,8 @@ def _print_outages(outcome: Batch) -> None:
 
 def _print(outcome: Batch, folder: Path | None) -> None:
     from eps.studies.batch.outcome import FAILED
-    from eps.studies.batch.report import at_risk_note, for_reading, percent, shown_figures
-    from steady.common.formatting import amount, number, titled
+    from eps.studies.batch.report import at_risk_note, for_reading, limit_amount, percent, shown_figures
+    from steady.common.formatting import number, titled
 
     outcome = for_reading(outcome)
     table, risk = outcome.table, outcome.risk.drop(FAILED)
@@ -209,7 +209,7 @@ def _print(outcome: Batch, folder: Path | None) -> None:
         rows = [
             [
                 row.Index,
-                amount(row.bound, row.unit),
+                limit_amount(outcome, row.Index, row.bound),
                 f"{row.broken:,} of {row.members:,}",
                 percent(row.probability),
             ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from eps.cli.common import print_table, say, styled
 from eps.results.findings import Finding, plain_findings, stories
-from eps.results.limits import Outcome, outcomes_of, telling_digits
+from eps.results.limits import Outcome, figures_of, outcomes_of
 from eps.results.quality_figures import QUALITY_FIGURES, quality_extremes, served_nodes
 from eps.results.reader import RunReader
 from eps.results.summary import at_risk_text, key_figures, verdict_of
@@ -131,13 +131,13 @@ def show_check(results: Results) -> None:
 
 
 def _limit_row(reader: RunReader, outcome: Outcome) -> list[object]:
-    digits, others = telling_digits(outcome.worst, outcome.bound), len(outcome.offenders) - 1
+    (worst, bound), others = figures_of(reader, outcome), len(outcome.offenders) - 1
     result = styled("ok", "green") if outcome.holds else styled("BROKEN", _STYLES["critical"])
     return [
         styled("untested", "yellow") if outcome.holds and math.isnan(outcome.worst) else result,
         f"{outcome.limit} at {outcome.applies_to}" if outcome.applies_to else outcome.limit,
-        amount(outcome.bound, outcome.unit, max(digits, 4)),
-        "cut off" if outcome.isolated else amount(outcome.worst, outcome.unit, digits),
+        bound,
+        "cut off" if outcome.isolated else worst,
         f"{outcome.element} (and {others:,} more)" if outcome.element and others > 0 else outcome.element,
         "" if outcome.time is None else reader.clock(outcome.time),
     ]

@@ -15,7 +15,7 @@ from eps.results.data import ResultsData
 from eps.results.findings import Finding, findings_of
 from eps.results.findings.finding import stories
 from eps.results.findings.pressure import LOW
-from eps.results.limits import ROUND_OFF, Outcome, outcomes_of, slack, telling_digits
+from eps.results.limits import ROUND_OFF, Outcome, figures_of, outcomes_of, slack
 from eps.results.summary import key_figures, verdict_of
 from scenarios.limits import LIMIT_KINDS
 from steady.common.formatting import MISSING, amount, counted, fixed, money_decimals, number, span
@@ -111,11 +111,10 @@ def limit_blocks(view: View) -> list[Block]:
     outcomes = outcomes_of(view)
     if not outcomes:
         return []
-    digits = [max(telling_digits(each.worst, each.bound), 3) for each in outcomes]
     columns = {
-        "Limit": [_limit_text(each) for each in outcomes],
+        "Limit": [_limit_text(view, each) for each in outcomes],
         "Result": [_result_text(each, view.results.complete) for each in outcomes],
-        "Worst": [amount(each.worst, each.unit, n) for each, n in zip(outcomes, digits, strict=True)],
+        "Worst": [figures_of(view, each)[0] for each in outcomes],
         "Where": [f"{each.element} (cut off)" if each.isolated else each.element or MISSING for each in outcomes],
         "When": [MISSING if each.time is None else view.clock(each.time) for each in outcomes],
         "Applies to": [each.applies_to or "all" for each in outcomes],
@@ -123,8 +122,8 @@ def limit_blocks(view: View) -> list[Block]:
     return [table(columns)]
 
 
-def _limit_text(outcome: Outcome) -> str:
-    bound = "the starting level" if math.isnan(outcome.bound) else amount(outcome.bound, outcome.unit, 6)
+def _limit_text(view: View, outcome: Outcome) -> str:
+    bound = "the starting level" if math.isnan(outcome.bound) else figures_of(view, outcome, 6)[1]
     return f"{LIMIT_KINDS[outcome.limit].label} {bound}"
 
 
@@ -180,7 +179,13 @@ def _pressure_tile(view: View, figures: dict[str, Any]) -> Tile:
     tone: Tone = "warning" if limit is None and pressure < view.metres(LOW, "pressure") else ""
     if cut_off or pressure < (limit or 0.0) - view.given(slack("min_pressure", view.network), "pressure"):
         tone = "critical"
-    return Tile("Lowest pressure", number(pressure), view.unit("pressure"), place, tone)
+    return _extreme_tile(view, "Lowest", "pressure", pressure, place, tone)
+
+
+def _extreme_tile(view: View, end: str, quantity: str, value: float, place: str, tone: Tone = "") -> Tile:
+    if view.is_implausible(value, quantity):
+        return Tile(f"{end} {quantity}", MISSING, "", f"implausible at {place}", "critical")
+    return Tile(f"{end} {quantity}", number(value), view.unit(quantity), place, tone)
 
 
 def _highest_tiles(view: View) -> list[Tile]:
@@ -191,7 +196,7 @@ def _highest_tiles(view: View) -> list[Tile]:
         if (values := rows[f"max_{quantity}"]).notna().any():
             name = values.idxmax()
             place = f"{noun} {name}{_when(view, rows['max_time'].fillna(pd.Timedelta(0))[name].total_seconds())}"
-            found.append(Tile(f"Highest {quantity}", number(values[name]), view.unit(quantity), place))
+            found.append(_extreme_tile(view, "Highest", quantity, values[name], place))
     return found
 
 

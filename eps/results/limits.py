@@ -19,7 +19,7 @@ from eps.results.reader import RunReader
 from eps.simulation.settings import RunSettings
 from scenarios.limits import LIMIT_KINDS, LimitKind
 from scenarios.scenario import Limit, Scenario
-from steady.common.formatting import amount, counted, named, number, volume_text
+from steady.common.formatting import amount, counted, named
 from steady.core.model import HEAD_TOLERANCE
 from steady.network.network import Network
 
@@ -198,18 +198,23 @@ def outcome_of(run: RunReader, limit: Limit) -> Outcome:
     return outcome._replace(text=_text(run, outcome))
 
 
-def telling_digits(worst: float, bound: float) -> int:
-    """Enough that a value which just breaks its bound does not read the same."""
-    return next((digits for digits in range(3, 9) if number(worst, digits) != number(bound, digits)), 3)
+def figures_of(run: RunReader, outcome: Outcome, bound_digits: int = 4) -> tuple[str, str]:
+    """Its worst value and its bound for people to read, with enough digits to tell the two apart."""
+    quantity = LIMIT_KINDS[outcome.limit].quantity
+
+    def text(value: float, digits: int) -> str:
+        is_plain = quantity == "number" or LIMIT_KINDS[outcome.limit].series
+        return amount(value, outcome.unit, digits) if is_plain else run.amount(value, quantity, digits)
+
+    digits = next((n for n in range(3, 9) if text(outcome.worst, n) != text(outcome.bound, n)), 3)
+    exact = max(digits, bound_digits)
+    bound = text(outcome.bound, exact) if quantity == "volume" else amount(outcome.bound, outcome.unit, exact)
+    return text(outcome.worst, digits), bound
 
 
 def _text(run: RunReader, outcome: Outcome) -> str:
-    kind, name, digits = outcome.limit, outcome.element, telling_digits(outcome.worst, outcome.bound)
-    worst, noun = amount(outcome.worst, outcome.unit, digits), LIMIT_KINDS[kind].element
-    bound = amount(outcome.bound, outcome.unit, max(digits, 4))
-    if LIMIT_KINDS[kind].quantity == "volume":
-        units = run.results.unit_system
-        worst, bound = volume_text(outcome.worst, units, digits), volume_text(outcome.bound, units, max(digits, 4))
+    kind, name, (worst, bound) = outcome.limit, outcome.element, figures_of(run, outcome)
+    noun = LIMIT_KINDS[kind].element
     if LIMIT_KINDS[kind].is_total:
         what = f"{worst} goes unserved" if kind == "max_unserved" else f"the cost is {worst}"
         what += f" at {outcome.applies_to}" if outcome.applies_to else ""

@@ -16,9 +16,12 @@ from scenarios.scenario import Scenario
 from steady.common.formatting import amount, volume_text
 from steady.common.units import MINUTE
 from steady.network.columns import demand_columns
+from steady.network.network import IMPLAUSIBLE_PRESSURE, IMPLAUSIBLE_VELOCITY
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_IMPLAUSIBLE = {"pressure": IMPLAUSIBLE_PRESSURE, "velocity": IMPLAUSIBLE_VELOCITY}
 
 
 def customers_of(scenario: Scenario, lacking: Iterable[str] = ()) -> list[str]:
@@ -93,11 +96,17 @@ class RunReader:
     def unit(self, quantity: str) -> str:
         return self.results.unit_system.label(quantity)
 
-    def amount(self, value: float, quantity: str) -> str:
-        """For people to read, so a US volume is in gallons."""
+    def amount(self, value: float, quantity: str, digits: int = 3) -> str:
+        """For people to read, so a US volume is in gallons, and an implausible value is not given as a figure."""
         if quantity == "volume":
-            return volume_text(value, self.results.unit_system)
-        return amount(value, self.unit(quantity))
+            return volume_text(value, self.results.unit_system, digits)
+        if self.is_implausible(value, quantity):
+            return "an implausible value"
+        return amount(value, self.unit(quantity), digits)
+
+    def is_implausible(self, value: float, quantity: str) -> bool:
+        """Whether it is a pressure or a velocity that no real network has."""
+        return quantity in _IMPLAUSIBLE and bool(abs(value) > self.metres(_IMPLAUSIBLE[quantity], quantity))
 
     def given(self, value: float, quantity: str) -> float:
         """A number of the scenario's, in the results' units."""

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 from eps.results.data import ResultsData
 from eps.results.findings import (
+    control_chatter,
     controls,
     isolation,
     limits,
@@ -55,7 +56,7 @@ _CHECKS = (
     pumps.against_full_tanks,
     valves.reversed_flow,
     valves.not_holding,
-    controls.chatter,
+    control_chatter.chatter,
     controls.conflicts,
     controls.lost_actions,
     pumps.short_cycling,

@@ -132,7 +132,10 @@ class Tracer:
     def of_falling_tank(self, tank: str, start: float, end: float) -> Cause:
         """Why a tank fell between these times, in seconds."""
         during = (each for each in self._incidents if each.start < end and each.end > start)
-        incidents = frozenset(each.number for each in during if self._drains(each, tank, start))
+        draining = [each for each in during if self._drains(each, tank, start)]
+        incidents = frozenset(
+            each.number for each in draining if not any(self._hides(other, each, tank, end) for other in draining)
+        )
         paths = self._run.paths
         for name in paths.origins(tank)[0]:
             if (empty := self._run.empty_since(name, end)) and empty[0] < end:
@@ -143,12 +146,22 @@ class Tracer:
                     return Cause(incidents | above.incidents, None if is_beside else above.finding)
         return Cause(incidents)
 
+    def upsets(self, tank: str) -> bool:
+        """Whether an incident takes a supply from a tank or drains it, so that the run is not its usual cycle."""
+        is_cut = any(each.shuts_links and self._cuts(each, tank) for each in self._incidents)
+        return is_cut or bool(self.of_lowest_level(tank).incidents)
+
     def meanwhile(self, node: str, time: timedelta) -> str:
         """A sentence on incidents that may have a part in a problem, though the run cannot show it."""
         now = time.total_seconds()
-        near = [each.incident for each in self._incidents if each.holds(now) and self._touches(each, node)]
-        texts = (f"{incident_text(self._run, each)} (incident: {each.name or each.kind})" for each in near)
-        return f" At that time {listing(texts)}." if near else ""
+        texts = []
+        for each in self._incidents:
+            if each.holds(now) and self._touches(each, node):
+                # An extreme at the very start of an incident may be from the moment before it.
+                edge = ", which begins just then" * (each.start > 0 and now <= each.start + SAME_TIME)
+                name = each.incident.name or each.incident.kind
+                texts.append(f"{incident_text(self._run, each.incident)} (incident: {name}{edge})")
+        return f" At that time {listing(texts)}." if texts else ""
 
     def _empty_supply(self, node: str, now: float) -> Cause:
         run = self._run
@@ -194,6 +207,15 @@ class Tracer:
             if run.metres(volume, "volume") < _SMALL_FIRE * run.plain("extremes.tanks").at(tank, "capacity"):
                 return False
         return any(tank in run.paths.origins(name)[0] for name in each.incident.elements)
+
+    def _hides(self, first: _Active, later: _Active, tank: str, end: float) -> bool:
+        """Whether all that the later incident shuts lies behind links that the first keeps shut meanwhile."""
+        is_within = first.start < later.start and first.end >= min(later.end, end)
+        if not (first.shuts_links and later.shuts_links and is_within):
+            return False
+        reach, run = self._paths_during(first).reach(tank), self._run
+        links = (run.network.links[name] for name in later.incident.elements)
+        return not any(reach[run.graph.position[node]] for link in links for node in (link.start, link.end))
 
     def _touches(self, each: _Active, node: str) -> bool:
         """Whether the incident lies on a way to this node, or draws water along one."""

@@ -1,4 +1,4 @@
-"""Controls that chatter, fight one another, end early, or never act."""
+"""Controls that fight one another, end early, or never act."""
 
 from __future__ import annotations
 
@@ -13,28 +13,17 @@ from eps.results.events import cause_text
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import Diagnosis
 from eps.results.findings.finding import Finding, Severity
-from eps.results.findings.history import RunHistory, TimeSpan
+from eps.results.findings.history import RunHistory
 from eps.results.findings.timing import outlasted_series
 from eps.results.plain import PlainTable, texts
 from scenarios.left_behind import left_behind
-from steady.common.formatting import capital, counted, listing, span
+from steady.common.formatting import capital, counted, span
 
 
-def _quoted(control: str) -> str:
+def quoted(control: str) -> str:
     """Turns the event log's "rule 1: tank T level > 1 m" into a part of a sentence."""
     name, _, text = control.partition(": ")
     return f'the control "{text}"' if name == "control" else f"{name} ({text})" if text else name
-
-
-def chatter(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
-    for name, (start, end, _seconds) in run.spans("chattering").items():
-        events = (event for event in run.events_of(name) if start <= event.time <= end)
-        culprits = listing(map(_quoted, dict.fromkeys(each.cause for each in events if run.was_commanded(each))))
-        when = run.when(TimeSpan(start, end, (end - start).total_seconds()))
-        message = f"{capital(run.link(name))} chatters {when}: it is switched back as soon as it has switched"
-        message += f", by {culprits}." if culprits else "."
-        action = "Put a gap between the values that switch it on and off. The run slowed the switching to go on."
-        yield Diagnosis(Finding("warning", "chatter", (name,), start, end, message, action), run.link(name))
 
 
 def conflicts(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
@@ -51,18 +40,18 @@ def conflicts(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         link, start, end = run.link(name), run.clock(first), run.clock(last)
         if winner in timed and _is_undone(run, timed[winner], winner, first):
             message = (
-                f"{capital(_quoted(winner))} has no effect at {start}: it acts for an instant only, and"
-                f" {_quoted(loser)} sets {link} back at once."
+                f"{capital(quoted(winner))} has no effect at {start}: it acts for an instant only, and"
+                f" {quoted(loser)} sets {link} back at once."
             )
             if len(others := [each for each in timed.values() if each.then.link == name]) > 1:
                 message += f" It is one of {len(others)} timed controls on that link."
-            remedy, action = "undone", f"Put the change into {_quoted(loser)}, or give {link} a schedule instead."
+            remedy, action = "undone", f"Put the change into {quoted(loser)}, or give {link} a schedule instead."
         else:
             when = f"at {start}" if start == end else f"between {start} and {end}"
-            message = f"Two controls disagree about {link} {when}: {_quoted(winner)} overrules {_quoted(loser)}."
+            message = f"Two controls disagree about {link} {when}: {quoted(winner)} overrules {quoted(loser)}."
             remedy, action = "", "Remove one of them, or change them so that they cannot both apply."
         finding = Finding("warning", "conflict", (name,), first, last, message, action)
-        yield Diagnosis(finding, f"{_quoted(loser)} on {link}", remedy=remedy)
+        yield Diagnosis(finding, f"{quoted(loser)} on {link}", remedy=remedy)
 
 
 def _is_undone(run: RunHistory, control: SimpleControl, text: str, time: timedelta) -> bool:
@@ -172,7 +161,7 @@ def unused(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     by_link = PlainTable({name: idle[name] for name in ("control", "links")}, first_links)
     for controls in run.split_by_acceptance("control_unused", by_link):
         driven = tuple(dict.fromkeys(name for text in controls["links"] for name in run.links_in(text)))
-        first, others = _quoted(controls.first("control")), len(controls) - 1
+        first, others = quoted(controls.first("control")), len(controls) - 1
         message = f"{capital(first)} is never triggered"
         if others:
             message += f", nor {'is' if others == 1 else 'are'} {counted(others, 'other control')}"

@@ -26,11 +26,15 @@ class Diagnosis:
     finding: Finding
     subject: str = ""  # how another finding refers to it, like "tank T1"
     cause: Cause = NO_CAUSE
-    remedy: str = ""  # findings of one kind with the same remedy share their advice
+    remedy: str = ""  # findings of one kind with the same remedy can be told together
     volume: float = 0.0  # of demand that is unserved or at risk
     customer_hours: float = 0.0
     order: float = 0.0  # of those told together, the least leads: the lowest pressure, or the first tank to empty
     figure: str = ""  # its worst value, for when it is only listed
+    keeps_up: tuple[str, ...] = ()  # the tanks that it finds too low, or that its advice keeps fuller
+    draws_down: tuple[str, ...] = ()  # the tanks that its advice lets fall further
+    fallback: str = ""  # its advice if one of those must be kept up
+    brief: str = ""  # a broken limit's message, for when another finding of its story has given the figures
 
     @property
     def key(self) -> tuple[str, str]:

@@ -24,7 +24,7 @@ class Finding:
         message: What happened. This is also what `str(finding)` gives. Its wording may change.
         action: What to do about it.
         worst_time: When the problem is best seen, on a map or a chart.
-        consequences: The findings that follow from this one, in the order of cause and effect. Each is also in
+        consequences: The findings that follow from this one, in order of time, with limits last. Each is also in
             `Results.findings`, and has no consequences of its own. A cause is as severe as its worst consequence.
         is_consequence: Whether it is among the `consequences` of another. Skip these to tell each story once.
         accepted: The scenario's reason for accepting it as a known exception, or "". If accepted, it is a note.

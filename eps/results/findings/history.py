@@ -249,6 +249,19 @@ class RunHistory(RunReader):
         ends = outlasted_links(self.scenario, self.whole.seconds)
         return {name: timedelta(seconds=last) for name, last in ends.items()}
 
+    def is_out_of_service(self, link: str, time: timedelta) -> bool:
+        """Whether an outage or a closure holds it shut then, its first and last moments included."""
+        now = time.total_seconds()
+        return any(
+            each.at - SAME_TIME <= now <= each.at + (each.duration or self.whole.seconds) + SAME_TIME
+            for each in self.scenario.incidents
+            if each.kind in ("outage", "closure") and link in each.elements
+        )
+
+    def in_service(self, links: Iterable[str], *times: timedelta) -> list[str]:
+        """Those that advice may call on at these times."""
+        return [name for name in links if not any(self.is_out_of_service(name, time) for time in times)]
+
     def passes_water(self, link: str) -> bool:
         return bool(self.plain("extremes.links").at(link, "max_flow") > self.metres(FLOW_TOLERANCE, "flow"))
 

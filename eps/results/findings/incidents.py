@@ -12,6 +12,7 @@ from scenarios.data import Incident
 from steady.common.formatting import capital, counted, listing, named, span
 
 _MOST_NAMED = 4  # links, in the advice
+_MOST_ADVISED = 3  # incidents of one story
 _CUSTOMER_KINDS = ("isolated", "unserved", "negative_pressure", "low_pressure")
 
 
@@ -20,17 +21,19 @@ def incident_diagnosis(
 ) -> Diagnosis:
     incidents = sorted((run.scenario.incidents[number] for number in numbers), key=lambda each: each.at)
     start, end = timedelta(seconds=incidents[0].at), max(_end(run, each) for each in incidents)
-    effects = sorted((each.finding for each in consequences), key=lambda f: (f.start, f.kind != "tank_empty"))
     message = " ".join(_sentence(run, each) for each in incidents) + _outcome(run, consequences)
     elements = tuple(dict.fromkeys(name for each in incidents for name in each.elements))
     worst = max(
         consequences, key=lambda each: (each.volume, each.customer_hours, each.finding.severity == severity)
     )
-    action = _advice(run, incidents[0], effects)
-    if any(each.kind == "implausible" for each in effects) and run.network.options.demand_model == "DDA":
+    in_order = sorted(numbers, key=lambda number: run.scenario.incidents[number].at)
+    advice = (_advice(run, run.scenario.incidents[n], _effects(run, n, numbers, consequences)) for n in in_order)
+    action = " ".join(list(dict.fromkeys(advice))[:_MOST_ADVISED])
+    if any(each.key[0] == "implausible" for each in consequences) and run.network.options.demand_model == "DDA":
         action += " Use pressure-driven demand to see what customers would get."
     finding = Finding(severity, "incident", elements, start, end, message, action, worst.finding.worst_time)
-    return Diagnosis(finding, f"the {incidents[0].kind} at {run.clock(start)}")
+    subject = "the incidents from" if incidents[1:] else f"the {incidents[0].kind} at"
+    return Diagnosis(finding, f"{subject} {run.clock(start)}")
 
 
 def _end(run: RunHistory, incident: Incident) -> timedelta:
@@ -63,13 +66,29 @@ def _outcome(run: RunHistory, consequences: list[Diagnosis]) -> str:
     return f" As a result, {listing(parts)}." if parts else ""
 
 
+def _effects(run: RunHistory, number: int, story: list[int], consequences: list[Diagnosis]) -> list[Finding]:
+    """What follows from one incident of a story, earliest first. What a later one sets off is left to that."""
+    at = run.scenario.incidents[number].at
+    later = [time for other in story if (time := run.scenario.incidents[other].at) > at + SAME_TIME]
+    own = (each.finding for each in consequences if number in (each.cause.incidents or story))
+    effects = (each for each in own if all(abs(each.start.total_seconds() - time) > SAME_TIME for time in later))
+    return sorted(effects, key=lambda each: (each.start, each.kind != "tank_empty"))
+
+
+def _is_supply_failure(effect: Finding) -> bool:
+    return effect.kind in _CUSTOMER_KINDS and effect.severity == "critical"
+
+
 def _advice(run: RunHistory, incident: Incident, effects: list[Finding]) -> str:
     if incident.kind in ("fire", "burst"):
         place = named("junction", incident.elements)
         if incident.kind == "burst":
             return f"Find and isolate the burst at {place} sooner."
-        if tanks := [each.elements[0] for each in effects if each.kind in ("tank_empty", "low_storage")]:
-            return f"Keep a larger fire reserve in {named('tank', tanks)}, or pump more while {place} draws."
+        tanks = [each.elements[0] for each in effects if each.kind in ("tank_empty", "low_storage")]
+        # If the supply fails at once, the mains are too small for the flow, and no reserve would help.
+        at_once = (each for each in effects if each.start.total_seconds() <= incident.at + SAME_TIME)
+        if tanks and not any(map(_is_supply_failure, at_once)):
+            return f"Keep a larger fire reserve in {named('tank', tanks)}, or add supply while {place} draws."
         return (
             f"Draw less at {place}, or strengthen the supply to it. `eps design fire-flow` finds what it can give."
         )
@@ -79,10 +98,13 @@ def _advice(run: RunHistory, incident: Incident, effects: list[Finding]) -> str:
         links = f"the {counted(len(incident.elements), 'pump' if is_pumped else 'link')}"
     backup = "standby power or a standby pump" if is_pumped else "a second supply"
     for effect in effects:
-        if effect.kind == "tank_empty" or (effect.kind in _CUSTOMER_KINDS and effect.severity == "critical"):
-            seconds = effect.start.total_seconds() - incident.at
+        # A deadline that the run has already met, or that came before the incident, is of no use.
+        seconds = effect.start.total_seconds() - incident.at
+        is_during = seconds >= -SAME_TIME and effect.start <= _end(run, incident)
+        if is_during and (effect.kind == "tank_empty" or _is_supply_failure(effect)):
             if seconds <= SAME_TIME:
                 return f"No storage covers the loss of {links}: some customers need {backup} from the start."
             first = f"tank {effect.elements[0]} empties" if effect.kind == "tank_empty" else "the supply fails"
-            return f"Restore {links} within {span(seconds)}, before {first}, or provide {backup}."
+            # The last moment may be too late: limits break sooner, and the pumps may not keep up at that hour.
+            return f"Restore {links} well within {span(seconds)}, before {first}, or provide {backup}."
     return f"Shorten the loss of {links}, or provide {backup}."

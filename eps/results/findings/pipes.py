@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import Cause, Diagnosis
 from eps.results.findings.finding import Finding, Severity
-from eps.results.findings.history import RunHistory
+from eps.results.findings.history import SAME_TIME, RunHistory
 from steady.common.formatting import counted
 from steady.network.network import IMPLAUSIBLE_VELOCITY
 
@@ -31,6 +32,10 @@ def high_velocity(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
             if len(fast) > 1:
                 message += f" It passes {run.amount(limit, 'velocity')} in {counted(len(fast), 'pipe')}."
             action = f"Check the diameter of pipe {name}. If it is right, expect high losses and a risk of surge."
+            after = times[0] + timedelta(seconds=2 * SAME_TIME)  # a peak as an incident ends is not during it
+            if not cause and (meanwhile := tracer.meanwhile(run.network.pipes[name].end, after)):
+                message += meanwhile
+                action = f"If it is as fast in a run without the incident, check the diameter of pipe {name}."
             severity: Severity = "warning" if peak > run.metres(_VERY_FAST, "velocity") else "note"
             finding = Finding(
                 severity,

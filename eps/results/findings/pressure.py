@@ -11,7 +11,7 @@ from eps.results.findings.causes import Tracer
 from eps.results.findings.diagnosis import NO_CAUSE, Cause, Diagnosis
 from eps.results.findings.finding import Finding, Severity
 from eps.results.findings.history import RunHistory, TimeSpan
-from eps.results.findings.pressure_causes import Explanation, explain_pressure, is_too_high
+from eps.results.findings.pressure_causes import Explanation, explain_pressure, is_too_high, workable
 from eps.results.plain import PlainTable
 from eps.simulation.core.condition_durations import LOW_PRESSURE_HEAD
 from steady.common.formatting import capital, counted, named, number
@@ -88,6 +88,7 @@ def _explained(run: RunHistory, tracer: Tracer, rows: PlainTable, cause: Cause, 
         return Explanation("warn", "", f"Warn the customers around junction {name}, or supply them another way.")
     meanwhile = tracer.meanwhile(name, time)  # then the lowest pressure says little of the usual cause
     why = explain_pressure(run, name, needed, _spans(run, rows.where(slice(1)))[0].start, at_worst=not meanwhile)
+    why = workable(run, tracer, why, name, time)
     return why._replace(text=why.text + meanwhile.replace("At that time", "When it is lowest,", 1))
 
 
@@ -96,10 +97,13 @@ def _diagnosis(
 ) -> Diagnosis:
     """`rows` are the junctions that the finding is named for, worst first."""
     hours = sum(max(each.seconds, 1.0) for each in _spans(run, rows.where(rows["customer"]))) / HOUR
-    figure = run.amount(rows.first("min_pressure"), "pressure")
+    is_absurd = run.is_implausible(rows.first("min_pressure"), "pressure")
+    figure = "implausible" if is_absurd else run.amount(rows.first("min_pressure"), "pressure")
     figure += f", with {len(finding.elements) - 1:,} nearby" if len(finding.elements) > 1 else ""
     lowest = 0.0 if finding.kind == "unserved" else rows.first("min_pressure")
-    return Diagnosis(finding, f"junction {rows.ids[0]}", cause, why.remedy, volume, hours, lowest, figure)
+    return Diagnosis(
+        finding, f"junction {rows.ids[0]}", cause, why.remedy, volume, hours, lowest, figure, why.tanks
+    )
 
 
 def _unserved(run: RunHistory, tracer: Tracer, area: PlainTable, cause: Cause) -> Diagnosis:
@@ -110,6 +114,8 @@ def _unserved(run: RunHistory, tracer: Tracer, area: PlainTable, cause: Cause) -
     required = options.required_pressure or options.minimum_pressure + 0.1
     needed = run.given(required, "pressure") if is_driven else run.metres(LOW, "pressure")
     why = _explained(run, tracer, short, cause, max(needed, short.first("min_pressure")))
+    # Lost supply cannot be accepted.
+    why = why._replace(action=why.action.replace(", or can be listed under [[accepted]]", ""))
     verb = "gets less than its" if len(lacking) == 1 else "get less than their"
     message = f"{capital(named('junction', lacking.ids))} {verb} demand {run.when_each(spans)}"
     # A junction's unserved volume is not split between the times when it was short and when it was cut off.
@@ -190,6 +196,14 @@ def emitter_backflow(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     yield Diagnosis(finding, f"junction {name}", tracer.of_junction(name, spans[name], time), volume=volume)
 
 
+def lowering_advice(junction: str) -> str:
+    """Less head from the pump or the tank would starve the higher customers, or the tanks further on."""
+    return (
+        f"Consider a pressure-reducing valve for the customers around junction {junction}, but not on a main that"
+        " fills a tank or serves higher ground."
+    )
+
+
 def excess(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     threshold = run.metres(_HIGH, "pressure")
     nodes = run.plain("extremes.nodes")
@@ -205,11 +219,7 @@ def excess(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
         extent = f", and passes {run.amount(threshold, 'pressure')} at {counted(len(high), 'customer junction')}"
         message = f"Pressure reaches {peak} at junction {name} at {run.clock(times[0])}"
         message += f"{extent}." if len(high) > 1 else "."
-        nearest = [
-            run.store(each) if is_store else run.link(each) for each, is_store in run.nearest_supplies(name)[:1]
-        ]
-        source = f" between {nearest[0]} and" if nearest else " at"
-        action = f"Consider reducing the pressure{source} junction {name}: high pressure adds to leaks and bursts."
+        action = f"High pressure adds to leaks and bursts. {lowering_advice(name)}"
         finding = Finding(
             "note", "high_pressure", tuple(high.ids), min(times), max(times), message, action, times[0]
         )

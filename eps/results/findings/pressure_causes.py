@@ -5,8 +5,9 @@ from __future__ import annotations
 from datetime import timedelta
 from typing import NamedTuple
 
+from eps.results.findings.causes import Tracer
 from eps.results.findings.history import SAME_TIME, RunHistory
-from steady.common.formatting import capital
+from steady.common.formatting import capital, named
 from steady.network.elements import Link
 
 
@@ -14,6 +15,8 @@ class Explanation(NamedTuple):
     remedy: str  # a word that explanations with the same kind of advice share
     text: str  # sentences, each after a space
     action: str
+    links: tuple[str, ...] = ()  # that the action calls on
+    tanks: tuple[str, ...] = ()  # that the action keeps fuller
 
 
 def explain_pressure(
@@ -25,6 +28,18 @@ def explain_pressure(
     """
     place = _Place(run, junction, needed, None if at_worst else onset + timedelta(seconds=2 * SAME_TIME))
     return place.too_high() or place.switched(onset) or place.governed()
+
+
+def workable(run: RunHistory, tracer: Tracer, why: Explanation, junction: str, worst: timedelta) -> Explanation:
+    """The same, unless an incident takes away what its action calls on when the pressure is lowest."""
+    if out := [name for name in why.links if run.is_out_of_service(name, worst)]:
+        obstacle = f"{capital(run.links(out))} cannot help while out of service"
+    elif drained := [name for name in why.tanks if tracer.of_lowest_level(name).incidents]:
+        obstacle = f"Tank {drained[0]} cannot be kept up while an incident drains it"
+    else:
+        return why
+    action = f"{obstacle}. Repeat the run without the incident to see what junction {junction} usually needs."
+    return Explanation("incident", why.text, action)
 
 
 def is_too_high(run: RunHistory, junction: str, needed: float) -> bool:
@@ -79,19 +94,23 @@ class _Place:
         if onset.total_seconds() <= SAME_TIME:
             return None
         reach, position = run.paths.reach(self._name), run.graph.position
-        for event in run.events_near(onset):
-            if event.before == event.after or not run.was_commanded(event):
-                continue
+        events = [each for each in run.events_near(onset) if each.before != each.after and run.was_commanded(each)]
+        # A bypass that closes as its pump starts takes no supply away, and must not be left open.
+        started = [run.network.links[each.element] for each in events if each.before == "off"]
+        is_bypass = any(reach[position[pump.end]] for pump in started)
+        for event in events:
             link = run.network.links[event.element]
             name, when = run.link(link.id), f"at {run.clock(onset)} ({event.cause})"
             if (
                 reach[position[link.end]]
                 and run.is_shut(link.id, onset)
                 and not event.cause.startswith("incident")
+                and not (is_bypass and link.kind != "pump")
             ):
                 text = f" It first falls when {name} {'stops' if link.kind == 'pump' else 'closes'} {when}."
-                action = f"Change that control so that {name} keeps supplying junction {self._name}."
-                return Explanation("shut", text, action)
+                room = self._if_room([link.id]) if link.kind == "pump" else ""
+                action = f"Change that control so that {name} keeps supplying junction {self._name}{room}."
+                return Explanation("shut", text, action, (link.id,))
             if link.kind == "pump" and event.before == "off" and self._draws_from_zone(link):
                 text = f" It first falls when {name} starts to draw from its zone {when}."
                 action = f"Run {name} more slowly or at times of lower demand, to spare junction {self._name}."
@@ -117,16 +136,27 @@ class _Place:
                 return why
             text = f" It depends on {run.store(stores[0])} while {run.shut_text(pump, self._before)}."
             if why.remedy == "friction":
-                action = f"Run pump {pump} for longer, or keep {run.store(stores[0])} fuller."
-                return Explanation("pump off", text, action)
+                return Explanation(
+                    "pump off", text, f"Run pump {pump} for longer{self._if_room([pump])}.", (pump,)
+                )
             return why._replace(text=text + why.text)
         if not working:
             return Explanation("source", "", f"Give junction {self._name} a supply with more head.")
         idle = [name for name in feeders if name not in working and name in run.network.pumps]
         text = f" It is fed by {run.links(working)}, with no tank to hold the pressure."
         text += f" {capital(run.shut_text(idle[0], self._time))}." if idle else ""
+        idle = self._in_service(idle)
         more = f"Run {run.links(idle)} as well" if idle else f"Get more head from {run.links(working)}"
         return Explanation("pump", text, f"{more}, or reduce the losses on the way to junction {self._name}.")
+
+    def _if_room(self, pumps: list[str]) -> str:
+        """A pump that runs on would overfill its tanks."""
+        stores = dict.fromkeys(name for pump in pumps for name in self._run.graph.stores_filled_by(pump))
+        tanks = [name for name in stores if name in self._run.network.tanks]
+        return f" while there is room in {named('tank', tanks)}" if tanks else ""
+
+    def _in_service(self, links: list[str]) -> list[str]:
+        return self._run.in_service(links, self._time, self._extremes.first("min_time"))
 
     @property
     def _seconds(self) -> float:
@@ -151,6 +181,7 @@ class _Place:
                 "upstream",
                 f" It is fed through valve {name}, which cannot hold its setting.",
                 f"A new setting of valve {name} will not help. Raise the pressure that reaches it{source}.",
+                tuple(feeders[:1]),
             )
         text = f" It is fed through valve {name}, which is {run.setting_text(name, self._time)}."
         if run.is_ordered_open(name, self._time) or name not in run.spans("regulating"):
@@ -160,25 +191,27 @@ class _Place:
         if valve.type != "PRV":
             change = "Raise" if valve.type == "FCV" else "Lower"
             return Explanation(
-                "flow", text, f"{change} the setting of valve {name}, so that it lets more through."
+                "flow", text, f"{change} the setting of valve {name}, so that it lets more through.", (name,)
             )
-        lack = self._pressure(self._needed - self._extremes.first("min_pressure"))
-        more = f" by {lack}" if self._is_at_worst else ""
+        lack = self._needed - self._extremes.first("min_pressure")
+        is_known = self._is_at_worst and not run.is_implausible(lack, "pressure")
+        more = f" by {self._pressure(lack)}" if is_known else ""
         action = f"Raise the setting of valve {name}{more}, if the pressure upstream of it allows."
-        return Explanation("setting", text, action)
+        return Explanation("setting", text, action, (name,))
 
     def _by_store(self, name: str) -> Explanation:
         run, (lowest, highest) = self._run, self._run.heads(name)
         store, tank = run.store(name), run.network.tanks.get(name)
         if self._at_rest(highest) < self._needed:
             pumps = [each for each in run.feeders(self._name) if each in run.network.pumps]
+            pumps = self._in_service(pumps) or pumps
             text = f" {capital(store)} alone gives it at most {self._pressure(self._at_rest(highest))}."
             more = (
-                f"Keep {'one of ' * (len(pumps) > 1)}{run.links(pumps)} running"
+                f"Keep {'one of ' * (len(pumps) > 1)}{run.links(pumps)} running{self._if_room(pumps)}"
                 if pumps
                 else "Keep a higher source connected"
             )
-            return Explanation("head", text, f"{more}, or give junction {self._name} {self._cure}.")
+            return Explanation("head", text, f"{more}, or give junction {self._name} {self._cure}.", tuple(pumps))
         lack = self._needed - self._extremes.first("min_pressure")
         if tank:
             level = run.plain("extremes.tanks").at(name, "min_level") / run.given(1.0, "length")
@@ -187,7 +220,8 @@ class _Place:
                 rise = (self._needed - self._at_rest(lowest)) / (self._at_rest(lowest + 1) - self._at_rest(lowest))
                 least = run.amount(run.given(level + rise, "length"), "length")
                 text = f" Even at rest, it has {self._target} only while {store} is above {least}."
-                return Explanation("level", text, f"Keep {store} above {least}, with a margin for friction.")
+                action = f"Keep {store} above {least}, with a margin for friction."
+                return Explanation("level", text, action, tanks=(name,))
         text = (
             f" At rest, {store} would give it {'at least ' if lowest < highest else ''}"
             f"{self._pressure(self._at_rest(lowest))}; more is lost in the pipes than it can spare."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from eps.results.limits import ROUND_OFF
 from eps.simulation.arrays.meters import metering
 from eps.simulation.arrays.signals import STANDARD_PERIOD, pieces_of
 from eps.simulation.core.condition_durations import BEST_FLOW_TEXT, RUN_OUT_HEAD
-from steady.common.formatting import amount, capital, named, number
+from steady.common.formatting import amount, capital, listing, named, number
 from steady.common.units import HOUR
 
 _MOST_STARTS = 4  # in an hour
@@ -77,17 +78,34 @@ def _traced(run: RunHistory, tracer: Tracer, pump: str, interval: TimeSpan, node
     return tracer.of_empty_tank(node, interval.start) if is_empty else NO_CAUSE
 
 
+def _idle_pumps_beyond(run: RunHistory, pump: str, time: timedelta) -> list[str]:
+    """The pumps that take its water on, if it fills no tank and they have all been switched off."""
+    outlet, pumps = run.graph.position[run.network.pumps[pump].end], run.network.pumps.values()
+    if run.graph.stores_filled_by(pump):
+        return []
+    inland = (each for each in pumps if each.id != pump and each.start in run.network.junctions)
+    onward = [each.id for each in inland if run.paths.supply(each.start).nodes[outlet]]
+    return onward if all(run.is_ordered_shut(name, time) for name in onward) else []
+
+
 def operating_faults(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     for name, interval in run.lasting("not_delivering"):
         last = [event for event in run.events_of(name) if event.time <= interval.start][-1:]
         physical = [event.cause for event in last if event.after == "off" and not run.was_commanded(event)]
-        why = "".join(f": {cause.rpartition(', but ')[2]}" for cause in physical)
+        inlet = run.network.pumps[name].start
+        cause = _traced(run, tracer, name, interval, inlet)
+        # A pump whose supply has run dry is logged as facing too much head.
+        is_dry = cause.finding and inlet in run.network.junctions
+        why = "" if is_dry else "".join(f": {text.rpartition(', but ')[2]}" for text in physical)
         message = f"Pump {name} is switched on but delivers nothing {run.when(interval)}{why}."
         action = "Switch it off then, or look for a shut valve, an empty source or more head than it can lift."
+        if onward := _idle_pumps_beyond(run, name, interval.start):
+            message += (
+                f" It fills no tank, and when this begins, no pump that draws from it is on ({listing(onward)})."
+            )
+            action = f"Stop pump {name} whenever those are off, unless the model leaves out a tank between them."
         finding = Finding("warning", "pump_not_delivering", (name,), *interval[:2], message, action)
-        yield Diagnosis(
-            finding, f"pump {name}", _traced(run, tracer, name, interval, run.network.pumps[name].start)
-        )
+        yield Diagnosis(finding, f"pump {name}", cause)
     for name, interval in run.lasting("cavitating"):
         pump, lack = run.network.pumps[name], run.amount(-run.plain("energy").at(name, "npsh_margin"), "length")
         need = "what it needs (NPSH)" if pump.npsh_curve else "what keeps water from boiling"
@@ -193,7 +211,8 @@ def peak_price(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
             )
             action = "Try filling the tanks in the cheap hours, and letting them fall further in the dear ones."
             finding = Finding("note", "peak_price", (*names, *spare.ids), *run.whole[:2], message, action)
-            yield Diagnosis(finding, named("pump", names))
+            fallback = "Try moving pumping to the cheap hours only where the other tanks have water to spare."
+            yield Diagnosis(finding, named("pump", names), draws_down=tuple(spare.ids), fallback=fallback)
 
 
 def _listed_prices(run: RunHistory, meter: str, pumps: list[str], periods: set[str]) -> Iterator[float]:

@@ -5,7 +5,7 @@ These checks use pandas, and import it only once they know that the run has wate
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,6 +18,7 @@ from eps.results.findings.finding import Finding, Severity
 from eps.results.findings.history import RunHistory
 from eps.results.findings.isolation import isolation_cause
 from eps.results.findings.quality_origins import Origin, StaleWater
+from eps.results.findings.tanks import drawing_down
 from eps.results.limits import Outcome, covered, quality_slack
 from eps.results.quality_figures import is_stagnant, quality_extremes, served_nodes, unsettled_ages
 from steady.common.formatting import amount, capital, counted, named, number, span
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 OLD, VERY_OLD = 72.0, 168.0  # h; where no limit is set, these earn a note and a warning
 LOW_RESIDUAL = 0.2  # mg/L; the usual least for free chlorine at the tap
 _GONE = 1e-3  # of the highest concentration; anything less counts as equally stale
+_AS_OLD_AS_THE_RUN = 0.8  # of the time since the start
+_NEARLY = 0.98  # of a customer's age; a tank with less is not said to explain all of it
 _LONG_CUT = 12 * HOUR  # a junction that is cut off for less has some other reason for stale water
 _RESTORE = "Restore its supply, and flush the main before the water is used."
 _UNTIL_SETTLED = "add --until-settled, or in Python use eps.settled_quality"
@@ -48,13 +51,20 @@ def old_water(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     (bounds, is_limited), worst, times = _bounds(run, "max_age", OLD), ages["max"], ages["max_time"]
     is_over = worst[bounds.index] > bounds + quality_slack(run.results.settings, bounds)
     water = StaleWater(run, worst.to_numpy(), ages["last_day_min"].fillna(ages["min"]).to_numpy())
-    for origin, nodes in _by_origin(run, water, worst[bounds.index[is_over]].sort_values(ascending=False), times):
+    oldest, initial = worst[bounds.index[is_over]].sort_values(ascending=False), _with_initial_water(run, ages)
+    for origin, nodes in _by_origin(run, water, oldest, times, initial):
         first, bound = nodes[0], "max_age" if is_limited else _age(OLD)
-        message = f"Water is up to {_age(worst[first])} old at {_node(run, first)}, at {run.clock(times[first])}"
+        extent = "at least" if first in initial else "up to"
+        message = (
+            f"Water is {extent} {_age(worst[first])} old at {_node(run, first)}, at {run.clock(times[first])}"
+        )
         message += f", and over {bound} at {counted(len(nodes) - 1, 'other node')}." if nodes[1:] else "."
         if origin is None:
             cause = "No one tank or dead end accounts for most of that age."
             action = "Follow the age on the map to find where it builds up. Look for large mains with little flow."
+        elif origin.kind == "initial":
+            cause = "That is most or all of the run so far, which is too short to show how old it gets, or where."
+            action = f"Find its true age and cause before changing anything: {_UNTIL_SETTLED}."
         elif origin.kind == "cut off":
             cause, action = "The water stands still while it is cut off.", _RESTORE
         elif origin.kind == "dead end":
@@ -63,7 +73,8 @@ def old_water(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
                 f"Flush the dead end at {_node(run, first)} regularly, join it into a loop, or make it smaller."
             )
         elif origin.kind == "tank":
-            cause = f"Water comes there from tank {origin.name}, where it is up to {_age(worst[origin.name])} old."
+            cause = f"Water comes there from tank {origin.name}, where it is up to {_age(worst[origin.name])} old"
+            cause += ", and ages further in the pipes." if worst[origin.name] < _NEARLY * worst[first] else "."
             action = _turn_over(run, origin.name)
         else:
             cause = f"Reservoir {origin.name} supplies it at {_age(worst[origin.name])} old."
@@ -71,7 +82,16 @@ def old_water(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
         severity: Severity = "warning" if is_limited or worst[first] > VERY_OLD else "note"
         text = message if origin and origin.kind == "tank" and origin.name == first else f"{message} {cause}"
         finding = Finding(severity, "old_water", (), *_when(times, nodes), text, action, times[first])
-        yield _diagnosis(run, tracer, finding, origin, nodes, _age(worst[first]))
+        diagnosis = _diagnosis(run, tracer, finding, origin, nodes, _age(worst[first]))
+        yield drawing_down(tracer, diagnosis, origin.name) if origin and origin.kind == "tank" else diagnosis
+
+
+def _with_initial_water(run: RunHistory, ages: pd.DataFrame) -> set[str]:
+    """The nodes whose oldest water is nearly as old as the run was then, in a run too short to renew it twice."""
+    if any(run.scenario.quality.initial_age.values()):
+        return set()
+    oldest, hours = ages["max"], ages["max_time"].dt.total_seconds() / HOUR
+    return set(ages.index[(oldest >= _AS_OLD_AS_THE_RUN * hours) & (2 * oldest > run.whole.seconds / HOUR)])
 
 
 def low_residual(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
@@ -109,9 +129,7 @@ def low_residual(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
             action = f"Flush the dead end at {_node(run, first)} regularly, or join it into a loop."
         elif origin.kind == "tank":
             cause = f"Water comes there from tank {origin.name}, where it falls to {level(origin.name)}."
-            action = (
-                f"Dose again at the outlet of tank {origin.name}, or shorten the time that water spends in it."
-            )
+            action = f"Dose again at the outlet of tank {origin.name}, or pass more water through it."
         else:
             cause = f"Reservoir {origin.name} supplies as little as {level(origin.name)}."
             action = f"Check the dose at reservoir {origin.name}: its source, or its initial concentration."
@@ -199,14 +217,25 @@ def _after_the_start(run: RunHistory, table: pd.DataFrame, bounds: pd.Series) ->
 
 
 def _by_origin(
-    run: RunHistory, water: StaleWater, worst_first: pd.Series, times: pd.Series
+    run: RunHistory, water: StaleWater, worst_first: pd.Series, times: pd.Series, initial: Collection[str] = ()
 ) -> list[tuple[Origin | None, list[str]]]:
     groups: dict[Origin | None, list[str]] = {}
     for node in worst_first.index:
         cut = run.spans("isolated").get(node)
         is_cut_off = cut and cut.seconds >= _LONG_CUT and cut.start < times[node] <= cut.end + timedelta(hours=1)
-        groups.setdefault(Origin("cut off", "") if is_cut_off else water.origin(node), []).append(node)
+        origin = Origin("cut off", "") if is_cut_off else water.origin(node)
+        if node in initial and not _explains_all(run, origin, node):
+            origin = Origin("initial", "")
+        groups.setdefault(origin, []).append(node)
     return list(groups.items())
+
+
+def _explains_all(run: RunHistory, origin: Origin | None, node: str) -> bool:
+    """Water from the start of the run can have come from a tank only if that tank had water as old."""
+    if origin and origin.kind == "tank":
+        ages = run.table("extremes.age")["max"]
+        return bool(ages[origin.name] >= _NEARLY * ages[node])
+    return origin is not None
 
 
 def _when(times: pd.Series, nodes: list[str]) -> tuple[timedelta, timedelta]:
@@ -220,6 +249,7 @@ def _diagnosis(
     """The elements are the store that is responsible, if one is, and then the nodes that are affected."""
     kind, subject = origin.kind if origin else "", _node(run, nodes[0])
     if origin and kind in ("tank", "reservoir"):
+        figure += "" if nodes[0] == origin.name else f" at {subject}"
         nodes, subject = list(dict.fromkeys([origin.name, *nodes])), f"water from {kind} {origin.name}"
     elif kind == "dead end":
         subject = f"the dead end at {subject}"

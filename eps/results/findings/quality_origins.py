@@ -23,10 +23,11 @@ _MOST = 0.5  # the share of the staleness that a place must account for, to be n
 class Origin(NamedTuple):
     """A tank's or a reservoir's ID; for a dead end, the pipe that leads into it and the node that it leaves.
 
-    Junctions that are cut off when their water is at its worst have no name here.
+    Junctions that are cut off when their water is at its worst have no name here. Nor have those whose
+    water is "initial": it is about as old as the run, and no place can be shown to account for that.
     """
 
-    kind: Literal["tank", "reservoir", "dead end", "cut off"]
+    kind: Literal["tank", "reservoir", "dead end", "cut off", "initial"]
     name: str
     branches_at: str = ""
 

@@ -22,6 +22,8 @@ def explain_fall(run: RunHistory, tank: str, time: timedelta) -> Explanation:
     # A pump's bypass is meant to be closed while the pump runs.
     shut = [name for name in shut if name not in gates or not working]
     stalled = [name for name in feeders if name in network.pumps and name not in (*working, *shut)]
+    out = [name for name in (*shut, *stalled) if run.is_out_of_service(name, before)]
+    shut, stalled = run.in_service(shut, before), run.in_service(stalled, before)
 
     if shut:
         shut.sort(key=lambda name: name not in run.switched)
@@ -56,6 +58,10 @@ def explain_fall(run: RunHistory, tank: str, time: timedelta) -> Explanation:
             else f"Increase the supply through {run.links(working)}"
         )
         return Explanation("capacity", text, f"{more}, or fill tank {tank} further before the demand rises.")
+    if out:
+        text = f" It falls while {run.links(out)} {_are(out)} out of service."
+        action = f"Restore {run.links(out)}, and check that a control calls for water when tank {tank} is low."
+        return Explanation("out of service", text, action)
     return _by_gravity(run, tank, supply.stores)
 
 

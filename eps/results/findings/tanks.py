@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 
 from eps.results.findings.causes import Tracer
@@ -23,7 +24,8 @@ def why_low(run: RunHistory, tracer: Tracer, tank: str, time: timedelta) -> tupl
     """For a tank at its lowest level. Timed controls that have ended are a cause with a finding of its own."""
     cause = tracer.of_lowest_level(tank)
     if cause:
-        return cause, Explanation("reserve", "", f"Keep tank {tank} fuller beforehand, so that it lasts longer.")
+        action = f"Keep tank {tank} fuller beforehand, if it has room, or add storage there."
+        return cause, Explanation("reserve", "", action)
     if time == timedelta(0):
         return cause, Explanation("start", " It starts the run so.", f"Check the starting level of tank {tank}.")
     why = explain_fall(run, tank, time)
@@ -39,7 +41,7 @@ def empty(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
         message = f"Tank {name} is empty {run.when(interval)}.{why.text}"
         finding = Finding("warning", "tank_empty", (name,), *interval[:2], message, why.action)
         order, figure = interval.start.total_seconds(), f"from {run.clock(interval.start)}"
-        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, order=order, figure=figure)
+        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, order=order, figure=figure, keeps_up=(name,))
 
 
 def low_storage(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
@@ -58,7 +60,7 @@ def low_storage(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
         )
         severity: Severity = "warning" if share < _VERY_LOW else "note"
         finding = Finding(severity, "low_storage", (name,), time, time, message, why.action)
-        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, figure=percent)
+        yield Diagnosis(finding, f"tank {name}", cause, why.remedy, figure=percent, keeps_up=(name,))
 
 
 def full(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
@@ -114,7 +116,7 @@ def _is_cycling(run: RunHistory, tank: str, depth: float) -> bool:
     return False
 
 
-def low_turnover(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
+def low_turnover(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
     if not run.covers_whole_run or run.days < 1:
         return
     tanks = run.tanks_with_room
@@ -123,4 +125,14 @@ def low_turnover(run: RunHistory, _: Tracer) -> Iterator[Diagnosis]:
     for name, share in tanks.where(tanks["turnover"] < _LOW_TURNOVER).rows("turnover"):
         fall = f"falls by only {number(100 * share, 2)} % of its range a day" if share > 1e-4 else "never falls"
         message = f"Tank {name} barely turns over: its level {fall}."
-        yield Diagnosis(Finding("note", "low_turnover", (name,), *run.whole[:2], message, action), f"tank {name}")
+        finding = Finding("note", "low_turnover", (name,), *run.whole[:2], message, action)
+        yield drawing_down(tracer, Diagnosis(finding, f"tank {name}"), name)
+
+
+def drawing_down(tracer: Tracer, diagnosis: Diagnosis, tank: str) -> Diagnosis:
+    """For advice to let a tank fall further, which a run can support only if it shows the tank's usual cycle."""
+    if tracer.upsets(tank):
+        action = f"An incident upsets the cycle of tank {tank}. Judge its levels by a run without it."
+        return replace(diagnosis, finding=replace(diagnosis.finding, action=action), remedy="incident")
+    fallback = f"Pass more water through tank {tank}, for example by separate inlet and outlet mains."
+    return replace(diagnosis, draws_down=(tank,), fallback=fallback)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
+from eps.results.findings.advice import defers_to, reconciled, referred
 from eps.results.findings.diagnosis import Diagnosis
 from eps.results.findings.finding import SEVERITIES, Finding, Severity
 from eps.results.findings.history import RunHistory
@@ -28,7 +30,7 @@ class _Story(NamedTuple):
 
 def told(run: RunHistory, diagnoses: list[Diagnosis]) -> tuple[Finding, ...]:
     """Every finding, worst first. Within a severity each cause precedes its consequences."""
-    marked = [_if_accepted(run, each) for each in diagnoses]
+    marked = reconciled([_if_accepted(run, each) for each in diagnoses])
     stories = sorted(_stories(run, [each for each in marked if not each.finding.accepted]), key=_rank)
     for separate in range(_MOST_SEPARATE, -1, -1):
         combined = _combined(stories, separate)
@@ -126,12 +128,17 @@ def _combined(stories: list[_Story], separate: int) -> list[_Story]:
 
 
 def _one_of_each_kind(consequences: list[Diagnosis]) -> list[Diagnosis]:
-    """In the order in which they happen, with notes last."""
+    """In the order in which they happen, and then the broken limits and the notes."""
     ranked = sorted(consequences, key=lambda each: (_rank(_Story(each, [])), each.finding.start))
     groups = _groups(ranked, lambda each: id(each) if each.key[0] in _NEVER_COMBINED else each.key[0])
     return sorted(
         map(_merged, groups),
-        key=lambda each: (each.finding.severity == "note", each.finding.start, each.key[0] != "tank_empty"),
+        key=lambda each: (
+            each.finding.severity == "note",
+            each.key[0] == "limit",
+            each.finding.start,
+            each.key[0] != "tank_empty",
+        ),
     )
 
 
@@ -160,21 +167,28 @@ def _merged(group: list[Diagnosis]) -> Diagnosis:
 
 
 def _findings(stories: list[_Story]) -> list[Finding]:
-    advised: dict[Hashable, Diagnosis] = {}
+    advised: dict[str, Diagnosis] = {}
 
     def advised_once(diagnosis: Diagnosis) -> Finding:
-        finding = diagnosis.finding
-        keys = [finding.action, *([] if finding.kind in _NEVER_COMBINED else [(finding.kind, diagnosis.remedy)])]
-        earlier = next((advised[key] for key in keys if key in advised), None)
-        if earlier is None:
-            advised.update(dict.fromkeys(keys, diagnosis))
-            return finding
-        other = "the other finding on it" if earlier.subject == diagnosis.subject else earlier.subject
-        return replace(finding, action=f"For {diagnosis.subject}, see the advice for {other}.")
+        earlier = advised.setdefault(diagnosis.finding.action, diagnosis)
+        return diagnosis.finding if earlier is diagnosis else referred(diagnosis, earlier)
 
     heads = [advised_once(story.head) for story in stories]  # first, because the terminal shows only their advice
     findings = []
     for head, story in zip(heads, stories, strict=True):
-        consequences = tuple(replace(advised_once(each), is_consequence=True) for each in story.consequences)
+        parts = [_without_repeats(each, story) for each in story.consequences]
+        own = (referred(each, story.head) if defers_to(each, story.head) else advised_once(each) for each in parts)
+        consequences = tuple(replace(each, is_consequence=True) for each in own)
         findings += [replace(head, consequences=consequences), *consequences]
     return findings
+
+
+def _without_repeats(diagnosis: Diagnosis, story: _Story) -> Diagnosis:
+    """A broken limit is only named, if its story already gives the worst value at the same place."""
+    if not diagnosis.brief:
+        return diagnosis
+    others = (each.finding for each in (story.head, *story.consequences) if each.key[0] != "limit")
+    figure = re.compile(rf"(?<![\w.,-]){re.escape(diagnosis.figure)}")
+    if any(diagnosis.key[1] in each.elements and figure.search(each.message) for each in others):
+        return replace(diagnosis, finding=replace(diagnosis.finding, message=diagnosis.brief))
+    return diagnosis

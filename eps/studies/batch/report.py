@@ -19,7 +19,7 @@ from eps.results.summary import labelled
 from eps.studies.batch.figures import ANY_LIMIT, AT_RISK, FAILED, MARGIN
 from scenarios.limits import LIMIT_KINDS
 from scenarios.scenario import Times
-from steady.common.formatting import amount, capital, counted, number, shown_volume, titled
+from steady.common.formatting import amount, capital, counted, number, shown_volume, titled, volume_text
 from steady.common.units import FLOW_UNITS, Units
 
 _SHOWN = ("cost", "energy_kwh", "min_pressure", "min_reserve_percent", "unserved")
@@ -71,11 +71,22 @@ def shown_figures(batch: BatchTables) -> dict[str, tuple[str, str]]:
 
 def for_reading(batch: Tables) -> Tables:
     """A copy whose volumes are in the unit that people read, which for a US model is million gallons."""
-    flow = next((name for name, unit in FLOW_UNITS.items() if unit.label == batch.units["flow"]), "CMS")
-    (unit, size), shown = shown_volume(Units(flow)), copy.copy(batch)
+    (unit, size), shown = shown_volume(_units(batch)), copy.copy(batch)
     volumes = {name: batch.table[name] / size for name in ("unserved", AT_RISK) if name in batch.table}
     shown.table, shown.units = batch.table.assign(**volumes), batch.units | {"volume": unit}
     return shown
+
+
+def _units(batch: BatchTables) -> Units:
+    return Units(next((name for name, unit in FLOW_UNITS.items() if unit.label == batch.units["flow"]), "CMS"))
+
+
+def limit_amount(batch: BatchTables, name: str, value: float | None, digits: int = 3) -> str:
+    """The bound or a margin of a limit, for people to read. A US volume is in gallons, as in findings."""
+    kind = LIMIT_KINDS.get(name.partition(" at ")[0])
+    if kind and kind.quantity == "volume" and value is not None:
+        return volume_text(value, _units(batch), digits)
+    return amount(value, str(batch.risk.loc[name, "unit"]), digits)
 
 
 def percent(share: float) -> str:
@@ -110,8 +121,8 @@ def _limit_text(batch: BatchTables, name: str) -> str:
     """Like "pressure at least 20 m, at junction J1". A bound that is not one number is left unsaid."""
     if name == ANY_LIMIT:
         return name
-    (kind, _, where), (bound, unit) = name.partition(" at "), batch.risk.loc[name, ["bound", "unit"]]
-    size = "its bound" if np.isnan(bound) else amount(bound, unit, 6)
+    (kind, _, where), bound = name.partition(" at "), batch.risk["bound"][name]
+    size = "its bound" if np.isnan(bound) else limit_amount(batch, name, bound, 6)
     return f"{LIMIT_KINDS[kind].label.lower()} {size}" + f", at {where}" * bool(where)
 
 
@@ -129,7 +140,7 @@ def _risk(batch: BatchTables) -> list[Block]:
         "Limit": [capital(_limit_text(batch, name)) for name in risk.index],
         "Share": risk["probability"].map(percent),
         "Broken in": [f"{row.broken:,} of {row.members:,}" for row in risk.itertuples()],
-        "Least margin": list(map(amount, least, risk["unit"])),
+        "Least margin": [limit_amount(batch, *pair) for pair in zip(risk.index, least, strict=True)],
     }
     caption = "Limits are tested at every hydraulic step. A negative margin is beyond the bound."
     if risk["low"].notna().any():
