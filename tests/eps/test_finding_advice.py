@@ -35,6 +35,13 @@ def test_a_pump_is_called_on_only_while_it_is_in_service():
     assert "Run pump P" not in action and "without the incident" in action
 
 
+def test_a_pump_that_fills_a_tank_is_not_to_be_kept_running():
+    action = only(
+        hillside(junctions={"H": {"elevation": 42}}, pumps={"P": {"flow": 20}}), "negative_pressure"
+    ).action
+    assert action.startswith("Give junction H a booster: pump P can help only while there is room in tank T.")
+
+
 def test_a_standby_pump_that_is_out_of_service_is_not_offered_for_a_tank():
     assert "starts pump B" in only(tank_rig(incidents=[outage("A", "1 h")]), "tank_empty").action
     rig = tank_rig(incidents=[outage(name, "1 h") for name in "ABC"])

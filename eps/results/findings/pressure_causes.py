@@ -206,8 +206,11 @@ class _Place:
             pumps = [each for each in run.feeders(self._name) if each in run.network.pumps]
             pumps = self._in_service(pumps) or pumps
             text = f" {capital(store)} alone gives it at most {self._pressure(self._at_rest(highest))}."
+            if room := self._if_room(pumps):
+                action = f"Give junction {self._name} {self._cure}: {run.links(pumps)} can help only{room}."
+                return Explanation("head", text, action)
             more = (
-                f"Keep {'one of ' * (len(pumps) > 1)}{run.links(pumps)} running{self._if_room(pumps)}"
+                f"Keep {'one of ' * (len(pumps) > 1)}{run.links(pumps)} running"
                 if pumps
                 else "Keep a higher source connected"
             )
