@@ -32,6 +32,7 @@ from steady.common.units import DAY, HOUR, MINUTE
 from steady.jit.blocks import Longs
 
 _SHORTEST_STEP = 15 * MINUTE  # between the times of failure
+_RANKED_DECIMALS = 6  # of a percentage of demand, and of hours
 
 
 def criticality(
@@ -209,8 +210,10 @@ def _link_table(
     if segments:
         numbers = {name: number for number, part in segments.items() for name in part.links}
         table.insert(1, "segment", [numbers[name] for name in names])
-    ranks = ["unserved", "customers", "hours_to_failure", "hours_to_empty"]
-    return table.sort_values(ranks, ascending=[False, False, True, True], kind="stable")
+    # Pipes in series have the same effect. They keep the model's order, whatever round-off says.
+    ranks = ["unserved_percent", "customers", "hours_to_failure", "hours_to_empty"]
+    rounded = table[ranks].round(_RANKED_DECIMALS)
+    return table.loc[rounded.sort_values(ranks, ascending=[False, False, True, True], kind="stable").index]
 
 
 def _segment_table(segments: dict[int, Segment], links: pd.DataFrame) -> pd.DataFrame:
