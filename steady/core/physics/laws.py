@@ -8,6 +8,7 @@ Newton's method divides by dh/dQ, and a power law has dh/dQ = 0 at Q = 0. So nea
 a straight line through the origin.
 
 The laws choose with `a if condition else b`, not with `if` statements, so that loops over pipes can be vectorised.
+The two commonest are split into stages, which `losses.py` applies to many pipes in turn.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from __future__ import annotations
 import math
 
 from steady.jit.decorators import inlined, kernel
-from steady.jit.powers import log2, power
+from steady.jit.powers import exp2, log2, power
 
 LEAST_GRADIENT = 1e-6  # s/m²; below it a loss is linear, so that a link with no flow still has a conductance
 _LEAST_PIPE_GRADIENT = 1e-9  # s/m²; any less would turn round-off in the heads into flow
@@ -80,6 +81,14 @@ def power_loss(
     [5.0, 100.0]
     """
     secant = resistance * power(abs(flow) + NO_FLOW, exponent - 1)
+    return power_loss_from_secant(flow, secant, resistance, exponent, minor, small_flow)
+
+
+@inlined
+def power_loss_from_secant(
+    flow: float, secant: float, resistance: float, exponent: float, minor: float, small_flow: float
+) -> tuple[float, float]:
+    """The rest of `power_loss`, given `secant` = R·|Q|^(n-1)."""
     loss, gradient = _with_minor_loss(
         flow, secant, exponent * secant, minor, _least_gradient(resistance + minor, small_flow)
     )
@@ -102,7 +111,18 @@ def swamee_jain(reynolds: float, roughness: float) -> tuple[float, float]:
     >>> round(swamee_jain(reynolds=1e5, roughness=1e-4)[0], 5)
     0.01845
     """
-    viscous = 5.74 * power(reynolds, -0.9)
+    return swamee_jain_from_viscous(viscous_term(log2(reynolds)), roughness)
+
+
+@inlined
+def viscous_term(log2_reynolds: float) -> float:
+    """5.74/Re^0.9, in `swamee_jain`."""
+    return 5.74 * exp2(-0.9 * log2_reynolds)
+
+
+@inlined
+def swamee_jain_from_viscous(viscous: float, roughness: float) -> tuple[float, float]:
+    """The rest of `swamee_jain`, given its `viscous_term`."""
     inner = roughness * (1 / 3.7) + viscous
     logarithm = _LOG10_2 * log2(inner)
     reciprocal = 1 / (logarithm * inner)
@@ -195,6 +215,22 @@ def _darcy_loss(
 
 
 @inlined
+def turbulent_reynolds(flow: float, unit_reynolds: float) -> float:
+    """max(Re, 4000), at which `darcy_loss_from_factor` needs the turbulent friction factor."""
+    reynolds = abs(flow) * unit_reynolds
+    return reynolds if reynolds > TURBULENT else TURBULENT
+
+
+@inlined
+def darcy_loss_from_factor(
+    flow: float, resistance: float, unit_reynolds: float, factor: float, slope: float, minor: float
+) -> tuple[float, float]:
+    """The loss at any flow, given f and `slope` = Re·df/dRe at the `turbulent_reynolds`."""
+    factor_reynolds, slope = _all_regimes(abs(flow) * unit_reynolds, factor, slope)
+    return _darcy_loss(flow, resistance, factor_reynolds, slope, minor)
+
+
+@inlined
 def swamee_jain_loss(
     flow: float, resistance: float, unit_reynolds: float, roughness: float, minor: float
 ) -> tuple[float, float]:
@@ -210,10 +246,8 @@ def swamee_jain_loss(
     >>> round(swamee_jain_loss(flow, resistance, 4 / (math.pi * nu * diameter), roughness=0, minor=0)[0], 4)
     0.3262
     """
-    reynolds = abs(flow) * unit_reynolds
-    factor, slope = swamee_jain(reynolds if reynolds > TURBULENT else TURBULENT, roughness)
-    factor_reynolds, slope = _all_regimes(reynolds, factor, slope)
-    return _darcy_loss(flow, resistance, factor_reynolds, slope, minor)
+    factor, slope = swamee_jain(turbulent_reynolds(flow, unit_reynolds), roughness)
+    return darcy_loss_from_factor(flow, resistance, unit_reynolds, factor, slope, minor)
 
 
 @kernel
@@ -221,10 +255,8 @@ def colebrook_loss(
     flow: float, resistance: float, unit_reynolds: float, roughness: float, minor: float
 ) -> tuple[float, float]:
     """Like `swamee_jain_loss`, with f from `colebrook` in turbulent flow."""
-    reynolds = abs(flow) * unit_reynolds
-    factor, slope = colebrook(max(reynolds, TURBULENT), roughness)
-    factor_reynolds, slope = _all_regimes(reynolds, factor, slope)
-    return _darcy_loss(flow, resistance, factor_reynolds, slope, minor)
+    factor, slope = colebrook(turbulent_reynolds(flow, unit_reynolds), roughness)
+    return darcy_loss_from_factor(flow, resistance, unit_reynolds, factor, slope, minor)
 
 
 @kernel

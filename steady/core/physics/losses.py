@@ -43,37 +43,72 @@ from steady.core.model import (
 from steady.core.physics.curves import interpolate_with_slope
 from steady.core.physics.laws import (
     LEAST_GRADIENT,
+    NO_FLOW,
     churchill_loss,
     colebrook_loss,
+    darcy_loss_from_factor,
     minor_loss,
     power_loss,
+    power_loss_from_secant,
+    swamee_jain_from_viscous,
     swamee_jain_loss,
+    turbulent_reynolds,
+    viscous_term,
 )
 from steady.core.physics.pump_laws import pump_loss, stalling_flow
 from steady.core.physics.stores import held_side
 from steady.jit.decorators import kernel
+from steady.jit.powers import exp2, log2
 
 _THROTTLED_CONDUCTANCE = 1.0  # m²/s; the throttle, not the link's law, sets such a flow
+_CHUNK = 256  # links that go through the stages of a law together, which keeps them in the fastest cache
 
 
 @kernel
 def evaluate_common(links: Links, first: int, stop: int) -> None:
     """Applies the network's commonest loss law to the links from `first` up to `stop`, whatever their own law.
 
-    These two vectorised loops do most of a run's arithmetic. `evaluate_links` then corrects the other links.
+    This is much of a run's arithmetic. `evaluate_links` then corrects the other links.
+
+    A law is a long chain of operations that each wait for the last. Split into short loops, the processor can work
+    on many pipes at once. Until the last loop, `loss` and `conductance` hold the results of the stage before.
     """
-    flow, resistance, minor = links.flow[first:stop], links.resistance[first:stop], links.minor[first:stop]
-    conducts, loss, conductance = links.conducts[first:stop], links.loss[first:stop], links.conductance[first:stop]
-    if links.common_law == POWER_LAW:
-        exponent, small_flow = links.exponent[first:stop], links.small_flow
-        for k in range(len(flow)):
-            loss[k], gradient = power_loss(flow[k], resistance[k], exponent[k], minor[k], small_flow)
-            conductance[k] = conducts[k] / gradient
-    else:
-        reynolds, roughness = links.unit_reynolds[first:stop], links.roughness[first:stop]
-        for k in range(len(flow)):
-            loss[k], gradient = swamee_jain_loss(flow[k], resistance[k], reynolds[k], roughness[k], minor[k])
-            conductance[k] = conducts[k] / gradient
+    for start in range(first, stop, _CHUNK):
+        if links.common_law == POWER_LAW:
+            _evaluate_power_law(links, start, min(start + _CHUNK, stop))
+        else:
+            _evaluate_swamee_jain(links, start, min(start + _CHUNK, stop))
+
+
+@kernel
+def _evaluate_power_law(links: Links, first: int, stop: int) -> None:
+    flow, resistance, minor = links.flow[first:stop], links.resistance[first:], links.minor[first:]
+    conducts, loss, conductance = links.conducts[first:], links.loss[first:], links.conductance[first:]
+    exponent, small_flow, secant = links.exponent[first:], links.small_flow, loss
+    for k in range(len(flow)):
+        secant[k] = (exponent[k] - 1) * log2(abs(flow[k]) + NO_FLOW)
+    for k in range(len(flow)):
+        secant[k] = resistance[k] * exp2(secant[k])
+    for k in range(len(flow)):
+        loss[k], gradient = power_loss_from_secant(flow[k], secant[k], resistance[k], exponent[k], minor[k], small_flow)
+        conductance[k] = conducts[k] / gradient
+
+
+@kernel
+def _evaluate_swamee_jain(links: Links, first: int, stop: int) -> None:
+    flow, resistance, minor = links.flow[first:stop], links.resistance[first:], links.minor[first:]
+    conducts, loss, conductance = links.conducts[first:], links.loss[first:], links.conductance[first:]
+    reynolds, roughness = links.unit_reynolds[first:], links.roughness[first:]
+    viscous, factor, slope = loss, loss, conductance
+    for k in range(len(flow)):
+        viscous[k] = log2(turbulent_reynolds(flow[k], reynolds[k]))
+    for k in range(len(flow)):
+        viscous[k] = viscous_term(viscous[k])
+    for k in range(len(flow)):
+        factor[k], slope[k] = swamee_jain_from_viscous(viscous[k], roughness[k])
+    for k in range(len(flow)):
+        loss[k], gradient = darcy_loss_from_factor(flow[k], resistance[k], reynolds[k], factor[k], slope[k], minor[k])
+        conductance[k] = conducts[k] / gradient
 
 
 @kernel
