@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --editable
+# An ordinary install does this itself. Where Python may not write bytecode, it halves the time to start.
+BYTECODE := $(BIN)/python -m compileall -q eps steady controls scenarios
 
 .PHONY: demo test lint benchmark
 
@@ -24,8 +26,10 @@ $(BIN)/python:
 
 .venv/has-eps: pyproject.toml | $(BIN)/python
 	$(INSTALL) .
+	$(BYTECODE)
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[$*]"
+	$(BYTECODE)
 	touch $@

@@ -151,6 +151,7 @@ class InpSection:
 
         `kinds` has "t" for each column of text and "n" for each of numbers. None unless all lines have the same
         number of fields, from `least` to that of `kinds`, and each number is plainly written and `FINITE`.
+        Only a last column of text, such as a junction's pattern, may be missing from some lines. It is then "".
         """
         text = self.text
         if len(text) < _LONG_SECTION or '"' in text or not text.isascii():
@@ -159,16 +160,31 @@ class InpSection:
         width = len(next(filter(None, map(split_fields, lines)), ()))
         if not least <= width <= len(kinds):
             return None
-        import numpy as np  # a small model is read in less time than this takes to load
+        columns = _loaded(lines, kinds[:width])
+        if columns or not kinds.endswith("t") or not least < len(kinds) <= width + 1:
+            return columns
+        # No field here is a quotation mark, so two of them fill the gap and show whether a line is too long.
+        lines = _COMMENT.sub("", text).split("\n") if ";" in text else lines
+        columns = _loaded(
+            [f'{line} " "' for line in lines if line and not line.isspace()], kinds + "t", ragged=True
+        )
+        if not columns or set(columns.pop()) != {'"'}:
+            return None
+        return [*columns[:-1], ["" if word == '"' else word for word in columns[-1]]]
 
-        try:
-            types = [(f"f{index}", float if kind == "n" else object) for index, kind in enumerate(kinds[:width])]
-            table = np.loadtxt(lines, types, comments=";", ndmin=1)
-        except ValueError:
-            return None
-        if not all(np.abs(table[name]).max() <= LARGEST for name, kind in types if kind is float):
-            return None
-        return [table[name].tolist() for name, _ in types]
+
+def _loaded(lines: list[str], kinds: str, ragged: bool = False) -> list[list[Any]] | None:
+    """See `InpSection.typed_columns`. Lines that are `ragged` may have further fields, which are not read."""
+    import numpy as np  # a small model is read in less time than this takes to load
+
+    types = [(f"f{index}", float if kind == "n" else object) for index, kind in enumerate(kinds)]
+    try:
+        table = np.loadtxt(lines, types, comments=";", ndmin=1, usecols=range(len(kinds)) if ragged else None)
+    except ValueError:
+        return None
+    if not all(np.abs(table[name]).max() <= LARGEST for name, kind in types if kind is float):
+        return None
+    return [table[name].tolist() for name, _ in types]
 
 
 class Document:

@@ -72,9 +72,9 @@ def refuse_needed_short_lines(document: Document, network: Network) -> None:
 
 def _pipe_statuses(table: SectionColumns) -> list[str]:
     losses, words = table.columns[6:8]
-    if table.is_regular and not words[0]:
-        return ["open"] * len(words)
-    if not table.is_regular and not all(words):
+    if table.is_regular and not all(words):
+        words = [word or "OPEN" for word in words]
+    elif not all(words):
         # A status may stand in the place of the minor loss.
         early = {text for text in set(losses) if match_keyword(text, _PIPE_STATUSES)}
         pairs = [("", a) if a in early and not b else (a, b or "OPEN") for a, b in zip(losses, words, strict=True)]

@@ -90,7 +90,9 @@ def _evaluate_power_law(links: Links, first: int, stop: int) -> None:
     for k in range(len(flow)):
         secant[k] = resistance[k] * exp2(secant[k])
     for k in range(len(flow)):
-        loss[k], gradient = power_loss_from_secant(flow[k], secant[k], resistance[k], exponent[k], minor[k], small_flow)
+        loss[k], gradient = power_loss_from_secant(
+            flow[k], secant[k], resistance[k], exponent[k], minor[k], small_flow
+        )
         conductance[k] = conducts[k] / gradient
 
 
@@ -107,7 +109,9 @@ def _evaluate_swamee_jain(links: Links, first: int, stop: int) -> None:
     for k in range(len(flow)):
         factor[k], slope[k] = swamee_jain_from_viscous(viscous[k], roughness[k])
     for k in range(len(flow)):
-        loss[k], gradient = darcy_loss_from_factor(flow[k], resistance[k], reynolds[k], factor[k], slope[k], minor[k])
+        loss[k], gradient = darcy_loss_from_factor(
+            flow[k], resistance[k], reynolds[k], factor[k], slope[k], minor[k]
+        )
         conductance[k] = conducts[k] / gradient
 
 

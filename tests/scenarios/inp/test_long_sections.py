@@ -23,6 +23,9 @@ def model(rng):
         "COORDINATES": [[f"J{n}", str(n), "-2.5"] for n in range(5)],
         "VERTICES": [[f"P{n // 2 % 2}", str(n), "7"] for n in range(6)],
     }
+    for name in ("JUNCTIONS", "PIPES"):  # some lines lack their last field
+        for row in rng.sample(sections[name], rng.choice([0, 2])):
+            del row[max(len(row) - 1, 2) :]
     for _ in range(rng.choice([0, 1, 1, 2])):
         row = rng.choice(rng.choice(list(sections.values())))
         row[rng.randrange(len(row))] = rng.choice(ODD_FIELDS)
@@ -60,6 +63,8 @@ def test_a_regular_section_takes_the_quick_way(monkeypatch):
     monkeypatch.setattr(document, "_LONG_SECTION", 0)
     section = document.Document("[VERTICES]\n;ID\nP 1 2.5 ;\n\nQ -3 4e1\n", "").sections["VERTICES"]
     assert section.typed_columns("tnn", 3) == [["P", "Q"], [1.0, -3.0], [2.5, 40.0]]
+    section = document.Document("[JUNCTIONS]\nJ 1 0 ;\n \nK 2 3 day\nL 4 0", "").sections["JUNCTIONS"]
+    assert section.typed_columns("tnnt", 2) == [["J", "K", "L"], [1, 2, 4], [0, 3, 0], ["", "day", ""]]
 
 
 def test_a_repeated_control_is_noted_or_refused_on_each_of_its_lines(tmp_path):
