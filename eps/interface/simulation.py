@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING
 import simpy
 
 from eps.interface.results import Group, Results
-from eps.results.data import ResultsData
+from eps.results.data import results_of
 from eps.results.present import Present
-from eps.results.tables import quality_table_builders, table_builders
 from eps.simulation.arrays.recording import Record
-from eps.simulation.core.advance import CLOSE
 from eps.simulation.engine import Engine
 from eps.simulation.overrides import set_demand, set_link
 from eps.simulation.scheduler import Periodic, Process, Scheduler
@@ -402,9 +400,4 @@ def _warn(message: str) -> None:
 
 
 def _close(engine: Engine) -> Results:
-    run, run_index = engine.run, engine.index
-    if not run.failure:
-        engine.call(engine.now, CLOSE)
-    complete = engine.now >= run.duration and not run.failure
-    builders = table_builders(run, run_index, engine.compressed) | quality_table_builders(engine)
-    return Results(ResultsData(run_index.scenario, run_index.settings, engine.now, complete, builders))
+    return Results(results_of(engine))

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from eps._version import __version__
 from eps.results.plain import PlainSeries, PlainTable, from_pandas
-from eps.results.tables import QUANTITY_OF, TableBuilders, in_units, with_dates
+from eps.results.tables import (
+    QUANTITY_OF,
+    TableBuilders,
+    in_units,
+    quality_table_builders,
+    table_builders,
+    with_dates,
+)
+from eps.simulation.core.advance import CLOSE
+from eps.simulation.engine import Engine
 from eps.simulation.settings import RunSettings
 from scenarios.clock import start_of
 from scenarios.scenario import Scenario, Source
@@ -30,6 +39,9 @@ class ResultsData:
     builders: TableBuilders  # they give the scenario's units, and times since the start
     version: str = __version__  # of the eps that simulated the run
     loaded_from: Source | None = None
+    changed_by_hand: bool = (
+        False  # through `Simulation.set_link` or `set_demand`, so the scenario does not tell all
+    )
     # Set by `converted`:
     original: ResultsData | None = None
     other_units: Units | None = None
@@ -118,6 +130,18 @@ class ResultsData:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_built": {}, "_plain": {}} | state)
         self.builders = self.original.builders if self.original else ready_made(self._tables)
+
+
+def results_of(engine: Engine) -> ResultsData:
+    """Of the run so far. It takes over the engine's arrays, so the engine must not run on."""
+    run, index = engine.run, engine.index
+    if not run.failure:
+        engine.call(engine.now, CLOSE)
+    complete = engine.now >= run.duration and not run.failure
+    builders = table_builders(run, index, engine.compressed) | quality_table_builders(engine)
+    return ResultsData(
+        index.scenario, index.settings, engine.now, complete, builders, changed_by_hand=engine.changed_by_hand
+    )
 
 
 def ready_made(tables: dict[str, Any]) -> TableBuilders:

@@ -90,6 +90,7 @@ def write_results(results: ResultsData, path: FilePath) -> Path:
             "settings": results.settings._asdict(),
             "reached": results.reached,
             "complete": bool(results.complete),
+            "changed_by_hand": results.changed_by_hand,
             "shown": {
                 "flow": results.unit_system.flow,
                 "pressure": results.unit_system.pressure,
@@ -156,6 +157,7 @@ def _results(archive: zipfile.ZipFile, name: str) -> ResultsData:
     results = ResultsData(
         scenario, settings, reached, bool(manifest["complete"]), ready_made(tables),
         version=str(manifest["version"]), loaded_from=Source(os.path.abspath(name), ""),
+        changed_by_hand=bool(manifest.get("changed_by_hand", True)),  # a file that does not say may have been
     )  # fmt: skip
     units = results.unit_system
     if Units(shown["flow"], shown["pressure"]) != units:

@@ -58,7 +58,7 @@ class Engine:
         self._budget = max(_WORK_BETWEEN_RETURNS // (hyd.links.count + 2 * len(hyd.matrix.row) + 100), 1)
         self.steps_between_checks = max(self._budget // _WORK_PER_STEP, 1)
         self._snapshots: Snapshots | None = None
-        self._on_trial = False
+        self._on_trial = self.changed_by_hand = False
         self.follower: Follower | None = None
 
     @classmethod
@@ -181,12 +181,13 @@ class Engine:
     def keep(self) -> None:
         """Makes the present time a real instant, which will be processed again. Call it with any change."""
         self._on_trial, self.run.pending, self.run.traces.protected_rows = False, True, 0
+        self.changed_by_hand = True
 
     def copy(self) -> Engine:
         """An independent engine at the present state. In the copy, a trial step is real."""
         self.pass_on_flows()
         twin = Engine(self.run.copy(), self.index, self.compressed)
-        twin.follower = self.follower and self.follower.copy()
+        twin.follower, twin.changed_by_hand = self.follower and self.follower.copy(), self.changed_by_hand
         return twin
 
     def fork(self) -> Engine:

@@ -93,7 +93,7 @@ def plain_findings(results: ResultsData) -> tuple[Finding, ...]:
             except Exception as error:
                 diagnoses.append(_failure(history, check.__name__, error))
         try:
-            _found[results] = told(history, diagnoses)
+            _found[results] = told(history, tracer.usual, diagnoses)
         except Exception as error:
             _found[results] = (_failure(history, "stories", error).finding, *(each.finding for each in diagnoses))
     return _found[results]

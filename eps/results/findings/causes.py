@@ -1,8 +1,8 @@
 """Traces a problem back to an empty tank or an incident.
 
-There is only one run to go by, so a cause must pass two tests. It must lie on the way by which water reaches the
-place, and it must hold when the problem begins. An incident that passes only the first is named as happening
-meanwhile, and is not blamed.
+A cause must pass three tests. It must lie on the way by which water reaches the place. It must hold when the
+problem begins. And the place must be clearly better off in a run with no incidents (`usual_run.py`). An incident
+that passes only the first is named as happening meanwhile. It is blamed only if that run has no such problem.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from typing import NamedTuple
 from eps.results.findings.diagnosis import NO_CAUSE, Cause
 from eps.results.findings.history import SAME_TIME, RunHistory, TimeSpan
 from eps.results.findings.supply import SupplyPaths
+from eps.results.findings.usual_run import Kind, UsualRun
 from scenarios.data import Incident
 from steady.common.formatting import listing, named
 
@@ -51,7 +52,7 @@ def incident_text(run: RunHistory, incident: Incident) -> str:
 
 class Tracer:
     def __init__(self, run: RunHistory) -> None:
-        self._run = run
+        self._run, self.usual = run, UsualRun(run)
         self._without: dict[int, SupplyPaths] = {}
         self._cut: dict[tuple[int, int, int], bool] = {}
         self._emptied: dict[tuple[str, float], Cause] = {}
@@ -77,6 +78,8 @@ class Tracer:
 
     def _with_empty_tank(self, incidents: frozenset[int], node: str, now: float) -> Cause:
         tank = self._empty_supply(node, now)
+        if incidents or not tank:
+            incidents = self._tested(incidents, "junction", node, now, now)
         if incidents and not tank.incidents:
             return Cause(incidents)
         return Cause(incidents | tank.incidents, tank.finding)
@@ -106,7 +109,7 @@ class Tracer:
                 blamed = each.holds(now) and any(self._run.paths.reach(n)[place] for n in each.incident.elements)
             if blamed:
                 found.add(each.number)
-        return Cause(frozenset(found))
+        return Cause(self._tested(frozenset(found), "link", link, now, now))
 
     def of_flow(self, link: str, time: timedelta) -> Cause:
         """Why a link carries an unusual flow: an incident, or a tank beside it that an incident has emptied."""
@@ -136,6 +139,7 @@ class Tracer:
         incidents = frozenset(
             each.number for each in draining if not any(self._hides(other, each, tank, end) for other in draining)
         )
+        incidents = self._tested(incidents, "tank", tank, start, end)
         paths = self._run.paths
         for name in paths.origins(tank)[0]:
             if (empty := self._run.empty_since(name, end)) and empty[0] < end:
@@ -162,6 +166,28 @@ class Tracer:
                 name = each.incident.name or each.incident.kind
                 texts.append(f"{incident_text(self._run, each.incident)} (incident: {name}{edge})")
         return f" At that time {listing(texts)}." if texts else ""
+
+    def _tested(self, suspects: frozenset[int], kind: Kind, name: str, start: float, end: float) -> frozenset[int]:
+        """The incidents to blame for a problem between these times, in the light of the run without them.
+
+        That run can blame incidents only all together, so each that has begun must still be under way.
+        """
+        if suspects:
+            return frozenset() if self.usual.is_alike(kind, name) else suspects
+        begun = [
+            each for each in self._incidents if each.start <= end and (not each.shuts_links or self._wanted(each))
+        ]
+        if not all(each.end + SAME_TIME >= start for each in begun):
+            return frozenset()
+        # An incident that cannot lower a head only shifts the pumps' cycle, to show what another day would.
+        can_harm = kind == "link" or any(self._can_lower(each, name) for each in begun)
+        is_blamed = begun and can_harm and self.usual.is_new(kind, name)
+        return frozenset(each.number for each in begun if is_blamed)
+
+    def _can_lower(self, each: _Active, node: str) -> bool:
+        return self._touches(each, node) and (
+            not each.shuts_links or self._cuts(each, node) or self._narrows(each, node)
+        )
 
     def _empty_supply(self, node: str, now: float) -> Cause:
         run = self._run
@@ -263,6 +289,8 @@ class Tracer:
             start, end = (
                 position[place] for place in (run.network.links[name].start, run.network.links[name].end)
             )
-            if (during[start] and during[end]) or (name in run.network.pumps and before[end]):
+            # Both its ends are on the way to the node, or one is and the other is a tank or a reservoir.
+            ends = [during[place] or not run.graph.is_junction[place] for place in (start, end)]
+            if (all(ends) and (during[start] or during[end])) or (name in run.network.pumps and before[end]):
                 return True
         return False

@@ -35,6 +35,7 @@ class Diagnosis:
     draws_down: tuple[str, ...] = ()  # the tanks that its advice lets fall further
     fallback: str = ""  # its advice if one of those must be kept up
     brief: str = ""  # a broken limit's message, for when another finding of its story has given the figures
+    is_broken_anyway: bool = False  # a limit that follows from an incident, but does not hold without it either
 
     @property
     def key(self) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from eps.results.findings.causes import incident_text
 from eps.results.findings.diagnosis import Diagnosis
 from eps.results.findings.finding import Finding, Severity
 from eps.results.findings.history import SAME_TIME, RunHistory
+from eps.results.findings.usual_run import UsualRun
 from scenarios.data import Incident
 from steady.common.formatting import capital, counted, listing, named, span
 
@@ -17,11 +18,14 @@ _CUSTOMER_KINDS = ("isolated", "unserved", "negative_pressure", "low_pressure")
 
 
 def incident_diagnosis(
-    run: RunHistory, numbers: list[int], consequences: list[Diagnosis], severity: Severity
+    run: RunHistory, usual: UsualRun, numbers: list[int], consequences: list[Diagnosis], severity: Severity
 ) -> Diagnosis:
     incidents = sorted((run.scenario.incidents[number] for number in numbers), key=lambda each: each.at)
     start, end = timedelta(seconds=incidents[0].at), max(_end(run, each) for each in incidents)
-    message = " ".join(_sentence(run, each) for each in incidents) + _outcome(run, consequences)
+    message = " ".join(_sentence(run, each) for each in incidents)
+    new, anyway = (_outcome(run, usual, consequences, anyway) for anyway in (False, True))
+    message += f" As a result, {new}." if new else " That makes existing problems worse." * bool(anyway)
+    message += f" Even with no incident, {anyway}." * bool(anyway)
     elements = tuple(dict.fromkeys(name for each in incidents for name in each.elements))
     worst = max(
         consequences, key=lambda each: (each.volume, each.customer_hours, each.finding.severity == severity)
@@ -31,6 +35,8 @@ def incident_diagnosis(
     action = " ".join(list(dict.fromkeys(advice))[:_MOST_ADVISED])
     if any(each.key[0] == "implausible" for each in consequences) and run.network.options.demand_model == "DDA":
         action += " Use pressure-driven demand to see what customers would get."
+    if anyway:
+        action += " Repeat the run with no incident, to see the cause of what goes wrong anyway."
     finding = Finding(severity, "incident", elements, start, end, message, action, worst.finding.worst_time)
     subject = "the incidents from" if incidents[1:] else f"the {incidents[0].kind} at"
     return Diagnosis(finding, f"{subject} {run.clock(start)}")
@@ -47,12 +53,14 @@ def _sentence(run: RunHistory, incident: Incident) -> str:
     return f"{capital(incident_text(run, incident))}{when if run.days else ''} ({name})."
 
 
-def _outcome(run: RunHistory, consequences: list[Diagnosis]) -> str:
-    """The whole story in one sentence, for where only the first finding is shown."""
+def _outcome(run: RunHistory, usual: UsualRun, consequences: list[Diagnosis], anyway: bool) -> str:
+    """The story in a clause, for where only the first finding is shown: what is new, or what happens `anyway`."""
 
     def elements(*kinds: str) -> list[str]:
         findings = sorted((each.finding for each in consequences if each.key[0] in kinds), key=lambda f: f.start)
-        return list(dict.fromkeys(name for finding in findings for name in finding.elements))
+        new = {name for each in findings for name in each.elements if not usual.has_finding(each.kind, name)}
+        names = dict.fromkeys(name for finding in findings for name in finding.elements)
+        return [name for name in names if (name not in new) == anyway]
 
     parts = []
     for kind, state in (("tank_empty", "empty"), ("low_storage", "low")):
@@ -61,9 +69,11 @@ def _outcome(run: RunHistory, consequences: list[Diagnosis]) -> str:
     if count := len(set(run.customers).intersection(elements(*_CUSTOMER_KINDS))):
         lack = "water or pressure" if elements("isolated", "unserved") else "pressure"
         parts.append(f"{counted(count, 'junction')} with demand {'lacks' if count == 1 else 'lack'} {lack}")
-    if count := sum(each.key[0] == "limit" for each in consequences):
-        parts.append(f"{counted(count, 'limit')} {'is' if count == 1 else 'are'} broken")
-    return f" As a result, {listing(parts)}." if parts else ""
+    limits = [each.subject for each in consequences if each.key[0] == "limit" and each.is_broken_anyway == anyway]
+    if limits:
+        which = listing(limits) if anyway else counted(len(limits), "limit")
+        parts.append(f"{which} {'is' if len(limits) == 1 else 'are'} broken")
+    return listing(parts)
 
 
 def _effects(run: RunHistory, number: int, story: list[int], consequences: list[Diagnosis]) -> list[Finding]:
@@ -84,7 +94,12 @@ def _advice(run: RunHistory, incident: Incident, effects: list[Finding]) -> str:
         place = named("junction", incident.elements)
         if incident.kind == "burst":
             return f"Find and isolate the burst at {place} sooner."
-        tanks = [each.elements[0] for each in effects if each.kind in ("tank_empty", "low_storage")]
+        low = (
+            each.elements[0]
+            for each in effects
+            if each.kind in ("tank_empty", "low_storage", "limit") and each.elements
+        )
+        tanks = [name for name in dict.fromkeys(low) if name in run.network.tanks]
         # If the supply fails at once, the mains are too small for the flow, and no reserve would help.
         at_once = (each for each in effects if each.start.total_seconds() <= incident.at + SAME_TIME)
         if tanks and not any(map(_is_supply_failure, at_once)):

@@ -36,6 +36,7 @@ def broken_limits(run: RunHistory, tracer: Tracer) -> Iterator[Diagnosis]:
                 figure=_state(run, outcome) or worst,
                 keeps_up=outcome.offenders if outcome.limit in ("min_level", "end_level") else why.tanks,
                 brief=_brief(outcome, bound) + why.text,
+                is_broken_anyway=bool(cause.incidents) and tracer.usual.breaks(outcome),
             )  # fmt: skip
 
 

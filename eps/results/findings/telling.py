@@ -12,6 +12,7 @@ from eps.results.findings.diagnosis import Diagnosis
 from eps.results.findings.finding import SEVERITIES, Finding, Severity
 from eps.results.findings.history import RunHistory
 from eps.results.findings.incidents import incident_diagnosis
+from eps.results.findings.usual_run import UsualRun
 from steady.common.formatting import listing
 
 _MOST_SEPARATE = 3  # findings of one kind, beyond which they are told together
@@ -28,10 +29,10 @@ class _Story(NamedTuple):
     consequences: list[Diagnosis]
 
 
-def told(run: RunHistory, diagnoses: list[Diagnosis]) -> tuple[Finding, ...]:
+def told(run: RunHistory, usual: UsualRun, diagnoses: list[Diagnosis]) -> tuple[Finding, ...]:
     """Every finding, worst first. Within a severity each cause precedes its consequences."""
     marked = reconciled([_if_accepted(run, each) for each in diagnoses])
-    stories = sorted(_stories(run, [each for each in marked if not each.finding.accepted]), key=_rank)
+    stories = sorted(_stories(run, usual, [each for each in marked if not each.finding.accepted]), key=_rank)
     for separate in range(_MOST_SEPARATE, -1, -1):
         combined = _combined(stories, separate)
         parts = [part for story in combined for part in (story.head, *story.consequences)]
@@ -74,7 +75,7 @@ def _rank(story: _Story) -> tuple[float, ...]:
     )
 
 
-def _stories(run: RunHistory, diagnoses: list[Diagnosis]) -> list[_Story]:
+def _stories(run: RunHistory, usual: UsualRun, diagnoses: list[Diagnosis]) -> list[_Story]:
     place = {each.key: i for i, each in reversed(list(enumerate(diagnoses)))}
     chains = []  # each diagnosis, then its cause, and so on
     for i in range(len(diagnoses)):
@@ -91,7 +92,7 @@ def _stories(run: RunHistory, diagnoses: list[Diagnosis]) -> list[_Story]:
     stories = []
     for incidents in _joined(behind):
         consequences = [each for each, own in zip(diagnoses, behind, strict=True) if own & incidents]
-        head = incident_diagnosis(run, sorted(incidents), consequences, _worst(consequences))
+        head = incident_diagnosis(run, usual, sorted(incidents), consequences, _worst(consequences))
         stories.append(_Story(head, consequences))
     others = [chain for chain, own in zip(chains, behind, strict=True) if not own]
     for group in _groups(sorted(others, key=len), lambda chain: chain[-1]):
