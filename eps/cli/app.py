@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import eps
-from eps.cli import batch, calibrate, criticality, design, diff, epanet, forecast, measured, optimize, runs
+from eps.cli import batch, calibrate, criticality, design, diff, epanet, forecast, measured, optimize, runs, serve
 
 app = typer.Typer(
     help="Simulates water distribution networks over time. Start with: eps demo",
@@ -15,7 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (runs, diff, design, batch, criticality, optimize, forecast, measured, calibrate, epanet):
+for module in (runs, serve, diff, design, batch, criticality, optimize, forecast, measured, calibrate, epanet):
     module.register(app)
 
 

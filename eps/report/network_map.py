@@ -25,7 +25,7 @@ _KINDS = ("junction", "reservoir", "tank", "pipe", "pump", "valve")
 def network_map(view: View) -> NetworkMap:
     """Elements are numbered with the nodes first, then the links."""
     network, nodes, frames = view.network, view.table("extremes.nodes"), frames_of(view)
-    ends, points, made_up, bends = _geometry(network)
+    ends, points, made_up, bends = geometry(network)
     first, last = frames.first, frames.last
     moments = [
         view.moment(a) + (f" to {view.moment(b)}" if b > a else "") for a, b in zip(first, last, strict=True)
@@ -60,7 +60,7 @@ def network_map(view: View) -> NetworkMap:
 
 def map_chart(view: View) -> Chart:
     network, unit = view.network, view.unit("pressure")
-    ends, points, _, bends = _geometry(network)
+    ends, points, _, bends = geometry(network)
     gap = np.full((1, 2), np.nan)
     routes = [
         part for (a, b), bend in zip(ends, bends, strict=True) for part in (points[[a]], bend, points[[b]], gap)
@@ -83,7 +83,7 @@ def map_chart(view: View) -> Chart:
     return Chart("map", "", [Panel(titled("Lowest pressure", unit), traces, layout, 560)])
 
 
-def _geometry(network: Network) -> tuple[Any, Any, int, list[Any]]:
+def geometry(network: Network) -> tuple[Any, Any, int, list[Any]]:
     """Centred on zero, so that single precision does for a national grid's coordinates."""
     index = {name: i for i, name in enumerate(network.nodes)}
     ends = np.array([[index[node] for node in values_of(network.links, end)] for end in ("start", "end")], int).T

@@ -88,7 +88,7 @@ def scenario_tables(scenario: ScenarioData) -> dict[str, Any]:
         **{kind.table(): controllers(kind) for kind in CONTROLLERS},
         "incidents": [table(incident) for incident in scenario.incidents],
         "tariffs": named(scenario.tariffs, "name", "price"),
-        "limits": _limits(scenario.limits),
+        "limits": limits_table(scenario.limits),
         "measurements": _measurements(scenario.measurements),
         "accepted": [table(each) for each in scenario.accepted],
         "coordinates": network.coordinates,
@@ -235,7 +235,7 @@ def _series(series: Series) -> dict[str, Any]:
     }
 
 
-def _limits(limits: tuple[Limit, ...]) -> dict[str, Any]:
+def limits_table(limits: tuple[Limit, ...]) -> dict[str, Any]:
     def entry(limit: Limit) -> dict[str, Any]:
         place = {"elements": limit.elements} if limit.elements else {}
         if limit.percent is not None:

@@ -65,7 +65,7 @@ def find_duties(
     regulated = {pump for each in (*scenario.stations, *scenario.speed_loops) for pump in each.links}
     guarding, too_fast, unknown = [], [], {}
     for pump in (name for name in wanted if name not in taken):
-        own, speed = orders.get(pump, []), _running_speed(scenario, pump, orders.get(pump, []))
+        own, speed = orders.get(pump, []), running_speed(scenario, pump, orders.get(pump, []))
         if speed > MAX_SPEED:
             too_fast.append(pump)
         elif station := _level_control(pump, own, tanks, speed):
@@ -120,7 +120,7 @@ def _level_control(link: str, orders: list[Order], tanks: list[str], speed: floa
     return Station(link, (link,), measure, (fmean(starts),), (fmean(stops),), speed) if starts and stops else None
 
 
-def _running_speed(scenario: Scenario, name: str, orders: list[Order]) -> float:
+def running_speed(scenario: Scenario, name: str, orders: list[Order]) -> float:
     """The highest speed that today's controls give the pump."""
     pump = scenario.network.pumps[name]
     speeds = [1.0 if isinstance(order.value, str) else order.value for order in orders if order.opens]

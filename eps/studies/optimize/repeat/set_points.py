@@ -108,7 +108,7 @@ class SetPoints:
             for duty in dict.fromkeys(duty for duty, _ in control.bands):
                 bands = [own[i] for i, (owner, _) in enumerate(control.bands) if owner == duty]
                 if duty.settings:
-                    rules += _valve_rules(duty.station, duty.settings, control.parts, bands[0])
+                    rules += valve_rules(duty.station, duty.settings, control.parts, bands[0])
                     continue
                 starts, stops = (
                     tuple(_set_point(control.parts, b[:, end]) for b in bands) for end in (START, STOP)
@@ -161,7 +161,7 @@ def _set_point(parts: list[DayPart], levels: Reals) -> SetPoint:
     return Timetable(entries, lowest) if entries else lowest
 
 
-def _valve_rules(
+def valve_rules(
     duty: Station, settings: tuple[float | str, float | str], parts: list[DayPart], levels: Reals
 ) -> Iterator[Rule]:
     relations: tuple[Relation, Relation] = ("<=", ">=")

@@ -1,0 +1,54 @@
+"""Runs trials, keeps the last few runs, and gives up a run that a newer change has overtaken."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from eps.app.trial import EditedModel
+from eps.interface.results import Results
+from eps.interface.simulation import Simulation
+from eps.report.view import View
+from steady.common.errors import SolveError
+
+_KEPT = 6  # a week of a large network takes tens of megabytes
+
+
+class Overtaken(Exception):
+    """A newer change has made this run useless."""
+
+
+class TrialRun:
+    """`failure` says why a run has no solution. Its `results` then go as far as it got."""
+
+    def __init__(self, edited: EditedModel, check: Callable[[], None]) -> None:
+        self.edited, self.failure = edited, ""
+        self.parts: dict[str, Any] = {}  # what has been worked out for the screen
+        simulation = Simulation(edited.scenario)
+        simulation._on_progress = lambda _: check()
+        try:
+            self.results: Results = simulation._finish()
+        except SolveError as error:
+            if error.results is None:
+                raise
+            self.results, self.failure = error.results, str(error)
+
+    @cached_property
+    def view(self) -> View:
+        return View(self.results._data)
+
+
+class RunCache:
+    """Use it from one thread at a time: results build their tables as they are read."""
+
+    def __init__(self) -> None:
+        self._runs: dict[tuple[int, ...], TrialRun] = {}
+
+    def run(self, edited: EditedModel, check: Callable[[], None]) -> TrialRun:
+        """`check` is called before and during a run, and raises `Overtaken` to end it."""
+        check()
+        self._runs[edited.key] = self._runs.pop(edited.key, None) or TrialRun(edited, check)
+        if len(self._runs) > _KEPT:
+            del self._runs[next(iter(self._runs))]
+        return self._runs[edited.key]
