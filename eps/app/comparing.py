@@ -43,15 +43,15 @@ def against_today(trial: Trial, today: TrialRun, run: TrialRun) -> dict[str, Any
 
 def all_trials(session: Session) -> dict[str, Any]:
     """Today's operation is the one that is on the screen."""
-    with session.running() as (desk, run):
-        today, runs = run(desk.trial.shared), [run(trial.changes) for trial in desk.trials]
+    with session.running() as (state, run):
+        today, runs = run(state.trial.shared), [run(trial.changes) for trial in state.trials]
         return {
             "trials": [
                 {"name": trial.name, "changes": [change.words for change in trial.changes]} | _verdict(today, own)
-                for trial, own in zip(desk.trials, runs, strict=True)
+                for trial, own in zip(state.trials, runs, strict=True)
             ],
             "over": _over(today),
-            "shared": [change.words for change in desk.trial.shared],
+            "shared": [change.words for change in state.trial.shared],
             "rows": _rows([today, *runs], "broken_limits"),
         }
 

@@ -21,8 +21,8 @@ ENDINGS = {"scenario": ".toml", "shift-sheet": "-shift-sheet.html", "report": "-
 
 def download(kind: str, session: Session) -> tuple[str, bytes]:
     """The file's name and contents. `kind` is one of `ENDINGS`."""
-    desk = session.desk
-    name, edited = desk.trial.name, session.edited(desk.trial.changes, desk.hours)
+    state = session.state
+    name, edited = state.trial.name, session.edited(state.trial.changes, state.hours)
     file_name = (re.sub(r"\W+", "-", name).strip("-").lower() or "trial") + ENDINGS[kind]
     if kind == "scenario":
         return file_name, _scenario_text(name, edited).encode(errors="replace")

@@ -28,15 +28,15 @@ _TODAY: dict[str, Any] = {"name": "Today", "color": "#a3adb8", "width": 4}
 
 
 def results_screen(session: Session) -> dict[str, Any]:
-    """Raises `Overtaken` if a newer change comes first."""
-    with session.running() as (desk, run):
-        today, trial = run(desk.trial.shared), run(desk.trial.changes)
+    """Raises `RunCancelled` if a newer change comes first."""
+    with session.running() as (state, run):
+        today, trial = run(state.trial.shared), run(state.trial.changes)
         if "today" not in today.parts:
             today.parts["today"] = _charts(today, _TODAY)
         return {
             "today": today.parts["today"],
             "trial": _charts(trial, _TRIAL),
-            "verdict": against_today(desk.trial, today, trial),
+            "verdict": against_today(state.trial, today, trial),
             "checks": _checks(today, trial),
             "findings": _findings(trial),
             "trouble": _trouble(trial),

@@ -23,7 +23,7 @@ from eps.app.comparing import all_trials
 from eps.app.downloads import ENDINGS, download
 from eps.app.messages import read_message
 from eps.app.results_screen import results_screen
-from eps.app.runs import Overtaken
+from eps.app.runs import RunCancelled
 from eps.app.scada import tags_in
 from eps.app.session import Session
 from eps.app.setup_screen import model_screen, setup_screen
@@ -39,7 +39,7 @@ Work = Callable[[Request, bytes], Any]
 def application(session: Session, token: str) -> Starlette:
     def change(request: Request, body: bytes) -> Any:
         session.receive(read_message(body))
-        return _news(setup_screen(session), request)
+        return _changed_parts(setup_screen(session), request)
 
     def upload(_: Request, body: bytes) -> Any:
         tags = tags_in(body, session.model)
@@ -54,8 +54,8 @@ def application(session: Session, token: str) -> Starlette:
     routes = [
         *(_file_route(path, file) for path, file in _files().items()),
         _route("/api/model", lambda *_: model_screen(session.model)),
-        _route("/api/setup", lambda request, _: _news(setup_screen(session), request)),
-        _route("/api/results", lambda request, _: _news(results_screen(session), request)),
+        _route("/api/setup", lambda request, _: _changed_parts(setup_screen(session), request)),
+        _route("/api/results", lambda request, _: _changed_parts(results_screen(session), request)),
         _route("/api/comparison", lambda *_: all_trials(session)),
         _route("/api/search", lambda *_: session.search.status() if session.search else {}),
         _route("/api/change", change, MAX_MESSAGE_BYTES),
@@ -95,7 +95,7 @@ def _answer(work: Work, request: Request, body: bytes) -> Response:
     try:
         answer = work(request, body)
         return answer if isinstance(answer, Response) else Response(_json(answer), media_type="application/json")
-    except Overtaken:
+    except RunCancelled:
         return Response(status_code=204)
     except InputError as error:
         return _problems(error.problems, 422)
@@ -112,7 +112,7 @@ def _problems(problems: Any, status: int) -> Response:
     return Response(_json({"problems": listed}), status, media_type="application/json")
 
 
-def _news(parts: dict[str, Any], request: Request) -> Response:
+def _changed_parts(parts: dict[str, Any], request: Request) -> Response:
     """Only the parts of the screen that have changed. The page lists the digests of those that it has."""
     known, entries = request.query_params.get("have", "").split(","), []
     for name, part in parts.items():

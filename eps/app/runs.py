@@ -1,4 +1,4 @@
-"""Runs trials, keeps the last few runs, and gives up a run that a newer change has overtaken."""
+"""Runs trials, keeps the last few runs, and cancels a run when a newer change comes."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from steady.common.errors import SolveError
 _KEPT = 6  # a week of a large network takes tens of megabytes
 
 
-class Overtaken(Exception):
+class RunCancelled(Exception):
     """A newer change has made this run useless."""
 
 
@@ -46,7 +46,7 @@ class RunCache:
         self._runs: dict[tuple[int, ...], TrialRun] = {}
 
     def run(self, edited: EditedModel, check: Callable[[], None]) -> TrialRun:
-        """`check` is called before and during a run, and raises `Overtaken` to end it."""
+        """`check` is called before and during a run, and raises `RunCancelled` to end it."""
         check()
         self._runs[edited.key] = self._runs.pop(edited.key, None) or TrialRun(edited, check)
         if len(self._runs) > _KEPT:

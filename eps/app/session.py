@@ -14,7 +14,7 @@ from eps.app import conditions, messages, pumping
 from eps.app.bounds import MAX_CHANGES, MAX_TRIALS, RUN_HOURS
 from eps.app.operation import Operation
 from eps.app.prices import prices_change
-from eps.app.runs import Overtaken, RunCache, TrialRun
+from eps.app.runs import RunCache, RunCancelled, TrialRun
 from eps.app.scada import scada_change
 from eps.app.search import BackgroundSearch
 from eps.app.trial import EditedModel, Trial, TrialChange
@@ -23,14 +23,14 @@ from steady.common.errors import InputError, Problem
 from steady.common.formatting import listing
 
 
-class Desk(NamedTuple):
+class SessionState(NamedTuple):
     """All that decides what is on the screen. It is replaced as a whole, so a reader never sees half a change."""
 
     trials: tuple[Trial, ...]
     trial: Trial  # the one that is shown
     hours: int
 
-    def showing(self, trial: Trial) -> Desk:
+    def showing(self, trial: Trial) -> SessionState:
         """With this trial in place of its earlier state, or added."""
         trials = {each.number: each for each in (*self.trials, trial)}
         return self._replace(trials=tuple(trials.values()), trial=trial)
@@ -40,7 +40,7 @@ class Session:
     def __init__(self, model: Scenario) -> None:
         self.model, self.today = model, Operation(model)
         first = Trial("Trial 1")
-        self.desk = Desk((first,), first, RUN_HOURS[0])
+        self.state = SessionState((first,), first, RUN_HOURS[0])
         self.export = b""  # the SCADA export that was last uploaded
         self.search: BackgroundSearch | None = None
         self._changing, self._running, self._runs = threading.Lock(), threading.Lock(), RunCache()
@@ -53,57 +53,57 @@ class Session:
     def receive(self, message: messages.AnyMessage) -> None:
         """Does what the browser asks. If that raises `InputError`, nothing has changed."""
         with self._changing:
-            desk = self._after(message, self.desk)
-            for changes in (desk.trial.changes, desk.trial.shared):
-                self.edited(changes, desk.hours)  # checks them
-            self.desk = desk
+            state = self._after(message, self.state)
+            for changes in (state.trial.changes, state.trial.shared):
+                self.edited(changes, state.hours)  # checks them
+            self.state = state
 
     @contextmanager
-    def running(self) -> Iterator[tuple[Desk, Callable[[tuple[TrialChange, ...]], TrialRun]]]:
-        """Yields the desk as it is now, and a function that runs a list of changes.
+    def running(self) -> Iterator[tuple[SessionState, Callable[[tuple[TrialChange, ...]], TrialRun]]]:
+        """Yields the state as it is now, and a function that runs a list of changes.
 
-        That function raises `Overtaken` as soon as the desk changes.
+        That function raises `RunCancelled` as soon as the state changes.
         """
-        desk = self.desk
+        state = self.state
 
         def check() -> None:
-            if self.desk is not desk or self._is_closed:
-                raise Overtaken
+            if self.state is not state or self._is_closed:
+                raise RunCancelled
 
         with self._running:
-            yield desk, lambda changes: self._runs.run(self.edited(changes, desk.hours), check)
+            yield state, lambda changes: self._runs.run(self.edited(changes, state.hours), check)
 
     def close(self) -> None:
         self._is_closed = True
         if self.search:
             self.search.stop.set()
 
-    def _after(self, message: messages.AnyMessage, desk: Desk) -> Desk:
-        trial = desk.trial
+    def _after(self, message: messages.AnyMessage, state: SessionState) -> SessionState:
+        trial = state.trial
         match message:
             case messages.ManageTrial():
-                return _managed(message, desk)
+                return _managed(message, state)
             case messages.SetRunLength(hours=hours):
                 if hours not in RUN_HOURS:
                     choices = listing(map(str, RUN_HOURS))
                     raise InputError(Problem("a run cannot have that length", f"The choices are {choices} h."))
-                return desk._replace(hours=hours)
+                return state._replace(hours=hours)
             case messages.ShareEvents(shared=shared):
-                return desk.showing(replace(trial, shares_events=shared))
+                return state.showing(replace(trial, shares_events=shared))
             case messages.Undo(change=number):
-                return desk.showing(replace(trial, changes=tuple(c for c in trial.changes if c.number != number)))
+                return state.showing(replace(trial, changes=tuple(c for c in trial.changes if c.number != number)))
             case messages.StartSearch():
-                self._start_search(message, desk)
-                return desk
+                self._start_search(message, state)
+                return state
             case messages.StopSearch():
                 if self.search:
                     self.search.stop.set()
-                return desk
-        change = self._change(message, self.edited(trial.changes, desk.hours))
+                return state
+        change = self._change(message, self.edited(trial.changes, state.hours))
         changes = (*(each for each in trial.changes if not change.replaces(each)), change)
         if len(changes) > MAX_CHANGES:
             raise InputError(Problem(f"a trial can have {MAX_CHANGES} changes", "Undo some first."))
-        return desk.showing(replace(trial, changes=changes))
+        return state.showing(replace(trial, changes=changes))
 
     def _change(self, message: messages.AnyMessage, now: EditedModel) -> TrialChange:
         match message:
@@ -127,48 +127,48 @@ class Session:
                 return conditions.incident_change(message, now)
         raise AssertionError(message)
 
-    def _start_search(self, message: messages.StartSearch, desk: Desk) -> None:
+    def _start_search(self, message: messages.StartSearch, state: SessionState) -> None:
         if self.search and self.search.is_running:
             raise InputError(Problem("a search is already running", "Stop it, or wait for it."))
-        _check_room(desk)
-        given = desk.trial.only("setting", "event")
+        _check_room(state)
+        given = state.trial.only("setting", "event")
 
         def show(plan: TrialChange) -> None:
             with self._changing:
-                trial = Trial(_free_name("Plan", self.desk), (*given, plan), shares_events=True)
-                self.edited(trial.changes, self.desk.hours)
-                self.desk = self.desk.showing(trial)
+                trial = Trial(_free_name("Plan", self.state), (*given, plan), shares_events=True)
+                self.edited(trial.changes, self.state.hours)
+                self.state = self.state.showing(trial)
 
-        self.search = BackgroundSearch(message, self.edited(given, desk.hours), self.today, show)
+        self.search = BackgroundSearch(message, self.edited(given, state.hours), self.today, show)
 
 
-def _managed(message: messages.ManageTrial, desk: Desk) -> Desk:
-    trial = next((each for each in desk.trials if each.number == message.trial), None)
+def _managed(message: messages.ManageTrial, state: SessionState) -> SessionState:
+    trial = next((each for each in state.trials if each.number == message.trial), None)
     if trial is None:
         raise InputError(Problem("that trial has been deleted", "Reload the page."))
-    others = tuple(each for each in desk.trials if each is not trial)
+    others = tuple(each for each in state.trials if each is not trial)
     match message.action:
         case "select":
-            return desk.showing(trial)
+            return state.showing(trial)
         case "rename":
             if not message.name.isprintable() or message.name in ("", *(each.name for each in others)):
                 raise InputError(Problem("each trial needs a name of its own", "Type another."))
-            return desk.showing(replace(trial, name=message.name))
+            return state.showing(replace(trial, name=message.name))
         case "delete":
             others = others or (Trial("Trial 1"),)
-            return desk._replace(trials=others, trial=others[-1])
-    _check_room(desk)
-    name = _free_name("Trial", desk)
+            return state._replace(trials=others, trial=others[-1])
+    _check_room(state)
+    name = _free_name("Trial", state)
     if message.action == "copy":
-        return desk.showing(Trial(name, trial.changes, trial.shares_events))
-    return desk.showing(Trial(name, trial.only("setting")))  # so that prices and limits are entered only once
+        return state.showing(Trial(name, trial.changes, trial.shares_events))
+    return state.showing(Trial(name, trial.only("setting")))  # so that prices and limits are entered only once
 
 
-def _check_room(desk: Desk) -> None:
-    if len(desk.trials) >= MAX_TRIALS:
+def _check_room(state: SessionState) -> None:
+    if len(state.trials) >= MAX_TRIALS:
         raise InputError(Problem(f"there can be {MAX_TRIALS} trials", "Delete one first."))
 
 
-def _free_name(stem: str, desk: Desk) -> str:
-    names = {trial.name for trial in desk.trials}
+def _free_name(stem: str, state: SessionState) -> str:
+    names = {trial.name for trial in state.trials}
     return next(name for number in count(1) if (name := f"{stem} {number}") not in names)

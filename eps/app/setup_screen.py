@@ -58,14 +58,14 @@ def model_screen(model: Scenario) -> dict[str, Any]:
 
 
 def setup_screen(session: Session) -> dict[str, Any]:
-    desk = session.desk
-    trial, now = desk.trial, session.edited(desk.trial.changes, desk.hours)
+    state = session.state
+    trial, now = state.trial, session.edited(state.trial.changes, state.hours)
     scenario = now.scenario
     changes = [{"number": each.number, "words": f"{each.words}.", "notes": each.notes} for each in trial.changes]
     return {
         "trials": {
-            "all": [{"number": each.number, "name": each.name} for each in desk.trials],
-            "number": trial.number, "name": trial.name, "hours": desk.hours, "changes": changes,
+            "all": [{"number": each.number, "name": each.name} for each in state.trials],
+            "number": trial.number, "name": trial.name, "hours": state.hours, "changes": changes,
             "hasEvents": bool(trial.only("event")), "sharesEvents": trial.shares_events,
         },
         "clock": _clock(scenario),

@@ -37,7 +37,7 @@ export async function request(path, body) {
   return answer;
 }
 
-/** Null if a newer change overtook the request. */
+/** Null if a newer change cancelled the run. */
 export async function ask(path, body) {
   const answer = await request(path, body);
   return answer.status === 204 ? null : answer.json();
@@ -77,10 +77,10 @@ function inTurn(path, body) {
 async function showResults() {
   const run = (latestRun += 1);
   try {
-    const news = await ask(withDigests("api/results"));
+    const changed = await ask(withDigests("api/results"));
     if (run !== latestRun) return;
-    if (!news) return reload(); // the change came from elsewhere, such as the search
-    take(news);
+    if (!changed) return reload(); // the change came from elsewhere, such as the search
+    take(changed);
     showFault(null);
     document.body.removeAttribute("data-stale");
   } catch (error) {
@@ -96,8 +96,8 @@ function withDigests(path) {
   return `${path}?have=${Object.values(digests).join(",")}`;
 }
 
-function take(news) {
+function take(changed) {
   const parts = {};
-  for (const [name, { digest, value }] of Object.entries(news)) [digests[name], parts[name]] = [digest, value];
+  for (const [name, { digest, value }] of Object.entries(changed)) [digests[name], parts[name]] = [digest, value];
   update(parts);
 }
