@@ -17,9 +17,9 @@ from eps.report.states import pump_row
 from eps.report.trouble import troubled
 from eps.report.view import seconds_of
 from eps.results.findings import findings_of, stories
-from eps.results.limits import Outcome, outcomes_of, telling_digits
+from eps.results.limits import Outcome, figures_of, outcomes_of
 from eps.results.summary import verdict_of
-from steady.common.formatting import amount, capital, number
+from steady.common.formatting import amount, capital
 
 _MOST_FINDINGS = 20
 _MOST_POINTS = 1000  # of one line; a chart is fewer pixels wide
@@ -61,8 +61,7 @@ def _checks(today: TrialRun, trial: TrialRun) -> list[dict[str, Any]]:
 
     def cell(run: TrialRun, outcome: Outcome) -> dict[str, Any]:
         state = "broken" if not outcome.holds else "unknown" if run.failure else "kept"
-        worst = number(outcome.worst, telling_digits(outcome.worst, outcome.bound))
-        return {"state": state, "worst": worst, "text": capital(outcome.text)}
+        return {"state": state, "worst": figures_of(run.view, outcome)[0], "text": capital(outcome.text)}
 
     scenario = trial.view.scenario
     outcomes = zip(scenario.limits, outcomes_of(today.view), outcomes_of(trial.view), strict=True)

@@ -48,7 +48,8 @@ class RunCache:
     def run(self, edited: EditedModel, check: Callable[[], None]) -> TrialRun:
         """`check` is called before and during a run, and raises `RunCancelled` to end it."""
         check()
-        self._runs[edited.key] = self._runs.pop(edited.key, None) or TrialRun(edited, check)
+        run = self._runs.pop(edited.key) if edited.key in self._runs else TrialRun(edited, check)
+        self._runs[edited.key] = run  # the most recently used is last
         if len(self._runs) > _KEPT:
             del self._runs[next(iter(self._runs))]
-        return self._runs[edited.key]
+        return run

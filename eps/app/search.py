@@ -15,7 +15,6 @@ from eps.app.bounds import SEARCH_SECONDS
 from eps.app.messages import StartSearch, in_field
 from eps.app.operation import Operation, with_levels
 from eps.app.trial import EditedModel, TrialChange
-from eps.studies.optimize import arguments
 from eps.studies.optimize.plan import Plan
 from eps.studies.optimize.repeat.duties import Duty
 from eps.studies.optimize.run import optimize
@@ -42,9 +41,7 @@ class BackgroundSearch:
         with in_field("keep"):
             pumps = _pumps_to_plan(message.keep, today)
         self._scenario, self._today, self._on_plan = now.with_todays_controls, today, on_plan
-        self._options: dict[str, Any] = {
-            "budget": message.seconds, "demand_margin": arguments.demand_margin(percent / 100, True), "pumps": pumps,
-        }  # fmt: skip
+        self._options: dict[str, Any] = {"budget": message.seconds, "demand_margin": percent / 100, "pumps": pumps}
         self.stop, self._began = threading.Event(), time.monotonic()
         self._share: float | None = None
         self._outcome: dict[str, Any] | None = None

@@ -25,8 +25,9 @@ class AppServer:
         host, token = "{}:{}".format(*self._socket.getsockname()), secrets.token_urlsafe(24)
         self.address = f"http://{host}/{token}/"
         config = uvicorn.Config(
-            RequestGuard(application(self.session, token), host, token), lifespan="off", ws="none",
-            log_config=None, access_log=False, proxy_headers=False, server_header=False, timeout_graceful_shutdown=2,
+            RequestGuard(application(self.session, token), host, token),
+            lifespan="off", ws="none", log_config=None, access_log=False, proxy_headers=False, server_header=False,
+            timeout_graceful_shutdown=2,
         )  # fmt: skip
         self._server = uvicorn.Server(config)
 

@@ -102,6 +102,7 @@ def _tank(name: str, now: EditedModel, today: Operation) -> dict[str, Any]:
     tank = scenario.network.tanks[name]
     coarsest = (tank.max_level - tank.min_level or 1.0) / _DRAG_STEPS
     decade = 10.0 ** math.floor(math.log10(coarsest))
+    limits = (_bound(kind, name, scenario) for kind in ("min_level", "max_level"))
     own = [duty for duty in operation.duties.values() if duty.tank == name]
     timed = [
         pump
@@ -117,7 +118,7 @@ def _tank(name: str, now: EditedModel, today: Operation) -> dict[str, Any]:
     return {
         "name": name, "bottom": tank.min_level, "top": tank.max_level, "level": tank.level,
         "step": max(size * decade for size in (1, 5) if size * decade <= coarsest * (1 + 1e-9)),
-        "limits": [bound for kind in ("min_level", "max_level") if (bound := _bound(kind, name, scenario)) is not None],
+        "limits": [limit for limit in limits if limit is not None],
         "bands": [band for duty in own for band in _bands(duty, now)], "offers": offers, "timed": listing(timed),
     }  # fmt: skip
 
