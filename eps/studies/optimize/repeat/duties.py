@@ -145,7 +145,7 @@ def _tanks_served(
         name: {"level": tank.min_level + _PROBE_LEVEL * (tank.max_level - tank.min_level)}
         for name, tank in network.tanks.items()
     }
-    start = Engine.start(scenario.edit(tanks=levels, time={"duration": 0}), settings, [])
+    start = Engine.start(scenario.edit(tanks=levels, time={"duration": 0, "report_start": 0}), settings, [])
     stores = [start.index.arrays.store(name) for name in tanks]
 
     def flows(pump: str, speed: float, others: dict[str, float]) -> Reals:
