@@ -10,21 +10,29 @@ from eps.app.runs import TrialRun
 from eps.app.session import Session
 from eps.app.trial import Trial
 from eps.results.comparison import judge
-from eps.results.summary import key_figures, labelled
+from eps.results.findings import findings_of
+from eps.results.summary import labelled, verdict_of
 from eps.studies.compare import Comparison
 from scenarios.scenario import Scenario
-from steady.common.formatting import MISSING, counted, fixed, listing, money_decimals, titled
+from steady.common.formatting import MISSING, counted, decimals_for, fixed, listing, money_decimals, span, titled
 from steady.common.units import DAY
 
 _TODAY, _TRIAL = "today's operation", "The trial"
 _COSTS = ("adjusted_cost", "cost")
-_DECIMALS = {"energy_kwh": 0, "peak_kw": 0, "starts": 0, "min_pressure": 1, "min_reserve_percent": 0}
+_DECIMALS = {"energy_kwh": None, "peak_kw": None, "starts": 0, "min_pressure": 1, "min_reserve_percent": 0}
+_MOST_DECIMALS = 4
+_LABELS = {  # where the summary's own label would be unclear beside the limits and findings
+    "cost": "Bill", "stored": "Water gained by tanks", "unserved": "Demand not served",
+    "starts": "Starts, all pumps together", "min_pressure": "Lowest customer pressure",
+    "min_reserve_percent": "Lowest storage in a tank",
+}  # fmt: skip
 _ASPECTS = {
     "demand": lambda scenario: scenario.demand_multiplier,
     "prices": lambda scenario: scenario.tariffs,
     "incidents": lambda scenario: scenario.incidents,
     "starting levels": lambda scenario: [tank.level for tank in scenario.network.tanks.values()],
-    "starting times": lambda scenario: scenario.times,
+    "starting time": lambda scenario: (scenario.times.date, scenario.times.clock_start),
+    "pump states": lambda scenario: [pump.status for pump in scenario.network.pumps.values()],
     "limits": lambda scenario: set(scenario.limits),
 }
 
@@ -37,7 +45,7 @@ def against_today(trial: Trial, today: TrialRun, run: TrialRun) -> dict[str, Any
         "failures": failures,
         "over": _over(run),
         "rows": _rows([today, run]),
-        "basis": _basis(trial, run),
+        "basis": _basis(trial, today, run),
     }
 
 
@@ -52,7 +60,7 @@ def all_trials(session: Session) -> dict[str, Any]:
             ],
             "over": _over(today),
             "shared": [change.words for change in state.trial.shared],
-            "rows": _rows([today, *runs], "broken_limits"),
+            "rows": _rows([today, *runs], broken_limits=0),
         }
 
 
@@ -66,15 +74,18 @@ def _over(run: TrialRun) -> str:
     return f"Over {counted(days, 'day')}"
 
 
-def _basis(trial: Trial, run: TrialRun) -> str:
+def _basis(trial: Trial, today: TrialRun, run: TrialRun) -> str:
     """How to read the figures."""
-    sentences = []
-    if trial.shared:
-        events = ", demand and incidents" if trial.shares_events and trial.only("event") else ""
-        sentences.append(
-            f"Today's operation is given the trial's prices, limits, starting levels{events or ' too'}."
-        )
-    if trial.only("pumping") and run.edited.scenario.times.duration <= DAY:
+    scenario = run.edited.scenario
+    sentences = [
+        f"The {each.kind} at {listing(each.elements)} comes after this run ends: choose a longer run to see it."
+        for each in scenario.incidents
+        if each.at >= scenario.times.duration
+    ]
+    sentences += today.edited.notes
+    if shared := differences(today.edited.model, today.edited.scenario):
+        sentences.append(f"Today's operation is run with the trial's {listing(shared, len(shared))} too.")
+    if trial.only("pumping") and scenario.times.duration <= DAY:
         sentences.append("One day depends on the starting levels: also run for 2 or 7 days.")
     return " ".join(sentences)
 
@@ -91,42 +102,52 @@ def _verdict(today: TrialRun, run: TrialRun) -> dict[str, Any]:
             "tone": "critical",
             "headline": f"{whose} stopped at {when}. Its figures go only that far.",
         }
+    # A saving must never stand alone while the trial needs action, even if today's operation needs it too.
+    is_critical = any(finding.severity == "critical" for finding in findings_of(run.results._data))
+    action = f" {verdict_of(run.results._data)}" if is_critical else ""
     if run is today:
-        return plain | {"headline": "The pumps run as they do today."}
+        headline = f"The trial is the same as today's operation.{action}"
+        return plain | {"tone": "critical" if is_critical else "note", "headline": headline}
     verdict = judge(Comparison({_TODAY: today.results, _TRIAL: run.results})._data, _TRIAL)
     aspects = differences(today.edited.scenario, run.edited.scenario)
-    unlike = f"Not like for like: the trial and today's operation have different {listing(aspects, 6)}."
+    unlike = f"Not like for like: the trial and today's operation differ in {listing(aspects, len(aspects))}."
     return {
         "tone": "note" if aspects and verdict.tone == "good" else verdict.tone,
-        "headline": verdict.headline, "detail": verdict.detail, "unlike": unlike * bool(aspects),
+        "headline": verdict.headline + action, "detail": verdict.detail, "unlike": unlike * bool(aspects),
         "worse": verdict.clauses(worse=True), "better": verdict.clauses(worse=False),
     }  # fmt: skip
 
 
-def _rows(runs: Sequence[TrialRun], *more: str) -> list[dict[str, Any]]:
+def _rows(runs: Sequence[TrialRun], **more_decimals: int) -> list[dict[str, Any]]:
     """For each key figure, its label and its value in each run."""
-    for run in runs:
-        if "figures" not in run.parts:
-            run.parts["figures"] = key_figures(run.results._data)
-    figures, view = [run.parts["figures"] for run in runs], runs[-1].view
+    figures, view, rows = [run.figures for run in runs], runs[-1].view, []
+
+    def add(key: str, unit: str, values: list[str]) -> None:
+        label = _LABELS.get(key) or labelled(key, {})[0]
+        rows.append({"key": key, "label": titled(label, unit), "values": values})
+
+    if any(run.failure for run in runs):
+        lengths = [span(run.view.seconds) for run in runs]
+        rows.append({"key": "reached", "label": "These figures cover", "values": lengths})
     priced = [has_prices(run.edited.scenario) for run in runs]
     currencies = [run.view.currency for run in runs]
     one_currency = len(set(currencies)) == 1
-    rows = []
     for key in _COSTS if any(priced) else ():
         decimals = money_decimals(max(abs(each[key] or 0.0) for each in figures))
         values = [
             f"{fixed(each[key], decimals)} {'' if one_currency else currency}".strip() if is_priced else MISSING
             for each, is_priced, currency in zip(figures, priced, currencies, strict=True)
         ]
-        label = "Bill" if key == "cost" else labelled(key, {})[0]
-        rows.append({"key": key, "label": titled(label, currencies[0] * one_currency), "values": values})
-    volumes = {"stored": "Water gained by tanks"}
-    volumes |= {"unserved": "Demand not served"} if any(each["unserved"] for each in figures) else {}
-    for key, label in volumes.items():
-        values = [fixed(view.volume(each[key] or 0.0), 0 if view.volume(1) == 1 else 2) for each in figures]
-        rows.append({"key": key, "label": titled(label, view.volume_unit), "values": values})
-    for key, decimals in (_DECIMALS | dict.fromkeys(more, 0)).items():
-        label = titled(*labelled(key, runs[-1].results.units))
-        rows.append({"key": key, "label": label, "values": [fixed(each[key], decimals) for each in figures]})
+        add(key, currencies[0] * one_currency, values)
+    for key in ("stored", "unserved") if any(each["unserved"] for each in figures) else ("stored",):
+        add(key, view.volume_unit, _aligned([view.volume(each[key] or 0.0) for each in figures]))
+    for key, places in (_DECIMALS | more_decimals).items():
+        add(key, labelled(key, runs[-1].results.units)[1], _aligned([each[key] for each in figures], places))
     return rows
+
+
+def _aligned(values: Sequence[float | None], decimals: int | None = None) -> list[str]:
+    """With the same decimals. By default, they show three digits of the largest value."""
+    if decimals is None:
+        decimals = min(decimals_for(max(abs(value or 0.0) for value in values)), _MOST_DECIMALS)
+    return [fixed(value, decimals) for value in values]

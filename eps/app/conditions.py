@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from controls.text.values import find_element
 from eps.app.bounds import MAX_DEMAND_PERCENT
 from eps.app.messages import AddIncident, ScaleDemand, SetLimit, SetStartingLevel, in_field
@@ -19,6 +21,13 @@ _INCIDENTS = {  # where each can happen, and its words
     "outage": ("pump", "Pump {id} is out of service"),
     "closure": ("link", "{kind} {id} is closed"),
     "fire": ("junction", "A fire draws {flow} at junction {id}"),
+}
+_EXAMPLES = {"at": '"10:00" or "34 h"', "duration": '"3 h" or "45 min"', "flow": '"30 L/s" or "500 gpm"'}
+_ELAPSED = re.compile(r"[\d.]+ *[dhms].*")  # like "34 h", and not "10:00" or "10 am"
+LIMIT_EXTENTS = {  # what a count or a total is taken over, since the operator can change the length of the run
+    "max_starts": "per pump in the run",
+    "max_starts_per_day": "per pump",
+    "max_cost": "in the run",
 }
 
 
@@ -56,9 +65,10 @@ def _in_sentence(words: str) -> str:
 
 def limit_words(limit: Limit, model: Scenario) -> str:
     """Like "Pressure at least 20 m", or "Tank level at least 10 % at tank T1"."""
-    kind, bound = LIMIT_KINDS[limit.kind], limit_text(limit)
-    unit = limit_unit(limit.kind, model) if limit.value is not None else ""
-    words = f"{kind.label} {'the starting level' if bound == 'start' else bound} {unit}".strip()
+    kind, bound = LIMIT_KINDS[limit.kind], limit_text(limit).replace("start", "the starting level")
+    if limit.value is not None and limit.percent is None:
+        bound = amount(limit.value, limit_unit(limit.kind, model), 5)
+    words = f"{kind.label} {bound} {LIMIT_EXTENTS.get(limit.kind, '')}".strip()
     return f"{words} at {named(kind.element, limit.elements, 2)}" if limit.elements else words
 
 
@@ -80,17 +90,26 @@ def incident_change(message: AddIncident, now: EditedModel) -> TrialChange:
     network, (place, words) = now.scenario.network, _INCIDENTS[message.kind]
     with in_field("element"):
         element = find_element(place, message.element, network)
-    table = {"kind": message.kind, "element": element.id, "at": message.at}
-    for key in ("at", "duration"):
-        if getattr(message, key).replace(".", "").isdecimal():  # a scenario file would take it as seconds
-            remedy = 'Write it like "10:00" or "34 h".' if key == "at" else 'Write it like "3 h" or "45 min".'
-            raise InputError(Problem("this number needs a unit", remedy, key=key))
-    table |= {"duration": message.duration} if message.duration else {}
-    table |= {"flow": message.flow} if message.kind == "fire" else {}
-    incident = now.scenario.edit(incidents=[table]).incidents[-1]
+    table = {"kind": message.kind, "element": element.id, "at": "0 h"}
+    table |= {"flow": "1 L/s"} if message.kind == "fire" else {}
+    # One field at a time takes the place of a valid value, so that a fault is shown beside its own field.
+    for key in (key for key in _EXAMPLES if key in table or (key == "duration" and message.duration)):
+        with in_field(key):
+            table[key] = _incident_text(getattr(message, key), key)
+            incident = now.scenario.edit(incidents=[table]).incidents[-1]
     if incident.at >= now.scenario.times.duration:
         raise InputError(Problem("this is after the run ends", "Give an earlier time, or a longer run.", key="at"))
     flow = amount(incident.flow, network.units.label("flow"), 5)
     words = words.format(id=element.id, kind=element.kind.capitalize(), flow=flow)
-    words += f" from {message.at}, " + (f"for {span(incident.duration)}" if incident.duration else "to the end")
+    start = message.at + " into the run" * bool(_ELAPSED.fullmatch(message.at))
+    words += f" from {start}, " + (f"for {span(incident.duration)}" if incident.duration else "to the end")
     return TrialChange(("incident", message.kind, element.id, incident.at), "event", words, {"incidents": [table]})
+
+
+def _incident_text(text: str, key: str) -> str:
+    remedy = f"Write it like {_EXAMPLES[key]}."
+    if not text or text.startswith("-"):
+        raise InputError(Problem("this cannot be empty or negative", remedy))
+    if key != "flow" and text.replace(".", "").isdecimal():  # a scenario file would take it as seconds
+        raise InputError(Problem("this number needs a unit", remedy))
+    return text

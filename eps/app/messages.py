@@ -61,7 +61,7 @@ class SetStartingLevel(Message):
 
 
 class StartFromExport(Message):
-    """Uses the export that was last uploaded. `tags` has, for each tank, the tag that measures its level."""
+    """Uses the export that was last uploaded. `tags` has the tag of each sensor, such as "tank T1 level"."""
 
     action: Literal["scada"]
     tags: dict[Id, Id]

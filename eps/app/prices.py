@@ -39,6 +39,7 @@ def price_forms(scenario: Scenario) -> list[dict[str, Any]]:
             {"meter": tariff.name, "currency": tariff.currency, "price": "" if is_blank else f"{price:.8g}"}
             | {"demand_charge": f"{tariff.demand_charge:.8g}", "periods": list(map(_row, periods)), "note": note}
             | {"charged": "each billing period" if tariff.billing_period else "once in the run"}
+            | {"isSimplified": meter == plan.own and bool(note)}
         )
     return forms
 
@@ -53,7 +54,11 @@ def prices_change(message: SetPrices, model: Scenario) -> TrialChange:
     table["periods"] = [_period(row, f"periods.{place}") for place, row in enumerate(message.periods)]
     table["demand_charge"] = _price(message.demand_charge or "0", "demand_charge")
     words = _words(table, message.currency, tariffs[message.meter] if len(tariffs) > 1 else None)
-    return TrialChange(("prices", message.meter), "setting", words, {"tariffs": {message.meter: table}})
+    is_simplified = any(form["isSimplified"] for form in price_forms(model) if form["meter"] == message.meter)
+    notes = ("They replace the model's prices, which vary more, by pump or by hour.",) * is_simplified
+    return TrialChange(
+        ("prices", message.meter), "setting", words, {"tariffs": {message.meter: table}}, notes=notes
+    )
 
 
 def _price(text: str, field: str) -> float:

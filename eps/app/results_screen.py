@@ -31,10 +31,9 @@ def results_screen(session: Session) -> dict[str, Any]:
     """Raises `RunCancelled` if a newer change comes first."""
     with session.running() as (state, run):
         today, trial = run(state.trial.shared), run(state.trial.changes)
-        if "today" not in today.parts:
-            today.parts["today"] = _charts(today, _TODAY)
+        today.as_today = today.as_today or _charts(today, _TODAY)
         return {
-            "today": today.parts["today"],
+            "today": today.as_today,
             "trial": _charts(trial, _TRIAL),
             "verdict": against_today(state.trial, today, trial),
             "checks": _checks(today, trial),

@@ -24,7 +24,7 @@ from eps.app.downloads import ENDINGS, download
 from eps.app.messages import read_message
 from eps.app.results_screen import results_screen
 from eps.app.runs import RunCancelled
-from eps.app.scada import tags_in
+from eps.app.scada import ScadaExport
 from eps.app.session import Session
 from eps.app.setup_screen import model_screen, setup_screen
 from steady.common.errors import InputError, Problem, SolveError
@@ -41,10 +41,10 @@ def application(session: Session, token: str) -> Starlette:
         session.receive(read_message(body))
         return _changed_parts(setup_screen(session), request)
 
-    def upload(_: Request, body: bytes) -> Any:
-        tags = tags_in(body, session.model)
-        session.export = body
-        return tags
+    def upload(request: Request, body: bytes) -> Any:
+        session.export = None  # so that an earlier export is never taken for one that could not be read
+        session.export = ScadaExport(body, session.model)
+        return _changed_parts(setup_screen(session), request)
 
     def attachment(kind: str, *_: object) -> Response:
         name, content = download(kind, session)

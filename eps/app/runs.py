@@ -10,6 +10,7 @@ from eps.app.trial import EditedModel
 from eps.interface.results import Results
 from eps.interface.simulation import Simulation
 from eps.report.view import View
+from eps.results.summary import key_figures
 from steady.common.errors import SolveError
 
 _KEPT = 6  # a week of a large network takes tens of megabytes
@@ -24,7 +25,7 @@ class TrialRun:
 
     def __init__(self, edited: EditedModel, check: Callable[[], None]) -> None:
         self.edited, self.failure = edited, ""
-        self.parts: dict[str, Any] = {}  # what has been worked out for the screen
+        self.as_today: dict[str, Any] | None = None  # its charts, once it has been drawn as today's operation
         simulation = Simulation(edited.scenario)
         simulation._on_progress = lambda _: check()
         try:
@@ -37,6 +38,10 @@ class TrialRun:
     @cached_property
     def view(self) -> View:
         return View(self.results._data)
+
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        return key_figures(self.results._data)
 
 
 class RunCache:

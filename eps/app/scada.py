@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 
 from eps.app.messages import StartFromExport
 from eps.app.trial import TrialChange
+from eps.studies.calibration.links import controlled_links
 from eps.studies.calibration.records import measurements
 from eps.studies.calibration.starting import start_from
 from eps.studies.calibration.suggestions import suggest
@@ -20,72 +21,96 @@ from scenarios.io.series import FileLayout
 from scenarios.io.series.headings import BRACKETED
 from scenarios.io.series.signals import SignalFile
 from scenarios.scenario import Scenario
-from scenarios.sensors import is_sensor_name, parse_sensor
+from scenarios.sensors import Sensor, is_sensor_name, parse_sensor
 from steady.common.errors import InputError, Problem
-from steady.common.formatting import amount, duration_text, listing
+from steady.common.formatting import duration_text
 
 _TIMED = ("controls", "rules", "schedules", "incidents", "tariffs", "patterns")  # may count from the run's start
 _OPTIONS = ("at", "dates")
+_UNUSED_TAGS = ("Not used", "The scenario names tags")  # begin notes for those who write scenario files
 
 
-def tags_in(export: bytes, model: Scenario) -> dict[str, Any]:
-    """The export's tags, and for each tank the one that seems to be its level. The operator confirms them."""
-    known = model.measurements
-    with _as_file(export) as path:
-        # The order of day and month does not matter yet.
-        signals = SignalFile(path, FileLayout(**known.layout), dict(known.columns)).signals
-    names = [[BRACKETED.sub("", name).strip() or name for name in signal.tags] for signal in signals]
-    chosen: dict[str, str] = {}
-    for own in names:
-        stated = [known.columns[name].measure for name in own if name in known.columns]
-        measure = next(iter(stated or filter(is_sensor_name, own)), None) or suggest(own[0], model.network)
-        sensor = parse_sensor(measure)[0] if measure and is_sensor_name(measure) else None
-        if sensor and sensor.quantity == "level" and sensor.element in model.network.tanks:
-            chosen.setdefault(sensor.element, own[0])
-    return {"tags": [own[0] for own in names], "chosen": [chosen.get(tank, "") for tank in model.network.tanks]}
+class ScadaExport:
+    """An uploaded file. The operator confirms which of its tags measure the tanks' levels and the statuses."""
+
+    def __init__(self, content: bytes, model: Scenario) -> None:
+        self._content, self._model, known = content, model, model.measurements
+        with _as_file(content) as path:
+            # The order of day and month does not matter yet.
+            signals = SignalFile(path, FileLayout(**known.layout), dict(known.columns)).signals
+        stated = {name.casefold(): tag.measure for name, tag in known.columns.items()}  # historians ignore case
+        self._stated: dict[str, str | None] = {}  # by tag, the sensor that the model or the tag itself names
+        for signal in signals:
+            names = [BRACKETED.sub("", name).strip() or name for name in signal.tags]
+            measures = [stated[key] for name in (*signal.tags, *names) if (key := name.casefold()) in stated]
+            measure = next(iter(measures or filter(is_sensor_name, names)), None)
+            self._stated[names[0]] = measure and _sensor_name(measure, model)
+        self._sensors = _sensors(model)
+        likely = {
+            suggest(tag, model.network) if sensor is None else sensor: tag
+            for tag, sensor in sorted(reversed(self._stated.items()), key=lambda each: each[1] is not None)
+        }  # a stated tag comes before a guess, and of two guesses the first is kept
+        self.form = {
+            "tags": list(self._stated),
+            "sensors": [
+                {"name": name, "tag": likely.get(name, ""), **sensor._asdict()}
+                for name, sensor in self._sensors.items()
+            ],
+        }
+
+    def change(self, message: StartFromExport) -> TrialChange:
+        model, columns = self._model, self._columns(message.tags)
+        layout: dict[str, Any] = {"dates": message.dates} if message.dates else {}
+        with _as_file(self._content) as path:
+            now = start_from(model, measurements(path, columns, model=model, **layout), message.at or None)
+        notes = [
+            note.removeprefix(f"{path.name}: ")
+            for note in now.notes
+            if note not in model.notes and not note.startswith(_UNUSED_TAGS)
+        ]
+        tables = _changed_fields(now, model, "tanks", "level")
+        words = f"Starting levels from SCADA at {moment_text(0, now.times)}. "
+        if all(getattr(now, key) == getattr(model, key) for key in _TIMED):
+            tables |= _clock(now) | _changed_fields(now, model, "pumps", "status", "speed")
+            tables |= _changed_fields(now, model, "valves", "status", "setting")
+            tables |= _changed_fields(now, model, "pipes", "status")
+            words += "The run starts then"
+        else:
+            notes = [note for note in notes if any(word in note.lower() for word in ("level", "read"))]
+            words += (
+                f"The run still starts at {moment_text(0, model.times)}, with the model's pump states, because"
+                " parts of the model are timed from its start"
+            )
+        return TrialChange(("start",), "setting", words, tables, notes=tuple(notes))
+
+    def _columns(self, tags: Mapping[str, str]) -> dict[str, str]:
+        """A tag that the model already reads as the same sensor is not listed, so it keeps its unit and scale."""
+        chosen = [(tag, sensor) for sensor, tag in tags.items() if tag]
+        if any(tag not in self._stated or sensor not in self._sensors for tag, sensor in chosen):
+            raise InputError(Problem("another export has been loaded", "Reload the page."))
+        if not any(self._sensors[sensor].kind == "tank" for _, sensor in chosen):
+            raise InputError(Problem("no tank has a tag", "Choose the tag that measures each tank's level."))
+        if len(dict(chosen)) < len(chosen):
+            raise InputError(Problem("one tag is chosen twice", "Give each tank, pump or valve its own."))
+        left_out = {tag: "" for tag, sensor in self._stated.items() if sensor in self._sensors}
+        return {tag: name for tag, name in (left_out | dict(chosen)).items() if name != self._stated[tag]}
 
 
-def scada_change(message: StartFromExport, export: bytes, model: Scenario) -> TrialChange:
-    if not export:
-        raise InputError(Problem("no export has been loaded", "Choose its file first."))
-    columns = _columns(message.tags, model)
-    layout: dict[str, Any] = {"dates": message.dates} if message.dates else {}
-    with _as_file(export) as path:
-        records = measurements(path, columns, model=model, **layout)
-        now = start_from(model, records, message.at or None)
-    levels = {name: now.network.tanks[name].level for name in model.network.tanks}
-    levels = {name: level for name, level in levels.items() if level != model.network.tanks[name].level}
-    tables: Tables = {"tanks": {name: {"level": level} for name, level in levels.items()}}
-    unit, moment = model.network.units.label("length"), moment_text(0, now.times)
-    # Advice on tags that are not used is for those who write scenario files.
-    notes = [note for note in now.notes if note not in model.notes and not note.startswith("Not used")]
-    words = f"From SCADA at {moment}: "
-    words += (
-        listing(f"{name} at {amount(level, unit, 4)}" for name, level in levels.items()) or "the model's levels"
-    )
-    if all(getattr(now, key) == getattr(model, key) for key in _TIMED):
-        tables |= _clock(now) | _link_states(now, model)
-        words += ". The run starts then"
-    else:
-        notes = [note for note in notes if "level" in note or "reading" in note.lower()]
-        words += (
-            f". The run still starts at {moment_text(0, model.times)}, with the model's pump states, because parts"
-            " of the model are timed from its start"
-        )
-    return TrialChange(("start",), "setting", words, tables, notes=tuple(notes))
+def _sensors(model: Scenario) -> dict[str, Sensor]:
+    """By name, what decides how a run starts: levels, and the statuses of pumps and of links that are switched."""
+    network, controlled = model.network, controlled_links(model)
+    switched = [name for name in network.links if name in network.pumps or name in controlled]
+    levels = [Sensor("tank", name, "level") for name in network.tanks]
+    statuses = [Sensor(network.links[name].kind, name, "status") for name in switched]
+    return {sensor.name: sensor for sensor in (*levels, *statuses)}
 
 
-def _columns(tags: dict[str, str], model: Scenario) -> dict[str, str]:
-    """A tag that the model already reads as that level keeps the model's unit, scale and offset."""
-    wanted = {tag: f"tank {tank} level" for tank, tag in tags.items() if tag}
-    if not wanted:
-        raise InputError(Problem("no tank has a tag", "Choose the tag that measures each tank's level."))
-    if len(wanted) < sum(map(bool, tags.values())):
-        raise InputError(Problem("one tag is chosen for two tanks", "Give each tank its own."))
-    stated = {
-        tag: parse_sensor(each.measure)[0] for tag, each in model.measurements.columns.items() if each.measure
-    }
-    return {tag: name for tag, name in wanted.items() if tag not in stated or stated[tag].name != name}
+def _sensor_name(measure: str, model: Scenario) -> str:
+    """Like "pump P1 status", also for "link P1 status". Empty if the model has no such element."""
+    try:
+        return parse_sensor(measure)[0].located(model.network).name
+    except InputError:
+        return ""
 
 
 def _clock(now: Scenario) -> Tables:
@@ -94,24 +119,20 @@ def _clock(now: Scenario) -> Tables:
     return {"time": time | {"pattern_start": duration_text(now.times.pattern_start), "report_start": "0 h"}}
 
 
-def _link_states(now: Scenario, model: Scenario) -> Tables:
-    tables: Tables = {}
-    for kind, keys in (("pumps", ("status", "speed")), ("valves", ("status", "setting")), ("pipes", ("status",))):
-        before = getattr(model.network, kind)
-        for name, link in getattr(now.network, kind).items():
-            if own := {
-                key: getattr(link, key) for key in keys if getattr(link, key) != getattr(before[name], key)
-            }:
-                tables.setdefault(kind, {})[name] = own
-    return tables
+def _changed_fields(now: Scenario, model: Scenario, kind: str, *keys: str) -> Tables:
+    before, table = getattr(model.network, kind), {}
+    for name, element in getattr(now.network, kind).items():
+        if own := {key: value for key in keys if (value := getattr(element, key)) != getattr(before[name], key)}:
+            table[name] = own
+    return {kind: table} if table else {}
 
 
 @contextmanager
-def _as_file(export: bytes) -> Iterator[Path]:
+def _as_file(content: bytes) -> Iterator[Path]:
     """The readers take a file. Its name is ours: the browser sends only the contents."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "export.xlsx" if export.startswith(b"PK\x03\x04") else "export.csv")
-        path.write_bytes(export)
+        path = Path(folder, "export.xlsx" if content.startswith(b"PK\x03\x04") else "export.csv")
+        path.write_bytes(content)
         try:
             yield path
         except InputError as error:

@@ -1,11 +1,12 @@
-""" "Find a cheaper way": the optimiser in a thread of its own, and its plan as a change."""
+"""Finds a cheaper way: runs the optimiser in a thread of its own, and makes its plan a change."""
 
 from __future__ import annotations
 
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any
 
 from controls.profiles import Timetable, Window
@@ -14,6 +15,7 @@ from controls.text.values import find_element
 from eps.app.bounds import SEARCH_SECONDS
 from eps.app.messages import StartSearch, in_field
 from eps.app.operation import Operation, with_levels
+from eps.app.prices import has_prices
 from eps.app.trial import EditedModel, TrialChange
 from eps.studies.optimize.plan import Plan
 from eps.studies.optimize.repeat.duties import Duty
@@ -21,6 +23,13 @@ from eps.studies.optimize.run import optimize
 from steady.common.errors import InputError, Problem, SolveError
 from steady.common.formatting import counted, listing
 from steady.common.quantities import parse_number
+
+_ADVICE = {  # where the optimiser's advice names a choice that only eps optimize has
+    "name only the others as the pumps to plan (--pump)": "search again, and name it as one to leave as it is",
+    " To replace them, name the pumps to plan.": "",
+    " For a schedule that covers one run, leave out repeat.": "",
+    "with --until-settled": "with eps run --until-settled",
+}
 
 
 class BackgroundSearch:
@@ -75,10 +84,12 @@ class BackgroundSearch:
             else:
                 self._on_plan(plan_change(plan, self._today))
                 text = f"{stopped}A plan passed the tests, and is now a trial."
+            text += " There are no prices, so its bills and savings are in kWh." * (not has_prices(self._scenario))
             sections = [section._asdict() for section in plan._sections()]
-            self._outcome = {"text": text, "sections": sections, "notes": list(plan.notes)}
+            self._outcome = {"text": text, "sections": sections, "notes": _reworded(plan.notes)}
         except (InputError, SolveError) as error:
-            self._outcome = {"text": "No plan was found.", "sections": [], "notes": str(error).splitlines()}
+            notes = _reworded(str(error).splitlines())
+            self._outcome = {"text": "No plan was found.", "sections": [], "notes": notes}
         except Exception:
             logging.getLogger(__name__).exception("The search failed")
             notes = [
@@ -110,7 +121,12 @@ def plan_change(plan: Plan, today: Operation) -> TrialChange:
             operation.set_duty(duty)
 
     tanks = counted(len({duty.tank for duty in duties}), "tank")
-    return TrialChange(("plan",), "pumping", f"The search's start and stop levels, for {tanks}", operate=operate)
+    words, notes = f"The search's start and stop levels, for {tanks}", tuple(_reworded(plan.notes))
+    return TrialChange(("plan",), "pumping", words, operate=operate, notes=notes)
+
+
+def _reworded(notes: Iterable[str]) -> list[str]:
+    return [reduce(lambda text, pair: text.replace(*pair), _ADVICE.items(), note) for note in notes]
 
 
 def _pumps_to_plan(keep: str, today: Operation) -> list[str] | None:

@@ -15,7 +15,7 @@ from eps.app.bounds import MAX_CHANGES, MAX_TRIALS, RUN_HOURS
 from eps.app.operation import Operation
 from eps.app.prices import prices_change
 from eps.app.runs import RunCache, RunCancelled, TrialRun
-from eps.app.scada import scada_change
+from eps.app.scada import ScadaExport
 from eps.app.search import BackgroundSearch
 from eps.app.trial import EditedModel, Trial, TrialChange
 from scenarios.scenario import Scenario
@@ -41,7 +41,7 @@ class Session:
         self.model, self.today = model, Operation(model)
         first = Trial("Trial 1")
         self.state = SessionState((first,), first, RUN_HOURS[0])
-        self.export = b""  # the SCADA export that was last uploaded
+        self.export: ScadaExport | None = None  # the one that was last uploaded
         self.search: BackgroundSearch | None = None
         self._changing, self._running, self._runs = threading.Lock(), threading.Lock(), RunCache()
         self._is_closed = False
@@ -116,7 +116,9 @@ class Session:
             case messages.SetStartingLevel():
                 return conditions.starting_level_change(message, self.model)
             case messages.StartFromExport():
-                return scada_change(message, self.export, self.model)
+                if self.export is None:
+                    raise InputError(Problem("no export has been loaded", "Choose its file first."))
+                return self.export.change(message)
             case messages.ScaleDemand():
                 return conditions.demand_change(message, self.model)
             case messages.SetPrices():

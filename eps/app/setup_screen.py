@@ -10,7 +10,7 @@ import numpy as np
 
 from controls.rules import Compare, walk
 from eps.app import bounds
-from eps.app.conditions import limit_text, limit_unit
+from eps.app.conditions import LIMIT_EXTENTS, limit_text, limit_unit
 from eps.app.day import level_windows, parts_of_day, spans_of, window_text
 from eps.app.messages import EDITABLE_LIMITS
 from eps.app.operation import Operation
@@ -25,6 +25,7 @@ from eps.results.limits import bound_at
 from eps.studies.optimize.repeat.duties import Duty
 from scenarios.clock import moment_text
 from scenarios.limits import LIMIT_KINDS
+from scenarios.quality import HOW_TO_RUN
 from scenarios.scenario import Scenario, Times
 from steady.common.formatting import capital, listing
 from steady.common.units import DAY, HOUR
@@ -74,7 +75,8 @@ def setup_screen(session: Session) -> dict[str, Any]:
         "prices": {"isPriced": has_prices(scenario), "forms": price_forms(scenario)},
         "limits": list(_limits(scenario)),
         "demand": 100 * scenario.demand_multiplier / (session.model.demand_multiplier or 1.0),
-        "notes": _notes(now),
+        "notes": [note for note in dict.fromkeys(scenario.notes) if not note.startswith(HOW_TO_RUN)],
+        "export": session.export and session.export.form,
         "search": session.search.status() if session.search else {},
     }  # fmt: skip
 
@@ -172,15 +174,5 @@ def _control(link: str, operation: Operation) -> str:
 def _limits(scenario: Scenario) -> Iterator[dict[str, str]]:
     general = {limit.kind: limit_text(limit) for limit in scenario.limits if not limit.elements}
     for kind in EDITABLE_LIMITS:
-        label, unit = LIMIT_KINDS[kind].label, limit_unit(kind, scenario)
+        label, unit = LIMIT_KINDS[kind].label, LIMIT_EXTENTS.get(kind) or limit_unit(kind, scenario)
         yield {"kind": kind, "label": label, "unit": unit, "value": general.get(kind, "")}
-
-
-def _notes(now: EditedModel) -> list[str]:
-    scenario = now.scenario
-    late = [
-        f"The {each.kind} at {listing(each.elements)} comes after this run ends. Choose a longer run to see it."
-        for each in scenario.incidents
-        if each.at >= scenario.times.duration
-    ]
-    return list(dict.fromkeys([*late, *now.notes, *scenario.notes]))

@@ -11,6 +11,7 @@ import typer
 
 import eps
 from eps.cli.common import tell_notes, warn
+from scenarios.quality import HOW_TO_RUN
 from steady.common.errors import InputError, Problem
 
 
@@ -29,7 +30,7 @@ def serve(
 ) -> None:
     """Try pumping rules in the browser, with no file to write."""
     if not all(map(importlib.util.find_spec, ("starlette", "uvicorn"))):
-        remedy = 'Install them with: python -m pip install "water-eps[app]"'
+        remedy = 'Install them: pip install "water-eps[app]".'
         raise InputError(Problem("eps app needs the packages starlette and uvicorn", remedy))
     import webbrowser
 
@@ -37,7 +38,7 @@ def serve(
     from eps.cli.outputs import EXAMPLES
 
     model = eps.read(file or EXAMPLES / "level-control.toml")
-    tell_notes(model.notes)
+    tell_notes(note for note in model.notes if not note.startswith(HOW_TO_RUN))
     server = AppServer(model)
     print(server.address, flush=True)
     warn(

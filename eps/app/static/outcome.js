@@ -7,11 +7,11 @@ import { state, watch } from "./server.js";
 const MARKS = { kept: "✓", broken: "✗", unknown: "?" };
 const SEVERITIES = { critical: "Critical", warning: "Warning", note: "Note" };
 
-/** A verdict's headline, with its cautions. */
+/** A verdict's headline with its cautions, and then what is worse and better. */
 export function verdictParts({ unlike, headline, detail, worse, better }) {
   const listed = (word, clauses) => clauses.length > 0 && make("p", {}, make("b", {}, `${word}: `), `${clauses.join("; ")}.`);
-  const more = [detail && make("p", {}, detail), listed("Worse", worse), listed("Better", better)].filter(Boolean);
-  return [unlike && make("p", { class: "unlike" }, unlike), make("p", { class: "headline" }, headline), more];
+  const first = [unlike && make("p", { class: "unlike" }, unlike), make("p", { class: "headline" }, headline), detail && make("p", {}, detail)];
+  return [first, [listed("Worse", worse), listed("Better", better)].filter(Boolean)];
 }
 
 export function figureRow({ key, label, values }) {
@@ -31,10 +31,10 @@ function openEditor(id) {
 watch(["verdict"], () => {
   const { verdict } = state;
   const wasOpen = find("#verdict details")?.open;
-  const [unlike, headline, more] = verdictParts(verdict);
-  const details = more.length > 0 && make("details", { open: wasOpen }, make("summary", {}, "Why"), more);
+  const [first, more] = verdictParts(verdict);
+  const details = more.length > 0 && make("details", { open: wasOpen }, make("summary", {}, "What is worse or better"), more);
   const failures = verdict.failures.map((text) => make("p", {}, text));
-  fill(find("#verdict"), unlike, headline, failures, details).className = `banner ${verdict.tone}`;
+  fill(find("#verdict"), first, failures, details).className = `banner ${verdict.tone}`;
 });
 
 watch(["verdict", "checks"], () => {

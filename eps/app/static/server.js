@@ -53,6 +53,10 @@ export function send(message) {
   return inTurn("api/change", JSON.stringify(message));
 }
 
+export function upload(file) {
+  return inTurn("api/upload", file);
+}
+
 /** Catches up with the server. */
 export function reload() {
   return inTurn("api/setup").catch(showFault);

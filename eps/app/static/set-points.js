@@ -106,7 +106,8 @@ export class SetPoints {
 
   drawLines() {
     const focused = this.lines.contains(document.activeElement) && document.activeElement.line;
-    const lines = this.tank.bands.flatMap((band) => ENDS.flatMap((end) => this.linesOf(band, end)));
+    const bands = [...this.tank.bands].sort((a, b) => (a === this.band) - (b === this.band)); // the chosen one on top
+    const lines = bands.flatMap((band) => ENDS.flatMap((end) => this.linesOf(band, end)));
     fill(this.lines, lines);
     if (focused) this.focus(focused.end);
   }
@@ -124,11 +125,12 @@ export class SetPoints {
       return part.spans.map(([from, to]) => {
         const style = { ...during(from, to), bottom: percent((level - low) / (high - low)) };
         const title = `${band.label} ${band.verbs[ENDS.indexOf(end)]} at ${tidy(level)} ${state.model.units.length}`;
+        const offCentre = Math.abs(from + to - state.clock.duration);
         const element = make("div", { class: `line ${end} ${isChosen ? "chosen" : ""}`, style, title });
-        return Object.assign(element, { line: { band, part, end, level, length: applies ? to - from : 0 } });
+        return Object.assign(element, { line: { band, part, end, level, length: applies ? to - from : 0, offCentre } });
       });
     });
-    const [longest] = [...lines].sort((a, b) => b.line.length - a.line.length);
+    const [longest] = [...lines].sort((a, b) => b.line.length - a.line.length || a.line.offCentre - b.line.offCentre);
     if (longest?.line.length) this.makeSlider(longest);
     return lines;
   }

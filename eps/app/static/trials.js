@@ -6,12 +6,15 @@ import { request, state, watch } from "./server.js";
 
 const [list, name, share, length] = ["#trial-list", "#trial-name", "#share-events input", "#run-length"].map((id) => find(id));
 
-function changeItem({ number, words, notes }) {
+/** Only the newest change shows its notes at once, so that they do not push the others out of sight. */
+function changeItem({ number, words, notes }, place, all) {
   const undo = async ({ target }) => {
     if (await submit(target.parentElement, { action: "undo", change: number })) (find("#changes button") ?? name).focus();
   };
-  const text = make("span", {}, words, notes.map((note) => make("small", {}, note)));
-  return make("li", {}, make("div", { class: "row" }, text, make("button", { "aria-label": `Undo: ${words}`, onclick: undo }, "Undo")));
+  const button = make("button", { "aria-label": `Undo: ${words}`, onclick: undo }, "Undo");
+  const summary = make("summary", {}, `Notes (${notes.length})`);
+  const remarks = notes.length > 0 && make("details", { open: place === all.length - 1 }, summary, notes.map((note) => make("p", {}, note)));
+  return make("li", {}, make("div", { class: "row" }, make("span", {}, words), button), remarks);
 }
 
 async function download(kind) {
@@ -30,6 +33,7 @@ watch(["model", "trials"], () => {
   clearProblems(name);
   setValue(name, trials.name);
   fill(find("#changes"), trials.changes.map(changeItem));
+  find("#changes").scrollTop = find("#changes").lastChild?.offsetTop ?? 0;
   find("#no-changes").hidden = trials.changes.length > 0;
   find("#share-events").hidden = !trials.hasEvents;
   share.checked = trials.sharesEvents;
@@ -37,7 +41,7 @@ watch(["model", "trials"], () => {
 
 watch(["notes"], () => {
   fill(find("#notes ul"), state.notes.map((note) => make("li", {}, note)));
-  find("#notes summary").textContent = `Notes on the model and trial (${state.notes.length})`;
+  find("#notes summary").textContent = `Notes on the model (${state.notes.length})`;
   find("#notes").hidden = !state.notes.length;
 });
 
