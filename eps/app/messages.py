@@ -19,6 +19,7 @@ from steady.common.errors import InputError, Problem
 Id = Annotated[str, StringConstraints(max_length=500)]
 Typed = Annotated[str, StringConstraints(max_length=2000, strip_whitespace=True)]  # like "4.5" or "35 psi"
 Name = Annotated[str, StringConstraints(max_length=60, strip_whitespace=True)]
+DateOrder = Literal["day-first", "month-first", "year-first"]
 EditableLimit = Literal[
     "min_pressure", "max_pressure", "min_level", "max_level", "end_level", "max_starts_per_day", "max_starts",
     "max_velocity", "max_unserved", "max_cost",
@@ -66,7 +67,7 @@ class StartFromExport(Message):
     action: Literal["scada"]
     tags: dict[Id, Id]
     at: Name = ""
-    dates: Literal["", "day-first", "month-first", "year-first"] = ""
+    dates: DateOrder | Literal[""] = ""
 
 
 class ScaleDemand(Message):

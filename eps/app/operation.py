@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from eps.studies.optimize.repeat.set_points import valve_rules
 from scenarios.io.toml.writer import plain_tables
 from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem
-from steady.common.formatting import amount, named
+from steady.common.formatting import amount, capital, named
 
 
 class Operation:
@@ -40,7 +41,7 @@ class Operation:
         for duty in find_duties(model, settings, None, tied)[0]:
             (self.duties if self._has_levels(duty.station) else self.offered)[duty.station.name] = duty
         self.hours: dict[str, list[Window]] = {}
-        self._changed: dict[str, None] = {}
+        self._todays, self._changed = dict(self.duties), dict[str, None]()
 
     def _has_levels(self, station: Station) -> bool:
         """Whether the station is just what the model does. Rules with more conditions only come near to it."""
@@ -83,6 +84,23 @@ class Operation:
         role = "duty" if band == 0 else "assist" if band == 1 else f"assist {band}"
         return f"{station.name} {role}"
 
+    def side_effects(self, links: Sequence[str]) -> tuple[str, ...]:
+        """Notes on what else a new control on these links brings about."""
+        network, in_stations = self.model.network, {pump for each in self.model.stations for pump in each.pumps}
+        notes = [
+            f"{capital(named(network.links[rule.then[0].link].kind, [rule.then[0].link]))} switches with this pump"
+            " today. In the trial it does so from the start of the run."
+            for rule in self._companions(list(links))
+        ]
+        for pump in (network.pumps[link] for link in links if link in network.pumps and link not in in_stations):
+            speed = self.speed(pump.id)
+            if pump.status != "closed" and pump.speed not in (0, speed):
+                notes.append(
+                    f"The model begins with this pump at {amount(100 * pump.speed, '%')} speed. In the trial it"
+                    f" runs only at {amount(100 * speed, '%')}, the highest speed that today's controls give it."
+                )
+        return tuple(notes)
+
     def replaced_links(self) -> list[str]:
         links = [*self.hours, *(link for duty in self._changed_duties() for link in duty.station.pumps)]
         return [*links, *(rule.then[0].link for rule in self._companions(links))]
@@ -113,7 +131,8 @@ class Operation:
         return given | rule_tables(self.model, [*self._companions(links), *rules])
 
     def _changed_duties(self) -> list[Duty]:
-        return [self.duties[name] for name in self._changed if name in self.duties]
+        duties = (self.duties[name] for name in self._changed if name in self.duties)
+        return [duty for duty in duties if duty != self._todays.get(duty.station.name)]
 
     def _companions(self, links: list[str]) -> list[Rule]:
         """A bypass that switches with a pump today must go on doing so."""

@@ -52,7 +52,7 @@ def level_change(message: SetLevel, now: EditedModel, today: Operation) -> Trial
     if name in today.duties and isinstance(was := getattr(today.duties[name].station, key)[band], float):
         words += f" (today {amount(was, unit, 5)})"
     subject = ("level", name, band, key, *([tuple(windows)] if windows else []))
-    return TrialChange(subject, "pumping", words, operate=operate)
+    return TrialChange(subject, "pumping", words, operate=operate, notes=today.side_effects(duty.station.pumps))
 
 
 def follow_change(message: FollowLevel, now: EditedModel) -> TrialChange:
@@ -69,7 +69,8 @@ def follow_change(message: FollowLevel, now: EditedModel) -> TrialChange:
         f"{capital(now.operation.label(duty, 0))} {starts} at {amount(levels[0], unit, 5)} and {stops} at"
         f" {amount(levels[1], unit, 5)} in tank {duty.tank}, in place of today's control"
     )
-    return TrialChange(("follow", message.duty), "pumping", words, operate=lambda each: each.set_duty(levelled))
+    subject, notes = ("follow", message.duty), now.operation.side_effects(duty.station.pumps)
+    return TrialChange(subject, "pumping", words, operate=lambda each: each.set_duty(levelled), notes=notes)
 
 
 def hours_change(message: SetHours, now: EditedModel) -> TrialChange:
@@ -86,7 +87,8 @@ def hours_change(message: SetHours, now: EditedModel) -> TrialChange:
     runs = f"runs {listing(map(window_text, windows), len(windows))} each day" if windows else "never runs"
     runs += f" at {amount(100 * speed, '%')} speed" * (speed != 1 and bool(windows))
     words = f"Pump {pump} {runs}, whatever the tank levels"
-    return TrialChange(("hours", pump), "pumping", words, operate=lambda each: each.set_hours(pump, windows))
+    subject, notes = ("hours", pump), now.operation.side_effects([pump])
+    return TrialChange(subject, "pumping", words, operate=lambda each: each.set_hours(pump, windows), notes=notes)
 
 
 def tank_level(text: str, name: str, scenario: Scenario) -> float:

@@ -14,7 +14,7 @@ from urllib.parse import quote
 from pydantic_core import to_json
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Mount, Route
 
@@ -62,7 +62,9 @@ def application(session: Session, token: str) -> Starlette:
         _route("/api/upload", upload, MAX_UPLOAD_BYTES),
         *(_route(f"/download/{kind}", partial(attachment, kind)) for kind in ENDINGS),
     ]
-    return Starlette(debug=False, routes=[Mount(f"/{token}", routes=routes)])
+    # An upload is broken off whenever the page is closed or reloaded during it.
+    handlers = {ClientDisconnect: lambda *_: Response(status_code=400)}
+    return Starlette(debug=False, routes=[Mount(f"/{token}", routes=routes)], exception_handlers=handlers)
 
 
 def _files() -> dict[str, Path]:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from eps.app.messages import StartFromExport
+from eps.app.messages import DateOrder, StartFromExport
 from eps.app.trial import TrialChange
 from eps.studies.calibration.links import controlled_links
 from eps.studies.calibration.records import measurements
@@ -35,14 +35,11 @@ class ScadaExport:
 
     def __init__(self, content: bytes, model: Scenario) -> None:
         self._content, self._model, known = content, model, model.measurements
-        with _as_file(content) as path:
-            # The order of day and month does not matter yet.
-            signals = SignalFile(path, FileLayout(**known.layout), dict(known.columns)).signals
         stated = {name.casefold(): tag.measure for name, tag in known.columns.items()}  # historians ignore case
         self._stated: dict[str, str | None] = {}  # by tag, the sensor that the model or the tag itself names
-        for signal in signals:
-            names = [BRACKETED.sub("", name).strip() or name for name in signal.tags]
-            measures = [stated[key] for name in (*signal.tags, *names) if (key := name.casefold()) in stated]
+        for tags in _tags_of_signals(content, model):
+            names = [BRACKETED.sub("", name).strip() or name for name in tags]
+            measures = [stated[key] for name in (*tags, *names) if (key := name.casefold()) in stated]
             measure = next(iter(measures or filter(is_sensor_name, names)), None)
             self._stated[names[0]] = measure and _sensor_name(measure, model)
         self._sensors = _sensors(model)
@@ -94,6 +91,21 @@ class ScadaExport:
             raise InputError(Problem("one tag is chosen twice", "Give each tank, pump or valve its own."))
         left_out = {tag: "" for tag, sensor in self._stated.items() if sensor in self._sensors}
         return {tag: name for tag, name in (left_out | dict(chosen)).items() if name != self._stated[tag]}
+
+
+def _tags_of_signals(content: bytes, model: Scenario) -> list[Sequence[str]]:
+    """Any order of the dates will do for this. If it is in doubt, the operator chooses it with the tags."""
+    known, faults = model.measurements, []
+    for order in ({}, *({"dates": each} for each in get_args(DateOrder))):
+        try:
+            with _as_file(content) as path:
+                file = SignalFile(path, FileLayout(**{**known.layout, **order}), dict(known.columns))
+                return [signal.tags for signal in file.signals]
+        except InputError as error:
+            faults.append(error)
+            if faults[0].problems[0].key != "dates":
+                break
+    raise faults[0]
 
 
 def _sensors(model: Scenario) -> dict[str, Sensor]:

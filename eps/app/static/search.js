@@ -58,6 +58,7 @@ function open() {
 watch(["model"], () => {
   const choices = state.model.searchSeconds.map((seconds) => [seconds, seconds < 60 ? `${seconds} s` : `${seconds / 60} min`]);
   setOptions(form.elements.seconds, choices, 60);
+  find("#open-search").hidden = !state.model.pumps.length || !state.model.tanks.length;
 });
 watch(["search"], () => showStatus(state.search));
 

@@ -41,7 +41,7 @@ watch(["model", "trials"], () => {
 
 watch(["notes"], () => {
   fill(find("#notes ul"), state.notes.map((note) => make("li", {}, note)));
-  find("#notes summary").textContent = `Notes on the model (${state.notes.length})`;
+  find("#notes summary").textContent = `Notes on the input (${state.notes.length})`;
   find("#notes").hidden = !state.notes.length;
 });
 

@@ -12,7 +12,7 @@ from tests.eps.cli.terminal import ROOT, finish, python
 EXAMPLES = ROOT / "scenarios" / "examples"
 HEAVY = {
     "filelock", "jinja2", "networkx", "numba", "openpyxl", "pandas", "plotly", "psutil", "pyarrow", "pydantic",
-    "scipy", "eps.cli.app", "eps.quality", "eps.report", "eps.studies",
+    "scipy", "starlette", "uvicorn", "eps.app", "eps.cli.app", "eps.quality", "eps.report", "eps.studies",
 }  # fmt: skip
 COMMANDS = """
 import shlex, sys
