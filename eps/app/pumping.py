@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from controls.profiles import Timetable, Window
 from controls.text.clock import parse_hours
 from controls.text.values import find_element, level_at, parse_value, percent_full
@@ -13,7 +15,7 @@ from eps.studies.optimize.periods import Periods
 from eps.studies.optimize.repeat.duties import Duty
 from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem
-from steady.common.formatting import amount, capital, listing
+from steady.common.formatting import amount, capital, listing, named
 
 _ENDS = {"start": "start_below", "stop": "stop_above"}
 _FIRST_BAND = (50, 85)  # per cent of the tank's range; levels to begin with, for a pump that has none
@@ -87,8 +89,17 @@ def hours_change(message: SetHours, now: EditedModel) -> TrialChange:
     runs = f"runs {listing(map(window_text, windows), len(windows))} each day" if windows else "never runs"
     runs += f" at {amount(100 * speed, '%')} speed" * (speed != 1 and bool(windows))
     words = f"Pump {pump} {runs}, whatever the tank levels"
-    subject, notes = ("hours", pump), now.operation.side_effects([pump])
+    subject, notes = ("hours", pump), (*_station_notes(pump, now.operation), *now.operation.side_effects([pump]))
     return TrialChange(subject, "pumping", words, operate=lambda each: each.set_hours(pump, windows), notes=notes)
+
+
+def _station_notes(pump: str, operation: Operation) -> Iterator[str]:
+    """The pumps that stay in a station take its first levels, so its last may be left with no pump."""
+    for duty in operation.duties.values():
+        if pump in duty.station.pumps and (rest := duty.station.without([pump])):
+            note = f"It leaves station {rest.name}, which goes on with {named('pump', rest.pumps)}."
+            unused = [operation.label(duty, band) for band in range(len(rest.start_below), duty.bands)]
+            yield note + f" The levels of {listing(unused)} no longer apply." * bool(unused)
 
 
 def tank_level(text: str, name: str, scenario: Scenario) -> float:

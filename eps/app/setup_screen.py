@@ -59,7 +59,8 @@ def model_screen(model: Scenario) -> dict[str, Any]:
 
 
 def setup_screen(session: Session) -> dict[str, Any]:
-    state = session.state
+    # In this order, so that a search which is shown as finished already has its plan among the trials.
+    search, state = session.search.status() if session.search else {}, session.state
     trial, now = state.trial, session.edited(state.trial.changes, state.hours)
     scenario = now.scenario
     changes = [{"number": each.number, "words": f"{each.words}.", "notes": each.notes} for each in trial.changes]
@@ -77,7 +78,7 @@ def setup_screen(session: Session) -> dict[str, Any]:
         "demand": 100 * scenario.demand_multiplier / (session.model.demand_multiplier or 1.0),
         "notes": [note for note in dict.fromkeys(scenario.notes) if not note.startswith(HOW_TO_RUN)],
         "export": session.export and session.export.form,
-        "search": session.search.status() if session.search else {},
+        "search": search,
     }  # fmt: skip
 
 

@@ -40,4 +40,4 @@ picker.addEventListener("change", () => picker.files[0] && attempt(picker, load(
 sendOnSubmit(form, ({ at, dates }) => {
   const tags = [...form.querySelectorAll("[data-sensor]")].map((select) => [select.dataset.sensor, select.value]);
   return { action: "scada", tags: Object.fromEntries(tags), at, dates };
-});
+}, () => find("#trial").scrollIntoView({ block: "nearest" })); // its notes name the readings that are in doubt

@@ -80,7 +80,7 @@ export class SetPoints {
     this.pump.hidden = !band && !offer;
     this.fields.hidden = !band;
     this.follow.hidden = !offer;
-    const timed = tank.timed && `Your hours run ${tank.timed}. Undo them to use levels.`;
+    const timed = tank.timed && `You have set hours for ${tank.timed}. Undo that change to use levels again.`;
     const today = offer && `Today it has ${offer.today.replace("the clock", "a timetable")}, so there is no line to drag.`;
     this.remark.textContent = today || timed || (band ? "" : "No pump or valve has start and stop levels in this tank.");
     if (band) this.showFields(band);

@@ -28,7 +28,7 @@ function rangeOf(tank) {
 }
 
 function levelLine(level, color, dash) {
-  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, layer: "between", line: { color, dash, width: 1 } };
+  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line: { color, dash, width: 1 } };
 }
 
 function draw(card) {

@@ -34,6 +34,7 @@ watch(["model", "trials"], () => {
   setValue(name, trials.name);
   fill(find("#changes"), trials.changes.map(changeItem));
   find("#changes").scrollTop = find("#changes").lastChild?.offsetTop ?? 0;
+  find("#change-count").textContent = trials.changes.length ? `(${trials.changes.length})` : "";
   find("#no-changes").hidden = trials.changes.length > 0;
   find("#share-events").hidden = !trials.hasEvents;
   share.checked = trials.sharesEvents;

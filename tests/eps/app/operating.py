@@ -88,6 +88,6 @@ def assert_shows(page, today, trial, days=1):
         seconds = np.asarray((exact.index - exact.index[0]).total_seconds())
         np.testing.assert_allclose(np.interp(seconds, times, levels), exact, atol=0.01)
         script = """(rows, kind) => rows.map((row) =>
-            [...row.querySelectorAll(`.bar.${kind}`)].reduce((sum, bar) => sum + parseFloat(bar.style.width), 0))"""
+            [...row.querySelectorAll(`.bar.${kind}`)].reduce((sum, b) => sum + parseFloat(b.style.width), 0))"""
         shares = np.array(page.eval_on_selector_all(".pump", script, kind)) / 100
         np.testing.assert_allclose(shares * 24 * days, results.energy["hours"], atol=0.01)

@@ -21,6 +21,7 @@ from tests.eps.app.operating import (
     tank,
 )
 from tests.eps.report.browsing import assert_rounded, needs_browser
+from tests.eps.report.test_every_output import page_text
 
 pytestmark = [needs_app, needs_browser]
 
@@ -226,11 +227,11 @@ def test_downloads(open_app, tmp_path):
         paths.append(tmp_path / download.value.suggested_filename)
         download.value.save_as(paths[-1])
     assert [path.name for path in paths] == ["trial-1.toml", "trial-1-shift-sheet.html", "trial-1-report.html"]
-    scenario, sheet, report = (path.read_text(encoding="utf-8") for path in paths)
-    assert len(scenario.splitlines()) < 20
+    assert len(paths[0].read_text(encoding="utf-8").splitlines()) < 20
     assert_shows(page, TOWN, eps.read(paths[0]))
-    assert "Trial 1" in sheet and "3.6" in sheet
-    assert "Trial 1" in report and f">{float(figures(page)['cost'][1]):.2f}" in report
+    same = eps.simulate(eps.read(paths[0]).edit(name="town: Trial 1"))
+    assert page_text(paths[1]) == page_text(same.shift_sheet(tmp_path / "same.html"))
+    assert "Trial 1" in page_text(paths[2]) and figures(page)["cost"][1] in page_text(paths[2])
 
 
 def search(page):

@@ -112,9 +112,9 @@ def test_a_request_that_is_too_large_is_refused(client, path, size, words):
         assert (answer.status, answer.problems) == (413, {"": f"This is larger than the limit of {words}."})
 
 
-@pytest.mark.parametrize("hours", [169, 10**9, 0, -24, 24.5, "168", None])
-def test_only_the_stated_run_lengths_are_taken(client, hours):
-    assert client.attempt("length", hours=hours).status == 422
+def test_only_the_stated_run_lengths_are_taken(client):
+    for hours in (169, 10**9, 0, -24, 24.5, "168", None):
+        assert client.attempt("length", hours=hours).status == 422, hours
 
 
 def test_searches_and_trials_have_limits(client):

@@ -86,11 +86,10 @@ def test_todays_levels_give_todays_figures_in_public_networks(serve, name):
 
 @pytest.mark.parametrize("ending", [".inp", ".toml", ".xlsx"])
 def test_the_downloaded_scenario_gives_the_same_figures_under_eps_run(serve, ending, tmp_path, capsys):
-    path = {".inp": EXAMPLES / "town.inp", ".toml": EXAMPLES / "level-control.toml"}.get(ending)
-    if not path:
-        assert (
-            command(capsys, f"convert '{EXAMPLES / 'town.inp'}' '{(path := tmp_path / 'town.xlsx')}'").status == 0
-        )
+    path = EXAMPLES / ("level-control.toml" if ending == ".toml" else "town.inp")
+    if ending == ".xlsx":
+        path = tmp_path / "town.xlsx"
+        assert command(capsys, f"convert '{EXAMPLES / 'town.inp'}' '{path}'").status == 0
     client = serve(eps.read(path))
     client.request("api/upload", EXPORT.read_bytes())
     client.send("scada", tags={"tank T1 level": "T1_LEVEL", "pump P1 status": "P1_RUN"})
@@ -120,6 +119,18 @@ def test_the_download_is_the_whole_model_if_its_file_has_changed(serve, tmp_path
     client.set_level("P3", "start", 3.5)
     path.write_text(path.read_text().replace(" R1  15", " R1  5"))
     assert_figures(client.figures(), TOWN, eps.read(client.download(tmp_path)))
+
+
+def test_hours_for_one_pump_of_a_station_say_what_becomes_of_the_others(serve):
+    client = serve()
+    client.set_level("works", "start", 4.5)
+    client.send("hours", pump="P1", hours="00:00-02:00")
+    assert client.changes()[1]["notes"] == [
+        "It leaves station works, which goes on with pump P2. The levels of works assist no longer apply."
+    ]
+    rest = {"pumps": ["P2"], "start_below": 4.5, "stop_above": 6}
+    trial = DEMO.edit(schedules={"P1": {"on": "00:00-02:00"}}).edit(stations={"works": rest})
+    assert_figures(client.figures(), DEMO, trial)
 
 
 def test_a_newer_change_cancels_an_older_run(serve, monkeypatch):
@@ -253,18 +264,17 @@ def test_an_incident_after_the_end_of_a_shorter_run_is_pointed_out(serve):
     assert "The outage at P3 comes after this run ends" in client.results("verdict")["basis"]
 
 
-@pytest.mark.parametrize(
-    ("field", "text"),
-    [
-        *(("at", text) for text in ("", "10", "-3 h", "25:00", "30 h", "2020-01-01 10:00")),
-        *(("duration", text) for text in ("3", "0 h", "soon")),
-        *(("flow", text) for text in ("", "0", "-5", "5 m")),
-        ("element", "T1"),
-    ],
-)
-def test_a_fault_in_an_incident_names_its_field(serve, field, text):
-    fire = {"kind": "fire", "element": "J9", "at": "10:00", "duration": "3 h", "flow": "20"}
-    assert list(serve().attempt("incident", **fire | {field: text}).problems) == [field]
+def test_a_fault_in_an_incident_names_its_field(serve):
+    client, fire = serve(), {"kind": "fire", "element": "J9", "at": "10:00", "duration": "3 h", "flow": "20"}
+    faults = {
+        "at": ("", "10", "-3 h", "25:00", "30 h", "2020-01-01 10:00"),
+        "duration": ("3", "0 h", "soon"),
+        "flow": ("", "0", "-5", "5 m"),
+        "element": ("T1", "J99"),
+    }
+    for field, texts in faults.items():
+        for text in texts:
+            assert list(client.attempt("incident", **fire | {field: text}).problems) == [field], text
 
 
 def test_a_change_that_another_depends_on_cannot_be_undone_first(serve):
