@@ -8,7 +8,7 @@ from typing import Any
 from eps.app.prices import has_prices
 from eps.app.runs import TrialRun
 from eps.app.session import Session
-from eps.app.trial import Trial
+from eps.app.trial import NamedTrial
 from eps.results.comparison import judge
 from eps.results.findings import findings_of
 from eps.results.summary import labelled, verdict_of
@@ -37,7 +37,7 @@ _ASPECTS = {
 }
 
 
-def against_today(trial: Trial, today: TrialRun, run: TrialRun) -> dict[str, Any]:
+def against_today(trial: NamedTrial, today: TrialRun, run: TrialRun) -> dict[str, Any]:
     """The verdict on the trial that is shown, and its figures."""
     failures = [f"The trial has no solution. {run.failure}"] * bool(run.failure)
     failures += [f"Today's operation has no solution. {today.failure}"] * bool(today.failure and today is not run)
@@ -74,7 +74,7 @@ def _over(run: TrialRun) -> str:
     return f"Over {counted(days, 'day')}"
 
 
-def _basis(trial: Trial, today: TrialRun, run: TrialRun) -> str:
+def _basis(trial: NamedTrial, today: TrialRun, run: TrialRun) -> str:
     """How to read the figures."""
     scenario = run.edited.scenario
     sentences = [

@@ -17,7 +17,7 @@ from eps.app.prices import prices_change
 from eps.app.runs import RunCache, RunCancelled, TrialRun
 from eps.app.scada import ScadaExport
 from eps.app.search import BackgroundSearch
-from eps.app.trial import EditedModel, Trial, TrialChange
+from eps.app.trial import EditedModel, NamedTrial, TrialChange
 from scenarios.scenario import Scenario
 from steady.common.errors import InputError, Problem
 from steady.common.formatting import listing
@@ -26,11 +26,11 @@ from steady.common.formatting import listing
 class SessionState(NamedTuple):
     """All that decides what is on the screen. It is replaced as a whole, so a reader never sees half a change."""
 
-    trials: tuple[Trial, ...]
-    trial: Trial  # the one that is shown
+    trials: tuple[NamedTrial, ...]
+    trial: NamedTrial  # the one that is shown
     hours: int
 
-    def showing(self, trial: Trial) -> SessionState:
+    def showing(self, trial: NamedTrial) -> SessionState:
         """With this trial in place of its earlier state, or added."""
         trials = {each.number: each for each in (*self.trials, trial)}
         return self._replace(trials=tuple(trials.values()), trial=trial)
@@ -39,7 +39,7 @@ class SessionState(NamedTuple):
 class Session:
     def __init__(self, model: Scenario) -> None:
         self.model, self.today = model, Operation(model)
-        first = Trial("Trial 1")
+        first = NamedTrial("Trial 1")
         self.state = SessionState((first,), first, RUN_HOURS[0])
         self.export: ScadaExport | None = None  # the one that was last uploaded
         self.search: BackgroundSearch | None = None
@@ -137,7 +137,7 @@ class Session:
 
         def show(plan: TrialChange) -> None:
             with self._changing:
-                trial = Trial(_free_name("Plan", self.state), (*given, plan), shares_events=True)
+                trial = NamedTrial(_free_name("Plan", self.state), (*given, plan), shares_events=True)
                 self.edited(trial.changes, self.state.hours)
                 self.state = self.state.showing(trial)
 
@@ -157,13 +157,15 @@ def _managed(message: messages.ManageTrial, state: SessionState) -> SessionState
                 raise InputError(Problem("each trial needs a name of its own", "Type another."))
             return state.showing(replace(trial, name=message.name))
         case "delete":
-            others = others or (Trial("Trial 1"),)
+            others = others or (NamedTrial("Trial 1"),)
             return state._replace(trials=others, trial=others[-1])
     _check_room(state)
     name = _free_name("Trial", state)
     if message.action == "copy":
-        return state.showing(Trial(name, trial.changes, trial.shares_events))
-    return state.showing(Trial(name, trial.only("setting")))  # so that prices and limits are entered only once
+        return state.showing(NamedTrial(name, trial.changes, trial.shares_events))
+    return state.showing(
+        NamedTrial(name, trial.only("setting"))
+    )  # so that prices and limits are entered only once
 
 
 def _check_room(state: SessionState) -> None:

@@ -36,7 +36,7 @@ class TrialChange:
 
 
 @dataclass(frozen=True)
-class Trial:
+class NamedTrial:
     name: str
     changes: tuple[TrialChange, ...] = ()
     shares_events: bool = False
