@@ -24,6 +24,7 @@ from eps.report.prices import Prices
 from eps.results.limits import bound_at
 from eps.studies.optimize.repeat.duties import Duty
 from scenarios.clock import moment_text
+from scenarios.io.toml.edit_warnings import ONLY_AT_FIRST
 from scenarios.limits import LIMIT_KINDS
 from scenarios.quality import HOW_TO_RUN
 from scenarios.scenario import Scenario, Times
@@ -76,10 +77,16 @@ def setup_screen(session: Session) -> dict[str, Any]:
         "prices": {"isPriced": has_prices(scenario), "forms": price_forms(scenario)},
         "limits": list(_limits(scenario)),
         "demand": 100 * scenario.demand_multiplier / (session.model.demand_multiplier or 1.0),
-        "notes": [note for note in dict.fromkeys(scenario.notes) if not note.startswith(HOW_TO_RUN)],
+        "notes": _notes(scenario, session.model),
         "export": session.export and session.export.form,
         "search": search,
     }  # fmt: skip
+
+
+def _notes(trial: Scenario, model: Scenario) -> list[str]:
+    """A status that a trial takes from SCADA is meant to be only a start, so that needs no warning."""
+    notes = (note for note in dict.fromkeys(trial.notes) if not note.startswith(HOW_TO_RUN))
+    return [note for note in notes if ONLY_AT_FIRST not in note or note in model.notes]
 
 
 def _clock(scenario: Scenario) -> dict[str, Any]:

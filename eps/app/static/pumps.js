@@ -44,11 +44,18 @@ function hoursText(day) {
   return turns.flatMap((minute, i) => (day[minute] ? spell(minute, i) : [])).join(", ");
 }
 
+/** New hours show first in the tank that the pump fills, which may be out of sight. */
+function showTankOf(pump) {
+  const { tank } = state.pumps[state.model.pumps.indexOf(pump)];
+  if (tank) showTank(tank);
+}
+
 /** The hours from `first` to `last` all go to the opposite of what the first was. */
 async function switchHours(row, first, last) {
   const day = dayOf(row, first);
   const [from, to] = [Math.min(first, last), Math.max(first, last) + 1].map((hour) => minuteOfDay(hourStart(hour)));
   setMinutes(day, from, to, !runsMostOf(day, first));
+  showTankOf(row.name);
   row.sent = day; // a quick second click builds on this one
   await submit(row.element, { action: "hours", pump: row.name, hours: hoursText(day) });
   if (row.sent === day) row.sent = null;
@@ -153,4 +160,7 @@ watch(["model", "pumps"], () => {
 });
 watch(["today", "trial"], () => rows.forEach(drawBars));
 form.elements.pump.addEventListener("change", showTypedHours);
-sendOnSubmit(form, (values) => ({ action: "hours", ...values }));
+sendOnSubmit(form, (values) => {
+  showTankOf(values.pump);
+  return { action: "hours", ...values };
+});

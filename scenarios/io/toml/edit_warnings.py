@@ -10,6 +10,8 @@ from scenarios.io.toml.draft import Draft
 from steady.common.formatting import duration_text
 from steady.network.elements import Link
 
+ONLY_AT_FIRST = "can last only until"
+
 
 def note_edit_warnings(draft: Draft) -> None:
     _note_scaled_values(draft)
@@ -38,8 +40,8 @@ def _note_initial_only(base: ScenarioData, draft: Draft) -> None:
             )
             draft.note_each(
                 name,
-                f"{subject} {{}} can last only until its controls act. {remedy}",
-                f"{subject}s {{}} can last only until their controls act. {remedy}",
+                f"{subject} {{}} {ONLY_AT_FIRST} its controls act. {remedy}",
+                f"{subject}s {{}} {ONLY_AT_FIRST} their controls act. {remedy}",
             )
 
 

@@ -22,6 +22,7 @@ from tests.eps.app.operating import (
 )
 from tests.eps.report.browsing import assert_rounded, needs_browser
 from tests.eps.report.test_every_output import page_text
+from tests.support import SHARED, needs_shared
 
 pytestmark = [needs_app, needs_browser]
 
@@ -81,6 +82,20 @@ def test_switching_an_hour_of_a_pump_on_level_control_keeps_its_other_hours(open
     _, stop, start, last = ((pd.Timestamp(0) + (each - switches[0])).round("min") for each in switches)
     hours = [f"00:00-{stop:%H:%M}", "09:00-10:00", f"{start:%H:%M}-{last:%H:%M}"]
     assert_shows(page, DEMO, DEMO.edit(schedules={"P3": {"on": hours}}))
+
+
+@needs_shared
+def test_new_hours_bring_the_pumps_tank_into_view(open_app):
+    page = open_app(eps.read(SHARED / "networks" / "CTOWN.inp"))
+    form, chart = editor(page, "Pump hours"), tank(page, "T5")
+
+    def is_at_top():
+        return chart.bounding_box()["y"] == pytest.approx(page.locator("#tanks").bounding_box()["y"], abs=2)
+
+    assert not is_at_top()
+    form.get_by_label("Pump").select_option("PU8")
+    enter(form.get_by_label("Hours"), "00:00-05:00")
+    assert is_at_top()
 
 
 def test_the_keyboard_alone(open_app):

@@ -79,3 +79,4 @@ def test_the_export_of_c_town(serve):
     columns |= {f"S_{name}": f"link {name} status" for name in (*model.network.pumps, "V2")}
     now = eps.start_from(model, eps.measurements(path, columns), "2014-01-10 14:00")
     assert_figures(client.figures(), now, now)
+    assert not any("status" in note for note in client.setup("notes"))

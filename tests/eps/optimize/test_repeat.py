@@ -71,10 +71,10 @@ def test_the_estimate_is_near_the_best_worked_out_by_hand():
     assert plan.savings["estimated_most_per_day"].count() == 1
 
 
-@pytest.mark.parametrize("fault", ["below the saving found", "demand charge"])
+@pytest.mark.parametrize("fault", ["below the saving found", "demand charge", "nearly everything"])
 def test_an_unreliable_estimate_is_withheld(monkeypatch, tmp_path, fault):
     tariff = NIGHT | ({"demand_charge": 0.1} if fault == "demand charge" else {})
-    cost = 1.0 if fault == "demand charge" else 35.0
+    cost = {"below the saving found": 35.0, "demand charge": 10.0, "nearly everything": 1.0}[fault]
     monkeypatch.setattr(search.StorageGuide, "estimate", lambda self: search.StorageEstimate(cost))
     plan = repeating(rig(tariffs={"grid": tariff}), pumps="A", evaluations=20)
     assert plan.savings["estimated_most_per_day"].isna().all() and plan.savings.loc[1.0, "percent"] > 20

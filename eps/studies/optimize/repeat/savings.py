@@ -18,6 +18,7 @@ from steady.common.units import DAY, WEEK
 from steady.jit.blocks import Reals
 
 _DAYS_IN_YEAR = 365
+_MOST_CREDIBLE = 0.9  # of today's bill, for an estimate of the most that could be saved
 _DRIFT = 0.1  # of a tank's range; if the mean level changes more from week to week, it has not settled
 _STEADY_FALL = 0.01  # of its range; nor has it settled if it falls by this much in every week
 _MOST_UNDELIVERED = 0.02  # of the water that the plan delivers
@@ -81,11 +82,14 @@ def with_estimate(
     """Adds the most that could be saved at the model's demand, from an estimate of the least daily energy cost.
 
     It is withheld if a plan has already saved more, or if there is a demand charge, which the estimate ignores.
+    So it is if it would save nearly everything: the model has then been carried far beyond the runs that it fits.
     """
     tariffs, most = metering(plan.scenario).tariffs, np.nan
     if least_cost is not None and not any(tariff.demand_charge_over(billed_over) for tariff in tariffs):
         most = savings.loc[1.0, "today_per_day"] - least_cost - sum(tariff.fixed_charge for tariff in tariffs)
-    is_credible = most > max(savings.loc[1.0, "saving_per_day"], 0.0)
+    is_credible = (
+        max(savings.loc[1.0, "saving_per_day"], 0.0) < most < _MOST_CREDIBLE * savings.loc[1.0, "today_per_day"]
+    )
     return savings.assign(estimated_most_per_day=pd.Series({1.0: most if is_credible else np.nan}))
 
 
