@@ -139,15 +139,17 @@ def build_bounds(
     today: Results | None,
     greatest_flows: Mapping[str, float],
     flowing: Collection[str] = (),
+    spare_pressure: float = 0.0,
 ) -> tuple[Bounds, list[tuple[str, str]]]:
     """The scenario's limits and the pumps' ranges as arrays for the compiled search, and each bound's name.
 
     The pumps in `flowing` must not be on while they deliver nothing, or while a full tank holds them back.
+    A least pressure is exceeded by `spare_pressure` (m), or by half of what `today` has to spare if that is less.
     """
     bounds: list[_Bound] = []
     builders: dict[str, Callable[[Run, RunIndex, str], Iterator[_Bound]]] = {
         "tank": _level_bounds,
-        "junction": partial(_pressure_bounds, today=today),
+        "junction": partial(_pressure_bounds, today=today, spare=spare_pressure),
         "link": _velocity_bounds,
         "pump": _start_bounds,
     }
@@ -227,16 +229,21 @@ def _level_bounds(run: Run, run_index: RunIndex, name: str) -> Iterator[_Bound]:
         yield _Bound((name, element), max((tank.max_level - tank.min_level) * metre, _MARGIN), [item])
 
 
-def _pressure_bounds(run: Run, run_index: RunIndex, name: str, today: Results | None) -> Iterator[_Bound]:
+def _pressure_bounds(
+    run: Run, run_index: RunIndex, name: str, today: Results | None, spare: float
+) -> Iterator[_Bound]:
     network, kind = run_index.scenario.network, LIMIT_KINDS[name]
     column = "min_pressure" if kind.is_lower else "max_pressure"
     items, reached = [], {} if today is None else today.extremes["nodes"][column].to_dict()
     for element, pressure in bounds_by_element(run_index.scenario, name).items():
-        # A valve may hold a pressure at its very limit.
-        held = abs(reached.get(element, math.inf) - pressure) * network.si("pressure") < _margin(run_index)
+        room, margin = (reached.get(element, math.inf) - pressure) * network.si("pressure"), _margin(run_index)
+        if abs(room) < margin:  # a valve may hold a pressure at its very limit
+            margin = 0.0
+        elif kind.is_lower and room > 0:
+            margin = max(margin, min(spare, room / 2))
         node = run_index.arrays.node(element)
         slot = run.statistics.first[model.ISOLATED] + node if kind.needs_supply else NO_CONDITION
-        items.append((node, _upper_bound(name, pressure, network), 0.0 if held else _margin(run_index), slot))
+        items.append((node, _upper_bound(name, pressure, network), margin, slot))
     yield _Bound((name, ""), _LARGE_PRESSURE, items)
 
 

@@ -50,6 +50,12 @@ def test_the_plan_holds_for_longer_than_it_was_tested(factor):
     assert results.energy["starts"]["A"] <= 2 * 45
 
 
+def test_the_plan_keeps_some_pressure_to_spare():
+    """The pressure is 30 m more than the level. A low level is cheapest, so the plan goes as low as it may."""
+    plan = repeating(rig(limits={"min_pressure": 35}), pumps="A", max_starts=2, evaluations=200)
+    assert 35.24 < lived(plan.scenario, days=7).summary["min_pressure"] < 36
+
+
 def test_the_settled_bills_are_those_worked_out_by_hand():
     """Lifting 20 L/s by a metre takes 0.4 kW. At best the tank swings from 2 to 13 m, all at the night price."""
     plan = rig_plan()

@@ -33,6 +33,9 @@ from steady.jit.snapshots import snapshots_of, transfer_state
 
 _FIRST_MARK = 1e9  # a run is built with levels of -(this + n), which shows where each decision n must be written
 _SPARE_LEVEL = 0.01  # of a tank's range, kept above its limit in a quick run, for the days that it does not see
+# m, kept above a least pressure. A full tank's inlet throttles in our runs. One that opens and shuts in turn, as in
+# EPANET and in many real tanks, draws more while it is open, and lowers the pressure nearby.
+_SPARE_PRESSURE = 0.25
 _QUICK_TOLERANCE = 0.01  # m
 # Steps and iterations; a day that needs more has something that chatters.
 _WORK_PER_DAY, _WORK_PER_STEP = 20_000, 10
@@ -96,7 +99,7 @@ class Trial:
         greatest, flowing = (
             (problem.greatest_flows, problem.set_points.pumps) if case.pump_out is None else ({}, [])
         )
-        bounds, self._names = build_bounds(run, index, problem.today, greatest, flowing)
+        bounds, self._names = build_bounds(run, index, problem.today, greatest, flowing, _SPARE_PRESSURE)
         extend_tank_ranges(run, index)
         for bound, (kind, name) in enumerate(self._names):
             if quick and kind == "min_level" and bounds.kind[bound] == LOWEST:
