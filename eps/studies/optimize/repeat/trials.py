@@ -33,8 +33,8 @@ from steady.jit.snapshots import snapshots_of, transfer_state
 
 _FIRST_MARK = 1e9  # a run is built with levels of -(this + n), which shows where each decision n must be written
 _SPARE_LEVEL = 0.01  # of a tank's range, kept above its limit in a quick run, for the days that it does not see
-# m, kept above a least pressure. A full tank's inlet throttles in our runs. One that opens and shuts in turn, as in
-# EPANET and in many real tanks, draws more while it is open, and lowers the pressure nearby.
+# m, kept above a least pressure. A full tank's inlet throttles in our runs. One that opens and shuts in turn,
+# as in EPANET and in many real tanks, draws more while it is open, and lowers the pressure nearby.
 _SPARE_PRESSURE = 0.25
 _QUICK_TOLERANCE = 0.01  # m
 # Steps and iterations; a day that needs more has something that chatters.
