@@ -39,9 +39,7 @@ class ResultsData:
     builders: TableBuilders  # they give the scenario's units, and times since the start
     version: str = __version__  # of the eps that simulated the run
     loaded_from: Source | None = None
-    changed_by_hand: bool = (
-        False  # through `Simulation.set_link` or `set_demand`, so the scenario does not tell all
-    )
+    changed_by_hand: bool = False  # by `set_link` or `set_demand`, which the scenario does not record
     # Set by `converted`:
     original: ResultsData | None = None
     other_units: Units | None = None

@@ -23,9 +23,14 @@ def incident_diagnosis(
     incidents = sorted((run.scenario.incidents[number] for number in numbers), key=lambda each: each.at)
     start, end = timedelta(seconds=incidents[0].at), max(_end(run, each) for each in incidents)
     message = " ".join(_sentence(run, each) for each in incidents)
-    new, anyway = (_outcome(run, usual, consequences, anyway) for anyway in (False, True))
-    message += f" As a result, {new}." if new else " That makes existing problems worse." * bool(anyway)
-    message += f" Even with no incident, {anyway}." * bool(anyway)
+    new = _outcome(run, usual, consequences, anyway=False)
+    anyway = _outcome(run, usual, consequences, anyway=True)
+    if new:
+        message += f" As a result, {new}."
+    elif anyway:
+        message += " That makes existing problems worse."
+    if anyway:
+        message += f" Even with no incident, {anyway}."
     elements = tuple(dict.fromkeys(name for each in incidents for name in each.elements))
     worst = max(
         consequences, key=lambda each: (each.volume, each.customer_hours, each.finding.severity == severity)
