@@ -92,3 +92,11 @@ def test_a_small_fire_does_not_hide_that_ctown_cannot_meet_a_higher_demand():
     burning = model.edit(incidents=[{**fire(40), "element": "J156", "at": "18 h", "duration": "3 h"}])
     first, second = (eps.simulate(each, record=()).findings[0] for each in (model, burning))
     assert (second.kind, second.elements[0], second.action) == ("tank_empty", "T1", first.action)
+
+
+def test_a_fast_pipe_is_not_taken_for_the_tank_with_its_id():
+    """The fire raises the velocity in pipe T from 0.6 to 1.1 m/s. Tank T stays over half full."""
+    main = {"start": "T", "end": "J", "length": 1, "diameter": 150, "roughness": 140}
+    rig = tank_rig(level=19, hours=4, limits={"max_velocity": 1}, incidents=[fire(10)])
+    story = stories(eps.simulate(rig.edit(pipes={"T": main, "out": {"status": "closed"}})))["incident"]
+    assert story.consequences[0].elements == ("T",) and story.action.startswith("Draw less at junction J")

@@ -36,7 +36,10 @@ def incident_diagnosis(
         consequences, key=lambda each: (each.volume, each.customer_hours, each.finding.severity == severity)
     )
     in_order = sorted(numbers, key=lambda number: run.scenario.incidents[number].at)
-    advice = (_advice(run, run.scenario.incidents[n], _effects(run, n, numbers, consequences)) for n in in_order)
+    too_low = {tank for each in consequences for tank in each.keeps_up}
+    advice = (
+        _advice(run, run.scenario.incidents[n], _effects(run, n, numbers, consequences), too_low) for n in in_order
+    )
     action = " ".join(list(dict.fromkeys(advice))[:_MOST_ADVISED])
     if any(each.key[0] == "implausible" for each in consequences) and run.network.options.demand_model == "DDA":
         action += " Use pressure-driven demand to see what customers would get."
@@ -94,7 +97,8 @@ def _is_supply_failure(effect: Finding) -> bool:
     return effect.kind in _CUSTOMER_KINDS and effect.severity == "critical"
 
 
-def _advice(run: RunHistory, incident: Incident, effects: list[Finding]) -> str:
+def _advice(run: RunHistory, incident: Incident, effects: list[Finding], too_low: set[str]) -> str:
+    """`too_low` are the tanks that fall too far. An ID alone does not tell, since a pipe may share it."""
     if incident.kind in ("fire", "burst"):
         place = named("junction", incident.elements)
         if incident.kind == "burst":
@@ -104,7 +108,7 @@ def _advice(run: RunHistory, incident: Incident, effects: list[Finding]) -> str:
             for each in effects
             if each.kind in ("tank_empty", "low_storage", "limit") and each.elements
         )
-        tanks = [name for name in dict.fromkeys(low) if name in run.network.tanks]
+        tanks = [name for name in dict.fromkeys(low) if name in too_low]
         # If the supply fails at once, the mains are too small for the flow, and no reserve would help.
         at_once = (each for each in effects if each.start.total_seconds() <= incident.at + SAME_TIME)
         if tanks and not any(map(_is_supply_failure, at_once)):
